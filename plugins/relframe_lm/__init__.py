@@ -1,0 +1,103 @@
+"""The `lm` learner."""
+
+import math
+from typing import Literal
+
+import attrs
+import numpy as np
+
+import relframe
+from relframe.numerics import Array
+from relframe_lm.subsets import Search
+
+
+@attrs.frozen
+class Lm:
+    """Least squares on the subset of columns that BIC prefers."""
+
+    name = "lm"
+    regularized = True
+
+    threshold: Literal["bic", "aic", "none"] = attrs.field(
+        default="bic",
+        validator=attrs.validators.in_(("bic", "aic", "none")),
+        metadata={"help": "Keep an LP coefficient if its squared t exceeds log N, or 2, or always."},
+    )
+    min_terms: int = attrs.field(
+        default=1, validator=attrs.validators.ge(0), metadata={"help": "The fewest columns to use."}
+    )
+    max_terms: int = attrs.field(
+        default=8, validator=attrs.validators.ge(1), metadata={"help": "The most columns to use."}
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.min_terms > self.max_terms:
+            raise ValueError("min_terms cannot exceed max_terms")
+
+    def fit(self, design: Array, responses: Array, weights: Array | None = None) -> "LmFit":
+        rows = len(design)
+        w = np.ones(rows) if weights is None else weights / weights.mean()
+        origin, level = w @ design / rows, w @ responses / rows
+        root = np.sqrt(w)[:, None]
+        x, y = root * (design - origin), root * (responses - level)
+        x_length, y_length = (np.maximum(np.linalg.norm(m, axis=0), 1e-150) for m in (x, y))
+        x, y = x / x_length, y / y_length
+        gram = x.T @ x
+        most = min(self.max_terms, design.shape[1], max(rows - 2, 1))
+        sizes = range(min(self.min_terms, most), most + 1)
+
+        terms = []
+        for response, length in zip(y.T, y_length, strict=True):
+            # With unequal weights, the number of equal rows that would be as informative.
+            n = rows / max(w @ np.square(response), 1e-9)
+            moments = response @ x
+            columns = Search(gram, moments, n, math.log(rows), sizes).best()
+            inverse = np.linalg.pinv(gram[np.ix_(columns, columns)], hermitian=True)
+            slopes = inverse @ moments[columns]
+            variance = max(1 - slopes @ moments[columns], 0) / max(n - len(columns), 1)
+            units = length / x_length[columns]
+            terms.append(_Terms(columns, slopes * units, variance * inverse * np.outer(units, units)))
+        cutoff = {"bic": math.log(rows), "aic": 2.0, "none": 0.0}[self.threshold]
+        return LmFit(origin, level, terms, cutoff)
+
+
+@attrs.frozen(eq=False)
+class _Terms:
+    columns: list[int]
+    slopes: Array
+    covariance: Array
+
+
+@attrs.frozen(eq=False)
+class LmFit:
+    origin: Array
+    level: Array
+    terms: list[_Terms]
+    cutoff: float
+
+    def predict(self, design: Array) -> Array:
+        lines = [self._centered(design, each) @ each.slopes for each in self.terms]
+        predictions: Array = self.level + np.column_stack(lines)
+        return predictions
+
+    def standard_error(self, design: Array) -> Array:
+        variances = []
+        for each in self.terms:
+            x = self._centered(design, each)
+            variances.append(np.einsum("ij,ij->i", x @ each.covariance, x))
+        errors: Array = np.sqrt(np.maximum(np.column_stack(variances), 0))
+        return errors
+
+    def thresholded(self, design: Array) -> Array:
+        predictions = self.predict(design)
+        is_clear = np.square(predictions) > self.cutoff * np.square(self.standard_error(design))
+        return np.where(is_clear, predictions, 0.0)
+
+    def _centered(self, design: Array, terms: _Terms) -> Array:
+        centered: Array = design[:, terms.columns] - self.origin[terms.columns]
+        return centered
+
+
+@relframe.hookimpl
+def relframe_learners() -> list[type]:
+    return [Lm]

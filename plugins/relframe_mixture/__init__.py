@@ -1,0 +1,56 @@
+"""The `mixture` engine."""
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+import relframe
+from relframe.numerics import Array, TwoGroups, fit_two_groups
+
+
+@attrs.frozen
+class Mixture:
+    """Local fdr from an atom at the null and free weights on effects well away from it."""
+
+    name = "mixture"
+
+    gap: float = attrs.field(
+        default=2.0,
+        validator=[attrs.validators.ge(0.5), attrs.validators.le(6)],
+        metadata={"help": "The smallest effect that counts as a signal, in null sds."},
+    )
+
+    def fit(self, sample: relframe.Sample | ArrayLike) -> "MixtureFit":
+        sample = relframe.Sample.of(sample)
+        settled = sample.null and (sample.null.mean, sample.null.sd)
+        if not settled:
+            sample.robust_null()  # refuses scores with no spread
+        return MixtureFit(
+            fit_two_groups(sample.values, sample.weights, gap=self.gap, null=settled), sample.size
+        )
+
+
+@attrs.frozen(eq=False)
+class MixtureFit:
+    groups: TwoGroups
+    size: int
+
+    @property
+    def null(self) -> relframe.Null:
+        return relframe.Null(self.groups.mean, self.groups.sd, min(self.groups.shares[0], 1))
+
+    @property
+    def prior(self) -> relframe.Prior:
+        standard = relframe.Prior(self.groups.effects, self.groups.shares)
+        return standard.rescaled(self.groups.mean, self.groups.sd)
+
+    def lfdr(self, z: ArrayLike) -> Array:
+        # A trace of far effects, or a score beyond all that were seen would count as null.
+        trace = np.isin(np.abs(self.groups.effects), self.groups.effects[-1:]) * (0.01 / self.size)
+        groups = attrs.evolve(self.groups, shares=self.groups.shares + trace)
+        return groups.lfdr(np.asarray(z, dtype=float))
+
+
+@relframe.hookimpl
+def relframe_engines() -> list[type]:
+    return [Mixture]

@@ -1,0 +1,50 @@
+"""The `npmle` engine (Kiefer and Wolfowitz 1956)."""
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+import relframe
+from relframe.numerics import mixing_weights, normal_logpdf
+
+
+@attrs.frozen
+class Npmle:
+    """The prior of greatest likelihood, with no assumption about its shape."""
+
+    name = "npmle"
+
+    points: int = attrs.field(
+        default=300,
+        validator=[attrs.validators.ge(2), attrs.validators.le(10_000)],
+        metadata={"help": "Even grid points from the lowest score to the highest."},
+    )
+    tolerance: float = attrs.field(
+        default=1e-6,
+        validator=attrs.validators.gt(0),
+        metadata={"help": "Stop when the mean log-likelihood is this near its maximum."},
+    )
+
+    def fit(self, sample: relframe.Sample | ArrayLike) -> "NpmleFit":
+        sample = relframe.Sample.of(sample).without_outliers()
+        noise = (sample.null or sample.robust_null()).sd
+        low, high = sample.values[[0, -1]]
+        grid = np.linspace(low, high, self.points)
+        scores, counts = sample.binned(max(noise / 50, (high - low) / (4 * self.points)))
+        log_likelihood = normal_logpdf((scores[:, None] - grid) / noise)
+        likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+        weights, bound = mixing_weights(likelihood, counts, tolerance=self.tolerance)
+        return NpmleFit(relframe.Prior(grid, weights, noise), {"optimality_bound": bound})
+
+
+@attrs.frozen(eq=False)
+class NpmleFit:
+    """No prior on the grid beats this one's mean log-likelihood by more than `optimality_bound`."""
+
+    prior: relframe.Prior
+    details: dict[str, float]
+
+
+@relframe.hookimpl
+def relframe_engines() -> list[type]:
+    return [Npmle]

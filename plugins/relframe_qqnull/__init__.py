@@ -1,0 +1,84 @@
+"""The `qqnull` engine: an MM-estimate (Yohai 1987) of the line in a normal Q–Q plot."""
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+import relframe
+from relframe.numerics import Array
+
+_BREAKDOWN_TUNING = 1.548
+_EFFICIENCY_TUNING = 4.685
+_MOST_POINTS = 1000
+_MOST_STEPS = 100
+
+
+@attrs.frozen
+class QqNull:
+    """A null from a robust line through the normal Q–Q plot."""
+
+    name = "qqnull"
+
+    def fit(self, sample: relframe.Sample | ArrayLike) -> "QqNullFit":
+        sample = relframe.Sample.of(sample)
+        rough = sample.robust_null()
+        points = min(sample.size, _MOST_POINTS)
+        levels = (np.arange(points) + 0.5) / points
+        x = special.ndtri(levels)
+        y = rough.standardize(sample.quantile((levels * sample.size - 0.5) / (sample.size - 1)))
+        intercept, slope = _mm_line(x, y.clip(-1e6, 1e6))
+        return QqNullFit(relframe.Null(intercept, slope).rescaled(rough.mean, rough.sd))
+
+
+@attrs.frozen
+class QqNullFit:
+    null: relframe.Null
+
+
+def _mm_line(x: Array, y: Array) -> Array:
+    """The S-estimate fixes the residual scale; efficient reweighting then refines the line."""
+    halves = (slice(start, start + len(x) // 2 + 1) for start in np.arange(5) * len(x) // 8)
+    starts = [_weighted_line(x[half], y[half], np.ones(len(x[half]))) for half in halves]
+    line, scale = min((_s_steps(x, y, start, 3) for start in starts), key=lambda fit: fit[1])
+    line, scale = _s_steps(x, y, line, _MOST_STEPS)
+    for _ in range(_MOST_STEPS):
+        residual = y - line[0] - line[1] * x
+        previous, line = line, _weighted_line(x, y, _taper(residual, _EFFICIENCY_TUNING * scale) ** 2)
+        if np.abs(line - previous).max() < 1e-5:
+            break
+    return line
+
+
+def _s_steps(x: Array, y: Array, line: Array, steps: int) -> tuple[Array, float]:
+    """Move toward the line with the least M-scale of residuals."""
+    residual = y - line[0] - line[1] * x
+    scale = max(float(np.median(np.abs(residual))) / 0.6745, 1e-9)
+    for _ in range(steps):
+        taper = _taper(residual, _BREAKDOWN_TUNING * scale)
+        weights = taper * taper
+        line = _weighted_line(x, y, weights)
+        residual = y - line[0] - line[1] * x
+        ratio = float(np.sqrt(2 * (1 - weights @ taper / len(x))))
+        scale = max(scale * ratio, 1e-9)
+        if abs(ratio - 1) < 1e-4:
+            break
+    return line, scale
+
+
+def _taper(residual: Array, reach: float) -> Array:
+    """Its square is the bisquare weight, and one less its cube is the bisquare loss."""
+    taper: Array = np.maximum(1 - np.square(residual / reach), 0)
+    return taper
+
+
+def _weighted_line(x: Array, y: Array, weights: Array) -> Array:
+    x_mean, y_mean = weights @ x / weights.sum(), weights @ y / weights.sum()
+    pull = weights * (x - x_mean)
+    slope = pull @ y / (pull @ x)
+    return np.array([y_mean - slope * x_mean, slope])
+
+
+@relframe.hookimpl
+def relframe_engines() -> list[type]:
+    return [QqNull]

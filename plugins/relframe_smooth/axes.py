@@ -1,0 +1,65 @@
+"""Covariates cut into cells, with a basis over the cells."""
+
+import functools
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from relframe.numerics import Array, legendre
+
+CELLS = 512
+DEGREE = 24
+_COARSE_CELLS = 64
+_COARSE_DEGREE = 11
+
+
+@attrs.frozen(eq=False)
+class Axis:
+    """One column of the design, seen at some resolution.
+
+    `grouping` maps each fine cell to a cell of this axis. An ordered axis has polynomials as its
+    `basis`; an unordered one has none, and gives each cell a value of its own.
+    """
+
+    column: int
+    grouping: Array
+    basis: Array | None
+
+    @property
+    def size(self) -> int:
+        return int(self.grouping.max()) + 1
+
+    def coarse(self) -> "Axis":
+        """The resolution that is affordable in a table of two covariates."""
+        if self.basis is None:
+            return self
+        grouping = self.grouping // (CELLS // _COARSE_CELLS)
+        return Axis(self.column, grouping, _polynomials(_COARSE_CELLS, _COARSE_DEGREE))
+
+    def split(self, cuts: tuple[int, ...]) -> "Axis":
+        """The stretches between jumps, as an unordered axis."""
+        return Axis(self.column, np.searchsorted(sorted(cuts), self.grouping), None)
+
+
+def axes_of(design: pd.DataFrame) -> list[Axis]:
+    return [
+        Axis(index, np.arange(len(column.cat.categories)), None)
+        if isinstance(column.dtype, pd.CategoricalDtype)
+        else Axis(index, np.arange(CELLS), _polynomials(CELLS, DEGREE))
+        for index, (_, column) in enumerate(design.items())
+    ]
+
+
+def fine_cells(column: pd.Series) -> Array:
+    """The cell of each row. Cells are narrowest at the ends, where curves in ranks are steepest."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return np.asarray(column.cat.codes, dtype=np.intp)
+    angles = np.arccos((1 - 2 * column.to_numpy()).astype(np.float32))
+    cells: Array = np.minimum((angles * np.float32(CELLS / np.pi)).astype(np.intp), CELLS - 1)
+    return cells
+
+
+@functools.cache
+def _polynomials(cells: int, degree: int) -> Array:
+    return legendre((1 - np.cos((np.arange(cells) + 0.5) * np.pi / cells)) / 2, degree)

@@ -1,0 +1,164 @@
+"""One term of the additive model: a Gaussian-process fit to the totals of its cells.
+
+Every function takes `precision` and `total`, the sums of w and of w·residual in each cell with w
+an inverse variance, and picks the prior of greatest marginal likelihood.
+"""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from relframe.numerics import Array
+from relframe_smooth.axes import Axis
+
+# The prior variance of a polynomial falls by a factor e over this many degrees.
+_DECAYS = (0.4, 0.9, 2.0, 4.5, 15.0)
+_SIGNAL_TO_NOISE = np.exp(np.arange(-2.0, 22.0, 0.5))
+_JUMP_COST = 7.5
+_MOST_JUMPS = 12
+_FEWEST_BESIDE_JUMP = 0.005
+_MOST_PAIR_DEGREE = 12
+MOST_PAIR_COLUMNS = 150
+
+
+@attrs.frozen(eq=False)
+class Term:
+    """A value for each cell, their posterior variances, and the log Bayes factor against zero."""
+
+    values: Array
+    variances: Callable[[], Array]
+    evidence: float
+    cuts: tuple[int, ...] = ()
+
+
+def fit_levels(precision: Array, total: Array) -> Term:
+    """Random effects. A level far from the rest is let out of the common prior."""
+    squares = np.square(total) / np.maximum(precision, 1e-300)
+    prior = _SIGNAL_TO_NOISE[:, None] / precision.max() * np.ones(len(total))
+    common = _log_bayes_factors(prior * precision, squares)
+    own = np.maximum(squares - 1, 0)
+    alone = _log_bayes_factors(own, squares) - _JUMP_COST
+    evidence = np.maximum(common, alone).sum(axis=1)
+    best = evidence.argmax()
+    variance = np.where(alone > common[best], own / np.maximum(precision, 1e-300), prior[best])
+    variance = variance / (1 + variance * precision)
+    return Term(variance * total, lambda: variance, float(evidence[best]))
+
+
+def fit_curve(axis: Axis, precision: Array, total: Array) -> Term:
+    """A smooth curve, with as many jumps as pay for themselves."""
+    best, residual_gain = _curve_with_jumps(axis, precision, total, ())
+    while len(best.cuts) < _MOST_JUMPS:
+        # A smooth fit hides a jump by bending round it, so also look where steps alone would cut.
+        gains = residual_gain(), _step_gains(precision, total, best.cuts)
+        cuts = {int(gain.argmax()) for gain in gains if gain.max() > _JUMP_COST / 2}
+        trials = [_curve_with_jumps(axis, precision, total, (*best.cuts, cut)) for cut in cuts]
+        if not trials or max(term.evidence for term, _ in trials) <= best.evidence:
+            break
+        best, residual_gain = max(trials, key=lambda trial: trial[0].evidence)
+    return best
+
+
+def _curve_with_jumps(
+    axis: Axis, precision: Array, total: Array, cuts: tuple[int, ...]
+) -> tuple[Term, Callable[[], Array]]:
+    """The fit with these jumps, and what a further jump after each cell would gain."""
+    assert axis.basis is not None
+    stretch = axis.split(cuts).grouping
+    indicators = np.eye(len(cuts) + 1)[stretch]
+    mass = np.maximum(precision @ indicators, 1e-300)
+    levels = total @ indicators / mass
+    basis = axis.basis - ((indicators.T * precision) @ axis.basis / mass[:, None])[stretch]
+    gram = (basis.T * precision) @ basis
+    evidence, mean, root = _ridge(gram, total @ basis, np.arange(basis.shape[1]))
+    values = levels[stretch] + basis @ mean
+    step_evidence = (mass @ np.square(levels) - total.sum() ** 2 / mass.sum()) / 2
+    evidence += step_evidence - (_JUMP_COST + math.log1p(max(step_evidence, 0)) / 2) * len(cuts)
+
+    def variances() -> Array:
+        spread: Array = np.square(basis @ root).sum(axis=1) + 1 / mass[stretch] - 1 / mass.sum()
+        return np.maximum(spread, 0)
+
+    def gain() -> Array:
+        absorbed = np.square(np.cumsum(precision[:, None] * basis, axis=0) @ root).sum(axis=1)
+        return _step_gains(precision, total - precision * values, cuts, absorbed)
+
+    return Term(values, variances, float(evidence), cuts), gain
+
+
+def _step_gains(
+    precision: Array, total: Array, cuts: tuple[int, ...], absorbed: Array | float = 0.0
+) -> Array:
+    """The gain in log likelihood from a step after each cell, given the present ones."""
+    ends = np.array([*sorted(cuts), len(total) - 1])
+    stretch = np.searchsorted(ends, np.arange(len(total)))
+
+    def within_stretch(values: Array) -> tuple[Array, Array]:
+        running = np.cumsum(values)
+        before = np.concatenate([[0.0], running[ends]])
+        return running - before[stretch], np.diff(before)[stretch]
+
+    left, mass = within_stretch(precision)
+    left_total, stretch_total = within_stretch(total)
+    allowed = np.minimum(left, mass - left) > _FEWEST_BESIDE_JUMP * precision.sum()
+    share = left / np.maximum(mass, 1e-300)
+    information = np.maximum(left * (1 - share) - absorbed, 1e-6 * precision.sum())
+    return np.where(allowed, np.square(left_total - share * stretch_total) / information / 2, 0)
+
+
+def fit_surface(first: Axis, second: Axis, precision: Array, total: Array) -> Term:
+    """The interaction of two axes, of which at least one is ordered."""
+    precision, total = (each.reshape(first.size, second.size) for each in (precision, total))
+    a, a_degrees = _contrasts(first, precision.sum(axis=1), second)
+    b, b_degrees = _contrasts(second, precision.sum(axis=0), first)
+    degrees = a_degrees[:, None] + b_degrees
+    i, j = np.nonzero(degrees <= _MOST_PAIR_DEGREE - 2)
+    outer_a, outer_b = ((m[:, :, None] * m[:, None, :]).reshape(len(m), -1) for m in (a, b))
+    gram = (outer_a.T @ precision @ outer_b).reshape(a.shape[1], a.shape[1], b.shape[1], -1)
+    gram = gram[i[:, None], i, j[:, None], j]
+    evidence, mean, root = _ridge(gram, (a.T @ total @ b)[i, j], degrees[i, j])
+
+    def variances() -> Array:
+        basis = (a[:, None, i] * b[None, :, j]).reshape(-1, len(i))
+        spread: Array = np.square(basis @ root).sum(axis=1)
+        return spread
+
+    return Term(((a[:, i] * mean) @ b[:, j].T).ravel(), variances, evidence)
+
+
+def _contrasts(axis: Axis, precision: Array, partner: Axis) -> tuple[Array, Array]:
+    """A centred basis, and how rough each column is."""
+    if axis.basis is None:
+        basis, degrees = np.eye(axis.size), np.zeros(axis.size, dtype=int)
+    else:
+        basis = axis.basis
+        if partner.basis is None:
+            basis = basis[:, : MOST_PAIR_COLUMNS // partner.size]
+        degrees = np.arange(basis.shape[1])
+    return basis - precision @ basis / precision.sum(), degrees
+
+
+def _ridge(gram: Array, moment: Array, degrees: Array) -> tuple[float, Array, Array]:
+    """The evidence, posterior mean and root of the posterior covariance under the best prior."""
+    sds = np.exp(-degrees / (2 * np.array(_DECAYS)[:, None]))
+    eigenvalues, vectors = np.linalg.eigh(gram * sds[:, :, None] * sds[:, None, :])
+    largest = np.maximum(eigenvalues[:, -1:], 1e-300)
+    usable = eigenvalues > 1e-13 * largest
+    eigenvalues = np.where(usable, eigenvalues, 0)
+    rotated = np.einsum("dij,di->dj", vectors, sds * moment) * usable
+    squares = np.square(rotated) / np.where(usable, eigenvalues, 1)
+    ratios = _SIGNAL_TO_NOISE[:, None, None] * (eigenvalues / largest)
+    evidence = _log_bayes_factors(ratios, squares).sum(axis=2)
+    level, decay = np.unravel_index(evidence.argmax(), evidence.shape)
+    variance = _SIGNAL_TO_NOISE[level] / largest[decay] / (1 + ratios[level, decay]) * usable[decay]
+    directions = sds[decay][:, None] * vectors[decay]
+    mean = directions @ (variance * rotated[decay])
+    return float(evidence[level, decay]), mean, directions * np.sqrt(variance)
+
+
+def _log_bayes_factors(signal_to_noise: Array, squared_scores: Array) -> Array:
+    shrinkage = signal_to_noise / (1 + signal_to_noise)
+    factors: Array = (shrinkage * squared_scores - np.log1p(signal_to_noise)) / 2
+    return factors

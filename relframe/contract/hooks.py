@@ -1,0 +1,22 @@
+"""The two hooks. They only register classes; all computing is ordinary calls."""
+
+from collections.abc import Sequence
+
+import pluggy
+
+PROJECT = "relframe"
+
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def relframe_engines() -> Sequence[type]:
+    """Return the engine classes that this plugin offers."""
+    return ()
+
+
+@hookspec
+def relframe_learners() -> Sequence[type]:
+    """Return the learner classes that this plugin offers."""
+    return ()

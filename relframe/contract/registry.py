@@ -1,0 +1,249 @@
+"""Finds plugins, keeps the broken ones apart, and makes engines and learners by name."""
+
+import functools
+import importlib.metadata
+import importlib.util
+import inspect
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pluggy
+
+from relframe.contract import hooks
+from relframe.contract.errors import UsageError, describe, listing, unknown
+from relframe.contract.options import configure, name_of, options_of
+
+ALLOW_LIST = "RELFRAME_PLUGINS"
+_HOOKS = {"engine": "relframe_engines", "learner": "relframe_learners"}
+
+
+@attrs.frozen
+class Entry:
+    """A registered class, or the `error` that kept a plugin from registering."""
+
+    name: str
+    kind: str | None
+    distribution: str
+    version: str | None
+    plugin: type | None = None
+    error: str | None = None
+
+    @property
+    def qualified_name(self) -> str:
+        """The name that stays unambiguous when two distributions use the same one."""
+        return f"{self.distribution}:{self.name}"
+
+
+class Registry:
+    """The engines and learners that can be asked for by name.
+
+    Parameters
+    ----------
+    installed
+        Whether to start with the installed plugins. If not, it starts with only the built-ins.
+    """
+
+    def __init__(self, *, installed: bool = True) -> None:
+        self._entries: list[Entry] = []
+        self._manager = pluggy.PluginManager(hooks.PROJECT)
+        self._manager.add_hookspecs(hooks)
+        allowed = os.environ.get(ALLOW_LIST) if installed else ""
+        names = {_normalized(name) for name in f"{hooks.PROJECT},{allowed}".split(",")}
+        for distribution, version, point in _entry_points():
+            if allowed is None or {distribution, _normalized(point.name)} & names:
+                self._load(point.load, point.name, distribution, version)
+
+    def add(self, plugin: object) -> None:
+        """Register a module or object that implements the hooks, or the path of a Python file."""
+        before = len(self._entries)
+        if isinstance(plugin, str | os.PathLike):
+            path = Path(plugin)
+            if not path.is_file():
+                raise UsageError(f"There is no plugin file {path}.")
+            self._load(lambda: _import_file(path), path.stem, _normalized(path.stem), None)
+        else:
+            name = getattr(plugin, "__name__", type(plugin).__name__)
+            self._load(lambda: plugin, name, _normalized(name), None)
+        for entry in self._entries[before:]:
+            if entry.error:
+                raise UsageError(_broken(entry))
+
+    def engine(self, name: str, /, **options: object) -> Any:
+        """Make the engine called `name`, or ``DISTRIBUTION:NAME``."""
+        return configure(self._find(name, "engine").plugin, options)
+
+    def learner(self, name: str, /, **options: object) -> Any:
+        """Make the learner called `name`, or ``DISTRIBUTION:NAME``."""
+        return configure(self._find(name, "learner").plugin, options)
+
+    def _copy(self) -> "Registry":
+        copy = Registry(installed=False)
+        copy._entries = list(self._entries)
+        return copy
+
+    def _named(self, name: str) -> list[Entry]:
+        distribution, _, bare = name.rpartition(":")
+        return [
+            entry
+            for entry in self._entries
+            if entry.name == bare and _normalized(distribution) in ("", entry.distribution)
+        ]
+
+    def _find(self, name: str, kind: str) -> Entry:
+        matches = [entry for entry in self._named(name) if entry.kind in (kind, None)]
+        working = [entry for entry in matches if not entry.error]
+        if len(working) == 1:
+            return working[0]
+        if working:
+            raise UsageError(
+                f"{' and '.join(entry.distribution for entry in working)} each offer the {kind} "
+                f"{name!r}. Pick one: {listing(entry.qualified_name for entry in working)}."
+            )
+        if matches:
+            raise UsageError(_broken(matches[0]))
+        known = sorted({e.name for e in self._entries if e.kind == kind and not e.error})
+        broken = "".join(f" {_broken(entry)}" for entry in self._entries if entry.error)
+        raise UsageError(unknown(kind, name, known) + broken)
+
+    def _load(
+        self, load: Callable[[], object], name: str, distribution: str, version: str | None
+    ) -> None:
+        source = Entry(name, None, distribution, version)
+        try:
+            found = self._call_hooks(load())
+        except (Exception, SystemExit) as error:
+            self._entries.append(attrs.evolve(source, error=describe(error)))
+            return
+        for kind, plugin in found:
+            flaw = _flaw(plugin, kind)
+            entry = attrs.evolve(source, kind=kind, error=flaw)
+            if not flaw:
+                entry = attrs.evolve(entry, name=name_of(plugin), plugin=plugin)
+                if any(e.kind == kind and not e.error for e in self._named(entry.qualified_name)):
+                    twice = f"it registers two {kind}s called {entry.name!r}"
+                    self._entries = [e for e in self._entries if not _same_name(e, entry)]
+                    entry = attrs.evolve(entry, plugin=None, error=twice)
+            self._entries.append(entry)
+
+    def _call_hooks(self, plugin: object) -> list[tuple[str, Any]]:
+        """Call one plugin's hooks on their own, so that a failure is known to be its own."""
+        advice = f"the hooks are {' and '.join(_HOOKS.values())}, marked with @relframe.hookimpl"
+        found: list[tuple[str, Any]] = []
+        try:
+            self._manager.register(plugin)
+            self._manager.check_pending()
+            if not self._manager.get_hookcallers(plugin):
+                raise UsageError(f"it implements no hook; {advice}")
+            for kind, hook in _HOOKS.items():
+                for classes in getattr(self._manager.hook, hook)():
+                    if not isinstance(classes, list | tuple):
+                        raise UsageError(f"{hook} must return a list of classes, not {classes!r}")
+                    found += [(kind, each) for each in classes]
+        except pluggy.PluginValidationError as error:
+            raise UsageError(f"{str(error).split(' in plugin ')[0]}; {advice}") from error
+        finally:
+            if self._manager.is_registered(plugin):
+                self._manager.unregister(plugin)
+        if not found:
+            raise UsageError("its hooks return no classes")
+        return found
+
+
+def _same_name(one: Entry, other: Entry) -> bool:
+    return (one.kind, one.qualified_name) == (other.kind, other.qualified_name)
+
+
+def _flaw(plugin: Any, kind: str) -> str | None:
+    """Why this is no engine or learner class, if it is not."""
+    if not inspect.isclass(plugin):
+        return f"{_HOOKS[kind]} must return classes, and {plugin!r} is not one"
+    if not callable(getattr(plugin, "fit", None)):
+        return f"{plugin.__name__} is no {kind}: it has no fit method"
+    if not hasattr(plugin, "name") or not re.fullmatch(r"[\w-]+", name_of(plugin)):
+        return f'{plugin.__name__} needs a name of letters, digits, - and _, as in name = "kde"'
+    try:
+        options_of(plugin)
+    except Exception as error:
+        return f"the types of {plugin.__name__}'s options cannot be read ({describe(error)})"
+    return None
+
+
+def _broken(entry: Entry) -> str:
+    return f"The plugin {entry.name!r} from {entry.distribution} is broken: {entry.error}."
+
+
+def _normalized(distribution: str) -> str:
+    return re.sub(r"[-_.]+", "-", distribution.strip()).lower()
+
+
+def _entry_points() -> list[tuple[str, str, importlib.metadata.EntryPoint]]:
+    """Every installed entry point, in an order that does not depend on the file system."""
+    points = {}
+    # An empty entry of sys.path is the working directory, which is never searched unasked.
+    for each in importlib.metadata.distributions(path=[entry for entry in sys.path if entry]):
+        try:
+            for point in each.entry_points.select(group=hooks.PROJECT):
+                points.setdefault((_normalized(each.name), point.name), (each.version, point))
+        except (ValueError, TypeError):
+            continue  # another package's unreadable metadata
+    return [(key[0], *points[key]) for key in sorted(points)]
+
+
+def _import_file(path: Path) -> object:
+    name = f"_relframe_plugin_{path.stem}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if spec is None or spec.loader is None:
+        raise UsageError("it is not a .py file")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    import cloudpickle
+
+    # Worker processes cannot import the file, so its classes travel by value.
+    cloudpickle.register_pickle_by_value(module)
+    return module
+
+
+@functools.cache
+def default_registry() -> Registry:
+    """The installed plugins, loaded once."""
+    return Registry()
+
+
+def find(registry: Registry, name: str, kind: str) -> Entry:
+    """The one working entry of this name and kind."""
+    return registry._find(name, kind)
+
+
+def entries(registry: Registry, name: str | None = None) -> list[Entry]:
+    """All that a registry holds, or all that it holds under one name."""
+    if name is None:
+        return sorted(registry._entries, key=lambda e: (e.kind or "~", e.name, e.distribution))
+    if not (found := registry._named(name)):
+        raise UsageError(unknown("plugin", name, sorted({e.name for e in registry._entries})))
+    return found
+
+
+def with_plugins(registry: Registry | None, plugins: object) -> Registry:
+    """A registry, or the default one, with more plugins added to a copy of it."""
+    registry = registry or default_registry()
+    added = plugins if isinstance(plugins, list | tuple) else [plugins] if plugins else []
+    if added:
+        registry = registry._copy()
+        for plugin in dict.fromkeys(added):
+            registry.add(plugin)
+    return registry
+
+
+def engine(name: str, /, **options: object) -> Any:
+    """Make an installed engine, to use globally: ``engine("locfdr", df=10).fit(z).lfdr(4.49)``."""
+    return default_registry().engine(name, **options)
+
+
+def learner(name: str, /, **options: object) -> Any:
+    """Make an installed learner: ``learner("lm", threshold="aic")``."""
+    return default_registry().learner(name, **options)

@@ -1,0 +1,1 @@
+"""Turns a global engine into a customized one."""

@@ -1,0 +1,69 @@
+"""The universal converter: any global engine + LASER(x) = an engine tailored to x."""
+
+from typing import Any, Unpack
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from relframe.contract.errors import UsageError, collect_warnings, counted, warn
+from relframe.contract.registry import Registry
+from relframe.converter.capabilities import probe, require
+from relframe.converter.columns import Kinds, as_frame, as_numbers
+from relframe.converter.fitting import InMemory, Source
+from relframe.converter.model import Model
+from relframe.converter.parallel import single_threaded
+from relframe.converter.settings import Options, Settings, resolve
+from relframe.relevance.cases import Cases
+
+
+@attrs.frozen
+class Converter:
+    """An engine with all its choices made, waiting for data."""
+
+    _settings: Settings
+    _registry: Registry
+
+    def fit(self, X: Any, z: ArrayLike) -> Model:
+        """Learn how the cases differ by X: a table, a vector, a matrix, or None.
+
+        Rows with a missing value are left out, with a warning.
+        """
+        if np.ndim(z) != 1:
+            raise UsageError(f"z must be a vector of scores, not of shape {np.shape(z)}.")
+        scores = as_numbers(pd.Series(z))
+        frame = as_frame(X, len(scores))
+        kinds = Kinds.of(frame, self._settings.categorical)
+        cases = Cases(kinds.read(frame), scores, np.ones(len(scores)))
+        complete = ~np.isnan(scores) & cases.covariates.notna().all(axis=1).to_numpy()
+        with collect_warnings(), single_threaded():
+            if not complete.all():
+                warn(f"{counted((~complete).sum(), 'row')} with a missing value are left out.")
+                cases = cases.take(complete)
+            return fit_model(InMemory(cases), kinds, self._settings, self._registry)
+
+
+def customize(engine: Any = None, **options: Unpack[Options]) -> Converter:
+    """Turn a global engine, given by name or as an instance, into a customized one.
+
+    The keywords are the command line's options; docs/options.md lists them.
+
+    Examples
+    --------
+    >>> study = relframe.simulate("funnel")
+    >>> model = relframe.customize("locfdr", recipe="paper").fit(study["x"], study["z"])
+    >>> model.at(30).lfdr(4.49) < 0.05 < model.at(60).lfdr(4.49)
+    np.True_
+    """
+    return Converter(*resolve(engine, options))
+
+
+def fit_model(source: Source, kinds: Kinds, settings: Settings, registry: Registry) -> Model:
+    """Fit the model, once its plugins are known to suit their roles."""
+    if settings.null_engine_is_chosen and (offered := probe(settings.test_null_engine)):
+        require(settings.test_null_engine, offered, {"null"}, "be the null engine", registry)
+    model = Model.fit(source, kinds, settings)
+    if settings.indirect:
+        require(model.engine, model.offers, {"lfdr"}, "give an indirect lfdr", registry)
+    return model

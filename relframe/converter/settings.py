@@ -1,0 +1,207 @@
+"""Resolves a user's options against a recipe and the registry."""
+
+import inspect
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
+
+import attrs
+import numpy as np
+
+from relframe.contract.errors import UsageError, listing, unknown
+from relframe.contract.options import configure, name_of, record
+from relframe.contract.registry import Registry, find, with_plugins
+from relframe.converter.recipes import CHOICES, DEFAULT_RECIPE, RECIPES, Recipe
+from relframe.relevance.base import Plan
+from relframe.relevance.estimators import Estimator
+from relframe.relevance.regression import StraightLine
+
+
+class Options(TypedDict, total=False):
+    """The keywords that every task takes. None means the default; see docs/options.md."""
+
+    recipe: str | None
+    relevance: str | None
+    learner: Any
+    null: str | None
+    null_engine: Any
+    center: str | None
+    sampling: str | None
+    bags: int | None
+    indirect: bool
+    exact: bool
+    categorical: str | Sequence[str] | None
+    set: Mapping[str, object] | Sequence[str] | None
+    plugin: Any
+    registry: Registry | None
+    jobs: int | None
+    rng: np.random.Generator | int | None
+
+
+@attrs.frozen
+class Settings:
+    """Every choice, made. `global_engine` is `engine` without the recipe's options."""
+
+    recipe_name: str
+    recipe: Recipe
+    relevance: str
+    engine: Any
+    global_engine: Any
+    learner: Any
+    null: str | None
+    test_null_engine: Any
+    estimate_null_engine: Any
+    null_engine_is_chosen: bool
+    center: str
+    sampling: str
+    bags: int
+    indirect: bool
+    exact: bool
+    categorical: tuple[str, ...]
+    jobs: int
+    seed: int
+
+    def plan(self, has_covariates: bool) -> Plan:
+        null = self.null or "relevant"
+        learner = self.learner if has_covariates else None
+        centers = {"learner": learner, "linear": StraightLine(), "none": None}
+        follows_x = has_covariates and null == "relevant"
+        return Plan(learner, centers[self.center] if follows_x else None, null)
+
+
+def resolve(engine: Any, options: Options, task: str = "test") -> tuple[Settings, Registry]:
+    """Check the options, fill in the recipe's defaults and make the plugins."""
+    for name in options:
+        if name not in Options.__annotations__:
+            hint = " Randomness comes from rng=." if name == "seed" else ""
+            raise UsageError(unknown("option", name, Options.__annotations__) + hint)
+    recipe_name = choice("recipe", options.get("recipe") or DEFAULT_RECIPE)
+    recipe = RECIPES[recipe_name]
+    registry = with_plugins(options.get("registry"), options.get("plugin"))
+    maker = _PluginMaker(registry, _assignments(options.get("set")))
+    if engine is None:
+        engine = recipe.estimate_engine if task == "estimate" else recipe.test_engine
+    null, null_engine = options.get("null"), options.get("null_engine")
+    if null == "theoretical" and null_engine is not None:
+        raise UsageError("The theoretical null is N(0, 1), so it takes no null engine.")
+    bags = whole_number("bags", options.get("bags"), default=1, least=1)
+    sampling = choice("sampling", options.get("sampling") or ("random" if bags > 1 else "quantile"))
+    if bags > 1 and sampling == "quantile":
+        raise UsageError("Bags need random sampling: quantile LASERs would all be the same.")
+    learner = options.get("learner")
+    settings = Settings(
+        recipe_name=recipe_name,
+        recipe=recipe,
+        relevance=choice("relevance", options.get("relevance") or recipe.relevance),
+        engine=maker.make("engine", engine, recipe.options),
+        global_engine=maker.make("engine", engine),
+        learner=maker.make("learner", recipe.learner if learner is None else learner, recipe.options),
+        null=None if null is None else choice("null", null),
+        test_null_engine=maker.make("engine", null_engine or recipe.test_null_engine),
+        estimate_null_engine=maker.make("engine", null_engine or recipe.estimate_null_engine),
+        null_engine_is_chosen=null_engine is not None,
+        center=choice("center", options.get("center") or "learner"),
+        sampling=sampling,
+        bags=bags,
+        indirect=bool(options.get("indirect")),
+        exact=bool(options.get("exact")),
+        categorical=names(options.get("categorical")),
+        jobs=whole_number("jobs", options.get("jobs"), default=1, least=-1) or 1,
+        seed=_seed(options.get("rng")),
+    )
+    maker.check_all_used()
+    return settings, registry
+
+
+def describe_settings(settings: Settings, engine: Any, null_engine: Any) -> dict[str, object]:
+    """The choices as JSON can hold them."""
+    plain = ("relevance", "center", "sampling", "bags", "indirect", "exact")
+    return {
+        "recipe": settings.recipe_name,
+        "engine": record(engine),
+        "learner": record(settings.learner),
+        "null": settings.null,
+        "null_engine": None if null_engine is None else record(null_engine),
+        **{name: getattr(settings, name) for name in plain},
+        "categorical": list(settings.categorical),
+    }
+
+
+def choice(option: str, value: object) -> str:
+    if value not in CHOICES[option]:
+        raise UsageError(unknown(option, value, CHOICES[option]))
+    return str(value)
+
+
+def whole_number(option: str, value: Any, *, default: int, least: int) -> int:
+    if value is None:
+        return default
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise UsageError(f"{option} must be a whole number, at least {least}, not {value!r}.")
+    return int(value)
+
+
+def probability(option: str, value: Any) -> float:
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
+        raise UsageError(f"{option} must lie between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def names(value: Any) -> tuple[str, ...]:
+    """One name, several, or none."""
+    return () if value is None else (value,) if isinstance(value, str) else tuple(value)
+
+
+def _seed(rng: np.random.Generator | int | None) -> int:
+    if isinstance(rng, np.random.Generator):
+        return int(rng.integers(2**32))
+    return whole_number("The seed", rng, default=0, least=0)
+
+
+def _assignments(given: Mapping[str, object] | Sequence[str] | None) -> dict[str, dict[str, object]]:
+    """``PLUGIN.OPTION=VALUE`` texts, or a mapping from ``PLUGIN.OPTION``, sorted by plugin."""
+    if isinstance(given, Mapping):
+        items: list[tuple[str, object, object]] = [(k, "=", v) for k, v in given.items()]
+    else:
+        items = [text.partition("=") for text in names(given)]
+    assignments: dict[str, dict[str, object]] = {}
+    for key, equals, value in items:
+        plugin, _, option = key.strip().rpartition(".")
+        if not (plugin and option and equals):
+            raise UsageError(f"--set takes PLUGIN.OPTION=VALUE, as in locfdr.df=10, not {key!r}.")
+        assignments.setdefault(plugin, {})[option] = value
+    return assignments
+
+
+class _PluginMaker:
+    """Makes the plugins of one run, and notices options that went to none of them."""
+
+    def __init__(self, registry: Registry, assignments: dict[str, dict[str, object]]) -> None:
+        self.registry, self.assignments = registry, assignments
+        self.in_use: set[str] = set()
+
+    def make(
+        self, kind: str, given: Any, defaults: Mapping[str, Mapping[str, object]] | None = None
+    ) -> Any:
+        values: dict[str, object] = {}
+        if isinstance(given, str):
+            entry = find(self.registry, given, kind)
+            plugin, aliases = entry.plugin, [entry.name, entry.qualified_name]
+            values.update((defaults or {}).get(entry.qualified_name, {}))
+        elif not callable(getattr(given, "fit", None)):
+            raise UsageError(f"The {kind} must be a name or have a fit method; {given!r} is neither.")
+        elif kind == "learner" and hasattr(given, "predict"):
+            return Estimator(given() if inspect.isclass(given) else given)
+        else:
+            plugin, aliases = given, [name_of(given)]
+        for alias in aliases:
+            values.update(self.assignments.get(alias, {}))
+        self.in_use.update(aliases)
+        return configure(plugin, values)
+
+    def check_all_used(self) -> None:
+        for plugin in self.assignments.keys() - self.in_use:
+            in_use = sorted(name for name in self.in_use if ":" not in name)
+            raise UsageError(
+                f"--set names {plugin!r}, which this run does not use. It uses: {listing(in_use)}."
+            )

@@ -1,0 +1,163 @@
+"""An engine fitted to the LASER at one point, answering on the scale of y."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relframe.contract.errors import DataError, RelframeError, describe
+from relframe.contract.null import Null
+from relframe.contract.options import name_of
+from relframe.contract.prior import Prior
+from relframe.contract.protocols import offers
+from relframe.contract.sample import Sample
+from relframe.numerics import Array
+
+_LARGEST_SCORE = 1e9
+
+
+class EngineFailure(DataError):
+    """An engine raised, or broke the contract. Other points may still succeed."""
+
+
+def attempt(engine: Any, call: Callable[[], Any]) -> Any:
+    """Call into an engine, and name it in whatever goes wrong."""
+    try:
+        return call()
+    except EngineFailure:
+        raise
+    except Exception as error:
+        raise EngineFailure(f"The engine {name_of(engine)} failed: {describe(error)}") from error
+
+
+@attrs.frozen(eq=False)
+class Bag:
+    """One fit to one LASER. `frame` standardised the LASER; it is None if that went in bare."""
+
+    engine: Any
+    fit: Any
+    frame: Null | None
+    offers: frozenset[str]
+    null: Null
+    prior: Prior | None
+
+    @classmethod
+    def of(cls, engine: Any, laser: Sample, frame: Null | None) -> "Bag":
+        """Fit the engine to the LASER, in units in which its null is N(0, 1)."""
+        if frame is not None:
+            values = frame.standardize(laser.values).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+            laser = Sample(values, laser.weights, size=laser.size, null=Null(0, 1, frame.pi0))
+        return attempt(engine, lambda: cls._lift(engine, engine.fit(laser), frame))  # type: ignore[no-any-return]
+
+    @classmethod
+    def _lift(cls, engine: Any, fit: Any, frame: Null | None) -> "Bag":
+        offered, unit = offers(fit), frame or Null()
+        prior, null = None, unit
+        for name, kind in (("prior", Prior), ("null", Null)):
+            if name in offered and not isinstance(getattr(fit, name), kind):
+                raise RelframeError(f"its {name} must be a relframe.{kind.__name__}")
+        if "prior" in offered:
+            prior = fit.prior.rescaled(unit.mean, unit.sd)
+            null = Null(prior.mean if frame is None else unit.mean, prior.noise_sd, unit.pi0)
+        if "null" in offered:
+            null = fit.null.rescaled(unit.mean, unit.sd)
+        return cls(engine, fit, frame, offered, null, prior)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """Whatever else the engine chooses to report, in its own units."""
+        details = getattr(self.fit, "details", None)
+        return dict(details) if isinstance(details, dict) else {}
+
+    def lfdr(self, y: Array) -> Array:
+        return self._at_scores("lfdr", y)
+
+    def pvalue(self, y: Array) -> Array:
+        """The engine's p-values, or failing that the two-sided tail areas of the null."""
+        return self._at_scores("pvalue", y) if "pvalue" in self.offers else self.null.pvalue(y)
+
+    def adjust(self, p: Array) -> Array:
+        return self._probabilities("adjust", p.copy())
+
+    def _at_scores(self, method: str, y: Array) -> Array:
+        scores = y if self.frame is None else self.frame.standardize(y)
+        finite = np.isfinite(scores)
+        if finite.all():
+            return self._probabilities(method, scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE))
+        answer = np.where(np.isnan(scores), np.nan, 0.0)  # no null gives an infinite score
+        if finite.any():
+            answer[finite] = self._at_scores(method, y[finite])
+        return answer
+
+    def _probabilities(self, method: str, argument: Array) -> Array:
+        def call() -> Array:
+            with np.errstate(all="ignore"):
+                answer = np.asarray(getattr(self.fit, method)(argument), dtype=float)
+            if answer.shape != argument.shape:
+                raise RelframeError(f"{method} gave shape {answer.shape} for {argument.shape}")
+            if ((answer < -1e-9) | (answer > 1 + 1e-9)).any():
+                raise RelframeError(f"{method} gave a value outside [0, 1]")
+            return answer.clip(0, 1)
+
+        return attempt(self.engine, call)  # type: ignore[no-any-return]
+
+
+@attrs.frozen(eq=False)
+class Indirect:
+    """Theorem 3: the pooled lfdr, times π₀(x)/π₀ · f₀(y | x)/f₀(y) ÷ d_x(y)."""
+
+    pooled: Bag
+    density: Callable[[Array], Array]
+
+    def lfdr(self, null: Null, y: Array) -> Array:
+        overall = self.pooled.null
+        odds = null.pi0 / overall.pi0 if null.pi0 and overall.pi0 else 1.0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            numerator = np.log(self.pooled.lfdr(y) * odds) + null.logpdf(y) - overall.logpdf(y)
+            density = self.density(y)
+            lfdr = np.exp(np.minimum(numerator - np.log(density), 0))
+        return np.where(np.isinf(y), 0.0, np.where(density > 0, lfdr, 1.0))
+
+
+@attrs.frozen(eq=False, slots=False)
+class Tailored:
+    """The fits to one or more LASERs at a point. Curves have a row for each bag."""
+
+    bags: tuple[Bag, ...]
+    indirect: Indirect | None = None
+
+    @property
+    def offers(self) -> frozenset[str]:
+        return self.bags[0].offers
+
+    @functools.cached_property
+    def null(self) -> Null:
+        nulls = [bag.null for bag in self.bags]
+        shares = [null.pi0 for null in nulls if null.pi0 is not None]
+        mean, sd = np.mean([(null.mean, null.sd) for null in nulls], axis=0)
+        return Null(mean, sd, min(float(np.mean(shares)), 1) if shares else None)
+
+    @property
+    def priors(self) -> list[Prior]:
+        return [bag.prior for bag in self.bags if bag.prior is not None]
+
+    def lfdr(self, y: Array, alternative: str = "two-sided") -> Array:
+        curves = [
+            self.indirect.lfdr(bag.null, y) if self.indirect else bag.lfdr(y) for bag in self.bags
+        ]
+        return self._one_sided(np.array(curves), y, alternative, lambda c: (c, np.ones_like(c)))
+
+    def pvalue(self, y: Array, alternative: str = "two-sided") -> Array:
+        curves = np.array([bag.pvalue(y) for bag in self.bags])
+        return self._one_sided(curves, y, alternative, lambda p: (p / 2, 1 - p / 2))
+
+    def _one_sided(
+        self, curves: Array, y: Array, alternative: str, sides: Callable[[Array], tuple[Array, Array]]
+    ) -> Array:
+        """`sides` turns a two-sided curve into its values on the side asked about, and the other."""
+        if alternative == "two-sided":
+            return curves
+        asked = y > self.null.mean if alternative == "greater" else y < self.null.mean
+        return np.where(asked, *sides(curves))

@@ -1,0 +1,125 @@
+"""The two-groups model: a normal null, and effects that lie at least a gap away from it."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import optimize, special
+
+from relframe.numerics.arrays import Array, bin_means, normal_logpdf, robust_location_scale
+from relframe.numerics.mixing import mixing_weights
+
+# Beyond this many null standard deviations a score is a signal whatever its exact value.
+FAR = 10.0
+_BIN_WIDTH = 0.05
+_EFFECT_SPACING = 0.5
+
+
+@attrs.frozen(eq=False)
+class TwoGroups:
+    """Scores are ``mean + sd * (effect + N(0, 1))``, and ``effects[0]`` is the null's 0."""
+
+    mean: float
+    sd: float
+    effects: Array
+    shares: Array
+
+    def lfdr(self, z: Array) -> Array:
+        """The chance that a case with this score is null."""
+        scores = np.clip((z - self.mean) / self.sd, -7 * FAR, 7 * FAR)  # exp stays finite
+        odds = np.zeros(scores.shape)
+        for effect, share in zip(self.effects[1:], self.shares[1:], strict=True):
+            if share > 0:
+                odds += share * np.exp(effect * (scores - effect / 2))
+        lfdr: Array = self.shares[0] / (self.shares[0] + odds)
+        return lfdr
+
+
+def fit_two_groups(
+    values: Array,
+    weights: Array,
+    *,
+    gap: float = 2.0,
+    null: tuple[float, float] | None = None,
+    start: tuple[float, float] | None = None,
+    symmetric: bool = False,
+) -> TwoGroups:
+    """Fit the model to sorted values with weights that count cases.
+
+    Parameters
+    ----------
+    gap
+        The smallest effect, in null standard deviations.
+    null
+        The null's mean and sd, if they are settled. Otherwise they are estimated.
+    start
+        A mean and sd known to be near the answer.
+    symmetric
+        The values are mirrored about 0, so the null's mean is 0.
+    """
+    sizes = np.arange(gap, FAR + _EFFECT_SPACING / 2, _EFFECT_SPACING)
+    effects = np.concatenate([[0.0], -sizes[::-1], sizes])
+    mean, sd = null or _estimate_null(values, weights, effects, start, symmetric)
+    scores, counts = bin_means(np.clip((values - mean) / sd, -FAR, FAR), weights, _BIN_WIDTH)
+    likelihood = np.exp(normal_logpdf(scores[:, None] - effects))
+    shares, _ = mixing_weights(likelihood, counts, tolerance=1e-5)
+    return TwoGroups(mean, sd, effects, shares)
+
+
+def _estimate_null(
+    values: Array, weights: Array, effects: Array, start: tuple[float, float] | None, symmetric: bool
+) -> tuple[float, float]:
+    """Maximise the likelihood, profiled over the effects' shares, with a toll on each signal.
+
+    A narrower null with effects in its shoulders fits pure noise as well as the true null does,
+    and would make false discoveries. The toll settles such ties in favour of the wider null.
+    """
+    center, unit = start or robust_location_scale(values, weights)
+    scores, counts = bin_means(np.clip((values - center) / unit, -50, 50), weights, _BIN_WIDTH)
+    share = counts / counts.sum()
+    toll = 0.02 + 2 / math.sqrt(counts.sum())
+    discount = np.where(effects == 0, 1.0, math.exp(-toll))
+    # One more component, which does not move with the null, takes scores too far for any effect.
+    stragglers = np.where(np.abs(scores) > 6, 3 / np.maximum(np.square(scores), 1), 0)
+    mixing: Array | None = None
+
+    def loss(parameters: Array) -> tuple[float, Array]:
+        nonlocal mixing
+        shift, log_sd = parameters
+        standard = (scores - shift) * math.exp(-log_sd)
+        residual = standard[:, None] - effects
+        normals = np.exp(normal_logpdf(residual) - log_sd) * discount
+        likelihood = np.column_stack([normals, stragglers])
+        if mixing is not None and (likelihood @ mixing).min() < 1e-9:
+            mixing = None
+        mixing, _ = mixing_weights(likelihood, share, tolerance=1e-6, start=mixing)
+        density = likelihood @ mixing
+        pull = (normals * residual) @ mixing[:-1] / density
+        stretch = pull * standard - normals @ mixing[:-1] / density
+        gradient = [share @ pull * math.exp(-log_sd), share @ stretch]
+        return -float(share @ np.log(density)), -np.array(gradient)
+
+    starts = [(0.0, 0.0)] if start else [(0.0, 0.0), _densest_part(scores, share, symmetric)]
+    fits = [
+        optimize.minimize(
+            loss,
+            [shift, log_sd],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, 0) if symmetric else (shift - 0.7, shift + 0.7), (log_sd - 0.4, log_sd + 0.4)],
+            options={"gtol": 1e-4, "ftol": 1e-10},
+        )
+        for shift, log_sd in starts
+    ]
+    shift, log_sd = min(fits, key=lambda fit: fit.fun).x
+    return center + unit * shift, unit * math.exp(log_sd)
+
+
+def _densest_part(scores: Array, share: Array, symmetric: bool) -> tuple[float, float]:
+    """A start at the highest peak, for when signals are so many that they move the quartiles."""
+    cumulative = np.cumsum(share) - share / 2
+    lower = np.array([0.35]) if symmetric else np.linspace(0.05, 0.65, 25)
+    left, right = np.interp([lower, lower + 0.3], cumulative, scores)
+    best = np.argmin(right - left)
+    sd = max((right - left)[best] / (2 * special.ndtri(0.5 + 0.3 / 0.7 / 2)), 0.1)
+    return 0.0 if symmetric else (left + right)[best] / 2, math.log(sd)

@@ -1,0 +1,134 @@
+"""Relevance for effects with known standard errors.
+
+effect = m(x) + t(x)·η + se·N(0, 1), where η has one distribution for all. An engine takes scores
+of equal noise, so the LASER at noise ν = se/t(x) reweights the cases to look as they would if
+all had that noise.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from relframe.contract.null import Null
+from relframe.numerics import Array, bin_means, mixing_weights, normal_logpdf, weighted_quantile
+from relframe.relevance.base import Location, Plan, Relevance
+from relframe.relevance.cases import Cases
+from relframe.relevance.covariates import Design
+from relframe.relevance.crossfit import guarded
+from relframe.relevance.regression import Curve, scoring_step
+
+_FINEST_NOISE = 0.1
+_NOISE_STEP = 0.15
+_REACH = 10.0
+_GRID = np.linspace(-_REACH, _REACH, 801)
+
+
+@attrs.frozen(eq=False)
+class KnownNoiseRelevance(Relevance):
+    """y is the residual over its total sd; a LASER is in units of t(x). Its coefficient is log ν."""
+
+    center: Curve
+    log_spread: Curve
+    effects: Array
+    shares: Array
+    overall: Array
+    noise_range: tuple[float, float]
+
+    resolution = (0.025,)
+
+    def locate(self, design: Design, noise: Array | None = None) -> Location:
+        assert noise is not None
+        spread = np.exp(self.log_spread(design))
+        level = np.log((noise / spread).clip(*self.noise_range))
+        return Location(self.center(design), spread, level[:, None])
+
+    def density(self, coefficients: Array, y: Array) -> Array:
+        here = _likelihood(_GRID, math.exp(coefficients[0]), self.effects) @ self.shares
+        density: Array = np.interp(y, _GRID, here / (self.overall + 1e-300), left=0, right=0)
+        return density
+
+    def laser(self, coefficients: Array) -> tuple[Array, Array]:
+        y, weights = super().laser(coefficients)
+        return y * math.hypot(1, math.exp(coefficients[0])), weights
+
+    def null(self, coefficients: Array) -> Null:
+        return Null(0, math.exp(coefficients[0]))
+
+
+def fit_known_noise(cases: Cases, design: Design, plan: Plan) -> KnownNoiseRelevance:
+    """Fit m and t, then the distribution of η that carries the cases from one noise to another."""
+    assert cases.noise is not None
+    center, log_spread = _fit_mean_and_spread(cases, cases.noise, design, plan)
+    spread = np.exp(log_spread(design))
+    y = ((cases.z - center(design)) / np.hypot(spread, cases.noise)).clip(-1e9, 1e9)
+    noise = np.maximum(cases.noise / spread, _FINEST_NOISE)
+    order = np.argsort(noise)
+    finest, quartile, coarsest = weighted_quantile(
+        noise[order], cases.weights[order], [0.02, 0.25, 0.98]
+    )
+    # Noisy cases say little about the prior, so they borrow the one that sharper cases show.
+    noise_range = float(finest), float(min(coarsest, max(quartile, 1.0)))
+    working_prior = _fit_working_prior(y, noise, cases.weights)
+    return KnownNoiseRelevance(*cases.pooled(y), center, log_spread, *working_prior, noise_range)
+
+
+def _fit_mean_and_spread(
+    cases: Cases, noise: Array, design: Design, plan: Plan
+) -> tuple[Curve, Curve]:
+    """Fisher scoring under effect ~ N(m, t² + se²), with far residuals pulled in."""
+    median, sd = cases.location_scale(cases.z)
+    is_centered = plan.null == "theoretical"
+    center, log_spread = Curve(offset=0.0 if is_centered else median), Curve(offset=math.log(sd))
+    center_learner = guarded(plan.center_learner)
+    spread_learner = None if plan.null == "global" else guarded(plan.learner)
+    m, log_t = center(design), log_spread(design)
+    least = math.log(max(0.02 * float(np.median(noise)), 1e-3 * sd))
+    for step in range(16):
+        before = m, log_t
+        total = np.hypot(np.exp(log_t), noise)
+        residual = ((cases.z - m) / total).clip(-6, 6)
+        if not is_centered:
+            center, m = scoring_step(
+                center_learner, design, m, residual / total, total**-2.0, cases.weights
+            )
+        share = np.maximum(np.square(np.exp(log_t) / total), 1e-12)
+        stretch = share * (np.square(((cases.z - m) / total).clip(-6, 6)) - 1)
+        # The level of t settles first, as its shape can only be seen from near that level.
+        log_spread, log_t = scoring_step(
+            spread_learner if step >= 4 else None,
+            design, log_t, stretch, 2 * share * share, cases.weights, reach=0.7,
+        )  # fmt: skip
+        log_spread, log_t = log_spread.at_least(least), np.maximum(log_t, least)
+        change = np.square((m - before[0]) / total) + share * np.square(log_t - before[1])
+        if step > 4 and change.mean() < 1e-4:
+            break
+    return center, log_spread
+
+
+def _fit_working_prior(y: Array, noise: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The NPMLE of η from all noise levels at once, and the overall density of y that it gives."""
+    level = np.round(np.log(np.minimum(noise, 1e3)) / _NOISE_STEP)
+    inside = np.abs(y) <= _REACH
+    farthest = max(np.abs(y * np.hypot(1, np.minimum(noise, 1e3)))[inside].max(), _REACH) * 1.2
+    outer = np.geomspace(_REACH + 0.1, farthest, 2 + int(math.log(farthest / _REACH) / 0.04))
+    effects = np.concatenate([-outer[::-1], np.linspace(-_REACH, _REACH, 201), outer])
+    groups, blocks, counts = [], [], []
+    for each in np.unique(level[inside]):
+        rows = np.flatnonzero(inside & (level == each))
+        rows = rows[np.argsort(y[rows])]
+        nu = math.exp(np.log(np.minimum(noise[rows], 1e3)).mean())
+        scores, mass = bin_means(y[rows], weights[rows], 0.2 * nu / math.hypot(1, nu))
+        groups.append((nu, mass.sum()))
+        blocks.append(_likelihood(scores, nu, effects))
+        counts.append(mass)
+    shares, _ = mixing_weights(np.vstack(blocks) + 1e-300, np.concatenate(counts), tolerance=1e-5)
+    effects, shares = effects[shares > 0], shares[shares > 0]
+    overall = sum(mass * _likelihood(_GRID, nu, effects) @ shares for nu, mass in groups)
+    return effects, shares, np.asarray(overall) / weights[inside].sum()
+
+
+def _likelihood(y: Array, noise: float, effects: Array) -> Array:
+    """The density of y given each η, at noise ν."""
+    total = math.hypot(1, noise)
+    return np.exp(normal_logpdf((y[:, None] * total - effects) / noise)) * total / noise

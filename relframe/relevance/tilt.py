@@ -1,0 +1,76 @@
+"""How the signals change with x: their odds, their direction and their size."""
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relframe.numerics import Array, TwoGroups
+from relframe.numerics.two_groups import FAR
+
+
+@attrs.frozen(eq=False)
+class Tilt:
+    """A family of priors on the standardised effect, with three coefficients (a, b, c).
+
+    A case is a signal with log odds ``log_odds + a``. Given that, its effect θ has a chance in
+    proportion to ``exp(log_shape + b·sign θ + c·log|θ|)``. Arrays have a row for each effect.
+    """
+
+    effects: Array
+    log_odds: float
+    log_shape: Array
+
+    @classmethod
+    def matching(cls, pooled: TwoGroups, coefficients: Array, weights: Array) -> "Tilt":
+        """The family whose priors at these coefficients average to the pooled fit."""
+        present = np.flatnonzero(pooled.shares[1:] > 0) + 1
+        target = pooled.shares[present]
+        signals = float(np.clip(target.sum(), 1e-12, 1 - 1e-3))
+        tilt = cls(pooled.effects[present], special.logit(signals), np.log(target))
+        for _ in range(30 if coefficients.any() and len(present) else 0):
+            chance, shape = tilt.prior(coefficients)
+            average = shape @ (chance * weights) / weights.sum()
+            slope = weights @ (chance * (1 - chance)) / (weights @ chance)
+            odds_gap = np.log(signals / average.sum())
+            shape_gap = np.log(target / signals * average.sum() / average)
+            step = float(np.clip(odds_gap / slope, -2, 2))
+            tilt = cls(tilt.effects, tilt.log_odds + step, tilt.log_shape + shape_gap)
+            if max(abs(odds_gap), np.abs(shape_gap).max()) < 0.01:
+                break
+        return tilt
+
+    @property
+    def features(self) -> Array:
+        return np.stack([np.sign(self.effects), np.log(np.abs(self.effects))])
+
+    def prior(self, coefficients: Array) -> tuple[Array, Array]:
+        """For each row of coefficients: the chance of a signal, and of each effect given one."""
+        chance = special.expit(self.log_odds + coefficients[:, 0])
+        slopes = coefficients[:, 1:] if coefficients[:, 1:].any() else np.zeros((1, 2))
+        shape = np.exp(self.log_shape[:, None] + self.features.T @ slopes.T)
+        shape /= shape.sum(axis=0)
+        return chance, np.broadcast_to(shape, (len(self.effects), len(chance)))
+
+    def likelihood_ratios(self, y: Array) -> Array:
+        """φ(y − θ)/φ(y)."""
+        effects = self.effects[:, None]
+        ratios: Array = np.exp(effects * (y.clip(-FAR, FAR) - effects / 2))
+        return ratios
+
+    def posterior(self, coefficients: Array, y: Array) -> tuple[Array, Array]:
+        """Each case's chance of each effect, and its log likelihood relative to the null's."""
+        chance, shape = self.prior(coefficients)
+        joint = self.likelihood_ratios(y) * shape * chance
+        total = 1 - chance + joint.sum(axis=0)
+        return joint / total, np.log(total)
+
+    def score(self, which: int, coefficients: Array, posterior: Array) -> tuple[Array, Array]:
+        """Each case's score for one coefficient, and the information if its effect were seen."""
+        chance, shape = self.prior(coefficients)
+        signal = posterior.sum(axis=0)
+        if which == 0:
+            return signal - chance, chance * (1 - chance)
+        feature = self.features[which - 1]
+        expected = feature @ shape
+        variance = np.maximum(np.square(feature) @ shape - np.square(expected), 1e-6)
+        return feature @ posterior - signal * expected, chance * variance

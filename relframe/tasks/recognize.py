@@ -1,0 +1,45 @@
+"""Knows the result tables of DESeq2, limma and edgeR by their columns."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import attrs
+
+
+@attrs.frozen
+class Layout:
+    """A tool's columns: the statistic by role, and the covariate that its users filter on."""
+
+    tool: str
+    statistic: Mapping[str, str]
+    covariate: str
+    only_to_estimate: bool = False
+
+
+# The first that fits is taken.
+_LAYOUTS = (
+    Layout("DESeq2", {"effect": "log2FoldChange", "se": "lfcSE"}, "baseMean", only_to_estimate=True),
+    Layout("DESeq2", {"z": "stat"}, "baseMean"),
+    Layout("DESeq2", {"p": "pvalue", "sign": "log2FoldChange"}, "baseMean"),
+    Layout("limma", {"p": "P.Value", "sign": "t"}, "AveExpr"),
+    Layout("limma", {"p": "P.Value"}, "AveExpr"),
+    Layout("edgeR", {"p": "PValue", "sign": "logFC"}, "logCPM"),
+    Layout("edgeR", {"p": "PValue"}, "logCPM"),
+)
+
+
+def recognize(
+    columns: Iterable[object], to_estimate: bool, has_negatives: Callable[[str], bool]
+) -> Layout | None:
+    """The layout of a table, in the table's own spelling of the names; None if it is unknown."""
+    spelling = {str(name).strip().lower(): str(name) for name in columns}
+    for layout in _LAYOUTS:
+        wanted = [*layout.statistic.values(), layout.covariate]
+        if (layout.only_to_estimate and not to_estimate) or any(
+            name.lower() not in spelling for name in wanted
+        ):
+            continue
+        statistic = {role: spelling[name.lower()] for role, name in layout.statistic.items()}
+        # After a likelihood-ratio test, DESeq2's stat is a χ² and no z-score.
+        if "z" not in statistic or has_negatives(statistic["z"]):
+            return Layout(layout.tool, statistic, spelling[layout.covariate.lower()])
+    return None

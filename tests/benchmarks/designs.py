@@ -1,0 +1,186 @@
+"""Simulated studies, each with the prior that its oracle knows.
+
+A prior is (effects, chances): arrays that broadcast to one row for each case, on the scale of z.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage, special, stats
+
+import relframe
+
+TRUTH = ["z", "theta", "null_mean", "null_sd"]
+
+
+def columns(*values):
+    return np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, values)))
+
+
+def one_sided(share, size):
+    return columns(0.0, size), columns(1 - share, share)
+
+
+def two_sided(share, size):
+    return columns(0.0, size, -size), columns(1 - share, share / 2, share / 2)
+
+
+def normal_effects(share, mean, sd):
+    nodes = np.linspace(-4, 4, 40)
+    shape = stats.norm.pdf(nodes) / stats.norm.pdf(nodes).sum()
+    share = np.atleast_1d(share)[:, None]
+    return np.r_[0.0, mean + sd * nodes][None], np.hstack([1 - share, share * shape])
+
+
+def built_in(name, prior, **options):
+    def design(rng):
+        study = relframe.simulate(name, rng=rng, **options)
+        return study, prior(study)
+
+    return design
+
+
+def draw(rng, covariates, prior, mean=0.0, sd=1.0, noise=None):
+    n = len(next(iter(covariates.values())))
+    effects, chances = (np.broadcast_to(each, (n, each.shape[1])) for each in prior)
+    picks = (rng.random((n, 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
+    theta = effects[np.arange(n), picks]
+    z = mean + theta + sd * (rng.standard_normal(n) if noise is None else noise)
+    truth = {"z": z, "theta": theta, "null_mean": mean, "null_sd": sd}
+    return pd.DataFrame(covariates | truth), prior
+
+
+def small(rng):
+    """400 cases under noise that grows threefold."""
+    x = rng.random(400)
+    return draw(rng, {"x": x}, two_sided(0.08, 4 * (0.5 + x)), sd=0.5 + x)
+
+
+def small_null(rng):
+    """300 cases, a moving centre and no signal."""
+    x = rng.random(300)
+    return draw(rng, {"x": x}, two_sided(0.0, 4.0), mean=x)
+
+
+def pure_null(rng):
+    """No signal and no heterogeneity."""
+    return draw(rng, {"x": rng.random(5000)}, two_sided(0.0, 4.0))
+
+
+def dense(rng):
+    """Three cases in ten are signals, under a moving null."""
+    x = rng.random(5000)
+    return draw(rng, {"x": x}, two_sided(0.3, 3 * (1 + x)), mean=x, sd=1 + x)
+
+
+def all_sizes(rng):
+    """Effects from N(0, 3²), so most are small."""
+    x = rng.random(5000)
+    return draw(rng, {"x": x}, normal_effects(0.15, 0, 3), sd=0.7 + 0.6 * x)
+
+
+def upward(rng):
+    """One-sided effects that thin out as the null's centre rises."""
+    x = rng.random(5000)
+    return draw(rng, {"x": x}, one_sided(0.25 * (1 - x), 3.5), mean=x)
+
+
+def useless(rng):
+    """One covariate moves the spread, and nine do nothing."""
+    x = rng.random((10, 5000))
+    sd = np.exp(x[0] - 0.5)
+    return draw(rng, {f"x{i}": each for i, each in enumerate(x)}, two_sided(0.04, 4 * sd), sd=sd)
+
+
+def sudden(rng):
+    """The centre jumps at one place, and the spread doubles at another."""
+    x = rng.random(5000)
+    sd = np.where(x > 0.62, 2.0, 1.0)
+    return draw(rng, {"x": x}, two_sided(0.04, 4 * sd), mean=1.5 * (x > 0.27), sd=sd)
+
+
+def corner(rng):
+    """A square with sharp edges in which the null is shifted and wider."""
+    x1, x2 = rng.random((2, 8000))
+    inside = (x1 > 0.6) & (x2 < 0.45)
+    sd = 1 + 0.7 * inside
+    return draw(rng, {"x1": x1, "x2": x2}, two_sided(0.03, 4 * sd), mean=1.0 * inside, sd=sd)
+
+
+def skewed_x(rng):
+    """The spread is a power of a log-normal covariate."""
+    x = rng.lognormal(size=5000)
+    return draw(rng, {"x": x}, two_sided(0.04, 4 * x**0.5), sd=x**0.5)
+
+
+def correlated(rng):
+    """Blocks of 20 cases with correlation 0.5, unrelated to x."""
+    x = rng.random(5000)
+    noise = (np.repeat(rng.standard_normal(250), 20) + rng.standard_normal(5000)) / np.sqrt(2)
+    return draw(rng, {"x": x}, two_sided(0.05, 3.5 * (1 + x)), sd=1 + x, noise=noise)
+
+
+def spatial(rng):
+    """Noise that is correlated along x over about ten cases."""
+    noise = ndimage.gaussian_filter1d(rng.standard_normal(5000), 3, mode="wrap")
+    x = np.linspace(0, 1, 5000)
+    return draw(rng, {"x": x}, two_sided(0.05, 3.5), noise=noise * np.sqrt(6 * np.sqrt(np.pi)))
+
+
+def korthauer_sine(rng):
+    """Korthauer et al. 2019, with π₀(x) = 0.9 + 0.1 sin 2πx."""
+    x = rng.random(20000)
+    return draw(rng, {"x": x}, normal_effects(0.1 - 0.1 * np.sin(2 * np.pi * x), 3, 1))
+
+
+def korthauer_cubic(rng):
+    """Korthauer et al. 2019, with π₀(x) = 0.6 + 0.4 (1 − x)^⅓."""
+    x = rng.random(20000)
+    return draw(rng, {"x": x}, normal_effects(0.4 - 0.4 * (1 - x) ** (1 / 3), 3, 1))
+
+
+STANDARD = {
+    "funnel": built_in("funnel", lambda s: one_sided((s.x <= 32).to_numpy() / 11, 4.49)),
+    "funnel_null": built_in("funnel_null", lambda s: one_sided(0.0, 4.49)),
+    "flat": built_in("flat", lambda s: two_sided(0.05, 3.5)),
+    "enriched": built_in("enriched", lambda s: one_sided(0.25 * s.x.to_numpy() ** 4, 3.0)),
+    "noisy": built_in("noisy", lambda s: two_sided(0.05, 4.0)),
+    "wave": built_in("wave", lambda s: two_sided(0.03, 4 * s.null_sd.to_numpy())),
+    "hill": built_in("hill", lambda s: two_sided(0.02, 4 * s.null_sd.to_numpy())),
+    "batches": built_in("batches", lambda s: two_sided(0.03, 4 * s.null_sd.to_numpy())),
+}
+FURTHER = {
+    design.__name__: design
+    for design in (
+        small, small_null, pure_null, dense, all_sizes, upward, useless, sudden, corner, skewed_x,
+        correlated, spatial, korthauer_sine, korthauer_cubic,
+    )
+}  # fmt: skip
+DESIGNS = STANDARD | FURTHER
+
+
+def covariates(study):
+    return [name for name in study.columns if name not in TRUTH]
+
+
+def oracle(study, prior):
+    """The true lfdr and the true posterior mean of null_mean + theta."""
+    effects, chances = prior
+    mean, sd = study.null_mean.to_numpy(), study.null_sd.to_numpy()
+    residual = (study.z.to_numpy() - mean)[:, None] - effects
+    with np.errstate(divide="ignore"):
+        posterior = special.softmax(np.log(chances) - np.square(residual / sd[:, None]) / 2, axis=1)
+    return posterior[:, 0], mean + (posterior * effects).sum(axis=1)
+
+
+def lowest_lfdr(lfdr, alpha):
+    """The longest list whose mean lfdr is at most alpha."""
+    order = np.argsort(lfdr)
+    chosen = np.zeros(len(lfdr), dtype=bool)
+    chosen[order] = np.cumsum(lfdr[order]) <= alpha * np.arange(1, len(lfdr) + 1)
+    return chosen
+
+
+def fdp_and_power(chosen, study):
+    chosen, signal = np.asarray(chosen, dtype=bool), study.theta.to_numpy() != 0
+    fdp = (chosen & ~signal).sum() / max(chosen.sum(), 1)
+    return fdp, (chosen & signal).sum() / signal.sum() if signal.any() else np.nan
