@@ -17,7 +17,6 @@ class Lasso:
     """The lasso, with its penalty chosen by cross-validation."""
 
     name = "lasso"
-    regularized = True
 
     folds: int = attrs.field(
         default=10, validator=attrs.validators.ge(2), metadata={"help": "Cross-validation folds."}
@@ -25,13 +24,22 @@ class Lasso:
     rule: Literal["1se", "min"] = attrs.field(
         default="1se",
         validator=attrs.validators.in_(("1se", "min")),
-        metadata={"help": "The largest penalty within one standard error of the best, or the best."},
+        metadata={
+            "help": "The largest penalty within one standard error of the best, or the best."
+        },
     )
+
+    @property
+    def regularized(self) -> bool:
+        """The one-standard-error rule shrinks too far for a null, so it needs cross-fitting."""
+        return self.rule == "min"
 
     def fit(self, design: Array, responses: Array, weights: Array | None = None) -> "LassoFit":
         w = np.ones(len(design)) if weights is None else weights / weights.mean()
         # Folds follow the rows' content, not their order.
-        keys = np.column_stack([design, responses]) @ np.cos(np.arange(design.shape[1] + responses.shape[1]))
+        keys = np.column_stack([design, responses]) @ np.cos(
+            np.arange(design.shape[1] + responses.shape[1])
+        )
         order = np.argsort(keys, kind="stable")
         folds = np.empty(len(w), dtype=int)
         folds[order] = np.random.default_rng(0).permutation(len(w)) % min(self.folds, len(w))
@@ -53,7 +61,9 @@ class Lasso:
         mean = errors.mean(axis=0)
         best = mean.argmin()
         if self.rule == "1se":
-            best = (mean <= mean[best] + errors[:, best].std(ddof=1) / np.sqrt(len(errors))).argmax()
+            best = (
+                mean <= mean[best] + errors[:, best].std(ddof=1) / np.sqrt(len(errors))
+            ).argmax()
         slopes: Array = unit * _path(x, y)[:, best] * (best > 0)
         return slopes
 

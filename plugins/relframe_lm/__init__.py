@@ -21,7 +21,9 @@ class Lm:
     threshold: Literal["bic", "aic", "none"] = attrs.field(
         default="bic",
         validator=attrs.validators.in_(("bic", "aic", "none")),
-        metadata={"help": "Keep an LP coefficient if its squared t exceeds log N, or 2, or always."},
+        metadata={
+            "help": "Keep an LP coefficient if its squared t exceeds log N, or 2, or always."
+        },
     )
     min_terms: int = attrs.field(
         default=1, validator=attrs.validators.ge(0), metadata={"help": "The fewest columns to use."}
@@ -56,7 +58,9 @@ class Lm:
             slopes = inverse @ moments[columns]
             variance = max(1 - slopes @ moments[columns], 0) / max(n - len(columns), 1)
             units = length / x_length[columns]
-            terms.append(_Terms(columns, slopes * units, variance * inverse * np.outer(units, units)))
+            terms.append(
+                _Terms(columns, slopes * units, variance * inverse * np.outer(units, units))
+            )
         cutoff = {"bic": math.log(rows), "aic": 2.0, "none": 0.0}[self.threshold]
         return LmFit(origin, level, terms, cutoff)
 

@@ -22,7 +22,7 @@ class Mixture:
 
     def fit(self, sample: relframe.Sample | ArrayLike) -> "MixtureFit":
         sample = relframe.Sample.of(sample)
-        settled = sample.null and (sample.null.mean, sample.null.sd)
+        settled = (sample.null.mean, sample.null.sd) if sample.null else None
         if not settled:
             sample.robust_null()  # refuses scores with no spread
         return MixtureFit(

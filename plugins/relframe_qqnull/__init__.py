@@ -44,7 +44,10 @@ def _mm_line(x: Array, y: Array) -> Array:
     line, scale = _s_steps(x, y, line, _MOST_STEPS)
     for _ in range(_MOST_STEPS):
         residual = y - line[0] - line[1] * x
-        previous, line = line, _weighted_line(x, y, _taper(residual, _EFFICIENCY_TUNING * scale) ** 2)
+        previous, line = (
+            line,
+            _weighted_line(x, y, _taper(residual, _EFFICIENCY_TUNING * scale) ** 2),
+        )
         if np.abs(line - previous).max() < 1e-5:
             break
     return line

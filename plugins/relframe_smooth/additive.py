@@ -13,6 +13,7 @@ from relframe_smooth.terms import MOST_PAIR_COLUMNS, Term, fit_curve, fit_levels
 
 _MOST_SWEEPS = 6
 _BLOCKS = 64
+_MOST_CODES = 250
 _MOST_PAIRED = 6
 _MOST_CROSSED_LEVELS = 2000
 
@@ -59,7 +60,8 @@ class SmoothFit:
     models: list[tuple[float, list[_Table]]]
 
     def predict(self, design: pd.DataFrame) -> Array:
-        return self._sum(design, "values") + np.array([level for level, _ in self.models])
+        sums: Array = self._sum(design, "values") + [level for level, _ in self.models]
+        return sums
 
     def standard_error(self, design: pd.DataFrame) -> Array:
         return np.sqrt(self._sum(design, "variances"))
@@ -94,6 +96,10 @@ class _Backfit:
         self.kept: dict[tuple[object, ...], tuple[tuple[Axis, ...], Array, Term]] = {}
         self.changes = 0
         self.clumping = 1.0
+        # Values that many rows share may be codes for batches, each with an effect of its own.
+        occupied = [np.count_nonzero(np.bincount(each)) for each in cells]
+        most = min(_MOST_CODES, len(y) / 10)
+        self.coded = [a for a in axes if a.basis is not None and 12 < occupied[a.column] <= most]
         self.tried: dict[tuple[object, ...], int] = {}
 
     def run(self) -> tuple[float, list[_Table]]:
@@ -103,13 +109,16 @@ class _Backfit:
             for axis in self.axes:
                 self._update((axis.column,), (axis,), rivals=len(self.axes))
             pairs = self._pairs() if self.options.interactions else {}
+            pairs |= {(axis.column, "codes"): (axis.unordered(),) for axis in self.coded}
             for key in [key for key in self.kept if len(key) > 1 and key not in pairs]:
                 self._remove(key)
             for key, pair in pairs.items():
                 self._update(key, pair, rivals=len(pairs))
             if self.changes == before:
                 break
-        tables = [_Table(axes, term.values, term.variances()) for axes, _, term in self.kept.values()]
+        tables = [
+            _Table(axes, term.values, term.variances()) for axes, _, term in self.kept.values()
+        ]
         return self.level, tables
 
     def _dispersion(self) -> float:
@@ -122,7 +131,7 @@ class _Backfit:
 
         Noise that is correlated along a covariate would otherwise pass for structure.
         """
-        if axis.basis is None:
+        if axis.basis is None or axis in self.coded:
             return 1.0
         mass = np.bincount(self.cells[axis.column], self.weights)
         total = np.bincount(self.cells[axis.column], self.weights * self.residual)

@@ -5,6 +5,7 @@ import functools
 import attrs
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from relframe.numerics import Array, legendre
 
@@ -37,6 +38,9 @@ class Axis:
         grouping = self.grouping // (CELLS // _COARSE_CELLS)
         return Axis(self.column, grouping, _polynomials(_COARSE_CELLS, _COARSE_DEGREE))
 
+    def unordered(self) -> "Axis":
+        return Axis(self.column, self.grouping, None)
+
     def split(self, cuts: tuple[int, ...]) -> "Axis":
         """The stretches between jumps, as an unordered axis."""
         return Axis(self.column, np.searchsorted(sorted(cuts), self.grouping), None)
@@ -61,5 +65,17 @@ def fine_cells(column: pd.Series) -> Array:
 
 
 @functools.cache
+def normal_score_polynomials() -> Array:
+    """A basis that can follow a curve into the far tails of a covariate."""
+    scores = special.ndtri(_middles(CELLS))
+    return legendre((scores / scores[-1] + 1) / 2, DEGREE)
+
+
+@functools.cache
 def _polynomials(cells: int, degree: int) -> Array:
-    return legendre((1 - np.cos((np.arange(cells) + 0.5) * np.pi / cells)) / 2, degree)
+    return legendre(_middles(cells), degree)
+
+
+def _middles(cells: int) -> Array:
+    middles: Array = (1 - np.cos((np.arange(cells) + 0.5) * np.pi / cells)) / 2
+    return middles

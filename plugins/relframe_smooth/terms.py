@@ -11,11 +11,12 @@ import attrs
 import numpy as np
 
 from relframe.numerics import Array
-from relframe_smooth.axes import Axis
+from relframe_smooth.axes import Axis, normal_score_polynomials
 
 # The prior variance of a polynomial falls by a factor e over this many degrees.
 _DECAYS = (0.4, 0.9, 2.0, 4.5, 15.0)
 _SIGNAL_TO_NOISE = np.exp(np.arange(-2.0, 22.0, 0.5))
+_STRONG = 20.0
 _JUMP_COST = 7.5
 _MOST_JUMPS = 12
 _FEWEST_BESIDE_JUMP = 0.005
@@ -50,6 +51,11 @@ def fit_levels(precision: Array, total: Array) -> Term:
 def fit_curve(axis: Axis, precision: Array, total: Array) -> Term:
     """A smooth curve, with as many jumps as pay for themselves."""
     best, residual_gain = _curve_with_jumps(axis, precision, total, ())
+    if best.evidence > _STRONG:  # only a strong trend can run away in the tails
+        tailed = attrs.evolve(axis, basis=normal_score_polynomials())
+        rival = _curve_with_jumps(tailed, precision, total, ())
+        if rival[0].evidence > best.evidence:
+            axis, (best, residual_gain) = tailed, rival
     while len(best.cuts) < _MOST_JUMPS:
         # A smooth fit hides a jump by bending round it, so also look where steps alone would cut.
         gains = residual_gain(), _step_gains(precision, total, best.cuts)

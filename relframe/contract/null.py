@@ -30,11 +30,13 @@ class Null:
 
     def standardize(self, z: ArrayLike) -> Array:
         """Scores in units in which this null is N(0, 1)."""
-        return (np.asarray(z, dtype=float) - self.mean) / self.sd
+        scores: Array = (np.asarray(z, dtype=float) - self.mean) / self.sd
+        return scores
 
     def logpdf(self, z: ArrayLike) -> Array:
         """The log density."""
-        return normal_logpdf(self.standardize(z)) - math.log(self.sd)
+        logpdf: Array = normal_logpdf(self.standardize(z)) - math.log(self.sd)
+        return logpdf
 
     def pvalue(self, z: ArrayLike) -> Array:
         """Two-sided tail areas."""

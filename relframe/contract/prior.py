@@ -80,5 +80,3 @@ def plain_widths(prior: Prior) -> Array:
     """Just enough spread about each effect to give the posterior a density."""
     gaps = neighbour_gaps(prior)
     return np.where(gaps < FINE_GRID, 0.6 * gaps, 0.02) * prior.noise_sd
-
-

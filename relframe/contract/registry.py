@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import cloudpickle
 import pluggy
 
 from relframe.contract import hooks
 from relframe.contract.errors import UsageError, describe, listing, unknown
 from relframe.contract.options import configure, name_of, options_of
+from relframe.contract.sample import Sample
 
 ALLOW_LIST = "RELFRAME_PLUGINS"
 _HOOKS = {"engine": "relframe_engines", "learner": "relframe_learners"}
@@ -37,6 +39,24 @@ class Entry:
     def qualified_name(self) -> str:
         """The name that stays unambiguous when two distributions use the same one."""
         return f"{self.distribution}:{self.name}"
+
+
+@attrs.frozen(repr=False)
+class NamedEngine:
+    """An engine whose `fit` also takes a bare vector, which reaches it as a `Sample`."""
+
+    instance: Any
+
+    def fit(self, sample: Any) -> Any:
+        return self.instance.fit(Sample.of(sample))
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "instance" or name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.instance, name)
+
+    def __repr__(self) -> str:
+        return repr(self.instance)
 
 
 class Registry:
@@ -75,7 +95,7 @@ class Registry:
 
     def engine(self, name: str, /, **options: object) -> Any:
         """Make the engine called `name`, or ``DISTRIBUTION:NAME``."""
-        return configure(self._find(name, "engine").plugin, options)
+        return NamedEngine(configure(self._find(name, "engine").plugin, options))
 
     def learner(self, name: str, /, **options: object) -> Any:
         """Make the learner called `name`, or ``DISTRIBUTION:NAME``."""
@@ -183,7 +203,7 @@ def _normalized(distribution: str) -> str:
 
 def _entry_points() -> list[tuple[str, str, importlib.metadata.EntryPoint]]:
     """Every installed entry point, in an order that does not depend on the file system."""
-    points = {}
+    points: dict[tuple[str, str], tuple[str, importlib.metadata.EntryPoint]] = {}
     # An empty entry of sys.path is the working directory, which is never searched unasked.
     for each in importlib.metadata.distributions(path=[entry for entry in sys.path if entry]):
         try:
@@ -201,8 +221,6 @@ def _import_file(path: Path) -> object:
         raise UsageError("it is not a .py file")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    import cloudpickle
-
     # Worker processes cannot import the file, so its classes travel by value.
     cloudpickle.register_pickle_by_value(module)
     return module

@@ -13,7 +13,7 @@ from relframe.contract.errors import DataError, UsageError, listing, unknown
 from relframe.numerics import Array
 
 MOST_COVARIATES = 500
-_MOST_MIXED_LABELS = 100
+_MOST_CODES = 100
 _DAY_MONTH_YEAR = r"\d{1,2}[./-]\d{1,2}[./-](?:\d{2}|\d{4})(?: \d{1,2}:\d{2}(?::\d{2})?)?"
 
 
@@ -35,7 +35,9 @@ class Kind:
     @classmethod
     def of(cls, name: str, column: pd.Series) -> "Kind":
         if isinstance(column.dtype, pd.CategoricalDtype):
-            return cls("graded", tuple(column.cat.categories)) if column.cat.ordered else cls("label")
+            return (
+                cls("graded", tuple(column.cat.categories)) if column.cat.ordered else cls("label")
+            )
         if types.is_bool_dtype(column):
             return cls("boolean")
         if types.is_timedelta64_dtype(column):
@@ -50,8 +52,10 @@ class Kind:
     def _of_text(cls, name: str, column: pd.Series) -> "Kind":
         distinct = pd.Series(column.unique())
         numeric = np.isfinite(as_numbers(distinct))
-        # A few words among few numbers are labels, as in chromosomes 1 to 22, X and Y.
-        if numeric.all() or (numeric.mean() > 0.9 and len(distinct) > _MOST_MIXED_LABELS):
+        is_text = distinct.map(lambda value: isinstance(value, str))
+        # Few texts are labels even if they are digits, as in chromosomes 1 to 22, X and Y.
+        is_measured = len(distinct) > _MOST_CODES or (as_numbers(distinct)[numeric] % 1).any()
+        if not len(distinct) or (numeric.mean() > 0.9 and (is_measured or not is_text.any())):
             return cls("number")
         text = distinct.astype(str).str.strip()
         if text.str.match(r"\d{4}[-/]\d{1,2}[-/]\d").mean() > 0.9:
@@ -82,7 +86,9 @@ class Kind:
         if self.name == "date":
             form = "ISO8601" if self.detail == "ISO8601" else "mixed"
             dayfirst = self.detail == "day first"
-            dates = pd.to_datetime(column, errors="coerce", utc=True, format=form, dayfirst=dayfirst)
+            dates = pd.to_datetime(
+                column, errors="coerce", utc=True, format=form, dayfirst=dayfirst
+            )
             column = (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds() / 86400
         return as_numbers(column)
 
@@ -109,15 +115,17 @@ class Kinds:
     by_name: Mapping[str, Kind]
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, categorical: Sequence[str] = ()) -> "Kinds":
-        if frame.shape[1] > MOST_COVARIATES:
-            raise UsageError(f"{frame.shape[1]:,} covariates are more than the {MOST_COVARIATES} allowed.")
+    def of(cls, columns: Mapping[str, pd.Series], categorical: Sequence[str] = ()) -> "Kinds":
+        if len(columns) > MOST_COVARIATES:
+            raise UsageError(
+                f"{len(columns):,} covariates are more than the {MOST_COVARIATES} allowed."
+            )
         for name in categorical:
-            if name not in frame.columns:
-                raise UsageError(unknown("covariate", name, frame.columns))
+            if name not in columns:
+                raise UsageError(unknown("covariate", name, columns))
         return cls({
             name: Kind("label") if name in categorical else Kind.of(name, column)
-            for name, column in frame.items()
+            for name, column in columns.items()
         })  # fmt: skip
 
     def read(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -158,10 +166,14 @@ def as_frame(covariates: Any, rows: int) -> pd.DataFrame:
         covariates = {"x": covariates}
     elif not isinstance(covariates, pd.DataFrame | Mapping):
         if np.ndim(covariates) not in (1, 2):
-            raise UsageError("Covariates must be a table, a vector, or a matrix with a row per case.")
+            raise UsageError(
+                "Covariates must be a table, a vector, or a matrix with a row per case."
+            )
         matrix = pd.DataFrame(covariates).infer_objects()
         width = matrix.shape[1]
-        covariates = matrix.set_axis([f"x{i + 1}" for i in range(width)] if width > 1 else ["x"], axis=1)
+        covariates = matrix.set_axis(
+            [f"x{i + 1}" for i in range(width)] if width > 1 else ["x"], axis=1
+        )
     frame = pd.DataFrame(covariates).rename(columns=str)
     if len(frame) != rows:
         raise UsageError(f"There are {rows:,} scores but {len(frame):,} rows of covariates.")

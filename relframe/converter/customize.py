@@ -34,7 +34,7 @@ class Converter:
             raise UsageError(f"z must be a vector of scores, not of shape {np.shape(z)}.")
         scores = as_numbers(pd.Series(z))
         frame = as_frame(X, len(scores))
-        kinds = Kinds.of(frame, self._settings.categorical)
+        kinds = Kinds.of(dict(frame.items()), self._settings.categorical)
         cases = Cases(kinds.read(frame), scores, np.ones(len(scores)))
         complete = ~np.isnan(scores) & cases.covariates.notna().all(axis=1).to_numpy()
         with collect_warnings(), single_threaded():

@@ -62,7 +62,9 @@ class Effects:
         row = self._posterior(np.array([y]), self._own_noise(noises))
         return attrs.evolve(row, chances=row.chances[0], surprise=row.surprise[0])
 
-    def summarize(self, y: Array, noise: Array | None, zero: Array, level: float) -> dict[str, Array]:
+    def summarize(
+        self, y: Array, noise: Array | None, zero: Array, level: float
+    ) -> dict[str, Array]:
         """Mean, sd, interval and lfsr of many cases; `stands` marks those left as they were."""
         rows = max(_MOST_CELLS // sum(len(prior.effects) for prior in self.spread), 1)
         pieces = [
@@ -75,14 +77,18 @@ class Effects:
         columns["lower"], columns["upper"] = mean - reach, mean + reach
         if not normal.all():
             own = self._own_noise(None if noise is None else noise[~normal])
-            columns["lower"][~normal], columns["upper"][~normal] = self._intervals(y[~normal], own, level)
+            columns["lower"][~normal], columns["upper"][~normal] = self._intervals(
+                y[~normal], own, level
+            )
         return columns
 
     def _own_noise(self, noise: Array | None) -> Array | None:
         """Each case's noise, but for one that is sharper than the prior can resolve."""
         if noise is None:
             return None
-        return np.where(self._is_sharp(noise), self.noise_sd, np.minimum(noise, 1e9 * self.noise_sd))
+        return np.where(
+            self._is_sharp(noise), self.noise_sd, np.minimum(noise, 1e9 * self.noise_sd)
+        )
 
     def _is_sharp(self, noise: Array) -> Array:
         return noise < 0.9 * self.noise_sd

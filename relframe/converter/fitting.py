@@ -52,7 +52,9 @@ class InMemory:
     ) -> Summary:
         starts = range(0, max(len(self.cases), 1), CHUNK)
         chunks = (self.cases.take(slice(start, start + CHUNK)) for start in starts)
-        return functools.reduce(merge, map(summarize, with_progress(chunks, "sampling", len(starts))))
+        return functools.reduce(
+            merge, map(summarize, with_progress(chunks, "sampling", len(starts)))
+        )
 
 
 @attrs.frozen(eq=False)
@@ -69,7 +71,8 @@ class Flattened:
         """z less the centre, over the scale and any known noise."""
         where = self.locate(cases)
         scale = where.scale if cases.noise is None else np.hypot(where.scale, cases.noise)
-        return (cases.z - where.center) / scale  # type: ignore[no-any-return]
+        residuals: Array = (cases.z - where.center) / scale
+        return residuals
 
 
 def cases_to_fit(source: Source, settings: Settings) -> Cases:

@@ -71,7 +71,9 @@ class LocalFit:
         noise = float(np.mean([prior.noise_sd for prior in priors]))
         return Prior(effects, weights, noise).rescaled(self.center, self._scale)
 
-    def posterior(self, z: float, *, interval: str = "smoothed", finite_bayes: int = 0) -> Posterior:
+    def posterior(
+        self, z: float, *, interval: str = "smoothed", finite_bayes: int = 0
+    ) -> Posterior:
         """The posterior of one case's effect."""
         self._require("prior")
         if np.ndim(z) or not np.isfinite(z):

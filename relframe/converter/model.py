@@ -132,13 +132,17 @@ class Model:
         if not weights.sum() > 0:
             raise EngineFailure("The relevance function is nowhere positive at this x.")
         if self.settings.sampling == "random":
-            weights = stream(self.settings.seed, 1, bag).multinomial(self.size, weights / weights.sum())
+            weights = stream(self.settings.seed, 1, bag).multinomial(
+                self.size, weights / weights.sum()
+            )
         return Sample(values, weights, size=self.size)
 
     def tailor(self, coefficients: Array) -> Tailored:
         """Algorithm 2: feed the LASER to the global engine."""
         lasers = (self.sample(coefficients, bag) for bag in range(self.settings.bags))
-        bags = tuple(Bag.of(self.engine, laser, self._null(laser, coefficients)) for laser in lasers)
+        bags = tuple(
+            Bag.of(self.engine, laser, self._null(laser, coefficients)) for laser in lasers
+        )
         if not self.settings.indirect:
             return Tailored(bags)
         weights = self.relevance.weights

@@ -177,7 +177,9 @@ class Scorer:
 def _answer(answerer: Answerer, y: Array, noise: Array | None, zero: Array) -> dict[str, Array]:
     null = answerer.tailored.null
     sd = np.full(len(y), null.sd) if noise is None else noise
-    return {"null_mean": np.full(len(y), null.mean), "null_sd": sd} | answerer.answer(y, noise, zero)
+    return {"null_mean": np.full(len(y), null.mean), "null_sd": sd} | answerer.answer(
+        y, noise, zero
+    )
 
 
 def _or_failure(call: Callable[..., Any], *arguments: Any) -> Any:

@@ -1,5 +1,6 @@
 """From evidence (an lfdr or a p-value for each case) to q-values."""
 
+import functools
 from collections.abc import Callable
 
 import attrs
@@ -88,10 +89,17 @@ class Tally:
         bins, position = np.unique(np.concatenate([self.bins, other.bins]), return_inverse=True)
         return Tally(bins, np.bincount(position, np.concatenate([self.counts, other.counts])))
 
+    def q(self, rule: Rule) -> Array:
+        """The q-value of each bin, from its upper edge, so never smaller than the exact ones."""
+        return rule.sorted_q(np.exp(self.bins / 1000), self.counts)
+
     def q_function(self, rule: Rule) -> Callable[[Array], Array]:
-        """q-values from each bin's upper edge, so never smaller than the exact ones."""
-        q = rule.sorted_q(np.exp(self.bins / 1000), self.counts)
-        return lambda values: np.where(np.isnan(values), np.nan, np.interp(_bins(values), self.bins, q))
+        return functools.partial(_look_up, self.bins, self.q(rule))
+
+
+def _look_up(bins: Array, q: Array, values: Array) -> Array:
+    found: Array = np.interp(_bins(values), bins, q)
+    return np.where(np.isnan(values), np.nan, found)
 
 
 def _bins(values: Array) -> Array:

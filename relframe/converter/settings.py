@@ -10,7 +10,7 @@ import numpy as np
 
 from relframe.contract.errors import UsageError, listing, unknown
 from relframe.contract.options import configure, name_of, record
-from relframe.contract.registry import Registry, find, with_plugins
+from relframe.contract.registry import NamedEngine, Registry, find, with_plugins
 from relframe.converter.recipes import CHOICES, DEFAULT_RECIPE, RECIPES, Recipe
 from relframe.relevance.base import Plan
 from relframe.relevance.estimators import Estimator
@@ -78,7 +78,7 @@ def resolve(engine: Any, options: Options, task: str = "test") -> tuple[Settings
     recipe_name = choice("recipe", options.get("recipe") or DEFAULT_RECIPE)
     recipe = RECIPES[recipe_name]
     registry = with_plugins(options.get("registry"), options.get("plugin"))
-    maker = _PluginMaker(registry, _assignments(options.get("set")))
+    maker = PluginMaker(registry, options.get("set"))
     if engine is None:
         engine = recipe.estimate_engine if task == "estimate" else recipe.test_engine
     null, null_engine = options.get("null"), options.get("null_engine")
@@ -95,7 +95,9 @@ def resolve(engine: Any, options: Options, task: str = "test") -> tuple[Settings
         relevance=choice("relevance", options.get("relevance") or recipe.relevance),
         engine=maker.make("engine", engine, recipe.options),
         global_engine=maker.make("engine", engine),
-        learner=maker.make("learner", recipe.learner if learner is None else learner, recipe.options),
+        learner=maker.make(
+            "learner", recipe.learner if learner is None else learner, recipe.options
+        ),
         null=None if null is None else choice("null", null),
         test_null_engine=maker.make("engine", null_engine or recipe.test_null_engine),
         estimate_null_engine=maker.make("engine", null_engine or recipe.estimate_null_engine),
@@ -158,7 +160,9 @@ def _seed(rng: np.random.Generator | int | None) -> int:
     return whole_number("The seed", rng, default=0, least=0)
 
 
-def _assignments(given: Mapping[str, object] | Sequence[str] | None) -> dict[str, dict[str, object]]:
+def _assignments(
+    given: Mapping[str, object] | Sequence[str] | None,
+) -> dict[str, dict[str, object]]:
     """``PLUGIN.OPTION=VALUE`` texts, or a mapping from ``PLUGIN.OPTION``, sorted by plugin."""
     if isinstance(given, Mapping):
         items: list[tuple[str, object, object]] = [(k, "=", v) for k, v in given.items()]
@@ -173,11 +177,13 @@ def _assignments(given: Mapping[str, object] | Sequence[str] | None) -> dict[str
     return assignments
 
 
-class _PluginMaker:
+class PluginMaker:
     """Makes the plugins of one run, and notices options that went to none of them."""
 
-    def __init__(self, registry: Registry, assignments: dict[str, dict[str, object]]) -> None:
-        self.registry, self.assignments = registry, assignments
+    def __init__(
+        self, registry: Registry, assignments: Mapping[str, object] | Sequence[str] | None
+    ) -> None:
+        self.registry, self.assignments = registry, _assignments(assignments)
         self.in_use: set[str] = set()
 
     def make(
@@ -189,11 +195,14 @@ class _PluginMaker:
             plugin, aliases = entry.plugin, [entry.name, entry.qualified_name]
             values.update((defaults or {}).get(entry.qualified_name, {}))
         elif not callable(getattr(given, "fit", None)):
-            raise UsageError(f"The {kind} must be a name or have a fit method; {given!r} is neither.")
+            raise UsageError(
+                f"The {kind} must be a name or have a fit method; {given!r} is neither."
+            )
         elif kind == "learner" and hasattr(given, "predict"):
             return Estimator(given() if inspect.isclass(given) else given)
         else:
-            plugin, aliases = given, [name_of(given)]
+            plugin = given.instance if isinstance(given, NamedEngine) else given
+            aliases = [name_of(plugin)]
         for alias in aliases:
             values.update(self.assignments.get(alias, {}))
         self.in_use.update(aliases)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -15,6 +15,8 @@ from relframe.contract.protocols import offers
 from relframe.contract.sample import Sample
 from relframe.numerics import Array
 
+Answer = TypeVar("Answer")
+
 _LARGEST_SCORE = 1e9
 
 
@@ -22,7 +24,7 @@ class EngineFailure(DataError):
     """An engine raised, or broke the contract. Other points may still succeed."""
 
 
-def attempt(engine: Any, call: Callable[[], Any]) -> Any:
+def attempt(engine: Any, call: Callable[[], Answer]) -> Answer:
     """Call into an engine, and name it in whatever goes wrong."""
     try:
         return call()
@@ -49,7 +51,7 @@ class Bag:
         if frame is not None:
             values = frame.standardize(laser.values).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
             laser = Sample(values, laser.weights, size=laser.size, null=Null(0, 1, frame.pi0))
-        return attempt(engine, lambda: cls._lift(engine, engine.fit(laser), frame))  # type: ignore[no-any-return]
+        return attempt(engine, lambda: cls._lift(engine, engine.fit(laser), frame))
 
     @classmethod
     def _lift(cls, engine: Any, fit: Any, frame: Null | None) -> "Bag":
@@ -101,7 +103,7 @@ class Bag:
                 raise RelframeError(f"{method} gave a value outside [0, 1]")
             return answer.clip(0, 1)
 
-        return attempt(self.engine, call)  # type: ignore[no-any-return]
+        return attempt(self.engine, call)
 
 
 @attrs.frozen(eq=False)
@@ -154,9 +156,13 @@ class Tailored:
         return self._one_sided(curves, y, alternative, lambda p: (p / 2, 1 - p / 2))
 
     def _one_sided(
-        self, curves: Array, y: Array, alternative: str, sides: Callable[[Array], tuple[Array, Array]]
+        self,
+        curves: Array,
+        y: Array,
+        alternative: str,
+        sides: Callable[[Array], tuple[Array, Array]],
     ) -> Array:
-        """`sides` turns a two-sided curve into its values on the side asked about, and the other."""
+        """`sides` gives a curve's values on the side that is asked about, and on the other."""
         if alternative == "two-sided":
             return curves
         asked = y > self.null.mean if alternative == "greater" else y < self.null.mean

@@ -66,19 +66,28 @@ def fit_two_groups(
     return TwoGroups(mean, sd, effects, shares)
 
 
-def _estimate_null(
-    values: Array, weights: Array, effects: Array, start: tuple[float, float] | None, symmetric: bool
-) -> tuple[float, float]:
-    """Maximise the likelihood, profiled over the effects' shares, with a toll on each signal.
+def toll(size: float) -> float:
+    """What it costs, in log-likelihood, to call a case a signal while the null is being fitted.
 
     A narrower null with effects in its shoulders fits pure noise as well as the true null does,
-    and would make false discoveries. The toll settles such ties in favour of the wider null.
+    and would make false discoveries. The toll settles such ties in favour of the wider null: one
+    part outweighs sampling noise, and the other slight departures from the model.
     """
+    return 2 / math.sqrt(size) + 0.02
+
+
+def _estimate_null(
+    values: Array,
+    weights: Array,
+    effects: Array,
+    start: tuple[float, float] | None,
+    symmetric: bool,
+) -> tuple[float, float]:
+    """Maximise the likelihood less the toll, profiled over the effects' shares."""
     center, unit = start or robust_location_scale(values, weights)
     scores, counts = bin_means(np.clip((values - center) / unit, -50, 50), weights, _BIN_WIDTH)
     share = counts / counts.sum()
-    toll = 0.02 + 2 / math.sqrt(counts.sum())
-    discount = np.where(effects == 0, 1.0, math.exp(-toll))
+    discount = np.where(effects == 0, 1.0, math.exp(-toll(counts.sum())))
     # One more component, which does not move with the null, takes scores too far for any effect.
     stragglers = np.where(np.abs(scores) > 6, 3 / np.maximum(np.square(scores), 1), 0)
     mixing: Array | None = None
@@ -106,7 +115,10 @@ def _estimate_null(
             [shift, log_sd],
             jac=True,
             method="L-BFGS-B",
-            bounds=[(0, 0) if symmetric else (shift - 0.7, shift + 0.7), (log_sd - 0.4, log_sd + 0.4)],
+            bounds=[
+                (0, 0) if symmetric else (shift - 0.7, shift + 0.7),
+                (log_sd - 0.4, log_sd + 0.4),
+            ],
             options={"gtol": 1e-4, "ftol": 1e-10},
         )
         for shift, log_sd in starts

@@ -1,1 +1,1 @@
-"""Drawing on matplotlib axes, from plain arrays."""
+"""Pictures of results, on matplotlib axes."""

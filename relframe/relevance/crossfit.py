@@ -16,6 +16,7 @@ from relframe.numerics import Array
 _FOLDS = 3
 _REPLICATES = 25
 _LEAST_T = 3.0
+_MOST_STRETCH = 5.0  # of a learner that shrinks too much
 
 
 def guarded(learner: Any) -> Any:
@@ -57,8 +58,8 @@ class CrossFitted:
         spread = w @ np.square(predicted) + 1e-300
         slope = w @ (predicted * observed) / spread
         noise = np.sqrt(np.square(w[:, None] * predicted * (observed - slope * predicted)).sum(0))
-        trust = np.where(slope * spread > _LEAST_T * noise, np.minimum(slope, 1), 0)
-        error = np.sqrt(trust * (1 - trust) * spread / w.sum())
+        trust = np.where(slope * spread > _LEAST_T * noise, np.minimum(slope, _MOST_STRETCH), 0)
+        error = np.sqrt(trust * np.maximum(1 - trust, 0) * spread / w.sum())
         return _CrossFit(fits, replicated, level, predicted_level, trust, error)
 
 

@@ -26,7 +26,7 @@ _GRID = np.linspace(-_REACH, _REACH, 801)
 
 @attrs.frozen(eq=False)
 class KnownNoiseRelevance(Relevance):
-    """y is the residual over its total sd; a LASER is in units of t(x). Its coefficient is log ν."""
+    """y is the residual over its total sd; a LASER is in units of t(x), at coefficient log ν."""
 
     center: Curve
     log_spread: Curve

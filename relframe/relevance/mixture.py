@@ -13,7 +13,7 @@ import numpy as np
 
 from relframe.contract.null import Null
 from relframe.numerics import Array, TwoGroups, fit_two_groups
-from relframe.numerics.two_groups import FAR
+from relframe.numerics.two_groups import FAR, toll
 from relframe.relevance.base import Location, Plan, Relevance
 from relframe.relevance.cases import Cases
 from relframe.relevance.covariates import Design
@@ -70,18 +70,18 @@ def _predictive_scale(center: Curve, log_scale: Curve, design: Design) -> Array:
 def fit_mixture(cases: Cases, design: Design, plan: Plan) -> MixtureRelevance:
     """Fit the five curves together."""
     fit = _Fit(cases, design, plan)
-    if plan.null != "theoretical":
-        fit.start()
+    follows_x = plan.null == "relevant"
+    if follows_x:
+        fit.start_robustly()
     fit.update_pooled(first=True)
-
-    def advance() -> float:
-        fit.update_tilts()
-        if fit.scale_learner:
-            fit.update_null()
-        fit.update_pooled()
-        return fit.log_likelihood()
-
-    _climb(advance, fit.log_likelihood(), tolerance=max(0.5 / len(cases), 5e-5))
+    fit.climb(follows_x)
+    if follows_x and (fit.center_curve.regression or fit.scale_curve.regression):
+        # Where signals are half of the cases, the robust start takes them for the null.
+        rival = _Fit(cases, design, plan)
+        rival.update_pooled(first=True)
+        if rival.rivals(fit):
+            rival.climb(follows_x)
+            fit = max(fit, rival, key=_Fit.merit)
     return fit.result()
 
 
@@ -101,58 +101,96 @@ class _Fit:
     def __init__(self, cases: Cases, design: Design, plan: Plan) -> None:
         self.cases, self.design = cases, design
         self.null_is_known = plan.null == "theoretical"
-        self.learner = guarded(plan.learner)
-        self.scale_learner = self.learner if plan.null == "relevant" else None
-        self.center_learner = guarded(plan.center_learner)
+        self.learner, self.center_learner = guarded(plan.learner), guarded(plan.center_learner)
         self.center_curve = self.scale_curve = Curve()
         self.center = self.log_scale = np.zeros(len(cases))
         self.tilts = [Curve()] * 3
         self.coefficients = np.zeros((len(cases), 3), order="F")
+        if not self.null_is_known:
+            median, sd = cases.location_scale(cases.z)
+            self.move_null(median, math.log(sd))
 
     @property
     def y(self) -> Array:
         y: Array = (self.cases.z - self.center) * np.exp(-self.log_scale)
         return y.clip(-1e6, 1e6)
 
-    def start(self) -> None:
-        """Fit m and s under a t distribution, which signals cannot drag far."""
-        median, sd = self.cases.location_scale(self.cases.z)
-        self.move_null(median, math.log(sd))
+    def average(self, values: Array) -> float:
+        return float(np.average(values, weights=self.cases.weights))
+
+    def start_robustly(self) -> None:
+        """Fit m and s under a t distribution, which a few signals cannot drag far."""
+
+        def trust(y: Array) -> Array:
+            weights: Array = (_START_DF + 1) / (_START_DF + y * y)
+            return weights
 
         def advance() -> float:
-            y = self.y
-            self.step_null(y, (_START_DF + 1) * y / (_START_DF + y * y))
-            loss = (_START_DF + 1) / 2 * np.log1p(np.square(self.y) / _START_DF) + self.log_scale
-            return -float(np.average(loss, weights=self.cases.weights))
+            self.step_center(self.y * trust(self.y), trust(self.y))
+            self.step_scale(np.square(self.y) * trust(self.y) - 1)
+            return self.average((_START_DF + 1) / 2 * np.log(trust(self.y)) - self.log_scale)
 
-        if self.scale_learner:
-            _climb(advance, -math.inf, tolerance=0.01)
+        _climb(advance, -math.inf, tolerance=0.01)
+
+    def climb(self, follows_x: bool) -> None:
+        def advance() -> float:
+            self.update_tilts()
+            if follows_x:
+                self.update_null()
+            self.update_pooled()
+            return self.log_likelihood()
+
+        _climb(advance, self.log_likelihood(), tolerance=max(0.5 / len(self.cases), 5e-5))
+
+    def rivals(self, other: "_Fit") -> bool:
+        """Whether moving only the signals comes to explain the data better than `other` does."""
+        goal, merit = other.merit(), self.merit()
+        for _ in range(_MOST_ROUNDS):
+            self.update_tilts()
+            self.update_pooled()
+            previous, merit = merit, self.merit()
+            if merit > goal or merit + 3 * (merit - previous) < goal:
+                break
+        return merit > goal
 
     def log_likelihood(self) -> float:
         y = self.y
         _, ratio = self.tilt.posterior(self.coefficients, y)
-        each = ratio - np.square(y.clip(-FAR, FAR)) / 2 - self.log_scale
-        return float(np.average(each, weights=self.cases.weights))
+        return self.average(ratio - np.square(y.clip(-FAR, FAR)) / 2 - self.log_scale)
+
+    def merit(self) -> float:
+        """A region of nothing but signals fits as well as a shifted null; the toll decides."""
+        chance, _ = self.tilt.prior(self.coefficients)
+        return self.log_likelihood() - toll(self.cases.weights.sum()) * self.average(chance**2)
 
     def update_null(self) -> None:
         y = self.y
         posterior, _ = self.tilt.posterior(self.coefficients, y)
+        # The slope of −log f. A far score gets the one that has no bearing on the scale.
         far = np.abs(y) > FAR
-        self.step_null(y, np.where(far, 1 / np.where(far, y, 1), y - self.tilt.effects @ posterior))
+        pull = np.where(far, 1 / np.where(far, y, 1), y - self.tilt.effects @ posterior)
+        self.step_center(pull, max(self.average(pull * pull), 0.6))
+        self.step_scale((pull * y - 1).clip(-8, 8))
 
-    def step_null(self, y: Array, pull: Array) -> None:
-        """One scoring step for m and s, given `pull`, the slope of −log f at each y."""
-        weights = self.cases.weights
-        inverse = np.exp(-self.log_scale)
+    def step_center(self, score: Array, information: Array | float) -> None:
+        """One scoring step for m, from its score and information in units of s."""
         if not self.cases.unsigned:
-            information = np.average(pull * pull, weights=weights) * np.square(inverse)
+            inverse = np.exp(-self.log_scale)
             self.center_curve, self.center = scoring_step(
-                self.center_learner, self.design, self.center, pull * inverse, information, weights
-            )
-        stretch = (pull * y - 1).clip(-8, 8)
-        information = np.full(len(y), max(np.average(stretch * stretch, weights=weights), 1.0))
+                self.center_learner, self.design, self.center,
+                score * inverse, information * np.square(inverse), self.cases.weights,
+            )  # fmt: skip
+
+    def step_scale(self, score: Array) -> None:
+        information = np.full(len(score), max(self.average(score * score), 1.0))
         self.scale_curve, self.log_scale = scoring_step(
-            self.scale_learner, self.design, self.log_scale, stretch, information, weights, reach=1
+            self.learner,
+            self.design,
+            self.log_scale,
+            score,
+            information,
+            self.cases.weights,
+            reach=1,
         )
 
     def move_null(self, shift: float, log_stretch: float) -> None:
@@ -169,22 +207,22 @@ class _Fit:
             symmetric=self.cases.unsigned,
         )
         inverse = np.exp(-self.log_scale)
-        typical = np.average(1 / inverse, weights=self.cases.weights * np.square(inverse))
+        typical = self.average(inverse) / self.average(np.square(inverse))
         self.move_null(self.pooled.mean * typical, math.log(self.pooled.sd))
         self.tilt = Tilt.matching(self.pooled, self.coefficients, self.cases.weights)
 
     def update_tilts(self) -> None:
         y, weights = self.y, self.cases.weights
         posterior, _ = self.tilt.posterior(self.coefficients, y)
+        # With a handful of likely signals, any pattern in them is chance.
         enough = np.square(posterior.sum(axis=0)).sum() >= _FEWEST_SIGNALS
         for which in range(3):
             score, information = self.tilt.score(which, self.coefficients, posterior)
-            seen = weights @ np.square(score)
             was_curved = self.tilts[which].regression is not None
             curve, values = Curve(), np.zeros(len(y))
             informative = np.square(score).sum() > 0.05 * _FEWEST_SIGNALS
             if enough and informative and not (which == 1 and self.cases.unsigned):
-                information *= seen / (weights @ information)
+                information *= self.average(score * score) / self.average(information)
                 current = self.coefficients[:, which]
                 curve, values = scoring_step(
                     self.learner, self.design, current, score, information, weights, reach=2
@@ -200,12 +238,14 @@ class _Fit:
         if curve.regression is None:
             return Curve(), np.zeros(len(values))
         chance, _ = self.tilt.prior(self.coefficients)
-        level = float(np.average(values, weights=self.cases.weights * chance))
+        level = self.average(values * chance) / self.average(chance)
         low = max(curve.low, level - _MOST_TILT[which])
         high = min(curve.high, level + _MOST_TILT[which])
         return Curve(curve.regression, -level, low, high), values.clip(low, high) - level
 
     def result(self) -> MixtureRelevance:
+        if not self.null_is_known:  # the overall level of s is uncertain too
+            self.move_null(0, 8 / self.cases.weights.sum())
         scale = _predictive_scale(self.center_curve, self.scale_curve, self.design)
         y, weights = self.cases.pooled(((self.cases.z - self.center) / scale).clip(-1e9, 1e9))
         curves = self.center_curve, self.scale_curve, tuple(self.tilts)

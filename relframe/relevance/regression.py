@@ -42,7 +42,9 @@ class Regression:
 
     def thresholded(self, design: Design) -> Array:
         """Predictions, with those that the learner cannot tell from zero set to zero."""
-        return self._ask("thresholded" if hasattr(self.fitted, "thresholded") else "predict", design)
+        return self._ask(
+            "thresholded" if hasattr(self.fitted, "thresholded") else "predict", design
+        )
 
     def standard_error(self, design: Design) -> Array:
         """The uncertainty of the predictions, or zeros if the learner does not know it."""

@@ -51,7 +51,9 @@ class Sketch:
             size = min(most or self.most, self.totals[stratum])
             members = np.flatnonzero(self.keys >> _STRATUM_SHIFT == stratum)[:size]
             counts = np.cumsum(self.cases.weights[members])
-            rows.append(members[np.searchsorted(counts, (np.arange(size) + 0.5) * counts[-1] / size)])
+            rows.append(
+                members[np.searchsorted(counts, (np.arange(size) + 0.5) * counts[-1] / size)]
+            )
             weights.append(np.full(size, self.totals[stratum] / size))
         return attrs.evolve(self.cases.take(np.concatenate(rows)), weights=np.concatenate(weights))
 

@@ -9,15 +9,24 @@ import numpy as np
 import pandas as pd
 
 from relframe.contract.errors import counted, warn
+from relframe.converter.fitting import CHUNK
+from relframe.converter.parallel import with_progress
 from relframe.converter.scoring import Scores
 from relframe.converter.selection import Rule
 from relframe.numerics import Array
+from relframe.relevance.cases import Cases
 from relframe.tasks.reader import Reader, Reading
 
 TOP = 20
 _MOST_SHOWN = 20_000
 _STRONGEST_SHOWN = 2_000
 _CLASH_SUFFIX = "_relframe"
+
+
+class Scoring(Protocol):
+    """Gives each case its columns."""
+
+    def score(self, cases: Cases) -> Scores: ...
 
 
 class Question(Protocol):
@@ -38,7 +47,7 @@ class Question(Protocol):
         """Greater for cases that belong higher in the summary; NaN for those with no answer."""
 
 
-@attrs.define(eq=False)
+@attrs.frozen(eq=False)
 class Answers:
     """Columns and notes for every row of a piece of the table."""
 
@@ -47,20 +56,29 @@ class Answers:
     notes: dict[str, Array]
 
     @classmethod
-    def blank(cls, reading: Reading) -> "Answers":
-        return cls(len(reading.rows), {}, dict(reading.notes))
-
-    def fill(self, positions: Array, scores: Scores) -> None:
-        for name, values in scores.columns.items():
-            self._column(name)[positions] = values
-        for note, rows in scores.notes.items():
-            self.notes.setdefault(note, np.zeros(self.length, dtype=bool))[positions] = rows
-
-    def finish(self, question: Question, q_values: Callable[[Array], Array] | None) -> None:
-        columns = {name: self._column(name) for name in question.scored}
+    def of(
+        cls,
+        reading: Reading,
+        scorer: Scoring,
+        question: Question,
+        q_values: Callable[[Array], Array] | None,
+        show_progress: bool = True,
+    ) -> "Answers":
+        """Score the cases a chunk at a time, then let the question finish the columns."""
+        length, positions = len(reading.rows), np.flatnonzero(reading.rows)
+        columns = {name: np.full(length, np.nan) for name in question.scored}
+        notes = dict(reading.notes)
+        starts = range(0, len(positions), CHUNK)
+        for start in with_progress(starts, "scoring", len(starts) * show_progress):
+            part = slice(start, start + CHUNK)
+            scores = scorer.score(reading.cases.take(part))
+            for name, values in scores.columns.items():
+                columns[name][positions[part]] = values
+            for note, rows in scores.notes.items():
+                notes.setdefault(note, np.zeros(length, dtype=bool))[positions[part]] = rows
         if question.rule and q_values:
             columns["q_value"] = q_values(columns[question.rule.evidence])
-        self.columns = question.finish(columns)
+        return cls(length, question.finish(columns), notes)
 
     def note_column(self) -> pd.api.extensions.ExtensionArray:
         codes = np.full(self.length, -1)
@@ -68,11 +86,6 @@ class Answers:
             codes[rows] = code
         texts = pd.Series([*self.notes, ""]).array
         return texts.take(codes, allow_fill=True)
-
-    def _column(self, name: str) -> Array:
-        if name not in self.columns:
-            self.columns[name] = np.full(self.length, np.nan)
-        return self.columns[name]
 
 
 def output_names(inputs: pd.Index, added: list[str]) -> dict[str, str]:
@@ -111,7 +124,12 @@ class Digest:
 
     @classmethod
     def of(
-        cls, frame: pd.DataFrame, reader: Reader, reading: Reading, answers: Answers, question: Question
+        cls,
+        frame: pd.DataFrame,
+        reader: Reader,
+        reading: Reading,
+        answers: Answers,
+        question: Question,
     ) -> "Digest":
         positions, z = np.flatnonzero(reading.rows), np.full(len(frame), np.nan)
         z[positions] = reading.cases.z
@@ -121,7 +139,9 @@ class Digest:
         rows = positions[kept]
         values = {"label": _labels(frame, reader, rows), "z": z[rows], "strength": strength[kept]}
         values |= {"lot": lot[kept]} | {name: each[rows] for name, each in answers.columns.items()}
-        shown = pd.concat({"x": reading.cases.take(kept).covariates, "y": pd.DataFrame(values)}, axis=1)
+        shown = pd.concat(
+            {"x": reading.cases.take(kept).covariates, "y": pd.DataFrame(values)}, axis=1
+        )
         names = output_names(frame.columns, [*answers.columns, "note"])
         return cls(
             rows=len(frame),
@@ -147,7 +167,9 @@ class Digest:
     def warn(self) -> None:
         """One warning for all the rows with a note, and one if an answer had to change its name."""
         if self.notes:
-            reasons = "; ".join(f"{note.rstrip('.')} ({n:,})" for note, n in self.notes.most_common(4))
+            reasons = "; ".join(
+                f"{note.rstrip('.')} ({n:,})" for note, n in self.notes.most_common(4)
+            )
             unanswered = self.rows - self.answered
             lead = f"{counted(unanswered, 'row')} without an answer. " if unanswered else ""
             warn(f"{lead}The note column says: {reasons}.")

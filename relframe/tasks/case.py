@@ -72,7 +72,12 @@ class Case(Result):
         return "Global beside customized", pd.DataFrame(rows, columns=["", "global", "customized"])
 
     def _facts(self) -> dict[str, Any]:
-        return {"lp": self.lp, "center": self.center, "customized": self.customized, "global": self.global_}
+        return {
+            "lp": self.lp,
+            "center": self.center,
+            "customized": self.customized,
+            "global": self.global_,
+        }
 
 
 def case(
@@ -102,9 +107,17 @@ def case(
     if not math.isfinite(value):
         raise UsageError(f"The case's value must be a finite number, not {value}.")
     alternative = choice("alternative", alternative)
-    with open_study(data, engine, inputs, task=_task(engine, inputs), alternative=alternative) as study:
+    with open_study(
+        data, engine, inputs, task=_task(engine, inputs), alternative=alternative
+    ) as study:
         model = study.model
-        require(model.engine, model.offers, {"null", "pvalue", "lfdr", "prior"}, "answer", study.registry)
+        require(
+            model.engine,
+            model.offers,
+            {"null", "pvalue", "lfdr", "prior"},
+            "answer",
+            study.registry,
+        )
         if not model.offers & {"null", "pvalue", "lfdr"}:
             require_signs(study)
         point, se = _point(study, at)
@@ -153,11 +166,19 @@ def _point(study: Study, at: Any) -> tuple[Mapping[str, Any], float | None]:
 
 
 def _side(
-    model: Model, point: Any, se: float | None, value: float, alternative: str, options: dict[str, Any]
+    model: Model,
+    point: Any,
+    se: float | None,
+    value: float,
+    alternative: str,
+    options: dict[str, Any],
 ) -> Side:
     fit = model.at(point, se=se)
     tailored, y = fit._tailored, np.array([(value - fit.center) / fit._scale])
-    answers: dict[str, Any] = {"null_mean": fit.null.mean, "null_sd": fit.null.sd if se is None else se}
+    answers: dict[str, Any] = {
+        "null_mean": fit.null.mean,
+        "null_sd": fit.null.sd if se is None else se,
+    }
     if fit.null.pi0 is not None:
         answers["pi0"] = fit.null.pi0
     curves = {}
@@ -173,7 +194,9 @@ def _side(
         effects = fit._effects(options["interval"], options["finite_bayes"])
         noise = None if se is None else se / fit._scale
         posterior = effects.posterior(y[0], noise).rescaled(fit.center, fit._scale)
-        summary = effects.summarize(y, None if noise is None else np.array([noise]), y, options["level"])
+        summary = effects.summarize(
+            y, None if noise is None else np.array([noise]), y, options["level"]
+        )
         pieces, prior = posterior.hpd(options["level"]), fit.prior
         answers |= {
             "posterior_mean": float(fit.center + fit._scale * summary["posterior_mean"][0]),
@@ -186,7 +209,9 @@ def _side(
             "prior": {"effects": prior.effects, "weights": prior.weights},
         }
         if "posterior_mean_bag_sd" in summary:
-            answers["posterior_mean_bag_sd"] = float(fit._scale * summary["posterior_mean_bag_sd"][0])
+            answers["posterior_mean_bag_sd"] = float(
+                fit._scale * summary["posterior_mean_bag_sd"][0]
+            )
     if len(tailored.bags) > 1:
         answers |= {f"{name}_bag_sd": float(bags.std(ddof=1)) for name, bags in curves.items()}
     if details := tailored.bags[0].details:

@@ -62,7 +62,9 @@ class Discoveries(TableResult):
         if more - fewer < max(10, 0.2 * more):
             return ""
         shown = self._digest.shown["y"]
-        centers, sds = (np.nanquantile(shown[name], [0.05, 0.95]) for name in ("null_mean", "null_sd"))
+        centers, sds = (
+            np.nanquantile(shown[name], [0.05, 0.95]) for name in ("null_mean", "null_sd")
+        )
         if np.abs(centers).max() < 0.15 and np.abs(np.log(sds)).max() < 0.1:
             if self.discoveries < self.plain_bh:
                 return " The null is much the same here, but this engine's rule is stricter."
@@ -85,13 +87,16 @@ class Discoveries(TableResult):
 
 
 def _span(ends: Array) -> str:
-    low, high = (f"{round(end, 2) + 0.0:.3g}" if 0.1 < abs(ends).max() < 1e3 else f"{end:.2g}" for end in ends)
+    low, high = (
+        f"{round(end, 2) + 0.0:.3g}" if 0.1 < abs(ends).max() < 1e3 else f"{end:.2g}"
+        for end in ends
+    )
     return low if low == high else f"{low} to {high}"
 
 
 @attrs.frozen
 class _Selection:
-    """Turns evidence into discoveries. `rule` is None where each x has already made its q-values."""
+    """Turns evidence into discoveries. `rule` is None where each x has its own q-values."""
 
     rule: Rule | None
     scored: tuple[str, ...]
@@ -114,7 +119,8 @@ class _Selection:
     def strength(self, columns: dict[str, Array], z: Array) -> Array:
         evidence = columns["dps"] if "dps" in columns else dps(columns["p_relevant"])
         distance = np.abs(z - columns["null_mean"]) / columns["null_sd"]
-        return evidence + 1e-9 * np.minimum(distance, 1e4)  # type: ignore[no-any-return]
+        strength: Array = evidence + 1e-9 * np.minimum(distance, 1e4)  # distance breaks ties
+        return strength
 
 
 def dps(lfdr: Array) -> Array:
@@ -189,6 +195,10 @@ def discover(
             plain_bh=study.table.plain_bh(alpha),
             question=null,
             **provenance(
-                study, alpha=alpha, lfdr_cutoff=lfdr_cutoff, alternative=alternative, selection=selection
+                study,
+                alpha=alpha,
+                lfdr_cutoff=lfdr_cutoff,
+                alternative=alternative,
+                selection=selection,
             ),
         )

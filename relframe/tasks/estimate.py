@@ -44,10 +44,12 @@ class Estimates(TableResult):
         null = self._model.settings.null or ("global" if self._model.is_global else "relevant")
         question = _QUESTIONS["known" if self._reader.statistic.has_noise else null]
         shown = self._digest.shown["y"]
-        before, after = (np.abs(shown[name] - shown["null_mean"]).sum() for name in ("z", "posterior_mean"))
+        before, after = (
+            np.abs(shown[name] - shown["null_mean"]).sum() for name in ("z", "posterior_mean")
+        )
         details = ", ".join(f"{name} {value:.2g}" for name, value in self.details.items())
         return [
-            f"Effects of {counted(self.n, 'case')}, in the units of {self._reader.statistic.label}. "
+            f"Effects of {counted(self.n, 'case')}, in units of {self._reader.statistic.label}. "
             f"They keep {after / before:.0%} of the scores' distance from the centre.",
             f"Question: how large is each case's effect, {question}?",
             describe_interval(self.options),
@@ -59,7 +61,11 @@ class Estimates(TableResult):
         return "Cases farthest from their centre", self._top(list(_COLUMNS[2:]))
 
     def _facts(self) -> dict[str, Any]:
-        return {"level": self.options["level"], "details": self.details, "top": self._highlights()[1]}
+        return {
+            "level": self.options["level"],
+            "details": self.details,
+            "top": self._highlights()[1],
+        }
 
 
 def describe_interval(options: dict[str, Any]) -> str:
@@ -144,5 +150,9 @@ def estimate(
         reports = pd.DataFrame([bag.details for each in scorer.fits for bag in each.bags])
         details = reports.select_dtypes("number").max().to_dict()
         return Estimates(
-            n=digest.answered, table=table, digest=digest, details=details, **provenance(study, **options)
+            n=digest.answered,
+            table=table,
+            digest=digest,
+            details=details,
+            **provenance(study, **options),
         )

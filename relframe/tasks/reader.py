@@ -1,7 +1,7 @@
 """Works out which columns to analyse, and reads them from any piece of the table."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypedDict
+from typing import Any
 
 import attrs
 import numpy as np
@@ -50,18 +50,18 @@ class Reader:
     def of(
         cls,
         columns: Sequence[Any],
-        values_of: Callable[[list[str]], pd.DataFrame],
+        values_of: Callable[[str], pd.Series],
         roles: Mapping[str, Any],
         categorical: Sequence[str],
         alternative: str,
         to_estimate: bool,
     ) -> "Reader":
-        """`values_of` gives enough values of some columns to tell what they hold."""
+        """`values_of` gives enough values of a column to tell what it holds."""
         given = {role: roles[role] for role in ROLES if role in roles}
         x, recognized = roles.get("x"), None
         if not given:
             layout = recognize(
-                columns, to_estimate, lambda name: bool((as_numbers(values_of([name])[name]) < 0).any())
+                columns, to_estimate, lambda name: bool((as_numbers(values_of(name)) < 0).any())
             )
             if layout is None:
                 raise UsageError(
@@ -80,8 +80,9 @@ class Reader:
             if name in (given.get(role) for role in ("z", "p", "t", "effect")):
                 raise UsageError(f"{name} is the statistic, so it cannot also be a covariate.")
         covariates += [*labels, *([given["se"]] if "se" in given else [])]
-        frame = values_of(list(dict.fromkeys(covariates)))
-        return cls(statistic, Kinds.of(frame, labels), recognized)
+        return cls(
+            statistic, Kinds.of({name: values_of(name) for name in covariates}, labels), recognized
+        )
 
     @property
     def names(self) -> list[str]:

@@ -17,7 +17,9 @@ class Layout:
 
 # The first that fits is taken.
 _LAYOUTS = (
-    Layout("DESeq2", {"effect": "log2FoldChange", "se": "lfcSE"}, "baseMean", only_to_estimate=True),
+    Layout(
+        "DESeq2", {"effect": "log2FoldChange", "se": "lfcSE"}, "baseMean", only_to_estimate=True
+    ),
     Layout("DESeq2", {"z": "stat"}, "baseMean"),
     Layout("DESeq2", {"p": "pvalue", "sign": "log2FoldChange"}, "baseMean"),
     Layout("limma", {"p": "P.Value", "sign": "t"}, "AveExpr"),

@@ -156,6 +156,12 @@ def _cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+        return (
+            ""
+            if math.isnan(value)
+            else f"{value:.0f}"
+            if 1e3 <= abs(value) < 1e9
+            else f"{value:.3g}"
+        )
     text = "" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
     return text if len(text) <= 60 else text[:59] + "…"

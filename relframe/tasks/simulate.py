@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
-from numpy.typing import ArrayLike
 
 from relframe.contract.errors import UsageError, unknown
 from relframe.numerics import Array
@@ -16,8 +15,8 @@ def _study(
     rng: Generator,
     covariates: Mapping[str, Array],
     theta: Array,
-    mean: ArrayLike = 0.0,
-    sd: ArrayLike = 1.0,
+    mean: Array | float = 0.0,
+    sd: Array | float = 1.0,
 ) -> pd.DataFrame:
     z = mean + theta + sd * rng.standard_normal(len(theta))
     return pd.DataFrame({**covariates, "z": z, "theta": theta, "null_mean": mean, "null_sd": sd})

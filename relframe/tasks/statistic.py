@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from relframe.contract.errors import UsageError
+from relframe.contract.null import Null
 from relframe.converter.columns import as_numbers
 from relframe.numerics import Array
 
@@ -30,7 +31,7 @@ class Scores:
 
 @attrs.frozen
 class Statistic:
-    """The column that plays each role. With `in_effect_units`, an effect is not divided by its se."""
+    """The column that plays each role. `in_effect_units` keeps an effect and its se apart."""
 
     columns: Mapping[str, Any]
     alternative: str = "two-sided"
@@ -135,5 +136,6 @@ def unreadable(name: str, column: pd.Series, failed: Array, expected: str) -> di
 def plain_pvalues(z: Array, alternative: str) -> Array:
     """p-values under N(0, 1)."""
     if alternative == "two-sided":
-        return 2 * special.ndtr(-np.abs(z))  # type: ignore[no-any-return]
-    return special.ndtr(-z if alternative == "greater" else z)  # type: ignore[no-any-return]
+        return Null().pvalue(z)
+    p: Array = special.ndtr(-z if alternative == "greater" else z)
+    return p

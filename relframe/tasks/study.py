@@ -13,14 +13,14 @@ from relframe.contract.errors import DataError, UsageError, collect_warnings
 from relframe.contract.registry import Registry
 from relframe.converter.columns import as_frame
 from relframe.converter.customize import fit_model
-from relframe.converter.fitting import CHUNK, InMemory, Source
+from relframe.converter.fitting import InMemory, Source
 from relframe.converter.model import Model
-from relframe.converter.parallel import single_threaded, with_progress
+from relframe.converter.parallel import single_threaded
 from relframe.converter.scoring import Scorer
 from relframe.converter.selection import Rule
 from relframe.converter.settings import Options, Settings, resolve
 from relframe.numerics import Array
-from relframe.tasks.answers import Answers, Digest, Question, join
+from relframe.tasks.answers import Answers, Digest, Question, Scoring, join
 from relframe.tasks.reader import Inputs, Reader, Reading
 from relframe.tasks.statistic import ROLES, plain_pvalues
 
@@ -34,7 +34,7 @@ class Table(Protocol):
     @property
     def source(self) -> Source: ...
 
-    def answer(self, scorer: Scorer, question: Question) -> tuple[Any, Digest]:
+    def answer(self, scorer: Scoring, question: Question) -> tuple[Any, Digest]:
         """The table with the answers added, and a digest of them."""
 
     def plain_bh(self, alpha: float) -> int:
@@ -59,15 +59,12 @@ class LocalTable:
             raise DataError(f"No row can be analysed: {reasons}.")
         return InMemory(self.reading.cases)
 
-    def answer(self, scorer: Scorer, question: Question) -> tuple[pd.DataFrame, Digest]:
-        answers = Answers.blank(self.reading)
-        cases, positions = self.reading.cases, np.flatnonzero(self.reading.rows)
-        starts = range(0, len(cases), CHUNK)
-        for start in with_progress(starts, "scoring", len(starts)):
-            part = slice(start, start + CHUNK)
-            answers.fill(positions[part], scorer.score(cases.take(part)))
-        answers.finish(question, question.rule.q_values if question.rule else None)
-        return join(self.frame, answers), Digest.of(self.frame, self.reader, self.reading, answers, question)
+    def answer(self, scorer: Scoring, question: Question) -> tuple[pd.DataFrame, Digest]:
+        q_values = question.rule.q_values if question.rule else None
+        answers = Answers.of(self.reading, scorer, question, q_values)
+        return join(self.frame, answers), Digest.of(
+            self.frame, self.reader, self.reading, answers, question
+        )
 
     def plain_bh(self, alpha: float) -> int:
         p = plain_pvalues(self.reading.cases.z, self.reader.statistic.alternative)
@@ -94,7 +91,9 @@ def split(inputs: Inputs) -> tuple[dict[str, Any], Options]:
     """The keywords that name columns, and the rest."""
     is_role = (*ROLES, "x").__contains__
     roles = {name: value for name, value in inputs.items() if is_role(name) and value is not None}
-    return roles, cast(Options, {name: value for name, value in inputs.items() if not is_role(name)})
+    return roles, cast(
+        Options, {name: value for name, value in inputs.items() if not is_role(name)}
+    )
 
 
 @contextmanager
@@ -120,7 +119,12 @@ def _open_table(
     frame, roles = _with_arrays(data, roles)
     by_text = frame.rename(columns=str)
     reader = Reader.of(
-        list(by_text.columns), by_text.__getitem__, roles, settings.categorical, alternative, to_estimate
+        list(by_text.columns),
+        by_text.__getitem__,
+        roles,
+        settings.categorical,
+        alternative,
+        to_estimate,
     )
     return LocalTable(frame, reader)
 
@@ -136,7 +140,7 @@ def _with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[s
     roles = _named(roles)
     if data is not None and not isinstance(data, pd.DataFrame | Mapping) and np.ndim(data) == 1:
         data, roles = None, {"z": data} | roles
-    arrays = {role: roles[role] for role in ROLES if np.ndim(roles.get(role))}
+    arrays = {role: roles[role] for role in ROLES if np.ndim(roles.get(role, 0))}
     for role, values in arrays.items():
         if np.ndim(values) != 1:
             raise UsageError(f"{role} must be a name or a vector, not of shape {np.shape(values)}.")
@@ -144,14 +148,17 @@ def _with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[s
         raise UsageError("Give a table, or the statistic as an array: z=, p=, t= or effect=.")
     if data is None:
         first = next(iter(arrays.values()))
-        frame = pd.DataFrame(index=first.index if isinstance(first, pd.Series) else range(len(first)))
+        frame = pd.DataFrame(
+            index=first.index if isinstance(first, pd.Series) else range(len(first))
+        )
     else:
         frame = pd.DataFrame(data.to_pandas() if hasattr(data, "to_pandas") else data, copy=False)
     x = roles.get("x")
     is_names = isinstance(x, list | tuple | pd.Index) and (
-        len(x) == 0 or (data is not None and (len(x) != len(frame) or all(each in frame for each in x)))
+        len(x) == 0
+        or (data is not None and (len(x) != len(frame) or all(each in frame for each in x)))
     )
-    added = {name: values for name, values in arrays.items()}
+    added = dict(arrays.items())
     if x is not None and not is_names:
         added |= dict(as_frame(x, len(frame)).items())
     names = {}
@@ -161,7 +168,9 @@ def _with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[s
         if isinstance(values, pd.Series) and _is_shuffled(values.index, frame.index):
             values = values.reindex(frame.index)
         names[name] = f"{name}_given" if name in frame.columns else name
-        frame = frame.assign(**{names[name]: values.array if isinstance(values, pd.Series) else values})
+        frame = frame.assign(
+            **{names[name]: values.array if isinstance(values, pd.Series) else values}
+        )
     roles = roles | {role: names.pop(role) for role in arrays}
     if x is not None:
         roles["x"] = list(x if is_names else names.values())

@@ -14,16 +14,20 @@ from relframe.tasks.reader import Reader
 FEW_CASES = 300
 
 
-def check_fit(model: Model, reader: Reader) -> None:
-    """Warnings that bear on every task."""
+def check_size(model: Model) -> None:
     if model.size < FEW_CASES:
         warn(
             f"There are only {model.size} cases. Learning from the others takes a few hundred, "
             "so treat the answers as rough."
         )
+
+
+def check_fit(model: Model, reader: Reader) -> None:
+    """Warnings that bear on every engine."""
+    check_size(model)
     unused = [name for name in _unused_covariates(model) if name not in reader.statistic.names]
     if unused:
-        warn(f"No effect of {listing(unused, 8)} on the scores was found, so the fit does not use it.")
+        warn(f"No effect of {listing(unused, 8)} on the scores was found, so it goes unused.")
 
 
 def check_null(model: Model, scorer: Scorer, reader: Reader) -> None:
@@ -85,7 +89,7 @@ def _coarse(cases: Cases) -> str | None:
         return None
     return (
         f"{problem}, as p-values from few permutations do. Local false discovery rates assume "
-        "continuous scores; --engine bh --null theoretical stays valid, and finer scores are better."
+        "continuous scores; --engine bh --null theoretical stays valid."
     )
 
 
@@ -120,7 +124,7 @@ def _against_estimate(values: Array, weights: Array) -> str | None:
             f"them to z-scores, or pass them with --p, or with --t and --df. {advice}"
         )
     shoulders = groups.shares[1:][np.abs(groups.effects[1:]) < 3].sum()
-    if shoulders > 0.04 + by_chance:
+    if shoulders > max(0.01 + by_chance / 2, (1 - groups.shares[0]) / 2):
         return (
             f"{shoulders:.0%} of the cases lie in the shoulders of the null. They are taken as "
             "weak signals, but a null with heavy tails looks the same and would make many "

@@ -106,6 +106,20 @@ def corner(rng):
     return draw(rng, {"x1": x1, "x2": x2}, two_sided(0.03, 4 * sd), mean=1.0 * inside, sd=sd)
 
 
+def disc(rng):
+    """A disc with a sharp edge in which the null is shifted and wider."""
+    x1, x2 = rng.random((2, 8000))
+    inside = (x1 - 0.4) ** 2 + (x2 - 0.5) ** 2 < 0.06
+    sd = 1 + 0.5 * inside
+    return draw(rng, {"x1": x1, "x2": x2}, two_sided(0.03, 4 * sd), mean=1.5 * inside, sd=sd)
+
+
+def crowded(rng):
+    """One-sided signals are the majority at large x."""
+    x = rng.random(5000)
+    return draw(rng, {"x": x}, one_sided(0.6 * x**3, 3.0))
+
+
 def skewed_x(rng):
     """The spread is a power of a log-normal covariate."""
     x = rng.lognormal(size=5000)
@@ -151,8 +165,8 @@ STANDARD = {
 FURTHER = {
     design.__name__: design
     for design in (
-        small, small_null, pure_null, dense, all_sizes, upward, useless, sudden, corner, skewed_x,
-        correlated, spatial, korthauer_sine, korthauer_cubic,
+        small, small_null, pure_null, dense, all_sizes, upward, useless, sudden, corner, disc,
+        crowded, skewed_x, correlated, spatial, korthauer_sine, korthauer_cubic,
     )
 }  # fmt: skip
 DESIGNS = STANDARD | FURTHER

@@ -1,6 +1,6 @@
 """False discovery rate and power of relframe and of its peers.
 
-    python -m tests.benchmarks.error_rates [--seeds 200] [--peer-seeds 30] [DESIGN ...]
+python -m tests.benchmarks.error_rates [--seeds 200] [--peer-seeds 30] [DESIGN ...]
 """
 
 import argparse
@@ -53,7 +53,9 @@ def global_bh(study, prior):
 def weighted_bh(study, prior):
     # IHW takes one covariate. The last is the one that moves the spread, but for `useless`.
     names = covariates(study)
-    return {"IHW": ihw.adjusted(pvalues(study), study[names[-1 if len(names) < 3 else 0]])[0] <= ALPHA}
+    return {
+        "IHW": ihw.adjusted(pvalues(study), study[names[-1 if len(names) < 3 else 0]])[0] <= ALPHA
+    }
 
 
 METHODS = {
@@ -85,7 +87,9 @@ def measure(design, methods, seeds, peer_seeds, jobs=1):
     """FDR and power of each method, with standard errors."""
     methods = [each for each in methods if each != "theoretical" or design in THEORETICAL]
     runs = joblib.Parallel(jobs)(
-        joblib.delayed(one_study)(design, seed, [m for m in methods if m in METHODS or seed < peer_seeds])
+        joblib.delayed(one_study)(
+            design, seed, [m for m in methods if m in METHODS or seed < peer_seeds]
+        )
         for seed in range(seeds)
     )
     rows = pd.DataFrame([row for run in runs for row in run], columns=["method", "fdp", "power"])

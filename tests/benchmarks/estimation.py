@@ -1,6 +1,6 @@
 """Squared error of `estimate`, and the coverage of its intervals.
 
-    python -m tests.benchmarks.estimation [--seeds 200] [--coverage-seeds 10]
+python -m tests.benchmarks.estimation [--seeds 200] [--coverage-seeds 10]
 """
 
 import argparse
@@ -78,9 +78,14 @@ def main():
         prior: mean_over(args.coverage_seeds, coverage, prior, "npmle", {"smoothed": {}}, 0.8)
         for prior in PRIORS
     }
-    print("\nWith unequal standard errors\n" + pd.DataFrame(unequal).T.round(2).to_string(), flush=True)
+    print(
+        "\nWith unequal standard errors\n" + pd.DataFrame(unequal).T.round(2).to_string(),
+        flush=True,
+    )
     if args.seeds:
-        errors = pd.DataFrame({name: mean_over(args.seeds, squared_errors, name) for name in STANDARD}).T
+        errors = pd.DataFrame(
+            {name: mean_over(args.seeds, squared_errors, name) for name in STANDARD}
+        ).T
         print("\n" + errors.assign(target=1.25 * errors.oracle + 0.02).round(3).to_string())
 
 

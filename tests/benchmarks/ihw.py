@@ -19,7 +19,10 @@ writeBin(c(seconds, adj_pvalues(fit)), path)
 
 def is_installed():
     command = ["Rscript", "-e", "library(IHW)"]
-    return bool(shutil.which("Rscript")) and not subprocess.run(command, capture_output=True).returncode
+    return (
+        bool(shutil.which("Rscript"))
+        and not subprocess.run(command, capture_output=True).returncode
+    )
 
 
 def adjusted(p, x):

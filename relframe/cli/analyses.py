@@ -1,0 +1,109 @@
+"""The commands that analyse a table."""
+
+from typing import Any
+
+import click
+
+import relframe
+from relframe.cli import options as shared
+
+
+def _analyse(task: str, options: dict[str, Any]) -> None:
+    from relframe.cli.run import analyse
+
+    analyse(getattr(relframe, task), options)
+
+
+@click.command()
+@shared.table
+@shared.alpha
+@shared.output
+@shared.summary
+@shared.engine
+@shared.testing
+@click.option(
+    "--lfdr-cutoff", type=shared.SHARE, metavar="RATE", help="Select by a fixed lfdr, such as 0.2."
+)
+@shared.one_of("selection", "One cut-off for all cases, or one at each x.")
+@shared.relevance
+@shared.scheduler
+@shared.file_format
+def discover(**options: Any) -> None:
+    """Find the cases that stand out.
+
+    FILE is CSV, TSV, text, Parquet or xlsx, or - for standard input. Tables from DESeq2, limma and
+    edgeR need no column options.
+    """
+    _analyse("discover", options)
+
+
+@click.command()
+@shared.table
+@shared.intervals
+@shared.output
+@shared.summary
+@shared.engine
+@shared.relevance
+@shared.scheduler
+@shared.file_format
+def estimate(**options: Any) -> None:
+    """Estimate each case's effect, with an interval."""
+    _analyse("estimate", options)
+
+
+@click.command()
+@shared.table
+@shared.at
+@click.option("--value", type=float, required=True, help="The case's z-score, or its effect.")
+@shared.summary
+@shared.engine
+@shared.testing
+@shared.intervals
+@shared.relevance
+@shared.file_format
+def case(**options: Any) -> None:
+    """Judge one case, global beside customized."""
+    _analyse("case", options)
+
+
+@click.command()
+@shared.table
+@click.option(
+    "--alpha", type=shared.SHARE, metavar="RATE", help="The level of the test.  [default: 0.05]"
+)
+@shared.at
+@click.option(
+    "--bootstrap",
+    type=click.IntRange(0),
+    metavar="B",
+    help="Resamples for the band at --at.  [default: 100]",
+)
+@shared.level
+@shared.output
+@shared.summary
+@shared.null_engine
+@shared.relevance
+@shared.file_format
+def diagnose(**options: Any) -> None:
+    """Find out whether, where and how the cases are not comparable."""
+    _analyse("diagnose", options)
+
+
+@click.command()
+@shared.table
+@shared.at
+@shared.output
+@shared.sampling
+@shared.relevance
+@shared.file_format
+def laser(**options: Any) -> None:
+    """Write the relevant sample at one x, for use in any other tool."""
+    from relframe.cli.run import Outputs, given, opened
+    from relframe.tables.write import write_table
+    from relframe.tasks import case
+
+    options = {"at": None} | given(options)
+    file = options.pop("file")
+    outputs = Outputs.checked(options, [file])
+    with opened(file, options) as (frame, _):
+        write_table(case.laser(frame, **options), outputs.table or "-")

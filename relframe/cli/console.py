@@ -1,0 +1,70 @@
+"""How a command ends and what it prints: plain errors, each warning once, no traceback."""
+
+import json
+import os
+import signal
+import sys
+import threading
+import warnings
+from typing import Any
+
+import click
+
+from relframe.contract.errors import RelframeError, RelframeWarning, UsageError
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+class Console(click.Group):
+    """Exit status is 0, 1 for data that cannot be analysed, and 2 for usage."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if threading.current_thread() is threading.main_thread():
+            # Unwind as for Ctrl-C, so that no half-written file stays behind.
+            previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, previous))
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="replace")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", RelframeWarning)
+                warnings.showwarning = _WarningPrinter()
+                result = super().invoke(ctx)
+                sys.stdout.flush()
+                return result
+        except RelframeError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, UsageError) else 1)
+        except KeyboardInterrupt:
+            ctx.exit(_INTERRUPTED)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(_PIPE_CLOSED)
+        except MemoryError:
+            click.echo(
+                "Error: Out of memory. For a large Parquet table, try --scheduler local.", err=True
+            )
+            ctx.exit(1)
+        except OSError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(1)
+
+
+class _WarningPrinter:
+    def __init__(self) -> None:
+        self.seen: set[object] = set()
+
+    def __call__(
+        self, message: object, category: type, filename: str, lineno: int, *_: Any, **__: Any
+    ) -> None:
+        key = str(message) if category is RelframeWarning else (filename, lineno)
+        if key not in self.seen:
+            self.seen.add(key)
+            click.echo(f"Warning: {message}", err=True)
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=2, allow_nan=False))

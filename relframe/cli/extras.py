@@ -1,0 +1,41 @@
+"""The commands that need no input."""
+
+from typing import Any
+
+import click
+
+import relframe
+from relframe.cli import options as shared
+
+
+@click.command()
+@shared.alpha
+@shared.output
+@shared.summary
+@shared.engine
+@shared.relevance
+def demo(**options: Any) -> None:
+    """See global beside customized on a simulated study."""
+    from relframe.cli.run import Outputs, given
+    from relframe.tasks import demo
+
+    options = given(options)
+    outputs = Outputs.checked(options, [])
+    outputs.deliver(demo.demo(**options))
+
+
+@click.command()
+@click.argument("name")
+@click.option("--n", type=click.IntRange(1), metavar="N", help="The number of cases.")
+@shared.seed
+@shared.output
+def simulate(name: str, **options: Any) -> None:
+    """Write a simulated study with its truth.
+
+    NAME is funnel, funnel_null, flat, enriched, noisy, wave, hill or batches.
+    """
+    from relframe.cli.run import Outputs
+    from relframe.tables.write import write_table
+
+    outputs = Outputs.checked(options, [])
+    write_table(relframe.simulate(name, **options), outputs.table or "-")

@@ -1,0 +1,83 @@
+"""The commands that list and check plugins."""
+
+import textwrap
+from typing import Any
+
+import click
+
+from relframe.cli import options as shared
+from relframe.cli.console import print_json
+
+
+@click.command()
+@click.argument("name", required=False)
+@shared.plugin
+@shared.as_json
+def plugins(name: str | None, plugin: tuple[str, ...], as_json: bool) -> None:
+    """List the engines and learners, or the options of one."""
+    from relframe.tasks.inventory import inventory
+
+    rows = inventory(name, plugin)
+    if as_json:
+        print_json(rows[0] if name and len(rows) == 1 else rows)
+        return
+    columns = ("name", "kind", "offers", "distribution", "version", "summary")
+    _print_table(columns, [row | _as_words(row) for row in rows])
+    for row in rows:
+        if name and row["options"]:
+            click.echo(f"\nOptions, as in --set {row['name']}.OPTION=VALUE")
+            _print_table(("name", "type", "default", "help"), row["options"])
+        elif name and not row["error"]:
+            click.echo("\nIt has no options.")
+    names = [(row["kind"], row["name"]) for row in rows if not row["error"]]
+    for kind, clash in sorted({each for each in names if names.count(each) > 1}):
+        click.echo(f"\nSeveral {kind}s are called {clash}. Pick one as DISTRIBUTION:{clash}.")
+
+
+def _as_words(row: dict[str, Any]) -> dict[str, str]:
+    if row["error"]:
+        return {"kind": "broken", "offers": "", "summary": row["error"]}
+    return {"offers": ", ".join(row["offers"])}
+
+
+def _print_table(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> None:
+    lines = [[each.upper() for each in columns]]
+    lines += [["-" if row[each] is None else str(row[each]) for each in columns] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo(
+            "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
+        )
+
+
+@click.command()
+@click.argument("name")
+@click.option(
+    "--expect-failure",
+    metavar="CHECK=REASON",
+    multiple=True,
+    help="A check that is known to fail, and why.",
+)
+@shared.plugin_options
+@shared.plugin
+@shared.as_json
+def check(name: str, expect_failure: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Run the conformance checks on an engine or a learner."""
+    from relframe.testing.kit import checks_by_name
+
+    expected = dict(each.partition("=")[::2] for each in expect_failure)
+    outcomes = []
+    for each in checks_by_name(name, expected, options["set"], options["plugin"]):
+        status, message = each.outcome()
+        outcomes.append({"check": each.name, "status": status, "message": message})
+        if not as_json:
+            click.echo(f"{status:<17}{each.name}")
+            if message:
+                click.echo(textwrap.indent(textwrap.fill(message, 83), " " * 17))
+    failed = sum(each["status"] == "FAILED" for each in outcomes)
+    if as_json:
+        print_json(outcomes)
+    else:
+        click.echo(f"\n{name}: {failed} of {len(outcomes)} checks failed.")
+    if failed:
+        raise click.exceptions.Exit(1)

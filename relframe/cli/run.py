@@ -1,0 +1,112 @@
+"""Reads the input, runs a task on it, and delivers the result."""
+
+import csv
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+import click
+
+from relframe.cli.console import print_json
+from relframe.contract.errors import UsageError, collect_warnings
+from relframe.tables.destination import check_writable
+from relframe.tables.read import Source, load
+from relframe.tables.write import format_of, write_table
+from relframe.tasks.statistic import ROLES
+
+_FILE_OPTIONS = ("encoding", "sep", "decimal", "skip", "sheet")
+
+
+@attrs.frozen
+class Outputs:
+    """Where the table, the report and the summary go."""
+
+    table: str | None
+    report: str | None
+    as_json: bool
+
+    @classmethod
+    def checked(cls, options: dict[str, Any], inputs: list[str]) -> "Outputs":
+        """Take the output options out of `options`, and fail now if they cannot work."""
+        outputs = cls(
+            options.pop("output", None), options.pop("report", None), options.pop("as_json", False)
+        )
+        if [outputs.table, outputs.report, "-" if outputs.as_json else None].count("-") > 1:
+            raise UsageError("Only one of -o -, --report - and --json can have standard output.")
+        taken = [*inputs, *options.get("plugin", ())]
+        if outputs.table:
+            format_of(outputs.table)
+            check_writable(outputs.table, taken)
+        if outputs.report:
+            check_writable(outputs.report, [*taken, *filter(None, [outputs.table])])
+        return outputs
+
+    def deliver(self, result: Any, write: Callable[[Any, str], None] = write_table) -> None:
+        if self.table:
+            write(result.table, self.table)
+        if self.report:
+            from relframe.report.page import write_report
+
+            write_report(result, self.report, command=shlex.join(["relframe", *sys.argv[1:]]))
+        if self.as_json:
+            print_json(result.to_dict())
+        else:
+            click.echo(result.summary(), err=bool({"-", "/dev/stdout"} & {self.table, self.report}))
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set, so that Python's defaults apply to the rest."""
+    options = {name: value for name, value in options.items() if value not in (None, ())}
+    if "at" in options:
+        options["at"] = [
+            _number_or_text(each.strip()) for each in next(csv.reader([options["at"]]), [])
+        ]
+    return {
+        name: list(value) if isinstance(value, tuple) else value for name, value in options.items()
+    }
+
+
+def _number_or_text(text: str) -> float | str:
+    """A number if it reads back the same; else text, which may be a label such as 007."""
+    try:
+        return float(text) if f"{float(text):.15g}" == text else text
+    except ValueError:
+        return text
+
+
+@contextmanager
+def opened(file: str, options: dict[str, Any]) -> Iterator[tuple[Any, Source]]:
+    """The table, with the columns that the analysis names read as numbers."""
+    with collect_warnings():
+        source = load(
+            file, **{name: options.pop(name) for name in _FILE_OPTIONS if name in options}
+        )
+        statistic = [options[role] for role in ROLES if role in options]
+        wanted = [*statistic, *options.get("x", ())] if statistic else None
+        frame = source.frame(wanted, options.get("categorical", ()))
+        frame.index += 1  # rows are counted as people count them
+        yield frame, source
+
+
+def analyse(task: Callable[..., Any], options: dict[str, Any]) -> None:
+    options = given(options)
+    file = options.pop("file")
+    outputs = Outputs.checked(options, [file])
+    if "scheduler" in options:
+        from relframe.tables import folders
+
+        if outputs.table and format_of(outputs.table) != ".parquet":
+            raise UsageError("With --scheduler the output is a Parquet folder: -o NAME.parquet.")
+        with folders.connected(options.pop("scheduler")):
+            outputs.deliver(task(folders.read_folder(file), **options), folders.write_folder)
+        return
+    with opened(file, options) as (frame, source):
+        if outputs.table and format_of(outputs.table) == ".xlsx":
+            from relframe.tables.workbook import check_fits
+
+            check_fits(*frame.shape)
+        result = task(frame, **options)
+    outputs.deliver(result, lambda table, path: write_table(table, path, source))

@@ -1,0 +1,95 @@
+"""Colours and axes that all pictures share. No distinction rests on colour alone."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from relframe.numerics import Array
+
+# From the Okabe–Ito palette, which colour-blind readers can tell apart.
+VERMILION, BLUE, GREY, INK = "#D55E00", "#0072B2", "#A6A6A6", "#222222"
+
+CUSTOMIZED: dict[str, Any] = {"color": VERMILION, "linewidth": 2, "label": "customized"}
+GLOBAL: dict[str, Any] = {"color": BLUE, "linewidth": 1.6, "linestyle": "--", "label": "global"}
+GUIDE: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": ":"}
+CLOUD: dict[str, Any] = {"color": GREY, "s": 5, "alpha": 0.6, "linewidths": 0, "rasterized": True}
+MARKED: dict[str, Any] = {
+    "color": VERMILION,
+    "marker": "^",
+    "s": 20,
+    "linewidths": 0,
+    "rasterized": True,
+}
+
+
+def restyled(style: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    return style | changes
+
+
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> None:
+    """Label the axes. Names come from users' tables, so a $ in them is no formula."""
+    ax.set_title(_short(title, 70), loc="left", fontsize=11, parse_math=False)
+    ax.set_xlabel(_short(xlabel, 60), parse_math=False)
+    ax.set_ylabel(_short(ylabel, 45), parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.16),
+            ncols=4,
+            frameon=False,
+            fontsize=9,
+            columnspacing=1.2,
+        )
+
+
+def _short(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def positions(
+    ax: Axes, values: pd.Series, kind: Any, *, jitter: bool = False, axis: str = "x"
+) -> Array:
+    """Where a covariate's values go on an axis, which is set up to suit them."""
+    line = ax.xaxis if axis == "x" else ax.yaxis
+    if kind.name in ("label", "graded", "boolean"):
+        codes, levels = pd.factorize(
+            values.astype(str) if kind.name == "label" else values, sort=True
+        )
+        names = [_short(str(each), 14) for each in kind.show(pd.Series(levels))]
+        every = len(names) // 25 + 1
+        is_crowded = axis == "x" and sum(map(len, names[::every])) > 45
+        line.set_ticks(
+            range(0, len(names), every), names[::every], rotation=90 * is_crowded, parse_math=False
+        )
+        placed: Array = codes + jitter * np.random.default_rng(0).uniform(-0.3, 0.3, len(codes))
+        return placed
+    numbers: Array = values.to_numpy(dtype=float)
+    finite = numbers[np.isfinite(numbers)]
+    if kind.name == "date":
+        from matplotlib import dates
+
+        line.set_major_locator(locator := dates.AutoDateLocator())  # type: ignore[no-untyped-call]
+        line.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    elif finite.min() >= 0 and finite.max() > 15 * np.median(finite) > 0:
+        scale = ax.set_xscale if axis == "x" else ax.set_yscale
+        scale("log") if finite.min() > 0 else scale("symlog", linthresh=np.median(finite) / 100)
+    return numbers
+
+
+def in_view(values: Any) -> Array:
+    """Scores with the infinite and the wildly far ones drawn at the edge of the rest."""
+    scores = np.asarray(values, dtype=float)
+    finite = scores[np.isfinite(scores)]
+    low, high = np.quantile(finite, [0.01, 0.99])
+    near = finite[(finite >= low - 10 * (high - low)) & (finite <= high + 10 * (high - low))]
+    return scores.clip(near.min(), near.max())
+
+
+def along(ax: Axes, x: Array, y: Any, kind: Any, **style: Any) -> None:
+    """A line over an ordered covariate, and markers over labels."""
+    if kind.name == "label":
+        style = style | {"linestyle": "none", "marker": "s" if style.get("linestyle") else "o"}
+    ax.plot(x, y, **style)

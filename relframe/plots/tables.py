@@ -1,0 +1,180 @@
+"""Pictures of the results that have an answer for every row."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from relframe.contract.errors import UsageError, unknown
+from relframe.numerics import Array
+from relframe.plots.style import (
+    BLUE,
+    CLOUD,
+    GUIDE,
+    INK,
+    MARKED,
+    VERMILION,
+    finish,
+    in_view,
+    positions,
+    restyled,
+)
+from relframe.tasks.demo import Demo
+from relframe.tasks.discover import Discoveries, dps
+from relframe.tasks.estimate import Estimates
+from relframe.tasks.tabular import TableResult
+
+
+def _horizontal(result: TableResult, ax: Axes, covariate: str | None) -> tuple[Array, str]:
+    """A covariate for the horizontal axis; with none, the cases are spread out at random."""
+    kinds, shown = result._reader.kinds.by_name, result._digest.shown
+    if covariate is None and not kinds:
+        ax.set_xticks([])
+        return np.random.default_rng(0).random(len(shown)), "cases, in no order"
+    name = covariate or next(iter(kinds))
+    if name not in kinds:
+        raise UsageError(unknown("covariate", name, kinds))
+    return positions(ax, shown["x", name], kinds[name], jitter=True), name
+
+
+def _sampled(result: TableResult) -> str:
+    return " (a sample)" if len(result._digest.shown) < result.n else ""
+
+
+def _scatter(ax: Axes, x: Array, y: Array, chosen: pd.Series) -> None:
+    ax.scatter(x[~chosen], y[~chosen], label="other cases", **CLOUD)
+    ax.scatter(
+        x[chosen],
+        y[chosen],
+        label="discoveries",
+        **restyled(MARKED, s=20 if chosen.sum() < 500 else 7),
+    )
+
+
+def cases(result: Discoveries, ax: Axes, covariate: str | None = None) -> None:
+    """The scores, with the discoveries marked."""
+    x, name = _horizontal(result, ax, covariate)
+    shown = result._digest.shown["y"]
+    _scatter(ax, x, in_view(shown["z"]), shown["discovery"])
+    finish(
+        ax,
+        f"Discoveries: {result.discoveries:,}{_sampled(result)}",
+        name,
+        result._reader.statistic.label,
+    )
+
+
+def discovery_map(result: Discoveries, ax: Axes) -> None:
+    """Where the discoveries lie, over the centre of the null."""
+    shown, kinds = result._digest.shown, result._reader.kinds.by_name
+    names = list(kinds)[:2]
+    x, y = (
+        positions(ax, shown["x", n], kinds[n], jitter=True, axis=a)
+        for n, a in zip(names, "xy", strict=True)
+    )
+    chosen = shown["y", "discovery"]
+    ground = ax.scatter(
+        x,
+        y,
+        c=shown["y", "null_mean"],
+        cmap="cividis",
+        s=12,
+        marker="s",
+        linewidths=0,
+        rasterized=True,
+    )
+    ax.figure.colorbar(ground, ax=ax, label="null mean")
+    marks = {
+        "s": 28 if chosen.sum() < 500 else 10,
+        "color": "white",
+        "edgecolors": INK,
+        "linewidths": 0.6,
+    }
+    ax.scatter(x[chosen], y[chosen], label="discoveries", **restyled(MARKED, **marks))
+    finish(ax, f"Map of the discoveries{_sampled(result)}", *names)
+
+
+def global_beside_customized(result: Discoveries, ax: Axes) -> None:
+    """Each case's evidence against everyone, and against its peers."""
+    shown, overall = result._digest.shown["y"], result._model.globally().at()
+    name, curve = ("lfdr", overall.lfdr) if "lfdr" in shown else ("p_relevant", overall.pvalue)
+    x, y = (np.minimum(dps(np.asarray(each)), 12) for each in (curve(shown["z"]), shown[name]))
+    _scatter(ax, x, y, shown["discovery"])
+    ax.axline((0, 0), slope=1, **GUIDE)
+    unit = "−log₁₀ lfdr" if name == "lfdr" else "−log₁₀ p"
+    finish(ax, "Global beside customized (cut at 12)", f"global {unit}", f"customized {unit}")
+
+
+def sorted_dps(result: Discoveries, ax: Axes) -> None:
+    """The strongest cases in order; a gap marks a natural batch."""
+    shown = result._digest.shown["y"].head(int(np.clip(2 * result.discoveries, 100, 2000)))
+    _scatter(ax, np.arange(1, len(shown) + 1), shown["strength"].to_numpy(), shown["discovery"])
+    finish(ax, "The strongest cases, in order", "rank", "DPS" if "dps" in shown else "−log₁₀ p")
+
+
+def null_along(result: TableResult, ax: Axes, covariate: str | None = None) -> None:
+    """The null that each case was judged by."""
+    x, name = _horizontal(result, ax, covariate)
+    shown = result._digest.shown["y"]
+    mean, sd = shown["null_mean"], shown["null_sd"]
+    ax.scatter(x, in_view(shown["z"]), **CLOUD)
+    style: dict[str, Any] = CLOUD | {"s": 4, "alpha": 1}
+    ax.scatter(
+        np.tile(x, 2),
+        np.r_[mean - 2 * sd, mean + 2 * sd],
+        label="null mean ± 2 sd",
+        **restyled(style, color=VERMILION),
+    )
+    ax.scatter(x, mean, label="null mean", **restyled(style, color=INK))
+    finish(ax, "The relevant null", name, result._reader.statistic.label)
+
+
+def shrinkage(result: Estimates, ax: Axes) -> None:
+    """How far each estimate has moved from its score."""
+    shown = result._digest.shown["y"]
+    noise = np.minimum(shown["null_sd"], shown["null_sd"].quantile(0.99, interpolation="lower"))
+    x, y = in_view(shown["z"]), in_view(shown["posterior_mean"])
+    dots = ax.scatter(x, y, c=noise, cmap="viridis", s=8, linewidths=0, rasterized=True)
+    if np.ptp(noise) > 0:
+        ax.figure.colorbar(dots, ax=ax, label="noise sd")
+    ax.axline((np.median(x),) * 2, slope=1, label="no shrinkage", **GUIDE)
+    finish(ax, f"Shrinkage{_sampled(result)}", result._reader.statistic.label, "posterior mean")
+
+
+def intervals(result: Estimates, ax: Axes) -> None:
+    """The cases farthest from their centre, before and after shrinking."""
+    top = result._digest.shown["y"].head(15).sort_values("posterior_mean")
+    rows = np.arange(len(top))
+    ax.hlines(
+        rows,
+        top["lower"],
+        top["upper"],
+        color=VERMILION,
+        label=f"{result.options['level']:.0%} interval",
+    )
+    ax.plot(top["posterior_mean"], rows, "o", color=VERMILION, label="posterior mean")
+    ax.plot(top["z"], rows, "x", color=BLUE, label="observed")
+    ax.set_yticks(rows, [label[:20] for label in top["label"]], fontsize=8, parse_math=False)
+    finish(ax, "The largest effects", result._reader.statistic.label, "")
+
+
+def against_truth(result: Demo, ax: Axes, side: str) -> None:
+    """The discoveries against the known truth."""
+    found = result.global_ if side == "global" else result.customized
+    table, score = found.table, result.score(found)
+    chosen, signal = table["discovery"], table["theta"] != 0
+    layers: dict[str, tuple[pd.Series, dict[str, Any]]] = {
+        "noise": (~chosen & ~signal, CLOUD),
+        "false": (chosen & ~signal, {"color": BLUE, "marker": "x", "s": 14, "linewidths": 0.9}),
+        "found": (chosen & signal, MARKED | {"s": 36}),
+        "missed": (~chosen & signal, {"facecolors": "none", "edgecolors": INK, "s": 30}),
+    }
+    for label, (rows, style) in layers.items():
+        ax.scatter(table["x"][rows], table["z"][rows], label=label, **style)
+    finish(
+        ax,
+        f"{side.capitalize()}: " + ", ".join(f"{n} {name}" for name, n in score.items()),
+        "x",
+        "z",
+    )

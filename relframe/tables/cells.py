@@ -1,0 +1,109 @@
+"""From cells of text to numbers and missing values."""
+
+import re
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from relframe.contract.errors import DataError
+
+MISSING = frozenset({
+    "", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "missing", ".", "-", "--", "–",
+    "—", "?", r"\n", "#n/a", "#na", "#nv", "#num!", "#value!", "#div/0!", "#ref!", "#null!",
+})  # fmt: skip
+
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_PLAIN = rf"^[-+]?(?:(?:\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))$"
+_LOOKS_NUMERIC = re.compile(rf"[-+−(]?(?:[.,]?\d[\d.,' \u00a0\u202f]*{_EXPONENT}%?\)?|(?i:inf))")
+_OTHER = {".": ",", ",": "."}
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(_LOOKS_NUMERIC.fullmatch(cell.strip()))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def cleaned(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Cells without their padding, and null where they spell a missing value."""
+    column = pc.utf8_trim_whitespace(column)
+    missing = pc.is_in(pc.utf8_lower(column), pa.array(sorted(MISSING), column.type))
+    return pc.if_else(missing, None, column)
+
+
+def decimal_mark(column: pa.ChunkedArray) -> str | None:
+    """The decimal mark that the cells prove, if any. 1,234 proves nothing; 1,23 and 0,123 do."""
+    votes = {}
+    for mark, other in _OTHER.items():
+        m, o = re.escape(mark), re.escape(other)
+        decimal = pc.match_substring_regex(column, rf"^[-+−]?[\d{o}]*{m}\d+{_EXPONENT}$")
+        grouped = pc.match_substring_regex(column, rf"^[-+−]?[1-9]\d{{0,2}}{m}\d{{3}}$")
+        millions = pc.match_substring_regex(column, rf"^[-+−]?\d{{1,3}}(?:{o}\d{{3}}){{2,}}$")
+        votes[mark] = pc.sum(pc.or_(pc.and_not(decimal, grouped), millions)).as_py() or 0
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def typed(
+    name: str, column: pa.ChunkedArray, chosen: str | None, usual: str | None
+) -> pa.ChunkedArray:
+    """Floats if every cell is a number or missing; else text, with any numbers in it made plain.
+
+    `chosen` is the decimal mark that the user gave, and `usual` the one the table seems to use.
+    """
+    if chosen != "," and usual != ",":
+        try:
+            return pc.cast(column, pa.float64())
+        except pa.ArrowInvalid:
+            pass
+    column = cleaned(column)
+    mark = chosen or decimal_mark(column) or usual
+    if mark is None:
+        doubtful = column.filter(pc.match_substring_regex(column, r"^[-+−]?\d{1,3},\d{3}$"))
+        if len(doubtful):
+            raise DataError(
+                f"In {name!r}, {doubtful[0].as_py()} could have a decimal comma or a thousands "
+                "comma. Settle it with --decimal , or --decimal ."
+            )
+    plain = _in_plain_notation(column, mark or ".")
+    is_number = pc.match_substring_regex(plain, _PLAIN)
+    if pc.all(is_number, min_count=0).as_py():
+        return pc.cast(plain, pa.float64())
+    return pc.if_else(is_number, plain, column)
+
+
+def _in_plain_notation(column: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
+    column = pc.replace_substring_regex(column, "[−–]", "-")
+    column = pc.replace_substring_regex(column, r"^'|^=\"|\"$", "")
+    column = pc.replace_substring_regex(column, r"^\((.*)\)$", r"-\1")
+    column = pc.replace_substring_regex(column, r"(\d)[dD]([-+]\d+)$", r"\1e\2")
+    column = pc.replace_substring_regex(column, r"(\d)\s?%$", r"\1e-2")
+    separators = rf"[{_OTHER[mark]} '’\x{{a0}}\x{{202f}}]"
+    grouped = rf"^[-+]?[1-9]\d{{0,2}}(?:{separators}\d{{3}})+(?:{re.escape(mark)}\d*)?$"
+    ungrouped = pc.replace_substring_regex(column, separators, "")
+    column = pc.if_else(pc.match_substring_regex(column, grouped), ungrouped, column)
+    return pc.replace_substring(column, ",", ".") if mark == "," else column
+
+
+def losslessly_typed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """For typed formats: numbers where that changes nothing, so 007 and long IDs stay text."""
+    values = pc.if_else(pc.is_in(column, pa.array(["", "NA", "NaN"], column.type)), None, column)
+    whole = r"-?(?:0|[1-9]\d{0,14})"
+    for pattern, kind in (
+        (whole, pa.int64()),
+        (rf"(?:{whole}|-?)(?:\.\d+)?(?:[eE][-+]\d+)?", pa.float64()),
+    ):
+        if pc.all(pc.match_substring_regex(values, f"^{pattern}$")).as_py():
+            try:
+                numbers = pc.cast(values, kind)
+            except pa.ArrowInvalid:
+                continue
+            beyond_floats = pc.match_substring_regex(
+                values, r"[eE][-+]0*(?:30[89]|3[1-9]\d|[4-9]\d\d|\d{4})"
+            )
+            # 1.1 and 1.10 are the same number but may be different codes.
+            is_faithful = pc.count_distinct(numbers) == pc.count_distinct(values)
+            if is_faithful and not pc.any(beyond_floats).as_py():
+                return numbers
+    return column

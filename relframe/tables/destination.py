@@ -1,0 +1,85 @@
+"""Puts output in its place whole or not at all, and never over the input."""
+
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from relframe.contract.errors import RelframeError, UsageError
+
+PathName = str | os.PathLike[str]
+
+
+def is_stream(path: PathName) -> bool:
+    """Standard output, a pipe or a device: written to directly, as it cannot be replaced."""
+    place = Path(path)
+    return path == "-" or str(path) == "/dev/stdout" or place.is_fifo() or place.is_char_device()
+
+
+def check_writable(path: PathName, taken: Iterable[PathName] = ()) -> None:
+    """Fail now, before any computing, if the output could not or should not be written."""
+    try:
+        if is_stream(path):
+            return
+        place = Path(path).resolve()
+        for other in taken:
+            if _overlaps(place, other):
+                raise UsageError(
+                    f"{path} would overwrite {other}, which this run uses. Pick another name."
+                )
+        if place.is_dir():
+            raise UsageError(f"{path} is a folder that already exists. Pick another name.")
+        if place.exists() and not os.access(place, os.W_OK):
+            raise UsageError(f"Cannot write {path}: it is read-only.")
+        trial = _beside(place)
+        trial.touch()
+        trial.unlink()
+    except OSError as error:
+        raise UsageError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def _overlaps(place: Path, other: PathName) -> bool:
+    if other == "-":
+        with suppress(OSError, ValueError):
+            return os.path.samestat(place.stat(), os.fstat(sys.stdin.fileno()))
+        return False
+    used = Path(other).resolve()
+    return place.is_relative_to(used) or (place.exists() and used.exists() and place.samefile(used))
+
+
+def _beside(place: Path) -> Path:
+    return place.with_name(f".relframe-{secrets.token_hex(6)}.partial")
+
+
+@contextmanager
+def staged(path: PathName) -> Iterator[Path]:
+    """A name to write a file or a folder under. It takes the place of `path` only on success."""
+    place = Path(path).resolve()
+    draft = _beside(place)
+    try:
+        yield draft
+        if place.exists():
+            shutil.copymode(place, draft)
+        draft.replace(place)
+    except OSError as error:
+        raise RelframeError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        shutil.rmtree(draft) if draft.is_dir() else draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: PathName) -> Iterator[IO[bytes]]:
+    """A stream whose content takes the place of `path` once it is complete."""
+    if str(path) in ("-", "/dev/stdout"):
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    elif is_stream(path):
+        with Path(path).open("wb") as stream:
+            yield stream
+    else:
+        with staged(path) as draft, draft.open("wb") as stream:
+            yield stream

@@ -1,0 +1,114 @@
+"""Reads delimited text into columns of strings, changing no cell."""
+
+import io
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from relframe.contract.errors import DataError, UsageError, counted, warn
+from relframe.tables.layout import (
+    LONGEST_CELL,
+    ROWS_SEEN,
+    Header,
+    find_header,
+    find_separator,
+    records,
+)
+
+_NAMED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def read_text(content: bytes, separator: str | None, skip: int | None) -> tuple[pa.Table, str]:
+    """The table in some UTF-8 text, and its separator."""
+    lines = [
+        line.decode() for line in itertools.islice(io.BytesIO(content), (skip or 0) + ROWS_SEEN)
+    ]
+    first = skip or 0
+    if lines and (hint := re.fullmatch(r'"?sep=(.)"?\r?\n', lines[0])):  # Excel's own note
+        separator, first = separator or hint[1], max(first, 1)
+    # Quotes in a comment above the header open nothing.
+    head = [
+        "#\n" if line.startswith("#") and line.count('"') % 2 else line for line in lines[first:]
+    ]
+    separator = _NAMED_SEPARATORS.get(separator or "", separator) or find_separator(head)
+    if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
+        raise UsageError(f"--sep takes one character, tab or space, not {separator!r}.")
+    padded = any(f'{separator} "' in line for line in head)
+    seen = list(records(head, separator, padded=padded))
+    header = find_header([record for _, record in seen])
+    if skip is not None and seen:
+        header = _first_row_as_header(seen[0][1], len(header.names))
+    header.announce()
+    first += seen[header.records_before_data - 1][0] if header.records_before_data else 0
+    body = pa.py_buffer(content)[sum(len(line.encode()) for line in lines[:first]) :]
+
+    is_regular = separator != " " and not padded and not content.count(b'"') % 2
+    table = _read_regular(body, separator, header.names) if is_regular else None
+    if table is None:
+        text = io.StringIO(body.to_pybytes().decode(), newline="")
+        numbered = records(
+            itertools.chain(["\n"] * first, text), separator, strict=not padded, padded=padded
+        )
+        table = from_rows(numbered, header.names)
+    return tidied(table), separator
+
+
+def _first_row_as_header(row: list[str], width: int) -> Header:
+    return Header([""] * (len(row) == width - 1) + [cell.strip() for cell in row], 1)
+
+
+def _read_regular(body: pa.Buffer, separator: str, names: list[str]) -> pa.Table | None:
+    """The fast way, for when every row has the same width."""
+    positions = [str(position) for position in range(len(names))]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=positions, block_size=1 << 23),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(positions, pa.string())),
+        ).rename_columns(names)
+    except pa.ArrowInvalid:
+        return None
+
+
+def from_rows(numbered: Iterable[tuple[int, Sequence[str]]], names: list[str]) -> pa.Table:
+    """Short rows are filled out, with a word. A long row would be misread, so it is refused."""
+    width, rows, short = len(names), [], []
+    for line, row in numbered:
+        if len(row) != width:
+            if not any(cell.strip() for cell in row) or row[0].startswith("#"):
+                continue
+            if any(cell.strip() for cell in row[width:]):
+                raise DataError(
+                    f"Line {line} has {len(row)} fields, but the header has {width}. Quote any "
+                    "cell that holds the separator, or set --sep or --skip."
+                )
+            short += [line] * (len(row) < width)
+            row = [*row, *[""] * width][:width]
+        rows.append(row)
+    if short:
+        warn(
+            f"{counted(len(short), 'row')} had fewer fields than the header, the first on line "
+            f"{short[0]}. The last cells count as empty; check that the file is whole."
+        )
+    columns = zip(*rows, strict=True) if rows else [()] * width
+    return pa.table([pa.array(column, pa.string()) for column in columns], names=names)
+
+
+def tidied(table: pa.Table) -> pa.Table:
+    """Without empty rows, and without columns that have neither a name nor a value."""
+    kept, has_value = [], pa.repeat(table.num_columns == 1, table.num_rows)
+    for position, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
+        if (pc.max(pc.binary_length(column)).as_py() or 0) > LONGEST_CELL:
+            raise DataError(
+                f"A cell of {name!r} is longer than the limit of {LONGEST_CELL:,} characters."
+            )
+        filled = pc.not_equal(pc.utf8_trim_whitespace(column), "")
+        has_value = pc.or_(has_value, filled)
+        if name or pc.any(filled).as_py():
+            kept.append(position)
+    return table.select(kept).filter(has_value)

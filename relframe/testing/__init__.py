@@ -1,0 +1,12 @@
+"""The conformance kit: named checks that every engine and learner should pass.
+
+::
+
+    @relframe.testing.parametrize_with_checks([Kde()])
+    def test_conformance(check):
+        check()
+"""
+
+from relframe.testing.kit import checks, parametrize_with_checks
+
+__all__ = ["checks", "parametrize_with_checks"]

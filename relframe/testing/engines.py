@@ -1,0 +1,236 @@
+"""The checks for an engine. Each applies to whatever the engine's fit offers."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from relframe.contract.null import Null
+from relframe.contract.prior import Prior
+from relframe.contract.protocols import offers
+from relframe.contract.sample import Sample
+from relframe.numerics import Array
+from relframe.tasks.discover import discover
+from relframe.tasks.estimate import estimate
+from relframe.testing.studies import ALPHA, expect, expect_error_rate, round_trip, study
+
+_GRID = np.linspace(-5, 5, 41)
+_P = np.geomspace(1e-6, 1, 41)
+
+
+def _fit(engine: Any, z: Any = None, null: Null | None = Null()) -> Any:  # noqa: B008
+    return engine.fit(Sample(study(0)["z"] if z is None else z, null=null))
+
+
+def _curves(fit: Any) -> dict[str, Any]:
+    return {name: getattr(fit, name) for name in ("lfdr", "pvalue") if name in offers(fit)}
+
+
+def _methods(fit: Any) -> list[tuple[str, Any, Array]]:
+    """Each method of the fit, with a fresh argument for it."""
+    adjust = [("adjust", fit.adjust, _P.copy())] if "adjust" in offers(fit) else []
+    return [(name, curve, _GRID.copy()) for name, curve in _curves(fit).items()] + adjust
+
+
+def _answers(fit: Any) -> Array:
+    parts = [np.ravel(method(argument)) for _, method, argument in _methods(fit)]
+    if "null" in offers(fit):
+        parts.append(np.array([fit.null.mean, fit.null.sd]))
+    if "prior" in offers(fit):
+        parts.append(fit.prior.posterior(_GRID).mean / 5)
+    return np.concatenate([np.zeros(0), *parts])
+
+
+def _roles(engine: Any) -> dict[str, Any] | None:
+    """How to run `discover` with this engine, if it has a part in testing."""
+    offered = offers(_fit(engine))
+    if offered & {"lfdr", "pvalue"}:
+        return {"engine": engine}
+    return {"engine": "relframe:bh", "null_engine": engine} if "null" in offered else None
+
+
+def offers_an_answer(engine: Any) -> None:
+    """fit(sample) must work whether sample.null is None or not, and return an object."""
+    for null in (Null(), None):
+        fit = _fit(engine, null=null)
+        offered = offers(fit)
+        expect(
+            offered - {"adjust"},
+            "fit must return an object with null, pvalue(z), lfdr(z) or prior.",
+        )
+        expect(
+            "adjust" not in offered or "pvalue" in offered, "adjust(p) needs pvalue(z) beside it."
+        )
+        for name, kind in (("null", Null), ("prior", Prior)):
+            is_right = name not in offered or isinstance(getattr(fit, name), kind)
+            expect(
+                is_right,
+                f"The fit's {name} must be an attribute that holds a relframe.{kind.__name__}.",
+            )
+
+
+def ranges(engine: Any) -> None:
+    """lfdr, pvalue and adjust must give probabilities."""
+    for name, method, argument in _methods(_fit(engine)):
+        values = np.asarray(method(argument), dtype=float)
+        expect(
+            ((values >= 0) & (values <= 1)).all(),
+            f"{name} gave values from {values.min():.3g} to {values.max():.3g}. Keep to [0, 1].",
+        )
+
+
+def shapes(engine: Any) -> None:
+    """Each method must give one number for each that it is given."""
+    for name, method, argument in _methods(_fit(engine)):
+        for given in (argument, argument[:1]):
+            shape = np.shape(method(given))
+            expect(
+                shape == given.shape,
+                f"{name} gave shape {shape} for {given.shape}. Return the shape of the input.",
+            )
+
+
+def scalars(engine: Any) -> None:
+    """lfdr and pvalue must take a plain number; start with z = numpy.asarray(z)."""
+    for name, curve in _curves(_fit(engine)).items():
+        alone = curve(3.0)
+        expect(
+            np.ndim(alone) == 0, f"{name}(3.0) must be a scalar, not of shape {np.shape(alone)}."
+        )
+        expect(
+            np.isclose(alone, np.ravel(curve(np.array([3.0])))[0]),
+            f"{name}(3.0) must equal {name}([3.0]).",
+        )
+
+
+def row_order(engine: Any) -> None:
+    """A case's answer must not depend on its place, nor on which other cases are asked about."""
+    order = np.random.default_rng(0).permutation(len(_GRID))
+    for name, method, argument in _methods(_fit(engine)):
+        rows = order if name == "adjust" else order[:9]
+        expect(
+            np.allclose(method(argument[rows]), np.asarray(method(argument))[rows]),
+            f"{name} changes with the order or the company of its input. Learn from the sample in "
+            "fit, and answer in the order asked.",
+        )
+
+
+def inputs_untouched(engine: Any) -> None:
+    """The sample is read-only, and arguments belong to the caller: copy before changing them."""
+    for name, method, argument in _methods(_fit(engine)):
+        before = argument.copy()
+        method(argument)
+        expect(np.array_equal(before, argument), f"{name} changed its argument. Work on a copy.")
+
+
+def repeatable(engine: Any) -> None:
+    """The same sample must give the same answers."""
+    fit = _fit(engine)
+    first = _answers(fit)
+    _fit(engine, study(1, share=0.3)["z"])
+    expect(
+        all(np.array_equal(first, _answers(each), equal_nan=True) for each in (fit, _fit(engine))),
+        "The same sample gave different answers. Seed any randomness from an option, and keep "
+        "what is learned on a new fit object, not on the engine.",
+    )
+
+
+def pickles(engine: Any) -> None:
+    """The engine and its fit must survive pickling."""
+    fit = _fit(engine)
+    for copy in (round_trip(fit, "fit"), _fit(round_trip(engine, "engine"))):
+        expect(
+            np.allclose(_answers(copy), _answers(fit), equal_nan=True),
+            "Pickling changed the answers. Keep all state.",
+        )
+
+
+def ties(engine: Any) -> None:
+    """A LASER repeats its values, so fit must cope with many equal scores."""
+    z = study(0)["z"]
+    exact, rounded = _answers(_fit(engine, z)), _answers(_fit(engine, z.round(1)))
+    expect(
+        np.isfinite(rounded).all() and np.abs(rounded - exact).max(initial=0) < 0.25,
+        "Rounding the scores to 0.1 spoiled the answers. A LASER is full of ties: do not drop "
+        "them, nor divide by the gaps between scores.",
+    )
+
+
+def far_values(engine: Any) -> None:
+    """fit and its methods must cope with scores as large as a million."""
+    z = study(0)["z"]
+    fit = _fit(engine, np.append(z, 1e6))
+    expect(
+        np.abs(_answers(fit) - _answers(_fit(engine, z))).max(initial=0) < 0.15,
+        "One far score changed the answers for the others. Use robust estimates, or fit to "
+        "sample.without_outliers().",
+    )
+    for name, curve in _curves(fit).items():
+        with np.errstate(all="ignore"):
+            far = np.asarray(curve(np.array([-1e6, -40, 40, 1e6])))
+        expect(
+            (far <= 0.5).all(),
+            f"{name} gave {far} at ±40 and ±1e6, where no null case lies. Work in logs or floor "
+            "the density, so that the answer is small and never 0/0.",
+        )
+
+
+def no_signal(engine: Any) -> None:
+    """On pure N(0, 1) noise, the engine must find next to nothing."""
+    noise = [study(seed, share=0) for seed in range(20)]
+    fit = _fit(engine, noise[0]["z"])
+    if "null" in offers(fit):
+        is_near = abs(fit.null.mean) < 0.15 and abs(fit.null.sd - 1) < 0.15
+        expect(
+            is_near,
+            f"On N(0, 1) noise the null was {fit.null}. Estimate it from the central scores.",
+        )
+    if "prior" in offers(fit):
+        expect(
+            fit.prior.sd < 0.6,
+            f"On pure noise the prior has sd {fit.prior.sd:.2f}. It is of effects, not scores.",
+        )
+    if _curves(fit):
+        alarms = sum(
+            discover(each, z="z", engine=engine, null="theoretical").discoveries > 0
+            for each in noise
+        )
+        expect(
+            alarms <= 8,
+            f"{alarms} of 20 studies of pure noise gave discoveries at α = {ALPHA}. "
+            "Be more conservative in the tails.",
+        )
+
+
+def error_rate_global(engine: Any) -> None:
+    """With no covariate, the engine must keep its error rate, or shrink toward the truth."""
+    _expect_accuracy(engine, funnel=False)
+
+
+def error_rate_customized(engine: Any) -> None:
+    """Fitted to LASERs, the engine must keep its error rate, or shrink toward the truth."""
+    _expect_accuracy(engine, funnel=True, x="x")
+
+
+def _expect_accuracy(engine: Any, *, funnel: bool, **options: Any) -> None:
+    draw = functools.partial(study, funnel=funnel)
+    if roles := _roles(engine):
+        advice = "Make lfdr and pvalue, or the null's sd, no smaller than the data support."
+        expect_error_rate(draw, 6, advice, **roles, **options)
+    if "prior" in offers(_fit(engine)):
+        data = draw(0)
+        means = estimate(data, z="z", engine=engine, **options).table["posterior_mean"]
+        ratio = (
+            np.square(means - data["truth"]).mean() / np.square(data["z"] - data["truth"]).mean()
+        )
+        expect(
+            ratio < 0.7,
+            f"Posterior means had {ratio:.0%} of the raw scores' squared error. "
+            "Fit the prior to the sample.",
+        )
+
+
+CHECKS = (
+    offers_an_answer, ranges, shapes, scalars, row_order, inputs_untouched, repeatable, pickles,
+    ties, far_values, no_signal, error_rate_global, error_rate_customized,
+)  # fmt: skip

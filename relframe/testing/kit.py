@@ -1,0 +1,114 @@
+"""Binds the checks to a plugin, for pytest and for `relframe check`."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from relframe.contract.errors import RelframeWarning, UsageError, describe, unknown
+from relframe.contract.options import name_of
+from relframe.contract.registry import NamedEngine, entries, with_plugins
+from relframe.converter.settings import PluginMaker
+from relframe.relevance.estimators import Estimator
+from relframe.testing import engines, learners
+
+_CHECKS = {"engine": engines.CHECKS, "learner": learners.CHECKS}
+
+
+@attrs.frozen
+class Check:
+    """One check of one plugin. Calling it raises an AssertionError that says what to change."""
+
+    name: str
+    plugin: Any
+    expected_failure: str | None
+    _function: Callable[[Any], None]
+
+    def __call__(self) -> None:
+        with warnings.catch_warnings(action="ignore", category=RelframeWarning):
+            try:
+                self._function(self.plugin)
+            except AssertionError:
+                raise
+            except Exception as error:
+                aim = " ".join((self._function.__doc__ or "").split())
+                raise AssertionError(f"{describe(error).rstrip('.')}. To pass: {aim}") from error
+
+    def outcome(self) -> tuple[str, str]:
+        """The status as a word, and what there is to say about it."""
+        try:
+            self()
+        except AssertionError as failure:
+            return (
+                ("expected failure", self.expected_failure)
+                if self.expected_failure
+                else ("FAILED", str(failure))
+            )
+        if self.expected_failure:
+            return "FAILED", "This check passes, so stop expecting it to fail."
+        return "passed", ""
+
+
+def checks(plugin: Any, *, expected_failures: Mapping[str, str] | None = None) -> list[Check]:
+    """The checks for an engine or a learner, given by name, class or instance.
+
+    `expected_failures` maps the name of a check to the reason why it fails.
+    """
+    if isinstance(plugin, str):
+        return checks_by_name(plugin, expected_failures or {})
+    if isinstance(plugin, NamedEngine):
+        plugin = plugin.instance
+    plugin = plugin() if inspect.isclass(plugin) else plugin
+    if not callable(getattr(plugin, "fit", None)):
+        raise UsageError(f"{plugin!r} is no engine or learner: it has no fit method.")
+    if hasattr(plugin, "predict"):
+        plugin = Estimator(plugin)
+    parameters = inspect.signature(plugin.fit).parameters.values()
+    is_learner = sum(each.default is each.empty for each in parameters) > 1
+    return _bind(plugin, "learner" if is_learner else "engine", expected_failures or {})
+
+
+def checks_by_name(
+    name: str,
+    expected: Mapping[str, str],
+    assignments: Sequence[str] = (),
+    files: Sequence[str] = (),
+) -> list[Check]:
+    registry = with_plugins(None, list(files))
+    maker = PluginMaker(registry, assignments)
+    kinds = sorted({entry.kind or "engine" for entry in entries(registry, name)})
+    bound = [each for kind in kinds for each in _bind(maker.make(kind, name), kind, expected)]
+    maker.check_all_used()
+    return bound
+
+
+def _bind(plugin: Any, kind: str, expected: Mapping[str, str]) -> list[Check]:
+    functions = {function.__name__: function for function in _CHECKS[kind]}
+    for name, reason in expected.items():
+        if name not in functions:
+            raise UsageError(unknown(f"{kind} check", name, functions))
+        if not (isinstance(reason, str) and reason.strip()):
+            raise UsageError(f"Give the reason why {name} is expected to fail.")
+    return [Check(name, plugin, expected.get(name), each) for name, each in functions.items()]
+
+
+def parametrize_with_checks(
+    plugins: Iterable[Any], *, expected_failures: Mapping[str, str] | None = None
+) -> Any:
+    """A pytest decorator that gives a test each check of each plugin, as its argument `check`."""
+    import pytest
+
+    def case(check: Check) -> Any:
+        reason = check.expected_failure
+        marks = (
+            [pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)] if reason else []
+        )
+        return pytest.param(check, id=f"{name_of(check.plugin)}-{check.name}", marks=marks)
+
+    plugins = plugins if isinstance(plugins, list | tuple) else [plugins]
+    found = [
+        each for plugin in plugins for each in checks(plugin, expected_failures=expected_failures)
+    ]
+    return pytest.mark.parametrize("check", [case(each) for each in found])
