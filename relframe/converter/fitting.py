@@ -18,6 +18,7 @@ from relframe.relevance.known_noise import fit_known_noise
 from relframe.relevance.lp import fit_lp
 from relframe.relevance.mixture import fit_mixture
 from relframe.relevance.subsample import Sketch, tail_strata
+from relframe.relevance.ties import tied
 
 FEWEST_CASES = 20
 MOST_FITTED = 50_000
@@ -82,7 +83,7 @@ def cases_to_fit(source: Source, settings: Settings) -> Cases:
     uniform = source.fold(_uniform_sketch, Sketch.merge)
     if uniform.totals.sum() <= MOST_FITTED:
         return _tidy(uniform.sample())
-    sample = _without_spikes(uniform.sample(_PILOT))[0].in_canonical_order()
+    sample = _without_ties(uniform.sample(_PILOT)).in_canonical_order()
     with collect_warnings(repeat=False):
         pilot = flatten(sample, settings)
     center, unit = sample.location_scale(pilot.residuals(sample))
@@ -128,28 +129,17 @@ def _tidy(cases: Cases) -> Cases:
         )
     if cases.z.min() == cases.z.max():
         raise DataError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
-    kept, spikes = _without_spikes(cases)
-    if len(spikes):
+    kept = _without_ties(cases)
+    if len(kept) < len(cases):
+        values, counts = np.unique(cases.z[tied(cases)], return_counts=True)
         warn(
-            f"{counted(cases.weights.sum() - kept.weights.sum(), 'case')} have a score of exactly "
-            f"{' or '.join(f'{each:.4g}' for each in spikes[:3])}, as untestable cases often do. "
+            f"{counted(cases.weights.sum() - kept.weights.sum(), 'case')} tie exactly with many "
+            f"others, most often at {values[counts.argmax()] + 0.0:.4g}, as untestable cases do. "
             "They get answers, but are left out of the fit, which they would distort."
         )
     return kept.in_canonical_order()
 
 
-def _without_spikes(cases: Cases) -> tuple[Cases, Array]:
-    """Drop masses of ties that rounding does not explain: their neighbours are far rarer."""
-    values, position = np.unique(cases.z, return_inverse=True)
-    counts = np.bincount(position, cases.weights)
-    around = np.pad(counts, 1, mode="reflect") if len(counts) > 1 else np.full(3, np.inf)
-    spike = (np.bincount(position) >= 10) & (counts > 0.002 * counts.sum())
-    spike &= counts > 8 * np.maximum(around[:-2], around[2:])
-    # A pile at a far value is a floor on p, and those cases are the signals.
-    if spike.any():
-        far = np.abs(values - cases.z[np.argsort(cases.z)[len(cases) // 2]])
-        spike &= far < 2.5 * np.quantile(far, 0.68)
-    kept = ~spike[position]
-    if not spike.any() or kept.sum() < FEWEST_CASES:
-        return cases, values[:0]
-    return cases.take(kept), values[spike]
+def _without_ties(cases: Cases) -> Cases:
+    untied = ~tied(cases)
+    return cases.take(untied) if FEWEST_CASES <= untied.sum() < len(cases) else cases
