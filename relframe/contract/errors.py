@@ -1,6 +1,7 @@
 """One root error and one root warning, and the wording that they share."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -30,9 +31,19 @@ def warn(message: str) -> None:
     """Give a caveat, or hand it to the enclosing `collect_warnings`."""
     collected = _collected.get()
     if collected is None:
-        warnings.warn(message, RelframeWarning, stacklevel=3)
+        warnings.warn(message, RelframeWarning, stacklevel=_callers_level())
     elif message not in collected:
         collected.append(message)
+
+
+def _callers_level() -> int:
+    """How far up the stack the user's own line is."""
+    level, frame = 1, inspect.currentframe()
+    while frame and (frame := frame.f_back):
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in ("relframe", "contextlib"):
+            break
+        level += 1
+    return level
 
 
 @contextmanager

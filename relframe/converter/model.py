@@ -148,7 +148,7 @@ class Model:
         weights = self.relevance.weights
         total = self.relevance.laser(coefficients)[1].sum() / weights.sum()
         density = functools.partial(_normalized_density, self.relevance, coefficients, total)
-        return Tailored(bags, Indirect(self._pooled_bag, density))
+        return Tailored(bags, Indirect(self.pooled_bag, density))
 
     def globally(self) -> "Model":
         """The same engine with its own defaults, on the same cases without their covariates."""
@@ -161,7 +161,8 @@ class Model:
         return Model(settings, Kinds({}), cases, flatten(cases, settings))
 
     @functools.cached_property
-    def _pooled_bag(self) -> Bag:
+    def pooled_bag(self) -> Bag:
+        """The engine fitted to all the flattened scores, with no reweighting."""
         sample = self.pooled_sample()
         return Bag.of(self.engine, sample, self._null(sample, np.zeros(1)))
 

@@ -85,6 +85,7 @@ def _estimate_null(
 ) -> tuple[float, float]:
     """Maximise the likelihood less the toll, profiled over the effects' shares."""
     center, unit = start or robust_location_scale(values, weights)
+    center = 0.0 if symmetric else center
     scores, counts = bin_means(np.clip((values - center) / unit, -50, 50), weights, _BIN_WIDTH)
     share = counts / counts.sum()
     discount = np.where(effects == 0, 1.0, math.exp(-toll(counts.sum())))

@@ -25,7 +25,7 @@ from relframe.plots.style import (
     restyled,
 )  # fmt: skip
 from relframe.tasks import conditional
-from relframe.tasks.case import Case
+from relframe.tasks.case import Case, describe_point
 from relframe.tasks.diagnose import Diagnosis
 
 _STYLES = {"global": GLOBAL, "customized": CUSTOMIZED}
@@ -38,10 +38,7 @@ def _point(result: Case | Diagnosis, at: Any) -> tuple[dict[str, Any], float | N
         least_typical = result._digest.shown["x"].head(1)
         at = {name: kind.show(least_typical[name]).iloc[0] for name, kind in kinds.by_name.items()}
     point = kinds.by_names(result.options["at"] if at is None else at)
-    words = ", ".join(
-        f"{name} = {each:.4g}" if isinstance(each, float) else f"{name} = {each}"
-        for name, each in point.items()
-    )
+    words = describe_point(point)
     return point, result._se if isinstance(result, Case) else None, f" at {words}" if words else ""
 
 
@@ -55,7 +52,7 @@ def _span(*ends: Any) -> Array:
     return np.linspace(points.min() - margin, points.max() + margin, 500)
 
 
-def relevance(result: Case | Diagnosis, ax: Axes, at: Any = None, bootstrap: int = 30) -> None:
+def relevance(result: Case | Diagnosis, ax: Axes, at: Any = None, bootstrap: int = 20) -> None:
     """How much more or less common each rank is at this x than overall."""
     point, se, where = _point(result, at)
     level, curve = result.options["level"], getattr(result, "_relevance_at", None)
@@ -74,6 +71,8 @@ def relevance(result: Case | Diagnosis, ax: Axes, at: Any = None, bootstrap: int
         )
     ax.plot(curve["u"], curve["d"], **restyled(CUSTOMIZED, label="relevance"))
     ax.axhline(1, **restyled(GLOBAL, label="like the whole"))
+    if curve["d"].max() > 6:  # signals crowd here, and would flatten the rest of the curve
+        ax.set_yscale("symlog", linthresh=1)
     ax.set_ylim(0, max(ax.get_ylim()[1], 2))
     finish(ax, f"Relevance function{where}", "rank u of the flattened score", "d(u)")
 

@@ -103,7 +103,8 @@ def global_beside_customized(result: Discoveries, ax: Axes) -> None:
     _scatter(ax, x, y, shown["discovery"])
     ax.axline((0, 0), slope=1, **GUIDE)
     unit = "−log₁₀ lfdr" if name == "lfdr" else "−log₁₀ p"
-    finish(ax, "Global beside customized (cut at 12)", f"global {unit}", f"customized {unit}")
+    cut = " (cut at 12)" if max(x.max(), y.max()) == 12 else ""
+    finish(ax, f"Global beside customized{cut}", f"global {unit}", f"customized {unit}")
 
 
 def sorted_dps(result: Discoveries, ax: Axes) -> None:

@@ -245,7 +245,7 @@ class _Fit:
 
     def result(self) -> MixtureRelevance:
         if not self.null_is_known:  # the overall level of s is uncertain too
-            self.move_null(0, 8 / self.cases.weights.sum())
+            self.move_null(0, 12 / self.cases.weights.sum())
         scale = _predictive_scale(self.center_curve, self.scale_curve, self.design)
         y, weights = self.cases.pooled(((self.cases.z - self.center) / scale).clip(-1e9, 1e9))
         curves = self.center_curve, self.scale_curve, tuple(self.tilts)

@@ -17,10 +17,14 @@ def tied(cases: Cases) -> Array:
         return np.zeros(len(cases), dtype=bool)
     counts = np.bincount(position, cases.weights)
     around = np.pad(counts, 1, mode="reflect")
-    is_spike = (rows >= _FEWEST_IN_SPIKE) & (counts > 0.002 * counts.sum())
+    # Ratios of rounded numbers pile up at 0 and 1 by a few per cent, and those piles belong.
+    is_continuous = np.mean(rows == 1) > 0.8
+    is_spike = (rows >= _FEWEST_IN_SPIKE) & (
+        counts > (0.002 if is_continuous else 0.03) * counts.sum()
+    )
     is_spike &= counts > 8 * np.maximum(around[:-2], around[2:])
     found = is_spike[position]
-    if np.mean(rows == 1) > 0.8 and cases.covariates.shape[1]:  # the scores are continuous
+    if is_continuous and cases.covariates.shape[1]:
         whole_rows = pd.concat([cases.covariates, pd.Series(cases.z)], axis=1, ignore_index=True)
         keys = pd.util.hash_pandas_object(whole_rows, index=False)
         found |= keys.map(keys.value_counts()).to_numpy() >= _FEWEST_COPIES

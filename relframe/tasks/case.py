@@ -55,7 +55,7 @@ class Case(Result):
     _se: float | None
 
     def _verdict(self) -> list[str]:
-        at = ", ".join(f"{name} = {each}" for name, each in self.options["at"].items())
+        at = describe_point(self.options["at"])
         score = f"{self._reader.statistic.label} = {self.options['value']:g}"
         lp = ", ".join(f"{each:.3f}" for each in self.lp.round(3) + 0.0)
         relevance = f"has LP coefficients {lp}" if self.lp.round(3).any() else "is flat"
@@ -78,6 +78,13 @@ class Case(Result):
             "customized": self.customized,
             "global": self.global_,
         }
+
+
+def describe_point(point: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{name} = {each:.6g}" if isinstance(each, float) else f"{name} = {each}"
+        for name, each in point.items()
+    )
 
 
 def case(

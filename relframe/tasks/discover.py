@@ -12,6 +12,7 @@ from relframe.converter.capabilities import require
 from relframe.converter.scoring import Tester, rule_of
 from relframe.converter.selection import HIGHEST_LFDR, Rule
 from relframe.converter.settings import choice, probability
+from relframe.converter.tailored import Tailored
 from relframe.numerics import Array
 from relframe.tasks.reader import Inputs
 from relframe.tasks.result import provenance
@@ -65,7 +66,7 @@ class Discoveries(TableResult):
         centers, sds = (
             np.nanquantile(shown[name], [0.05, 0.95]) for name in ("null_mean", "null_sd")
         )
-        if np.abs(centers).max() < 0.15 and np.abs(np.log(sds)).max() < 0.1:
+        if np.abs(centers).max() < 0.1 and np.abs(np.log(sds)).max() < 0.04:
             if self.discoveries < self.plain_bh:
                 return " The null is much the same here, but this engine's rule is stricter."
             return " The gain comes from learning how common the signals are, where, and how large."
@@ -170,7 +171,8 @@ def discover(
         selection = selection or model.settings.recipe.selection
         is_local = selection == "local" and not model.is_global
         scorer = study.scorer(functools.partial(Tester.at, model, alternative, is_local))
-        rule = rule_of(scorer.typical)
+        has_own_rule = "adjust" in model.offers and not is_local
+        rule = rule_of(Tailored((model.pooled_bag,)) if has_own_rule else scorer.typical)
         highest_lfdr = min(2 * alpha, HIGHEST_LFDR) if selection == "local" else HIGHEST_LFDR
         question = _Selection(
             rule=None if is_local else rule,

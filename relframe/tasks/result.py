@@ -55,7 +55,9 @@ class Result:
     def summary(self) -> str:
         """The verdict in plain words, and the table that matters most."""
         caption, table = self._highlights()
-        lines = [textwrap.fill(sentence, 100) for sentence in self._verdict()]
+        lines = [
+            textwrap.fill(sentence, 100, break_on_hyphens=False) for sentence in self._verdict()
+        ]
         if len(table):
             lines += ["", caption, as_text(table.head(SUMMARY_ROWS)).to_string(index=False)]
         return "\n".join(lines)
