@@ -1,0 +1,40 @@
+"""A small seeded cut of the benchmarks. A bound allows two standard errors of the cut."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.benchmarks.designs import STANDARD
+from tests.benchmarks.error_rates import measure
+from tests.benchmarks.estimation import squared_errors
+
+WITH_SIGNALS = [name for name in STANDARD if name != "funnel_null"]
+
+
+@pytest.mark.parametrize("design", [*WITH_SIGNALS, "dense", "sudden", "crowded", "skewed_x"])
+def test_error_rate_and_power(design):
+    table = measure(design, ["default", "oracle"], seeds=8, peer_seeds=0)
+    for label, most in (("", 0.11), (" at 0.05", 0.055)):
+        ours, oracle = table.loc[f"default{label}"], table.loc[f"oracle{label}"]
+        assert ours.fdr <= most + 2 * ours.fdr_se
+        assert ours.power >= 0.9 * oracle.power - 2 * ours.power_se
+
+
+@pytest.mark.parametrize("design", ["funnel_null", "small_null"])
+def test_studies_with_no_signal_rarely_give_a_discovery(design):
+    assert measure(design, ["default"], seeds=25, peer_seeds=0).fdr["default"] <= 0.12
+
+
+@pytest.mark.parametrize(("design", "gain"), [("enriched", 0.15), ("korthauer_sine", 0.05)])
+def test_the_theoretical_null_keeps_its_rate_and_uses_the_covariate(design, gain):
+    table = measure(design, ["theoretical", "global_bh"], seeds=4, peer_seeds=0)
+    ours = table.loc["default, theoretical null"]
+    assert ours.fdr <= 0.11 + 2 * ours.fdr_se
+    assert ours.power > table.power["global BH"] + gain
+
+
+@pytest.mark.parametrize("design", WITH_SIGNALS)
+def test_squared_error(design):
+    errors = pd.DataFrame([squared_errors(design, seed) for seed in range(2)]).mean()
+    assert np.isfinite(errors).all()
+    assert errors["default"] <= 1.25 * errors["oracle"] + 0.02

@@ -1,0 +1,140 @@
+"""Dask, on separate worker processes."""
+
+import os
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import relframe
+from tests.support import cli, cli_json, discover, estimate, study
+from tests.test_plugins import KDE
+
+dd = pytest.importorskip("dask.dataframe")
+distributed = pytest.importorskip("distributed")
+
+OPTIONS = {"z": "z", "x": ["x1", "x2"]}
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def on_cluster(client):
+    with client.as_current():
+        import dask
+
+        with dask.config.set(scheduler=client.get):
+            yield
+
+
+@pytest.fixture(scope="module")
+def large():
+    data = study("wave", n=70_000)
+    data.loc[:2, "z"] = [np.nan, np.inf, 30]
+    return data
+
+
+@pytest.fixture(scope="module")
+def in_memory(large):
+    return discover(large, **OPTIONS)
+
+
+def assert_agree(table, expected):
+    """The same fit, and a list that lacks only cases within 0.1% of the cut-off."""
+    assert_allclose(table.lfdr, expected.lfdr, rtol=1e-9)
+    assert not (table.discovery & ~expected.discovery).any()
+    lost = expected.lfdr[expected.discovery & ~table.discovery]
+    assert (lost > 0.995 * expected.lfdr[expected.discovery].max()).all()
+
+
+@pytest.mark.usefixtures("on_cluster")
+@pytest.mark.parametrize(("partitions", "order"), [(3, "x1"), (11, "z")])
+def test_the_answer_does_not_depend_on_partitions_or_order(large, in_memory, partitions, order):
+    frame = dd.from_pandas(large.sort_values(order), npartitions=partitions, sort=False)
+    found = discover(frame, **OPTIONS)
+    table = found.table.compute().sort_index()
+    assert_agree(table, in_memory.table)
+    assert (found.n, found.discoveries) == (in_memory.n, table.discovery.sum())
+    assert found.plain_bh == pytest.approx(in_memory.plain_bh, rel=0.005)
+    assert found.warnings == in_memory.warnings
+    assert table.note.dropna().tolist() == in_memory.table.note.dropna().tolist()
+
+
+@pytest.mark.usefixtures("on_cluster")
+def test_estimates_with_labels_and_an_empty_partition():
+    data = study("batches").sort_values("x", ignore_index=True)
+    frame = dd.from_pandas(data, npartitions=6)
+    found = estimate(frame[frame.x > "C"], z="z", x="x").table.compute()
+    expected = estimate(data[data.x > "C"], z="z", x="x").table
+    columns = ["posterior_mean", "lower", "upper", "lfsr"]
+    assert_allclose(found[columns], expected[columns], atol=1e-9)
+
+
+@pytest.mark.usefixtures("on_cluster")
+def test_an_outside_engine_runs_on_workers_and_the_run_survives_losing_one(
+    large, in_memory, tmp_path
+):
+    driver, killed = os.getpid(), tmp_path / "killed"
+
+    class Deadly:
+        name = "deadly"
+
+        def fit(self, sample):
+            fit = relframe.engine("mixture").fit(sample)
+
+            def lfdr(_, z):
+                if os.getpid() != driver and not killed.exists():
+                    killed.touch()
+                    os._exit(1)
+                return fit.lfdr(z)
+
+            return type("Fit", (), {"lfdr": lfdr})()
+
+    found = discover(dd.from_pandas(large, npartitions=6), engine=Deadly(), **OPTIONS)
+    assert killed.exists()
+    assert_agree(found.table.compute(), in_memory.table)
+
+
+def test_a_parquet_folder_from_the_command_line(client, noisy, tmp_path):
+    dd.from_pandas(noisy, npartitions=12).to_parquet(
+        tmp_path / "in", write_index=False, compute_kwargs={"scheduler": "sync"}
+    )
+    (tmp_path / "kde.py").write_text(KDE)
+    options = [
+        "discover",
+        tmp_path / "in",
+        "--z=z",
+        "--x=x",
+        "--plugin",
+        tmp_path / "kde.py",
+        "--engine=kde",
+    ]
+    for name, scheduler in (("a.parquet", client.scheduler.address), ("b.parquet", "local")):
+        summary = cli_json(*options, "--scheduler", scheduler, "-o", tmp_path / name)
+        written = pd.read_parquet(tmp_path / name)
+        assert written.z.tolist() == noisy.z.tolist()
+        assert (
+            written.discovery.sum() == summary["discoveries"] == cli_json(*options)["discoveries"]
+        )
+
+
+def test_without_the_extra_the_error_names_the_install_command(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    result = cli("discover", tmp_path, "--z=z", "--scheduler=local")
+    assert result.exit_code == 2
+    assert "pip install 'relframe[dask]'" in result.stderr

@@ -1,0 +1,108 @@
+import os
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import relframe
+from relframe.plots.catalogue import pictures
+from tests.support import cli, discover, estimate, quietly, study
+
+HOSTILE = "<script>document.title='hacked'</script> $\\frac$"
+
+
+def axes():
+    return Figure().add_subplot()
+
+
+def results():
+    funnel, wave, batches = study("funnel"), study("wave", n=1500), study("batches", n=1500)
+    dated = funnel.assign(x=pd.Timestamp("2024-01-01") + pd.to_timedelta(funnel.x, unit="D"))
+    wild = funnel.assign(z=np.append([np.inf, 1e12], funnel.z[2:]))
+    case = {"z": "z", "x": "x", "at": 30, "value": 4.49, "recipe": "paper"}
+    return {
+        "one covariate": lambda: discover(wild, z="z", x="x"),
+        "two": lambda: discover(wave, z="z", x=["x1", "x2"], engine="bh"),
+        "none": lambda: discover(wave, z="z"),
+        "labels": lambda: discover(batches, z="z", x="x"),
+        "dates": lambda: quietly(relframe.diagnose, dated, z="z", x="x", recipe="paper"),
+        "diagnosis by labels": lambda: relframe.diagnose(batches, z="z", x="x"),
+        "estimates": lambda: estimate(wild, z="z", x="x"),
+        "case": lambda: relframe.case(funnel, **case),
+        "case with a prior": lambda: relframe.case(funnel, engine="dsprior", **case),
+        "case with noise": lambda: quietly(
+            relframe.case, effect=wave.z, se=wave.x2 + 0.5, at=1, value=3
+        ),
+    }
+
+
+@pytest.mark.parametrize("name", results())
+def test_every_picture_draws_on_the_axes_it_is_given(name):
+    result = results()[name]()
+    for kind in pictures(result):
+        ax = axes()
+        assert result.plot(kind, ax=ax) is ax
+        ax.figure.draw_without_rendering()
+        assert ax.has_data()
+        assert ax.get_title(loc="left")
+        assert np.abs(ax.get_ylim()).max() < 1e6
+    assert "<table" in result._repr_html_()
+
+
+def test_the_marked_points_are_the_discoveries(funnel):
+    found = discover(funnel, z="z", x="x")
+    marked = found.plot(ax=axes()).collections[1].get_offsets().tolist()
+    assert sorted(marked) == sorted(
+        found.table.loc[found.table.discovery, ["x", "z"]].to_numpy().tolist()
+    )
+    with pytest.raises(relframe.UsageError, match="cases, null, lfdr, dps"):
+        found.plot("map")
+
+
+def test_the_report_stays_small_on_a_large_table(tmp_path):
+    relframe.write_report(
+        discover(study("wave", n=300_000), z="z", x=["x1", "x2"]), tmp_path / "big.html"
+    )
+    assert (tmp_path / "big.html").stat().st_size < 1_500_000
+
+
+@pytest.mark.parametrize(
+    "command", ["demo", "estimate", "case --at 0.5 --value 3 --recipe paper", "diagnose"]
+)
+def test_each_command_writes_a_report(command, noisy_csv, tmp_path):
+    table = [] if command == "demo" else [noisy_csv, "--z=z", "--x=x"]
+    assert cli(*command.split(), *table, "--report", tmp_path / "page.html").exit_code == 0
+    page = (tmp_path / "page.html").read_text()
+    assert page.count("data:image/png") >= 2
+    assert f"relframe {relframe.__version__}" in page
+
+
+def test_the_report_in_a_browser(noisy, tmp_path):
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    if not chromium:
+        pytest.skip("Chromium is not on PATH; CHROMIUM may name it")
+    from playwright.sync_api import sync_playwright
+
+    data = noisy.rename(columns={"x": HOSTILE}).set_axis([f"<img src=x> {i}" for i in noisy.index])
+    found = discover(data.assign(unused=1), z="z", x=[HOSTILE, "unused"])
+    relframe.write_report(found, tmp_path / "page.html", command="relframe discover <b>.csv")
+    assert "<script>" not in found._repr_html_()
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        requests = []
+        page.on("request", lambda request: requests.append(request.url))
+        for width in (1280, 360):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.goto((tmp_path / "page.html").as_uri())
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 5
+        assert page.locator("script, b").count() == 0
+        assert page.locator("h1").inner_text().startswith(f"{found.discoveries} discoveries")
+        assert page.locator("td").first.inner_text().startswith("<img src=x>")
+        assert "unused does not vary" in page.locator(".warnings").inner_text()
+        assert page.locator("pre").inner_text() == "relframe discover <b>.csv"
+    assert {url for url in requests if not url.startswith("data:")} == {
+        (tmp_path / "page.html").as_uri()
+    }

@@ -1,0 +1,222 @@
+"""Plugins from outside: loading, isolation and options."""
+
+import json
+import textwrap
+from typing import Literal
+
+import attrs
+import numpy as np
+import pytest
+
+import relframe
+from relframe.contract.options import configure
+from tests.support import cli, cli_json, discover, python
+
+KDE = '''
+import attrs, numpy, relframe
+
+@attrs.frozen
+class Kde:
+    """Local fdr from a kernel density."""
+    name = "kde"
+    bandwidth: float = 0.3
+
+    def fit(self, sample):
+        return KdeFit(numpy.asarray(sample), self.bandwidth)
+
+@attrs.frozen
+class KdeFit:
+    scores: numpy.ndarray
+    bandwidth: float
+
+    def lfdr(self, z):
+        z = numpy.asarray(z)
+        kernels = numpy.exp(-0.5 * ((z[..., None] - self.scores) / self.bandwidth) ** 2)
+        return numpy.minimum(numpy.exp(-0.5 * z**2) * self.bandwidth / kernels.mean(axis=-1), 1)
+
+@relframe.hookimpl
+def relframe_engines():
+    return [Kde]
+'''
+HOOK = "import relframe\n@relframe.hookimpl\ndef {}:\n    return {}"
+BROKEN = {
+    "crashes": ("import not_installed", "No module named 'not_installed'"),
+    "exits": ("raise SystemExit(3)", "SystemExit"),
+    "misspelt": (HOOK.format("relframe_engine()", "[]"), "unknown hook 'relframe_engine'"),
+    "arguments": (HOOK.format("relframe_engines(extra)", "[]"), "extra"),
+    "unmarked": ("def relframe_engines(): return []", "implements no hook"),
+    "junk": (HOOK.format("relframe_engines()", "[42]"), "must return classes"),
+    "fitless": (HOOK.format("relframe_engines()", "[dict]"), "no fit method"),
+}
+
+
+def install(site, distribution, source, entry=None):
+    """Lay a distribution out as pip would."""
+    module = distribution.replace("-", "_")
+    info = site / f"{module}-1.2.dist-info"
+    info.mkdir(parents=True)
+    (site / f"{module}.py").write_text(source)
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {distribution}\nVersion: 1.2\n")
+    (info / "entry_points.txt").write_text(f"[relframe]\n{entry or module} = {module}\n")
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    folder = tmp_path / "site"
+    install(folder, "relframe-kde", KDE, "kde")
+    for name, (source, _) in BROKEN.items():
+        install(folder, name, source)
+    monkeypatch.syspath_prepend(folder)
+    return folder
+
+
+def test_an_installed_engine_runs_by_name_beside_broken_plugins(site, noisy_csv):
+    def run(*arguments):
+        done = python("-m", "relframe", *arguments, "--json", env={"PYTHONPATH": str(site)})
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    options = [noisy_csv, "--z=z", "--x=x", "--engine=kde", "--set=kde.bandwidth=0.5"]
+    found = run("discover", *options)
+    assert found["discoveries"] > 10
+    assert found["options"]["engine"] == {"name": "kde", "bandwidth": 0.5}
+    assert found["versions"]["relframe-kde"] == "1.2"
+    case = run("case", *options, "--at=0.05", "--value=4")
+    assert case["customized"]["lfdr"] < 0.01
+    listed = {row["name"]: row for row in run("plugins")}
+    assert [listed["kde"][key] for key in ("kind", "offers", "distribution", "version")] == [
+        "engine", ["lfdr"], "relframe-kde", "1.2",
+    ]  # fmt: skip
+    for name, (_, cause) in BROKEN.items():
+        assert cause in listed[name]["error"]
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_asking_for_a_broken_plugin_gives_the_cause(site, name):
+    with pytest.raises(relframe.UsageError, match=f"(?s)broken.*{BROKEN[name][1]}"):
+        relframe.Registry().engine(name)
+
+
+def test_a_shared_name_is_never_settled_silently(site, noisy):
+    install(site, "other-kde", KDE.replace("0.3", "0.7"))
+    install(site, "usurper", KDE.replace('"kde"', '"mixture"'))
+    registry = relframe.Registry()
+    with pytest.raises(relframe.UsageError, match="other-kde:kde, relframe-kde:kde"):
+        registry.engine("kde")
+    assert registry.engine("Other_KDE:kde").bandwidth == 0.7
+    assert "gap" in discover(noisy, z="z", registry=registry).options["engine"]
+
+
+def test_the_environment_limits_what_loads(site, monkeypatch):
+    for allowed in ("relframe_kde", "kde, more"):
+        monkeypatch.setenv("RELFRAME_PLUGINS", allowed)
+        assert relframe.Registry().engine("kde").name == "kde"
+    monkeypatch.setenv("RELFRAME_PLUGINS", "")
+    assert relframe.Registry().engine("bh").name == "bh"
+    with pytest.raises(relframe.UsageError, match=r"There is no engine 'kde'.*qqnull\.$"):
+        relframe.Registry().engine("kde")
+
+
+def test_nothing_in_the_working_directory_is_imported(tmp_path):
+    install(tmp_path, "lurker", "open('imported', 'w')")
+    assert "locfdr" in python("-m", "relframe", "plugins", cwd=tmp_path).stdout
+    assert python("-c", "import relframe; relframe.engine('bh')", cwd=tmp_path).returncode == 0
+    assert not (tmp_path / "imported").exists()
+
+
+def test_a_file_needs_no_packaging_and_reaches_other_processes(tmp_path, noisy_csv):
+    path = tmp_path / "mine.py"
+    path.write_text("from __future__ import annotations\n" + KDE)
+    options = ["discover", noisy_csv, "--z=z", "--x=x", "--plugin", path, "--engine=kde"]
+    assert cli_json(*options)["top"] == cli_json(*options, "--jobs=2")["top"]
+    registry = relframe.Registry(installed=False)
+    registry.add(path)
+    assert registry.engine("kde", bandwidth="1").bandwidth == 1.0
+    with pytest.raises(relframe.UsageError, match="no engine 'kde'"):
+        relframe.engine("kde")
+    path.write_text("1 / 0")
+    assert "ZeroDivisionError" in cli(*options).stderr
+
+
+def test_a_plugin_s_options_are_listed():
+    described = cli_json("plugins", "locfdr")
+    assert described["options"][2] == {
+        "name": "df", "type": "integer", "default": 7, "help": "Degrees of freedom of the spline.",
+    }  # fmt: skip
+    assert "Break points" in cli("plugins", "locfdr").stdout
+
+
+@attrs.frozen
+class Fields:
+    count: int = attrs.field(default=1, validator=attrs.validators.gt(0))
+    rate: float | None = None
+    flag: bool = False
+    mode: Literal["fast", "slow"] = "fast"
+
+
+def test_options_are_converted_and_validated():
+    given = {"count": "1e3", "rate": "0.5", "flag": "False", "mode": "SLOW"}
+    assert configure(Fields, given) == Fields(1000, 0.5, False, "slow")
+    assert configure(Fields(rate=1.0), {"rate": "none"}).rate is None
+    for name, value in [
+        ("count", "1.5"),
+        ("count", "0"),
+        ("rate", "nan"),
+        ("flag", "2"),
+        ("mode", "x"),
+    ]:
+        with pytest.raises(relframe.UsageError, match=name):
+            configure(Fields, {name: value})
+
+
+class Holm:
+    name = "holm"
+
+    def fit(self, sample):
+        return self
+
+    def pvalue(self, z):
+        return relframe.Null().pvalue(z)
+
+    def adjust(self, p):
+        order = np.argsort(p)
+        adjusted = np.empty(len(p))
+        adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+        return np.minimum(adjusted, 1)
+
+
+@pytest.mark.parametrize("selection", ["pooled", "local"])
+def test_an_engine_can_bring_its_own_selection_rule(noisy, selection):
+    holm, bh = (
+        discover(noisy, z="z", x="x", engine=each, selection=selection) for each in (Holm(), "bh")
+    )
+    assert 0 < holm.discoveries < bh.discoveries
+    if selection == "pooled":
+        np.testing.assert_allclose(
+            holm.table.q_value, Holm().adjust(holm.table.p_relevant.to_numpy())
+        )
+
+
+def test_an_engine_with_only_a_null_serves_any_other(noisy):
+    class Wide:
+        name = "wide"
+        null = relframe.Null(0, 7)
+
+        def fit(self, sample):
+            return self
+
+    for engine in ("bh", "locfdr"):
+        found = discover(noisy, z="z", x="x", engine=engine, null_engine=Wide(), recipe="paper")
+        assert (found.table.null_sd == 7).all()
+
+
+@pytest.mark.parametrize("flag", ["--help", "--version", "discover --help"])
+def test_help_imports_nothing_heavy(flag):
+    script = f"""
+        import sys
+        from relframe.cli import main
+        main({flag.split()}, standalone_mode=False)
+        heavy = ("numpy", "scipy", "pandas", "relframe_")
+        print("loaded:", [name for name in sys.modules if name.startswith(heavy)])
+    """
+    assert python("-c", textwrap.dedent(script)).stdout.endswith("loaded: []\n")

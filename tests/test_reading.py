@@ -1,0 +1,144 @@
+"""A file as people save it gives the same table as a clean one."""
+
+import gzip
+import io
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import relframe
+from relframe.tables.layout import LONGEST_CELL, MOST_COLUMNS
+from tests.support import quietly
+
+CLEAN = "gene,x,z\nNA,1,0.5\n007,2,-1.25\nMärz,3,1e-05\nd,4,\ne,5,12.125\n"
+SPACED = CLEAN.replace(",\n", ",NA\n").replace(",", " ")
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+EXPECTED = pd.DataFrame({
+    "gene": ["NA", "007", "März", "d", "e"],
+    "x": [1.0, 2, 3, 4, 5],
+    "z": [0.5, -1.25, 1e-5, None, 12.125],
+})  # fmt: skip
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "table"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return relframe.read_table(path, **options)
+
+    return read
+
+
+def workbook(*sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+ROWS = [list(EXPECTED), *EXPECTED.astype(object).where(EXPECTED.notna(), None).to_numpy().tolist()]
+FORMS = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 with no mark": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "pipes": CLEAN.replace(",", "|"),
+    "spaces": SPACED,
+    "aligned": SPACED.replace(" ", "    "),
+    "decimal commas": EUROPEAN,
+    "decimal commas and tabs": EUROPEAN.replace(";", "\t"),
+    "decimal commas and spaces": SPACED.replace(".", ","),
+    "excel hint": "sep=;\n" + EUROPEAN,
+    "title": "My study, run twice\n\n" + CLEAN,
+    "padded title": "My study,,\n,,\n" + CLEAN,
+    "comments": '# a 5" note, with, commas\n#\n' + CLEAN + "# end\n",
+    "empty rows": CLEAN.replace("\nd", "\n\n,,\n  \nd") + ",,\n",
+    "padded numbers": CLEAN.replace(",2,", ", 2 , ").replace("x,z", " x , z "),
+    "quoted": '"gene","x","z"\n' + CLEAN.partition("\n")[2].replace("0.5", '"0.5"'),
+    "dangling separator": CLEAN.replace("\n", ",\n"),
+    "true minus": CLEAN.replace("-1", "−1"),
+    "xlsx": workbook(ROWS),
+    "xlsx with a title": workbook([["My study"], [], *ROWS]),
+    "parquet": EXPECTED.to_parquet(),
+} | {
+    f"missing as {word}": CLEAN.replace("4,", f"4,{word}")
+    for word in ("NA", "n/a", "NaN", "NULL", ".", "#N/A")
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_reads_alike(read, form):
+    pd.testing.assert_frame_equal(read(FORMS[form]), EXPECTED)
+
+
+@pytest.mark.parametrize("content", [CLEAN.replace("gene", '""'), SPACED.removeprefix("gene ")])
+def test_row_names_from_r(read, content):
+    pd.testing.assert_frame_equal(read(content), EXPECTED.rename(columns={"gene": ""}))
+
+
+@pytest.mark.parametrize(
+    "content", ["z\n0.5\n-1.25\n3\n", "z\n0,5\n-1,25\n3,0\n", "My scores\nz\n0.5\n-1.25\n3"]
+)
+def test_a_single_column(read, content):
+    assert read(content).to_dict("list") == {"z": [0.5, -1.25, 3]}
+
+
+def test_a_code_page_is_read_with_a_word(read):
+    with pytest.warns(relframe.RelframeWarning, match="--encoding"):
+        pd.testing.assert_frame_equal(read(CLEAN.encode("cp1252")), EXPECTED)
+    assert read("a,z\nŁódź,1\n".encode("cp1250"), encoding="cp1250").a[0] == "Łódź"
+
+
+def test_an_ambiguous_comma_needs_an_option(read):
+    content = "a\tn\nx\t1,234\ny\t5,678\n"
+    with pytest.raises(relframe.DataError, match=r"1,234 could.*--decimal"):
+        read(content)
+    assert read(content, decimal=",").n[0] == 1.234
+    assert read(content, decimal=".").n[0] == read(content + "w\t1,234.5\n").n[0] == 1234
+
+
+def test_sheets(read):
+    content = workbook([["notes"], ["none"]], ROWS)
+    with pytest.warns(relframe.RelframeWarning, match="--sheet"):
+        assert list(read(content)) == ["notes"]
+    pd.testing.assert_frame_equal(read(content, sheet="Sheet1"), EXPECTED)
+
+
+def test_a_short_row_is_reported(read):
+    with pytest.warns(relframe.RelframeWarning, match="line 7"):
+        assert len(read(CLEAN + "f,6")) == 6
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("a,z\n", "no rows"),
+        (CLEAN + "f,6,1,9\n", "Line 7 has 4 fields"),
+        ('z,name\n1,a\n2,"b\n3,c\n4,d\n', "Line 3 has a quote"),
+        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "binary"),
+        (b"\xd0\xcf\x11\xe0....", r"\.xlsx"),
+        (b"PK\x03\x04....", "no readable xlsx"),
+        (
+            ",".join(f"c{i}" for i in range(MOST_COLUMNS + 1)) + "\n" + "1," * MOST_COLUMNS + "1",
+            "limit is 20,000",
+        ),
+        ("a,z\n" + "x" * (LONGEST_CELL + 9) + ",1\n", "limit of 1,000,000"),
+    ],
+    ids=lambda each: str(each)[:20],
+)
+def test_a_bad_file_gets_its_cause(read, content, message):
+    with pytest.raises(relframe.DataError, match=message):
+        quietly(read, content)

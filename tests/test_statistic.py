@@ -1,0 +1,180 @@
+"""The statistic in each form, and data that break the assumptions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import relframe
+from tests.support import discover, estimate, study, true_and_false
+
+
+@pytest.fixture(scope="module")
+def data():
+    data = study("enriched", n=3000)
+    return data.assign(p=2 * stats.norm.sf(data.z.abs()))
+
+
+def test_every_form_of_the_statistic_agrees(data):
+    expected = discover(data, z="z", x="x").table.lfdr
+    t = np.sign(data.z) * stats.t.isf(data.p / 2, 4)
+    forms = data.assign(t=t, df=4, way=np.where(data.z > 0, "up", "Down"), b=3 * data.z, se=3.0)
+    for options in (
+        {"p": "p", "sign": "z"},
+        {"p": "p", "sign": "way"},
+        {"t": "t", "df": 4},
+        {"t": "t", "df": "df"},
+        {"effect": "b", "se": "se"},
+    ):
+        assert_allclose(discover(forms, x="x", **options).table.lfdr, expected, atol=1e-5)
+
+
+def test_extreme_p_values_keep_their_precision_and_their_place(data):
+    extreme = pd.concat([data.head(2).assign(p=[1e-300, 0.0]), data], ignore_index=True)
+    rows = discover(extreme, p="p", sign="z", engine="bh").table
+    assert rows.p_relevant[0] == pytest.approx(1e-300, rel=1e-6, abs=0)
+    found = discover(extreme, p="p", sign="z", x="x")
+    assert found.table.discovery[:2].all()
+    assert found.table.dps.idxmax() == 1
+    assert "infinite" in found.table.note[1]
+    assert abs(found.discoveries - 2 - discover(data, p="p", sign="z", x="x").discoveries) <= 3
+
+
+@pytest.mark.parametrize("recipe", ["calibrated", "paper"])
+def test_unsigned_p_values_invent_no_signs(noisy, recipe):
+    data = noisy.assign(p=2 * stats.norm.sf(noisy.z.abs()), x=noisy.x.round(1))
+    one, other = (
+        discover(each, p="p", x="x", recipe=recipe, rng=seed).table
+        for seed, each in enumerate([data, data[::-1]])
+    )
+    assert one.equals(other.loc[one.index])
+    assert (one.null_mean == 0).all()
+    true, false = true_and_false(one.discovery, data.theta != 0)
+    assert true > 25
+    assert false < 0.3 * true
+    with pytest.raises(relframe.UsageError, match="--sign"):
+        estimate(data, p="p")
+
+
+def test_one_sided_questions(noisy):
+    for alternative, sign in (("greater", 1), ("less", -1)):
+        rows = discover(noisy, z="z", x="x", alternative=alternative).table
+        assert rows.discovery.any()
+        assert (sign * rows.z[rows.discovery] > 0).all()
+        p = stats.norm.sf(sign * noisy.z)
+        for statistic in ({"z": noisy.z}, {"p": p}):
+            plain = discover(None, engine="bh", alternative=alternative, **statistic).table
+            assert_allclose(plain.q_value, stats.false_discovery_control(p), rtol=1e-6)
+
+
+def test_impossible_values_get_notes(data):
+    flawed = data.astype({"p": object})
+    flawed.loc[:2, "p"] = [1.5, "<0.001", None]
+    notes = discover(flawed, p="p").table.note
+    assert notes[:3].tolist() == ["p is not between 0 and 1", "p is not a number", "p is missing"]
+    assert notes[3:].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("tool", "columns", "chosen"),
+    [
+        (
+            "DESeq2",
+            {"baseMean": "x", "log2FoldChange": "z", "stat": "z", "pvalue": "p"},
+            "--z stat",
+        ),
+        (
+            "DESeq2",
+            {"baseMean": "x", "log2FoldChange": "z", "stat": "z * z", "pvalue": "p"},
+            "--p pvalue",
+        ),
+        (
+            "limma",
+            {"AveExpr": "x", "t": "2 * z", "P.Value": "p"},
+            "--p P.Value --sign t --x AveExpr",
+        ),
+        (
+            "edgeR",
+            {"logCPM": "x", "logFC": "z", "PValue": "p"},
+            "--p PValue --sign logFC --x logCPM",
+        ),
+    ],
+)
+def test_known_tables_are_recognised(data, tool, columns, chosen):
+    found = discover(pd.DataFrame({name: data.eval(formula) for name, formula in columns.items()}))
+    assert f"from {tool}: {chosen}" in found.summary()
+    assert found.discoveries == discover(data, z="z", x="x").discoveries
+
+
+def test_nothing_else_is_guessed(data):
+    with pytest.raises(relframe.UsageError, match="The columns are: x, z, theta, p"):
+        discover(data)
+
+
+@pytest.mark.parametrize("setup", [{}, {"recipe": "paper"}, {"engine": "locfdr", "x": []}], ids=str)
+@pytest.mark.parametrize(
+    ("extra", "is_signal"), [([1e12], True), ([0.0] * 600, False)], ids=["outlier", "ties"]
+)
+def test_an_outlier_or_a_mass_of_ties_does_not_distort_the_fit(funnel, setup, extra, is_signal):
+    options = {"z": "z", "x": "x"} | setup
+    more = pd.DataFrame({"x": np.resize(np.arange(50.0, 100), len(extra)), "z": extra})
+    clean, found = discover(funnel, **options), discover(pd.concat([funnel, more]), **options)
+    old, new = found.table.iloc[: len(funnel)], found.table.iloc[len(funnel) :]
+    assert_allclose(old.null_sd, clean.table.null_sd, rtol=0.05)
+    assert (old.discovery != clean.table.discovery).sum() <= 1 + 0.05 * clean.discoveries
+    assert (new.discovery == is_signal).all()
+    assert any("600 cases tie" in each for each in found.warnings) != is_signal
+
+
+def test_repeated_rows_do_not_collapse_the_null(data):
+    values = np.linspace(0.27, 0.3, 40)
+    few_reads = pd.DataFrame({"x": -values, "z": values * np.resize([1, 1, 1, -1], 40)}).loc[
+        np.repeat(range(40), 5)
+    ]
+    rows = discover(pd.concat([few_reads, data]), z="z", x="x").table
+    assert not rows.discovery.iloc[: len(few_reads)].any()
+
+
+def noise(n=4000):
+    return np.random.default_rng(0).standard_normal(n)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: {"z": noise(150)}, "only 150 cases"),
+        (lambda: {"z": noise(), "x": np.arange(4000)}, "No effect of x"),
+        (lambda: {"z": (z := 2 * noise())[np.abs(z) > 2.5]}, "filtered to its hits"),
+        (
+            lambda: {"p": (p := 2 * stats.norm.sf(np.abs(2 * noise())))[p < 0.05]},
+            "filtered to its hits",
+        ),
+        (lambda: {"p": np.ceil(200 * stats.norm.sf(np.abs(noise()))) / 100}, "few permutations"),
+        (
+            lambda: {"z": noise() + np.resize([-2.5, 2.5], 4000)},
+            "no single central peak.*--null theoretical",
+        ),
+        (lambda: {"z": np.random.default_rng(0).standard_t(5, 4000)}, "heavy tails.*--df"),
+        (lambda: {"z": np.exp(noise())}, "--null theoretical"),
+        (lambda: {"z": 2 * noise(), "null": "theoretical"}, r"far from N\(0, 1\).*--null relevant"),
+    ],
+)
+def test_trouble_gets_one_plain_warning(make, message):
+    with pytest.warns(relframe.RelframeWarning, match=message) as given:
+        found = relframe.discover(**make())
+    assert len(given) == len(found.warnings) == 1
+    assert given[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("z", "message"),
+    [
+        (noise(5), "needs 20"),
+        (np.ones(500), "Every score is 1"),
+        (np.full(500, np.nan), "z is missing"),
+    ],
+)
+def test_hopeless_data_are_refused(z, message):
+    with pytest.raises(relframe.DataError, match=message):
+        relframe.discover(z=z)
