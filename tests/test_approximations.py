@@ -117,3 +117,9 @@ def test_merged_tallies_give_the_q_values(evidence):
     one_bin_up = exact[order][np.searchsorted(values[order], 1.001 * values, side="right") - 1]
     assert (exact <= tallied * (1 + 1e-12)).all()
     assert (tallied <= 1.0011 * one_bin_up + 1e-305).all()
+
+
+def test_repeated_rows_in_a_subsample_are_not_taken_for_evidence():
+    rng = np.random.default_rng(0)
+    z, x = rng.standard_normal(120_000).round(2), rng.integers(300, size=120_000)
+    assert relframe.diagnose(z=z, x=x, learner="lm").p_value > 0.001

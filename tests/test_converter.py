@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.linear_model import Lasso
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor
 
@@ -227,3 +228,7 @@ def test_an_input_column_is_never_overwritten(noisy):
     assert (found.table.lfdr == "mine").all()
     assert found.table.lfdr_relframe.between(0, 1).all()
     assert "lfdr_relframe" in found.warnings[0]
+
+
+def test_a_learner_that_misses_the_null_s_change_is_reported(funnel):
+    assert "still changes with x" in discover(funnel, z="z", x="x", learner=Lasso()).warnings[-1]

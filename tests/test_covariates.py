@@ -25,6 +25,8 @@ def days(noisy):
         lambda dates: dates.dt.strftime("%Y-%m-%d"),
         lambda dates: dates.dt.strftime("%d.%m.%Y"),
         lambda dates: dates.dt.strftime("%m/%d/%Y"),
+        lambda dates: dates.dt.strftime("%d-%b-%Y"),
+        lambda dates: dates.dt.to_period("D"),
         lambda dates: dates - dates.min(),
         lambda dates: pd.Categorical(
             dates.dt.strftime("%b %d"),

@@ -139,3 +139,21 @@ def test_a_case_agrees_with_its_row(funnel):
     ):
         assert case.customized[name] == pytest.approx(row[name], abs=0.02)
     assert case.global_["posterior_mean"] < 2.5 < case.customized["posterior_mean"]
+
+
+@pytest.mark.parametrize("engine", [*ENGINES, "mixture"])
+def test_effects_just_beyond_the_grid_are_not_pulled_to_its_end(engine):
+    z = np.append(np.random.default_rng(0).standard_normal(3000), [9.5, 12, 14, 16])
+    means = estimate(None, z=z, engine=engine, null="theoretical").table.posterior_mean
+    assert_allclose(means[-3:], z[-3:], atol=1)
+
+
+def test_sparse_effects_with_unequal_errors_come_near_the_oracle():
+    rng = np.random.default_rng(0)
+    se = np.exp(rng.uniform(np.log(0.3), np.log(3), 6000))
+    theta = (rng.random(6000) < 0.05) * rng.normal(0, 4, 6000)
+    effect = theta + se * rng.standard_normal(6000)
+    real = 0.05 * stats.norm.pdf(effect, 0, np.hypot(4, se))
+    best = real / (real + 0.95 * stats.norm.pdf(effect, 0, se)) * effect * 16 / (16 + se**2)
+    ours = estimate(None, effect=effect, se=se).table.posterior_mean
+    assert np.square((ours - theta) / se).mean() < 1.25 * np.square((best - theta) / se).mean()

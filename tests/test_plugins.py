@@ -1,6 +1,7 @@
 """Plugins from outside: loading, isolation and options."""
 
 import json
+import sys
 import textwrap
 from typing import Literal
 
@@ -10,7 +11,7 @@ import pytest
 
 import relframe
 from relframe.contract.options import configure
-from tests.support import cli, cli_json, discover, python
+from tests.support import cli, cli_json, discover, python, study
 
 KDE = '''
 import attrs, numpy, relframe
@@ -113,7 +114,9 @@ def test_the_environment_limits_what_loads(site, monkeypatch):
         assert relframe.Registry().engine("kde").name == "kde"
     monkeypatch.setenv("RELFRAME_PLUGINS", "")
     assert relframe.Registry().engine("bh").name == "bh"
-    with pytest.raises(relframe.UsageError, match=r"There is no engine 'kde'.*qqnull\.$"):
+    with pytest.raises(
+        relframe.UsageError, match=r"There is no engine 'kde'.*qqnull\. RELFRAME_PLUGINS limits"
+    ):
         relframe.Registry().engine("kde")
 
 
@@ -220,3 +223,59 @@ def test_help_imports_nothing_heavy(flag):
         print("loaded:", [name for name in sys.modules if name.startswith(heavy)])
     """
     assert python("-c", textwrap.dedent(script)).stdout.endswith("loaded: []\n")
+
+
+def test_an_engine_that_returns_itself_is_not_overwritten_by_later_fits():
+    class Stateful:
+        name = "stateful"
+
+        def fit(self, sample):
+            self.lfdr = relframe.engine("mixture").fit(sample).lfdr
+            return self
+
+    data = study("enriched", n=2000)
+    ours, expected = (
+        discover(data, z="z", x="x", engine=each).table for each in (Stateful(), "mixture")
+    )
+    assert ours.lfdr.equals(expected.lfdr)
+
+
+def holm_with(**methods):
+    return type("Flawed", (Holm,), {name: staticmethod(each) for name, each in methods.items()})()
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        ({"adjust": lambda p: p < 0.001}, "not True and False"),
+        ({"adjust": lambda p: p * np.nan}, r"into \[0, 1\]"),
+        ({"pvalue": lambda z: z * np.nan}, "No row has an answer"),
+        ({"pvalue": lambda z: np.array([0.5])}, "gave shape"),
+        ({"fit": lambda sample: sys.exit(0)}, r"SystemExit.*test_plugins.py, line \d+"),
+    ],
+)
+def test_an_engine_that_breaks_the_contract_gives_no_list(noisy, methods, message):
+    with pytest.raises(relframe.DataError, match=message):
+        discover(noisy, z="z", x="x", engine=holm_with(**methods))
+
+
+def test_one_impossible_value_costs_one_row(noisy):
+    engine = holm_with(pvalue=lambda z: np.where(z == noisy.z[0], 1.5, relframe.Null().pvalue(z)))
+    rows = discover(noisy, z="z", engine=engine).table
+    assert rows.note.notna().tolist() == rows.q_value.isna().tolist() == [True] + [False] * 1999
+
+
+def test_a_plugin_that_prints_does_not_spoil_the_json(tmp_path, noisy_csv):
+    path = tmp_path / "loud.py"
+    path.write_text(
+        "print('hello')\n" + KDE.replace("return KdeFit(", "return print('fit') or KdeFit(")
+    )
+    assert cli_json("discover", noisy_csv, "--z=z", "--plugin", path, "--engine=kde")["n"] == 2000
+
+
+def test_a_file_takes_the_place_of_its_installed_copy(site):
+    registry = relframe.Registry()
+    (site / "relframe_kde.py").write_text(KDE.replace("0.3", "0.9"))
+    for _ in range(2):
+        registry.add(site / "relframe_kde.py")
+    assert registry.engine("kde").bandwidth == 0.9

@@ -142,3 +142,8 @@ def test_a_short_row_is_reported(read):
 def test_a_bad_file_gets_its_cause(read, content, message):
     with pytest.raises(relframe.DataError, match=message):
         quietly(read, content)
+
+
+def test_rows_that_a_stray_quote_swallows_are_reported(read):
+    with pytest.warns(relframe.RelframeWarning, match="2 lines that look like rows"):
+        read('name\tz\na\t1\n"b\t2\nc\t3\nd"\t4\ne\t5\nf\t6\n')

@@ -70,7 +70,7 @@ def test_one_sided_questions(noisy):
 
 def test_impossible_values_get_notes(data):
     flawed = data.astype({"p": object})
-    flawed.loc[:2, "p"] = [1.5, "<0.001", None]
+    flawed.loc[:2, "p"] = [1.5, "n.s.", None]
     notes = discover(flawed, p="p").table.note
     assert notes[:3].tolist() == ["p is not between 0 and 1", "p is not a number", "p is missing"]
     assert notes[3:].isna().all()
@@ -151,10 +151,6 @@ def noise(n=4000):
             "filtered to its hits",
         ),
         (lambda: {"p": np.ceil(200 * stats.norm.sf(np.abs(noise()))) / 100}, "few permutations"),
-        (
-            lambda: {"z": noise() + np.resize([-2.5, 2.5], 4000)},
-            "no single central peak.*--null theoretical",
-        ),
         (lambda: {"z": np.random.default_rng(0).standard_t(5, 4000)}, "heavy tails.*--df"),
         (lambda: {"z": np.exp(noise())}, "--null theoretical"),
         (lambda: {"z": 2 * noise(), "null": "theoretical"}, r"far from N\(0, 1\).*--null relevant"),
@@ -178,3 +174,81 @@ def test_trouble_gets_one_plain_warning(make, message):
 def test_hopeless_data_are_refused(z, message):
     with pytest.raises(relframe.DataError, match=message):
         relframe.discover(z=z)
+
+
+def counts():
+    rng = np.random.default_rng(0)
+    expected = rng.uniform(0.2, 5, 3000)
+    return expected, rng.poisson(expected)
+
+
+def with_signals():
+    return noise() + 3.5 * (np.arange(4000) % 20 == 0)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (
+            lambda: {
+                "p": stats.poisson.sf(counts()[1] - 1, counts()[0]),
+                "x": counts()[0],
+                "alternative": "greater",
+            },
+            "discrete",
+        ),
+        (
+            lambda: {"z": (counts()[1] - counts()[0]) / np.sqrt(counts()[0]), "x": counts()[0]},
+            "--null theoretical",
+        ),
+        (
+            lambda: {"p": stats.false_discovery_control(2 * stats.norm.sf(np.abs(with_signals())))},
+            "adjusted",
+        ),
+        (
+            lambda: {
+                "p": np.where(with_signals() < 0, 1, stats.norm.sf(with_signals())),
+                "alternative": "greater",
+            },
+            "exactly 1",
+        ),
+        (
+            lambda: {"z": noise() + np.resize([-2.5, 2.5], 4000)},
+            "no single central peak.*--null theoretical",
+        ),
+        (lambda: {"p": -np.log10(2 * stats.norm.sf(np.abs(noise())))}, "logarithms"),
+        (lambda: {"p": 2 * stats.norm.sf(np.abs(noise())), "sign": np.exp(noise())}, "Every sign"),
+        (lambda: {"z": noise(), "x": stats.norm.sf(np.abs(noise()))}, "function of the score"),
+        (lambda: {"z": noise() * (np.arange(4000) % 10 == 0)}, "Most of the scores are equal"),
+    ],
+)
+def test_a_list_that_cannot_be_right_is_refused(make, message):
+    with pytest.raises(relframe.DataError, match=message):
+        discover(None, **make())
+
+
+def test_doubts_about_the_input_reach_every_task(data):
+    hits = data[data.z.abs() > 1.96]
+    assert any(
+        "filtered" in each for each in estimate(hits.assign(se=1.0), effect="z", se="se").warnings
+    )
+    assert "adjusted" in discover(data.rename(columns={"p": "padj"}), p="padj").warnings[0]
+    shifted = data.assign(b=10 + data.z * (1 + data.x), se=1 + data.x)
+    assert "not centred on 0" in discover(shifted, effect="b", se="se").warnings[0]
+    assert "use --null theoretical" in " ".join(estimate(None, z=2 * noise()).summary().split())
+
+
+def test_p_values_given_as_bounds_are_kept(data):
+    bounded = data.assign(p=data.p.astype(object).mask(data.p < 1e-4, "< 0.0001"))
+    rows = discover(bounded, p="p", engine="bh").table[data.p < 1e-4]
+    assert rows.discovery.all()
+    assert rows.note.str.contains("upper bound").all()
+
+
+def test_a_gene_that_deseq2_marked_as_an_outlier_is_left_out(data):
+    table = pd.DataFrame({"baseMean": data.x, "stat": data.z, "pvalue": data.p})
+    table.loc[0, ["stat", "pvalue"]] = [25, np.nan]
+    assert discover(table).table.loc[0, ["discovery", "note"]].tolist() == [
+        False,
+        "pvalue is missing, which marks an outlier",
+    ]

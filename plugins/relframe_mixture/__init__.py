@@ -25,9 +25,11 @@ class Mixture:
         settled = (sample.null.mean, sample.null.sd) if sample.null else None
         if not settled:
             sample.robust_null()  # refuses scores with no spread
-        return MixtureFit(
-            fit_two_groups(sample.values, sample.weights, gap=self.gap, null=settled), sample.size
+        mirrored = np.array_equal(sample.values, -sample.values[::-1])  # as for unsigned p-values
+        groups = fit_two_groups(
+            sample.values, sample.weights, gap=self.gap, null=settled, symmetric=mirrored
         )
+        return MixtureFit(groups, sample.size)
 
 
 @attrs.frozen(eq=False)

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import relframe
-from relframe.numerics import mixing_weights, normal_logpdf
+from relframe.numerics import bin_means, mixing_weights, normal_logpdf
 
 
 @attrs.frozen
@@ -26,7 +26,8 @@ class Npmle:
     )
 
     def fit(self, sample: relframe.Sample | ArrayLike) -> "NpmleFit":
-        sample = relframe.Sample.of(sample).without_outliers()
+        whole = relframe.Sample.of(sample)
+        sample = whole.without_outliers()
         noise = (sample.null or sample.robust_null()).sd
         low, high = sample.values[[0, -1]]
         grid = np.linspace(low, high, self.points)
@@ -34,6 +35,13 @@ class Npmle:
         log_likelihood = normal_logpdf((scores[:, None] - grid) / noise)
         likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
         weights, bound = mixing_weights(likelihood, counts, tolerance=self.tolerance)
+        weights *= sample.size
+        # Scores beyond the grid are sparse, so each is its own atom; the very far ones just stand.
+        distance = np.maximum(whole.values - high, low - whole.values)
+        beyond = (distance > 0) & (distance < 50 * noise)
+        if beyond.any():
+            atoms, mass = bin_means(whole.values[beyond], whole.weights[beyond], noise)
+            grid, weights = np.append(grid, atoms), np.append(weights, mass)
         return NpmleFit(relframe.Prior(grid, weights, noise), {"optimality_bound": bound})
 
 

@@ -16,12 +16,12 @@ from relframe.cli import options as shared
 @shared.relevance
 def demo(**options: Any) -> None:
     """See global beside customized on a simulated study."""
-    from relframe.cli.run import Outputs, given
+    from relframe.cli.run import Outputs, aside, given
     from relframe.tasks import demo
 
     options = given(options)
     outputs = Outputs.checked(options, [])
-    outputs.deliver(demo.demo(**options))
+    outputs.deliver(aside(demo.demo, **options))
 
 
 @click.command()

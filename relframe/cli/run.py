@@ -4,7 +4,7 @@ import csv
 import shlex
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import attrs
@@ -91,6 +91,12 @@ def opened(file: str, options: dict[str, Any]) -> Iterator[tuple[Any, Source]]:
         yield frame, source
 
 
+def aside(task: Callable[..., Any], *data: Any, **options: Any) -> Any:
+    """Run a task so that a plugin that prints cannot spoil the JSON or the table."""
+    with redirect_stdout(sys.stderr):
+        return task(*data, **options)
+
+
 def analyse(task: Callable[..., Any], options: dict[str, Any]) -> None:
     options = given(options)
     file = options.pop("file")
@@ -101,12 +107,12 @@ def analyse(task: Callable[..., Any], options: dict[str, Any]) -> None:
         if outputs.table and format_of(outputs.table) != ".parquet":
             raise UsageError("With --scheduler the output is a Parquet folder: -o NAME.parquet.")
         with folders.connected(options.pop("scheduler")):
-            outputs.deliver(task(folders.read_folder(file), **options), folders.write_folder)
+            outputs.deliver(aside(task, folders.read_folder(file), **options), folders.write_folder)
         return
     with opened(file, options) as (frame, source):
         if outputs.table and format_of(outputs.table) == ".xlsx":
             from relframe.tables.workbook import check_fits
 
             check_fits(*frame.shape)
-        result = task(frame, **options)
+        result = aside(task, frame, **options)
     outputs.deliver(result, lambda table, path: write_table(table, path, source))

@@ -2,10 +2,16 @@
 
 import difflib
 import inspect
+import re
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
+
+_CORE = str(Path(__file__).parents[1] / "_")[:-1]
+_IN_MACHINERY = re.compile(r"[/\\](importlib|pluggy|joblib|pyarrow|openpyxl|dask|distributed)[/\\]")
 
 
 class RelframeError(Exception):
@@ -65,7 +71,13 @@ def collect_warnings(*, repeat: bool = True) -> Iterator[list[str]]:
 def describe(error: BaseException) -> str:
     """One line for an exception that came out of somebody else's code."""
     text = " ".join(str(error).split())
-    return text if isinstance(error, RelframeError) else f"{type(error).__name__}: {text}"
+    if isinstance(error, RelframeError):
+        return text
+    files = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    theirs = [(file, line) for file, line in files if not file.startswith((_CORE, "<"))]
+    theirs = [(file, line) for file, line in theirs if not _IN_MACHINERY.search(file)]
+    place = f" ({Path(theirs[0][0]).name}, line {theirs[0][1]})" if theirs else ""
+    return f"{type(error).__name__}: {text}{place}"
 
 
 def listing(names: Iterable[object], most: int = 30) -> str:

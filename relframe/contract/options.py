@@ -1,11 +1,15 @@
 """A plugin's options: read from its attrs fields, converted from text and validated."""
 
+import enum
 import inspect
 import math
 import numbers
+import sys
 import types
 import typing
+import weakref
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Literal
 
 import attrs
@@ -14,6 +18,7 @@ from relframe.contract.errors import UsageError, describe, unknown
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _NAMES = {bool: "true or false", int: "integer", float: "number", str: "text", type(None): "none"}
+_OPTIONS: "weakref.WeakKeyDictionary[type, dict[str, Option]]" = weakref.WeakKeyDictionary()
 
 
 @attrs.frozen
@@ -67,26 +72,43 @@ def _as(choice: Any, value: object) -> object:
         return choice(number)
     if isinstance(choice, str | int):
         return {str(choice).lower(): choice}[text or str(value)]
-    return value  # left to the field's own converter and validator
+    if text is None or choice in (str, object, Any):
+        return value
+    if choice is Path or (isinstance(choice, type) and issubclass(choice, enum.Enum)):
+        return choice(str(value))
+    raise ValueError  # text for a type such as tuple needs a converter on the field
 
 
 def options_of(plugin: type) -> dict[str, Option]:
     """The options of a plugin class, by name. A class that attrs did not make has none."""
-    if not attrs.has(plugin):
-        return {}
-    attrs.resolve_types(plugin)
-    options = {}
+    if plugin in _OPTIONS or not attrs.has(plugin):
+        return _OPTIONS.get(plugin, {})
+    options = _OPTIONS[plugin] = {}
     for field in attrs.fields(plugin):
         if field.init and field.name != "name":
             default = field.default
             if isinstance(default, attrs.Factory):  # type: ignore[arg-type]
                 default = None if default.takes_self else default.factory()
             default = None if default is attrs.NOTHING else default
-            annotation = field.type or (object if default is None else type(default))
+            annotation = _annotation(plugin, field) or (
+                object if default is None else type(default)
+            )
             options[field.alias] = Option(
                 field.alias, annotation, default, field.metadata.get("help", "")
             )
     return options
+
+
+def _annotation(plugin: type, field: Any) -> Any:
+    """The field's type; `object` if its own converter reads it; None if it is unknown."""
+    if field.converter:
+        return object
+    holder = types.SimpleNamespace(__annotations__={"field": field.type})
+    try:
+        names = vars(sys.modules[plugin.__module__]) if isinstance(field.type, str) else {}
+        return field.type and typing.get_type_hints(holder, names)["field"]
+    except Exception:
+        return None
 
 
 def configure(plugin: Any, values: Mapping[str, object]) -> Any:
@@ -97,7 +119,8 @@ def configure(plugin: Any, values: Mapping[str, object]) -> Any:
     options = options_of(plugin if is_class else type(plugin))
     for name in values:
         if name not in options:
-            raise UsageError(unknown(f"{name_of(plugin)} option", name, options))
+            hint = "" if options else " Options are the fields of an attrs class."
+            raise UsageError(unknown(f"{name_of(plugin)} option", name, options) + hint)
     try:
         converted = {name: options[name].convert(value) for name, value in values.items()}
         return plugin(**converted) if is_class else attrs.evolve(plugin, **converted)
@@ -120,6 +143,6 @@ def record(plugin: Any) -> dict[str, object]:
     """A plugin's name and option values, in a form that JSON can hold."""
     values: dict[str, object] = {"name": name_of(plugin)}
     for name in options_of(type(plugin)):
-        value = getattr(plugin, name, None)
-        values[name] = value if isinstance(value, str | int | float | None) else repr(value)
+        value = getattr(plugin, name, getattr(plugin, f"_{name}", None))
+        values[name] = value if isinstance(value, str | int | float | None) else str(value)
     return values

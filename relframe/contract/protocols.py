@@ -1,5 +1,6 @@
 """What the core asks of an engine and of a learner."""
 
+import copy
 from typing import Any, Protocol
 
 from relframe.contract.sample import Sample
@@ -34,6 +35,14 @@ class Learner(Protocol):
         """
 
 
+def fit_anew(plugin: Any, *data: Any) -> Any:
+    """Fit a plugin. One that returns itself is copied, or a later fit would overwrite this."""
+    fit = plugin.fit(*data)
+    return copy.copy(fit) if fit is plugin else fit
+
+
 def offers(fit: object) -> frozenset[str]:
     """The answers that an engine's fit can give."""
-    return frozenset(name for name in OFFERS if getattr(fit, name, None) is not None)
+    # Asking the class first lets an error inside a property be seen, not taken for absence.
+    present = (name for name in OFFERS if hasattr(type(fit), name) or hasattr(fit, name))
+    return frozenset(name for name in present if getattr(fit, name) is not None)

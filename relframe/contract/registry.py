@@ -1,5 +1,6 @@
 """Finds plugins, keeps the broken ones apart, and makes engines and learners by name."""
 
+import copy
 import functools
 import importlib.metadata
 import importlib.util
@@ -7,17 +8,18 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import attrs
-import cloudpickle
 import pluggy
 
 from relframe.contract import hooks
 from relframe.contract.errors import UsageError, describe, listing, unknown
 from relframe.contract.options import configure, name_of, options_of
+from relframe.contract.protocols import fit_anew
 from relframe.contract.sample import Sample
 
 ALLOW_LIST = "RELFRAME_PLUGINS"
@@ -48,7 +50,7 @@ class NamedEngine:
     instance: Any
 
     def fit(self, sample: Any) -> Any:
-        return self.instance.fit(Sample.of(sample))
+        return fit_anew(self.instance, Sample.of(sample))
 
     def __getattr__(self, name: str) -> Any:
         if name == "instance" or name.startswith("__"):
@@ -79,19 +81,27 @@ class Registry:
                 self._load(point.load, point.name, distribution, version)
 
     def add(self, plugin: object) -> None:
-        """Register a module or object that implements the hooks, or the path of a Python file."""
-        before = len(self._entries)
+        """Register a module or object that implements the hooks, or the path of a Python file.
+
+        It takes the place of any plugin with the same name and distribution.
+        """
+        staging = self._copy()
+        staging._entries = []
         if isinstance(plugin, str | os.PathLike):
-            path = Path(plugin)
-            if not path.is_file():
-                raise UsageError(f"There is no plugin file {path}.")
-            self._load(lambda: _import_file(path), path.stem, _normalized(path.stem), None)
+            with _imported(Path(plugin)) as load:
+                staging._load(load, Path(plugin).stem, _normalized(Path(plugin).stem), None)
         else:
             name = getattr(plugin, "__name__", type(plugin).__name__)
-            self._load(lambda: plugin, name, _normalized(name), None)
-        for entry in self._entries[before:]:
+            staging._load(lambda: plugin, name, _normalized(name), None)
+        for entry in staging._entries:
             if entry.error:
                 raise UsageError(_broken(entry))
+        others = [
+            old
+            for old in self._entries
+            if not any(_same_name(old, new) for new in staging._entries)
+        ]
+        self._entries = others + staging._entries
 
     def engine(self, name: str, /, **options: object) -> Any:
         """Make the engine called `name`, or ``DISTRIBUTION:NAME``."""
@@ -102,9 +112,9 @@ class Registry:
         return configure(self._find(name, "learner").plugin, options)
 
     def _copy(self) -> "Registry":
-        copy = Registry(installed=False)
-        copy._entries = list(self._entries)
-        return copy
+        twin = copy.copy(self)
+        twin._entries = list(self._entries)
+        return twin
 
     def _named(self, name: str) -> list[Entry]:
         distribution, _, bare = name.rpartition(":")
@@ -127,15 +137,25 @@ class Registry:
         if matches:
             raise UsageError(_broken(matches[0]))
         known = sorted({e.name for e in self._entries if e.kind == kind and not e.error})
-        broken = "".join(f" {_broken(entry)}" for entry in self._entries if entry.error)
-        raise UsageError(unknown(kind, name, known) + broken)
+        message = unknown(kind, name, known)
+        broken = [entry for entry in self._entries if entry.error]
+        if len(broken) == 1:
+            message += f" {_broken(broken[0])}"
+        elif broken:
+            message += (
+                f" `relframe plugins` shows why {listing(e.name for e in broken)} are broken."
+            )
+        if ALLOW_LIST in os.environ:
+            message += f" {ALLOW_LIST} limits which plugins load."
+        raise UsageError(message)
 
     def _load(
         self, load: Callable[[], object], name: str, distribution: str, version: str | None
     ) -> None:
         source = Entry(name, None, distribution, version)
         try:
-            found = self._call_hooks(load())
+            with redirect_stdout(sys.stderr):  # standard output may be carrying JSON
+                found = self._call_hooks(load())
         except (Exception, SystemExit) as error:
             self._entries.append(attrs.evolve(source, error=describe(error)))
             return
@@ -186,10 +206,7 @@ def _flaw(plugin: Any, kind: str) -> str | None:
         return f"{plugin.__name__} is no {kind}: it has no fit method"
     if not hasattr(plugin, "name") or not re.fullmatch(r"[\w-]+", name_of(plugin)):
         return f'{plugin.__name__} needs a name of letters, digits, - and _, as in name = "kde"'
-    try:
-        options_of(plugin)
-    except Exception as error:
-        return f"the types of {plugin.__name__}'s options cannot be read ({describe(error)})"
+    options_of(plugin)  # reads the annotations while the module can still be found
     return None
 
 
@@ -214,16 +231,24 @@ def _entry_points() -> list[tuple[str, str, importlib.metadata.EntryPoint]]:
     return [(key[0], *points[key]) for key in sorted(points)]
 
 
-def _import_file(path: Path) -> object:
+@contextmanager
+def _imported(path: Path) -> Iterator[Callable[[], object]]:
+    """Loads a file as a module, which is forgotten after so that its classes pickle by value."""
     name = f"_relframe_plugin_{path.stem}"
     spec = importlib.util.spec_from_file_location(name, path)
-    if spec is None or spec.loader is None:
-        raise UsageError("it is not a .py file")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    # Worker processes cannot import the file, so its classes travel by value.
-    cloudpickle.register_pickle_by_value(module)
-    return module
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise UsageError(f"There is no Python file {path}.")
+    module, loader = importlib.util.module_from_spec(spec), spec.loader
+
+    def load() -> object:
+        loader.exec_module(module)
+        return module
+
+    sys.modules[name] = module
+    try:
+        yield load
+    finally:
+        del sys.modules[name]
 
 
 @functools.cache
@@ -252,7 +277,7 @@ def with_plugins(registry: Registry | None, plugins: object) -> Registry:
     added = plugins if isinstance(plugins, list | tuple) else [plugins] if plugins else []
     if added:
         registry = registry._copy()
-        for plugin in dict.fromkeys(added):
+        for plugin in added:
             registry.add(plugin)
     return registry
 

@@ -1,7 +1,9 @@
 """Finds out what an engine offers, and says which engines can do what it cannot."""
 
+import sys
 import warnings
 from collections.abc import Collection
+from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -19,10 +21,10 @@ def probe(engine: Any) -> frozenset[str]:
     """What a fit to a well-behaved sample offers; nothing, if even that fails."""
     nulls, signals = (special.ndtri((np.arange(n) + 0.5) / n) for n in (950, 50))
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(sys.stderr):
             engine = engine() if isinstance(engine, type) else engine
             return offers(engine.fit(Sample(np.r_[nulls, signals + 3], null=Null())))
-    except Exception:
+    except (Exception, SystemExit):
         return frozenset()
 
 

@@ -14,6 +14,8 @@ from relframe.numerics import Array
 
 MOST_COVARIATES = 500
 _MOST_CODES = 100
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_NAMED_MONTH = rf"(?:\d{{1,2}}[-/ ]{_MONTH}|{_MONTH} \d{{1,2}}),?[-/ ]\d{{2}}"
 _DAY_MONTH_YEAR = r"\d{1,2}[./-]\d{1,2}[./-](?:\d{2}|\d{4})(?: \d{1,2}:\d{2}(?::\d{2})?)?"
 
 
@@ -44,7 +46,7 @@ class Kind:
             return cls("duration")
         if types.is_numeric_dtype(column):
             return cls("number")
-        if types.is_datetime64_any_dtype(column):
+        if types.is_datetime64_any_dtype(column) or isinstance(column.dtype, pd.PeriodDtype):
             return cls("date", "ISO8601")
         return cls._of_text(name, column.dropna())
 
@@ -60,6 +62,8 @@ class Kind:
         text = distinct.astype(str).str.strip()
         if text.str.match(r"\d{4}[-/]\d{1,2}[-/]\d").mean() > 0.9:
             return cls("date", "ISO8601")
+        if text.str.match(_NAMED_MONTH, case=False).mean() > 0.9:
+            return cls("date", "day first")
         if not text.str.fullmatch(_DAY_MONTH_YEAR).all():
             return cls("label")
         first, second = (int(text.str.split(r"[./-]").str[i].astype(int).max()) for i in (0, 1))
@@ -84,6 +88,8 @@ class Kind:
         if self.name == "duration":
             column = pd.to_timedelta(column, errors="coerce").dt.total_seconds()
         if self.name == "date":
+            if isinstance(column.dtype, pd.PeriodDtype):
+                column = column.dt.to_timestamp()
             form = "ISO8601" if self.detail == "ISO8601" else "mixed"
             dayfirst = self.detail == "day first"
             dates = pd.to_datetime(

@@ -16,6 +16,7 @@ from relframe.numerics import Array
 
 # A score less likely than e^−20 under the prior is one that the prior knows nothing about.
 _MOST_SURPRISE = 20.0
+_FAR = 8.0
 _MOST_CELLS = 1_000_000
 _MOST_DRAWS = 100_000
 
@@ -114,6 +115,11 @@ class Effects:
             by_bag = [prior.posterior(y, own) for prior in self.fitted]
         means = np.array([each.mean for each in by_bag])
         stands = np.min([each.surprise for each in by_bag], axis=0) > _MOST_SURPRISE
+        # Engines leave far scores out of their grids, so a prior's last atom is no limit to them.
+        low, high = min(p.effects[0] for p in self.fitted), max(p.effects[-1] for p in self.fitted)
+        reach = self.noise_sd if own is None else own
+        beyond = np.maximum(y - high, low - y) > reach
+        stands |= beyond & (np.abs(y - self.fitted[0].mean) > _FAR * reach)
         sd_of_noise = np.full(len(y), self.noise_sd) if noise is None else noise
         sharp = self._is_sharp(sd_of_noise)
         # A sharp case sees the prior blurred by the noise that it lacks, which leaves the fitted

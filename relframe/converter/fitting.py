@@ -23,6 +23,7 @@ from relframe.relevance.ties import tied
 FEWEST_CASES = 20
 MOST_FITTED = 50_000
 CHUNK = 200_000
+_DISCRETE = " If the tests are discrete, only --engine bh --null theoretical is safe."
 _PILOT = 10_000
 _PER_STRATUM = 2_500
 _FITTERS: dict[str, Callable[[Cases, Design, Plan], Relevance]] = {
@@ -82,7 +83,7 @@ def cases_to_fit(source: Source, settings: Settings) -> Cases:
         return _tidy(_usable(source.cases))
     uniform = source.fold(_uniform_sketch, Sketch.merge)
     if uniform.totals.sum() <= MOST_FITTED:
-        return _tidy(uniform.sample())
+        return _tidy(uniform.sample(MOST_FITTED + 1))
     sample = _without_ties(uniform.sample(_PILOT)).in_canonical_order()
     with collect_warnings(repeat=False):
         pilot = flatten(sample, settings)
@@ -106,7 +107,7 @@ def _usable(cases: Cases) -> Cases:
     """Infinite scores and infinite noise get answers, but have no part in the fit."""
     usable = np.isfinite(cases.z)
     if cases.noise is not None:
-        usable &= np.isfinite(cases.noise)
+        usable &= cases.noise < 1e150  # its square must be finite
     return cases if usable.all() else cases.take(usable)
 
 
@@ -130,12 +131,15 @@ def _tidy(cases: Cases) -> Cases:
     if cases.z.min() == cases.z.max():
         raise DataError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
     kept = _without_ties(cases)
+    if kept.weights.sum() < 0.3 * cases.weights.sum():
+        raise DataError("Most of the scores are equal, so there is no null to fit.")
     if len(kept) < len(cases):
         values, counts = np.unique(cases.z[tied(cases)], return_counts=True)
         warn(
             f"{counted(cases.weights.sum() - kept.weights.sum(), 'case')} tie exactly with many "
             f"others, most often at {values[counts.argmax()] + 0.0:.4g}, as untestable cases do. "
             "They get answers, but are left out of the fit, which they would distort."
+            + (_DISCRETE if len(kept) < 0.8 * len(cases) else "")
         )
     return kept.in_canonical_order()
 

@@ -19,6 +19,7 @@ from relframe.numerics import Array
 from relframe.relevance.cases import Cases
 
 FAR_NOTE = "too far out for the fitted prior, so the estimate stands"
+_BLANK_NOTE = "the engine gave NaN or a value outside [0, 1] at this score"
 # How each column goes back from the scale of y to that of z.
 _LOCATIONS = ("null_mean", "posterior_mean", "lower", "upper")
 _SPREADS = ("null_sd", "posterior_sd", "posterior_mean_bag_sd")
@@ -113,6 +114,7 @@ class Scorer:
     flattened: Flattened
     anchors: Anchors
     answerers: list[Answerer | str]
+    jobs: int = 1
 
     @classmethod
     def fit(cls, model: Model, answerer_at: Callable[[Array], Answerer], cases: Cases) -> "Scorer":
@@ -150,11 +152,12 @@ class Scorer:
         where = self.flattened.locate(cases)
         y, zero = (cases.z - where.center) / where.scale, -where.center / where.scale
         noise = None if cases.noise is None else cases.noise / where.scale
-        for anchor, rows in self.anchors.groups(where.coefficients):
-            answerer = self.answerers[anchor]
-            answer = answerer if isinstance(answerer, str) else _or_failure(
-                _answer, answerer, y[rows], None if noise is None else noise[rows], zero[rows]
-            )  # fmt: skip
+        groups = self.anchors.groups(where.coefficients)
+        work = [
+            (self.answerers[anchor], y[rows], None if noise is None else noise[rows], zero[rows])
+            for anchor, rows in groups
+        ]
+        for (_, rows), answer in zip(groups, spread(_answer_group, work, self.jobs), strict=True):
             if isinstance(answer, str):
                 _mark(scores, answer, len(y))[rows] = True
                 continue
@@ -165,7 +168,7 @@ class Scorer:
                     scores.columns[name] = np.full(len(y), np.nan)
                 scores.columns[name][rows] = values
                 if (blank := np.isnan(values)).any():
-                    _mark(scores, "The engine gave no number at this score.", len(y))[rows] |= blank
+                    _mark(scores, _BLANK_NOTE, len(y))[rows] |= blank
         for name, values in scores.columns.items():
             if name in _LOCATIONS + _SPREADS:
                 values *= where.scale
@@ -180,6 +183,10 @@ def _answer(answerer: Answerer, y: Array, noise: Array | None, zero: Array) -> d
     return {"null_mean": np.full(len(y), null.mean), "null_sd": sd} | answerer.answer(
         y, noise, zero
     )
+
+
+def _answer_group(group: tuple[Answerer | str, Array, Array | None, Array]) -> Any:
+    return group[0] if isinstance(group[0], str) else _or_failure(_answer, *group)
 
 
 def _or_failure(call: Callable[..., Any], *arguments: Any) -> Any:

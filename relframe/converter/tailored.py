@@ -11,7 +11,7 @@ from relframe.contract.errors import DataError, RelframeError, describe
 from relframe.contract.null import Null
 from relframe.contract.options import name_of
 from relframe.contract.prior import Prior
-from relframe.contract.protocols import offers
+from relframe.contract.protocols import fit_anew, offers
 from relframe.contract.sample import Sample
 from relframe.numerics import Array
 
@@ -30,7 +30,7 @@ def attempt(engine: Any, call: Callable[[], Answer]) -> Answer:
         return call()
     except EngineFailure:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise EngineFailure(f"The engine {name_of(engine)} failed: {describe(error)}") from error
 
 
@@ -51,7 +51,7 @@ class Bag:
         if frame is not None:
             values = frame.standardize(laser.values).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
             laser = Sample(values, laser.weights, size=laser.size, null=Null(0, 1, frame.pi0))
-        return attempt(engine, lambda: cls._lift(engine, engine.fit(laser), frame))
+        return attempt(engine, lambda: cls._lift(engine, fit_anew(engine, laser), frame))
 
     @classmethod
     def _lift(cls, engine: Any, fit: Any, frame: Null | None) -> "Bag":
@@ -81,7 +81,12 @@ class Bag:
         return self._at_scores("pvalue", y) if "pvalue" in self.offers else self.null.pvalue(y)
 
     def adjust(self, p: Array) -> Array:
-        return self._probabilities("adjust", p.copy())
+        adjusted = self._probabilities("adjust", p.copy())
+        if np.isnan(adjusted).any():
+            raise EngineFailure(
+                f"The engine {name_of(self.engine)} must adjust p-values into [0, 1]."
+            )
+        return adjusted
 
     def _at_scores(self, method: str, y: Array) -> Array:
         scores = y if self.frame is None else self.frame.standardize(y)
@@ -96,12 +101,13 @@ class Bag:
     def _probabilities(self, method: str, argument: Array) -> Array:
         def call() -> Array:
             with np.errstate(all="ignore"):
-                answer = np.asarray(getattr(self.fit, method)(argument), dtype=float)
+                answer = np.asarray(getattr(self.fit, method)(argument))
+            if answer.dtype == bool:
+                raise RelframeError(f"{method} must give probabilities, not True and False")
             if answer.shape != argument.shape:
                 raise RelframeError(f"{method} gave shape {answer.shape} for {argument.shape}")
-            if ((answer < -1e-9) | (answer > 1 + 1e-9)).any():
-                raise RelframeError(f"{method} gave a value outside [0, 1]")
-            return answer.clip(0, 1)
+            answer = answer.astype(float)
+            return np.where(np.abs(answer - 0.5) <= 0.5 + 1e-9, answer.clip(0, 1), np.nan)
 
         return attempt(self.engine, call)
 

@@ -62,16 +62,22 @@ class Nominal:
                 f"The covariate {name!r} has {len(labels):,} different labels in {len(codes):,} "
                 "rows, so it is probably an identifier. Leave it out."
             )
-        rare = seen < FEWEST_IN_LEVEL
+        rare = (np.bincount(codes, weights) < FEWEST_IN_LEVEL) | (seen < 2)
         if (~rare).sum() > MOST_LEVELS:
             raise DataError(
                 f"The covariate {name!r} has {len(labels):,} levels, and the limit is "
                 f"{MOST_LEVELS:,}. Group them."
             )
+        if rare.all() and len(labels) > 1:
+            raise DataError(
+                f"No label of the covariate {name!r} has {FEWEST_IN_LEVEL} cases. Group them; or, "
+                "if they are dates, write them as 2024-01-31."
+            )
         if rare.sum() > 1:
+            sampled = " (or too few in the sample; see --exact)" if weights.max() > 1 else ""
             warn(
                 f"In {name}, {counted(rare.sum(), 'rare level')} with fewer than "
-                f"{FEWEST_IN_LEVEL} cases each are pooled into one: {listing(labels[rare], 5)}."
+                f"{FEWEST_IN_LEVEL} cases each{sampled} are pooled: {listing(labels[rare], 5)}."
             )
         rows = np.where(rare, (~rare).sum(), np.cumsum(~rare) - 1)
         shares = np.bincount(rows[codes], weights) / weights.sum()
@@ -162,11 +168,6 @@ class Design:
         """The design at some of these rows."""
         taken = {name: each[rows] for name, each in self.rows.items()}
         return Design(self.covariates, taken, self.frame.iloc[rows])
-
-    def only(self, name: str) -> "Design":
-        """The design of one covariate."""
-        columns = tuple(each for each in self.covariates.columns if each.name == name)
-        return Design(Covariates(columns, products=False), {name: self.rows[name]}, self.frame)
 
     @functools.cached_property
     def ranks(self) -> pd.DataFrame:

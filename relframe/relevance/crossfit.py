@@ -10,7 +10,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from relframe.contract.errors import RelframeError
 from relframe.contract.options import name_of
+from relframe.contract.protocols import fit_anew
 from relframe.numerics import Array
 
 _FOLDS = 3
@@ -49,9 +51,14 @@ class CrossFitted:
         for fold in range(_FOLDS):
             rest = folds != fold
             rest_weights = None if weights is None else weights[rest]
-            fits.append(self.learner.fit(design[rest], responses[rest], rest_weights))
+            fits.append(fit_anew(self.learner, design[rest], responses[rest], rest_weights))
             if not rest.all():
-                held_out[~rest] = fits[-1].predict(design[~rest])
+                predicted = np.asarray(fits[-1].predict(design[~rest]))
+                if predicted.shape != responses[~rest].shape:
+                    raise RelframeError(
+                        f"predict must give (rows, responses), not {predicted.shape}"
+                    )
+                held_out[~rest] = predicted
         w = np.ones(len(keys)) if weights is None else weights
         level, predicted_level = (np.average(a, axis=0, weights=w) for a in (responses, held_out))
         predicted, observed = held_out - predicted_level, responses - level

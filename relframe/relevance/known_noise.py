@@ -20,8 +20,8 @@ from relframe.relevance.regression import Curve, scoring_step
 
 _FINEST_NOISE = 0.1
 _NOISE_STEP = 0.15
-_REACH = 10.0
-_GRID = np.linspace(-_REACH, _REACH, 801)
+_CORE, _REACH = 10.0, 50.0
+_GRID = np.linspace(-_REACH, _REACH, 4001)
 
 
 @attrs.frozen(eq=False)
@@ -110,9 +110,9 @@ def _fit_working_prior(y: Array, noise: Array, weights: Array) -> tuple[Array, A
     """The NPMLE of η from all noise levels at once, and the overall density of y that it gives."""
     level = np.round(np.log(np.minimum(noise, 1e3)) / _NOISE_STEP)
     inside = np.abs(y) <= _REACH
-    farthest = max(np.abs(y * np.hypot(1, np.minimum(noise, 1e3)))[inside].max(), _REACH) * 1.2
-    outer = np.geomspace(_REACH + 0.1, farthest, 2 + int(math.log(farthest / _REACH) / 0.04))
-    effects = np.concatenate([-outer[::-1], np.linspace(-_REACH, _REACH, 201), outer])
+    farthest = max(np.abs(y * np.hypot(1, np.minimum(noise, 1e3)))[inside].max(), _CORE) * 1.2
+    outer = np.geomspace(_CORE + 0.1, farthest, 2 + int(math.log(farthest / _CORE) / 0.02))
+    effects = np.concatenate([-outer[::-1], np.linspace(-_CORE, _CORE, 201), outer])
     groups, blocks, counts = [], [], []
     for each in np.unique(level[inside]):
         rows = np.flatnonzero(inside & (level == each))

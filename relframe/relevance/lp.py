@@ -1,5 +1,7 @@
 """The paper's relevance function, d_x(y) = 1 + Σ LP_j(x) T_j(y), on centred scores."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -7,6 +9,8 @@ from relframe.numerics import Array, fences
 from relframe.relevance.base import Location, Plan, Relevance
 from relframe.relevance.cases import Cases
 from relframe.relevance.covariates import Design
+from relframe.relevance.crossfit import guarded
+from relframe.relevance.estimators import Estimator
 from relframe.relevance.ranks import RankPolynomials
 from relframe.relevance.regression import Curve, Regression
 
@@ -49,14 +53,21 @@ def fit_lp(cases: Cases, design: Design, plan: Plan) -> LpRelevance:
     if plan.center_learner is not None and not cases.unsigned:
         # One wild score would bend a least-squares centre for every other case.
         tame = cases.z.clip(*fences(*cases.pooled(cases.z)))
-        center = Curve(Regression.fit(plan.center_learner, design, tame[:, None], cases.weights))
+        center = Curve(
+            Regression.fit(_tamed(plan.center_learner), design, tame[:, None], cases.weights)
+        )
     y = cases.z - center(design)
     values, weights = cases.pooled(y)
     polynomials = RankPolynomials.fit(values, weights, DEGREE)
-    regression = Regression.fit(plan.learner, design, polynomials(y), cases.weights)
+    regression = Regression.fit(_tamed(plan.learner), design, polynomials(y), cases.weights)
     return LpRelevance(
         values, weights, center, polynomials, regression, polynomials(values), cases.unsigned
     )
+
+
+def _tamed(learner: Any) -> Any:
+    """The paper's learners are used as they are, but a forest would reproduce each case's score."""
+    return guarded(learner) if isinstance(learner, Estimator) else learner
 
 
 def lp_coefficients(relevance: Relevance, coefficients: Array) -> Array:

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from relframe.contract.errors import DataError, RelframeError, describe
 from relframe.contract.options import name_of
+from relframe.contract.protocols import fit_anew
 from relframe.numerics import Array
 from relframe.relevance.covariates import Design
 
@@ -32,8 +33,8 @@ class Regression:
         if weights is not None:
             weights = None if weights.min() == weights.max() else weights / weights.mean()
         try:
-            fitted = learner.fit(getattr(design, form), responses, weights)
-        except Exception as error:
+            fitted = fit_anew(learner, getattr(design, form), responses, weights)
+        except (Exception, SystemExit) as error:
             raise DataError(f"The learner {name_of(learner)} failed: {describe(error)}") from error
         return cls(name_of(learner), form, fitted, responses.shape[1])
 
@@ -60,7 +61,7 @@ class Regression:
         try:
             answer = getattr(self.fitted, method)(getattr(design, self.form))
             values = np.asarray(answer, dtype=float)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise DataError(f"The learner {self.name} failed: {describe(error)}") from error
         if values.shape != (len(design), self.responses) or not np.isfinite(values).all():
             raise RelframeError(

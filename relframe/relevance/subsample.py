@@ -45,16 +45,18 @@ class Sketch:
         return Sketch(cases, keys, self.totals + other.totals, self.most)._trimmed()
 
     def sample(self, most: int | None = None) -> Cases:
-        """Rows of equal weight within each stratum, which together stand for all the cases."""
+        """Weighted rows that together stand for all the cases."""
         rows, weights = [np.zeros(0, dtype=int)], [np.zeros(0)]
         for stratum in np.flatnonzero(self.totals):
-            size = min(most or self.most, self.totals[stratum])
+            size, total = most or self.most, self.totals[stratum]
             members = np.flatnonzero(self.keys >> _STRATUM_SHIFT == stratum)[:size]
-            counts = np.cumsum(self.cases.weights[members])
-            rows.append(
-                members[np.searchsorted(counts, (np.arange(size) + 0.5) * counts[-1] / size)]
-            )
-            weights.append(np.full(size, self.totals[stratum] / size))
+            counts = self.cases.weights[members]
+            if len(members) < size:  # every distinct case is here, so its copies can be sampled
+                size = min(size, total)
+                steps = (np.arange(size) + 0.5) * total / size
+                members, counts = members[np.searchsorted(np.cumsum(counts), steps)], np.ones(size)
+            rows.append(members)
+            weights.append(counts * (total / counts.sum()))
         return attrs.evolve(self.cases.take(np.concatenate(rows)), weights=np.concatenate(weights))
 
     def _trimmed(self) -> "Sketch":

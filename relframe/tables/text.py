@@ -54,7 +54,23 @@ def read_text(content: bytes, separator: str | None, skip: int | None) -> tuple[
             itertools.chain(["\n"] * first, text), separator, strict=not padded, padded=padded
         )
         table = from_rows(numbered, header.names)
+    if b'"' in content:
+        _warn_of_swallowed_rows(table, separator)
     return tidied(table), separator
+
+
+def _warn_of_swallowed_rows(table: pa.Table, separator: str) -> None:
+    """A stray quote makes one cell of all the rows up to the next."""
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        breaks = pc.count_substring(column, "\n")
+        if pc.max(breaks).as_py() and table.num_columns > 1:
+            as_rows = pc.multiply(breaks, table.num_columns - 1)
+            is_rows = pc.greater_equal(pc.count_substring(column, separator), as_rows)
+            if lines := pc.sum(pc.if_else(is_rows, breaks, 0)).as_py():
+                warn(
+                    f"A quoted cell of {name!r} holds {counted(lines, 'line')} that look like rows "
+                    "of the table, and are not analysed. Check the file for a stray quote."
+                )
 
 
 def _first_row_as_header(row: list[str], width: int) -> Header:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from relframe.contract.errors import counted, warn
+from relframe.contract.errors import DataError, counted, warn
 from relframe.converter.fitting import CHUNK
 from relframe.converter.parallel import with_progress
 from relframe.converter.scoring import Scores
@@ -16,6 +16,7 @@ from relframe.converter.selection import Rule
 from relframe.numerics import Array
 from relframe.relevance.cases import Cases
 from relframe.tasks.reader import Reader, Reading
+from relframe.tasks.statistic import NOT_A_P_VALUE
 
 TOP = 20
 _MOST_SHOWN = 20_000
@@ -164,15 +165,25 @@ class Digest:
             both.iloc[kept].reset_index(drop=True),
         )
 
-    def warn(self) -> None:
+    def announce(self) -> None:
         """One warning for all the rows with a note, and one if an answer had to change its name."""
+        commonest = sorted(self.notes.items(), key=lambda item: (-item[1], item[0]))[:4]
+        reasons = "; ".join(f"{note.rstrip('.')} ({counted(n, 'row')})" for note, n in commonest)
+        if not self.answered:
+            raise DataError(f"No row has an answer: {reasons}.")
+        for note, n in commonest:
+            if note.endswith(NOT_A_P_VALUE) and n > max(0.05 * self.rows, 5):
+                raise DataError(
+                    f"{note} in {counted(n, 'row')}. Give p-values, not their logarithms."
+                )
         if self.notes:
-            reasons = "; ".join(
-                f"{note.rstrip('.')} ({n:,})" for note, n in self.notes.most_common(4)
-            )
             unanswered = self.rows - self.answered
-            lead = f"{counted(unanswered, 'row')} without an answer. " if unanswered else ""
-            warn(f"{lead}The note column says: {reasons}.")
+            lead = (
+                f"{counted(unanswered, 'row')} without an answer"
+                if unanswered
+                else "Some rows have a note"
+            )
+            warn(f"{lead}. The note column says: {reasons}.")
         # Simulated studies carry their true null under these names, and that misleads nobody.
         if self.renamed.keys() - {"null_mean", "null_sd"}:
             warn(self.renaming())

@@ -56,7 +56,7 @@ class Case(Result):
 
     def _verdict(self) -> list[str]:
         at = describe_point(self.options["at"])
-        score = f"{self._reader.statistic.label} = {self.options['value']:g}"
+        score = f"{'z' if self._se is None else 'effect'} = {self.options['value']:g}"
         lp = ", ".join(f"{each:.3f}" for each in self.lp.round(3) + 0.0)
         relevance = f"has LP coefficients {lp}" if self.lp.round(3).any() else "is flat"
         return [
@@ -194,6 +194,8 @@ def _side(
     if "lfdr" in tailored.offers and se is None:
         curves["lfdr"] = tailored.lfdr(y, alternative)
     answers |= {name: float(bags.mean()) for name, bags in curves.items()}
+    if np.isnan([answers[name] for name in curves]).any():
+        warn("The engine gave no valid number at this score.")
     if "lfdr" in answers:
         answers["dps"] = float(dps(answers["lfdr"]))
     posterior = None

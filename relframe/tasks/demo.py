@@ -40,7 +40,10 @@ class Demo(Result):
     def _highlights(self) -> tuple[str, pd.DataFrame]:
         facts = self._facts()
         rows = [{"analysis": name, **facts[name]} for name in ("global", "customized")]
-        return f"At α = {self.options['alpha']:g}", pd.DataFrame(rows)
+        return (
+            f"Signals found, false alarms and signals missed at α = {self.options['alpha']:g}",
+            pd.DataFrame(rows),
+        )
 
     def _facts(self) -> dict[str, Any]:
         return {"global": self.score(self.global_), "customized": self.score(self.customized)}

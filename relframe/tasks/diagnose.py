@@ -198,7 +198,7 @@ def diagnose(
         _require_covariates(study)
         coefficients = _Coefficients(model.size, model.flattened)
         table, digest = study.table.answer(coefficients, coefficients)
-        digest.warn()
+        digest.announce()
         check_size(model)
         design = model.flattened.covariates.design(model.cases.covariates)
         p_value = homogeneity_pvalue(model.cases, design)

@@ -18,7 +18,7 @@ from relframe.tasks.reader import Inputs
 from relframe.tasks.result import provenance
 from relframe.tasks.study import open_study
 from relframe.tasks.tabular import TableResult
-from relframe.tasks.trouble import check_fit, check_null
+from relframe.tasks.trouble import check_discoveries
 
 _QUESTIONS = {
     "relevant": "does each case stand out among its peers, the cases with similar covariates?",
@@ -70,9 +70,9 @@ class Discoveries(TableResult):
             if self.discoveries < self.plain_bh:
                 return " The null is much the same here, but this engine's rule is stricter."
             return " The gain comes from learning how common the signals are, where, and how large."
-        null = f"mean {_span(centers)} and sd {_span(sds)}"
+        null = f"mean {span(centers)} and sd {span(sds)}"
         if self.discoveries > self.plain_bh:
-            return f" The null estimated here has {null}, so it shows cases that N(0, 1) hides."
+            return f" The null estimated here has {null}, so it finds cases that N(0, 1) passes."
         return (
             f" The null estimated here has {null}, so many scores that are far from N(0, 1) are "
             "ordinary here. To ask whether effects are non-zero, use --null theoretical."
@@ -87,7 +87,7 @@ class Discoveries(TableResult):
         return facts | {"alpha": self.options["alpha"], "top": self._highlights()[1]}
 
 
-def _span(ends: Array) -> str:
+def span(ends: Array) -> str:
     low, high = (
         f"{round(end, 2) + 0.0:.3g}" if 0.1 < abs(ends).max() < 1e3 else f"{end:.2g}"
         for end in ends
@@ -182,9 +182,8 @@ def discover(
             lfdr_cutoff=lfdr_cutoff,
         )
         table, digest = study.table.answer(scorer, question)
-        digest.warn()
-        check_fit(model, reader)
-        check_null(model, scorer, reader)
+        digest.announce()
+        check_discoveries(model, scorer, reader, digest)
         null = model.settings.null or "relevant"
         if model.is_global and null != "theoretical":
             is_standard = (scorer.typical.null.mean, scorer.typical.null.sd) == (0, 1)

@@ -12,6 +12,7 @@ from relframe.converter.capabilities import require
 from relframe.converter.scoring import Estimator
 from relframe.converter.settings import choice, probability, whole_number
 from relframe.numerics import Array
+from relframe.tasks.discover import span
 from relframe.tasks.reader import Inputs
 from relframe.tasks.result import provenance
 from relframe.tasks.study import Study, open_study
@@ -45,16 +46,29 @@ class Estimates(TableResult):
         question = _QUESTIONS["known" if self._reader.statistic.has_noise else null]
         shown = self._digest.shown["y"]
         before, after = (
-            np.abs(shown[name] - shown["null_mean"]).sum() for name in ("z", "posterior_mean")
+            np.abs(shown[name] - shown["null_mean"]) for name in ("z", "posterior_mean")
         )
+        usual = before <= 10 * before.quantile(0.99)
+        kept = after[usual].sum() / max(before[usual].sum(), 1e-300)
         details = ", ".join(f"{name} {value:.2g}" for name, value in self.details.items())
         return [
             f"Effects of {counted(self.n, 'case')}, in units of {self._reader.statistic.label}. "
-            f"They keep {after / before:.0%} of the scores' distance from the centre.",
+            f"They keep {kept:.0%} of the scores' distance from the centre.",
             f"Question: how large is each case's effect, {question}?",
+            *self._noise(),
             describe_interval(self.options),
             *self._method(),
             *([f"The engine reports: {details}."] if details else []),
+        ]
+
+    def _noise(self) -> list[str]:
+        """An estimated noise level also absorbs any effects that are common and modest."""
+        sds = np.quantile(self._digest.shown["y", "null_sd"], [0.05, 0.95])
+        if self._reader.statistic.has_noise or sds.max() < 1.2:
+            return []
+        return [
+            f"The noise is estimated to have sd {span(sds)}, so variation of that size counts "
+            "as noise. If these are z-scores with N(0, 1) noise, use --null theoretical."
         ]
 
     def _highlights(self) -> tuple[str, pd.DataFrame]:
@@ -145,7 +159,7 @@ def estimate(
         require(model.engine, model.offers, {"prior"}, "estimate effects", study.registry)
         scorer = study.scorer(functools.partial(Estimator.at, model, *options.values()))
         table, digest = study.table.answer(scorer, _Estimation(scorer.columns))
-        digest.warn()
+        digest.announce()
         check_fit(model, study.table.reader)
         reports = pd.DataFrame([bag.details for each in scorer.fits for bag in each.bags])
         details = reports.select_dtypes("number").max().to_dict()

@@ -32,7 +32,7 @@ def homogeneity_pvalue(cases: Cases, design: Design) -> float:
             band = (column.ranks(design.rows[column.name]) * _BANDS).astype(int)
             bases.append(np.eye(_BANDS)[band])  # for changes too abrupt for a polynomial
     polynomials = _polynomials(cases.z, cases)
-    pvalues = [p for basis in bases for p in _score_tests(basis, polynomials, cases.weights)[0]]
+    pvalues = [p for basis in bases for p in score_tests(basis, polynomials, cases.weights)[0]]
     return float(-np.expm1(len(pvalues) * np.log1p(-min(*pvalues, 1 - 1e-16))))
 
 
@@ -52,7 +52,7 @@ def findings(cases: Cases, design: Design, learner: Any) -> pd.DataFrame:
         if others:
             both = _residuals(np.hstack([basis, polynomials]), np.hstack(others), cases.weights)
             own, unexplained = np.split(both, [basis.shape[1]], axis=1)
-        pvalues, sizes = _score_tests(own, unexplained, cases.weights)
+        pvalues, sizes = score_tests(own, unexplained, cases.weights)
         rows += zip(itertools.repeat(name), ASPECTS, sizes, pvalues, strict=False)
     table = pd.DataFrame(rows, columns=["covariate", "aspect", "correlation", "p_value"])
     if cases.unsigned:
@@ -66,10 +66,13 @@ def _aspect_scores(cases: Cases, design: Design, learner: Any) -> Array:
 
     z = cases.z.clip(*fences(*cases.pooled(cases.z)))
     centered = z if cases.unsigned else z - fitted(z)
-    sizes = np.abs(centered)
-    flattened = centered / np.exp(fitted(np.log(sizes + 0.3 * np.median(sizes))))
-    stages = (z, centered, flattened, flattened)
-    return np.column_stack([_polynomials(each, cases)[:, j] for j, each in enumerate(stages)])
+    flattened = centered
+    for _ in range(3):  # each round takes out most of the spread that is left
+        sizes = np.abs(flattened)
+        flattened = flattened / np.exp(fitted(np.log(sizes + 0.3 * np.median(sizes))))
+    # The centre is tested on z itself: in its ranks, two additive effects would seem to interact.
+    shape = _polynomials(flattened, cases)[:, 2:]
+    return np.column_stack([z / z.std(), _polynomials(centered, cases)[:, 1], shape])
 
 
 def _polynomials(values: Array, cases: Cases) -> Array:
@@ -100,7 +103,7 @@ def _residuals(values: Array, others: Array, weights: Array) -> Array:
     return residuals
 
 
-def _score_tests(basis: Array, responses: Array, weights: Array) -> tuple[list[float], list[float]]:
+def score_tests(basis: Array, responses: Array, weights: Array) -> tuple[list[float], list[float]]:
     """For each response, the p-value and the multiple correlation beyond chance."""
     basis, responses = (
         each - np.average(each, axis=0, weights=weights) for each in (basis, responses)

@@ -58,7 +58,7 @@ class Reader:
     ) -> "Reader":
         """`values_of` gives enough values of a column to tell what it holds."""
         given = {role: roles[role] for role in ROLES if role in roles}
-        x, recognized = roles.get("x"), None
+        x, recognized, flag = roles.get("x"), None, None
         if not given:
             layout = recognize(
                 columns, to_estimate, lambda name: bool((as_numbers(values_of(name)) < 0).any())
@@ -69,11 +69,12 @@ class Reader:
                     f"with --se. The columns are: {listing(columns)}."
                 )
             given, x = dict(layout.statistic), [layout.covariate] if x is None else x
+            flag = layout.blank_if_untested
             flags = [*given.items(), *(("x", name) for name in x)]
             recognized = f"Read as a table from {layout.tool}: "
             recognized += " ".join(f"--{role} {name}" for role, name in flags) + "."
         given = {role: _column_or_number(role, name, columns) for role, name in given.items()}
-        statistic = Statistic(given, alternative, to_estimate)
+        statistic = Statistic(given, alternative, to_estimate, flag)
         labels = [match_column(name, columns) for name in categorical]
         covariates = [match_column(name, columns) for name in x or ()]
         for name in covariates:

@@ -13,6 +13,7 @@ class Layout:
     statistic: Mapping[str, str]
     covariate: str
     only_to_estimate: bool = False
+    blank_if_untested: str | None = None
 
 
 # The first that fits is taken.
@@ -43,5 +44,8 @@ def recognize(
         statistic = {role: spelling[name.lower()] for role, name in layout.statistic.items()}
         # After a likelihood-ratio test, DESeq2's stat is a χ² and no z-score.
         if "z" not in statistic or has_negatives(statistic["z"]):
-            return Layout(layout.tool, statistic, spelling[layout.covariate.lower()])
+            # DESeq2 keeps the statistic of a gene with an outlying count, but blanks its p-value.
+            flag = spelling.get("pvalue") if layout.tool == "DESeq2" else None
+            covariate = spelling[layout.covariate.lower()]
+            return Layout(layout.tool, statistic, covariate, blank_if_untested=flag)
     return None

@@ -16,6 +16,8 @@ from relframe.numerics import Array
 
 ROLES = ("z", "p", "sign", "t", "df", "effect", "se")
 _FORMS = ({"z"}, {"p"}, {"p", "sign"}, {"t", "df"}, {"effect", "se"})
+INFINITE_NOTE = "the score is infinite, so it is left out of the fit"
+NOT_A_P_VALUE = "is not between 0 and 1"
 _SIGN_WORDS = {"+": "1", "-": "-1", "up": "1", "down": "-1"}
 
 
@@ -36,6 +38,7 @@ class Statistic:
     columns: Mapping[str, Any]
     alternative: str = "two-sided"
     in_effect_units: bool = False
+    blank_if_untested: str | None = None
 
     def __attrs_post_init__(self) -> None:
         if set(self.columns) not in _FORMS:
@@ -58,7 +61,11 @@ class Statistic:
 
     @property
     def names(self) -> list[str]:
-        return [name for name in self.columns.values() if isinstance(name, str)]
+        return [
+            name
+            for name in (*self.columns.values(), self.blank_if_untested)
+            if isinstance(name, str)
+        ]
 
     @property
     def label(self) -> str:
@@ -72,7 +79,7 @@ class Statistic:
     def read(self, frame: pd.DataFrame) -> Scores:
         flawed: dict[str, Array] = {}
         odd: dict[str, Array] = {}
-        values = {role: self._numbers(role, frame, flawed) for role in self.columns}
+        values = {role: self._numbers(role, frame, flawed, odd) for role in self.columns}
         noise = None
         with np.errstate(all="ignore"):
             if "p" in values:
@@ -91,26 +98,35 @@ class Statistic:
                     flawed[f"{self.label} is undefined"] = np.isnan(z) & is_known
             else:
                 z = values["z"]
+        if self.blank_if_untested:
+            untested = np.isnan(as_numbers(frame[self.blank_if_untested]))
+            flawed[f"{self.blank_if_untested} is missing, which marks an outlier"] = untested
         if self.in_effect_units:
             flawed["the score is infinite, so it has no estimate"] = np.isinf(z)
         else:
-            odd["the score is infinite (p is 0 or 1), so it is left out of the fit"] = np.isinf(z)
+            odd[INFINITE_NOTE] = np.isinf(z)
         return Scores(z, noise, flawed, odd)
 
-    def _numbers(self, role: str, frame: pd.DataFrame, flawed: dict[str, Array]) -> Array:
+    def _numbers(
+        self, role: str, frame: pd.DataFrame, flawed: dict[str, Array], odd: dict[str, Array]
+    ) -> Array:
         name = self.columns[role]
         if not isinstance(name, str):
             return np.full(len(frame), float(name))
         column = frame[name]
         if role == "sign" and not pd.api.types.is_numeric_dtype(column):
             column = column.astype("string").str.strip().str.lower().replace(_SIGN_WORDS)
+        if role == "p" and not pd.api.types.is_numeric_dtype(column):
+            is_bound = column.astype(str).str.startswith("<").to_numpy(dtype=bool, na_value=False)
+            odd[f"{name} is only an upper bound, which is used as the value"] = is_bound
+            column = column.mask(is_bound, column.astype(str).str.lstrip("<= "))
         values = as_numbers(column)
         flawed.update(unreadable(name, column, np.isnan(values), "a number"))
         return values
 
     def _from_p(self, values: dict[str, Array], flawed: dict[str, Array]) -> Array:
         p = values["p"]
-        flawed[f"{self.columns['p']} is not between 0 and 1"] = (p < 0) | (p > 1)
+        flawed[f"{self.columns['p']} {NOT_A_P_VALUE}"] = (p < 0) | (p > 1)
         if "sign" not in values and not self.unsigned:  # the p-values are one-sided already
             one_sided: Array = special.ndtri(p) * (-1 if self.alternative == "greater" else 1)
             return one_sided

@@ -84,7 +84,8 @@ class Study:
     def scorer(self, answerer_at: Callable[[Array], Any]) -> Scorer:
         is_whole = self.model.settings.exact and isinstance(self.table, LocalTable)
         cases = cast(LocalTable, self.table).reading.cases if is_whole else self.model.cases
-        return Scorer.fit(self.model, answerer_at, cases)
+        jobs = self.model.settings.jobs if isinstance(self.table, LocalTable) else 1
+        return attrs.evolve(Scorer.fit(self.model, answerer_at, cases), jobs=jobs)
 
 
 def split(inputs: Inputs) -> tuple[dict[str, Any], Options]:

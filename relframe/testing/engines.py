@@ -7,7 +7,7 @@ import numpy as np
 
 from relframe.contract.null import Null
 from relframe.contract.prior import Prior
-from relframe.contract.protocols import offers
+from relframe.contract.protocols import fit_anew, offers
 from relframe.contract.sample import Sample
 from relframe.numerics import Array
 from relframe.tasks.discover import discover
@@ -19,7 +19,7 @@ _P = np.geomspace(1e-6, 1, 41)
 
 
 def _fit(engine: Any, z: Any = None, null: Null | None = Null()) -> Any:  # noqa: B008
-    return engine.fit(Sample(study(0)["z"] if z is None else z, null=null))
+    return fit_anew(engine, Sample(study(0)["z"] if z is None else z, null=null))
 
 
 def _curves(fit: Any) -> dict[str, Any]:
@@ -61,6 +61,8 @@ def offers_an_answer(engine: Any) -> None:
         expect(
             "adjust" not in offered or "pvalue" in offered, "adjust(p) needs pvalue(z) beside it."
         )
+        for name in offered & {"lfdr", "pvalue", "adjust"}:
+            expect(callable(getattr(fit, name)), f"The fit's {name} must be a method.")
         for name, kind in (("null", Null), ("prior", Prior)):
             is_right = name not in offered or isinstance(getattr(fit, name), kind)
             expect(
@@ -72,7 +74,11 @@ def offers_an_answer(engine: Any) -> None:
 def ranges(engine: Any) -> None:
     """lfdr, pvalue and adjust must give probabilities."""
     for name, method, argument in _methods(_fit(engine)):
-        values = np.asarray(method(argument), dtype=float)
+        values = np.asarray(method(argument))
+        expect(values.dtype != bool, f"{name} must give probabilities, not True and False.")
+        expect(
+            not np.isnan(values).any(), f"{name} gave NaN. Mend that first: later checks need it."
+        )
         expect(
             ((values >= 0) & (values <= 1)).all(),
             f"{name} gave values from {values.min():.3g} to {values.max():.3g}. Keep to [0, 1].",
@@ -127,9 +133,10 @@ def repeatable(engine: Any) -> None:
     """The same sample must give the same answers."""
     fit = _fit(engine)
     first = _answers(fit)
+    again = _answers(_fit(engine))
     _fit(engine, study(1, share=0.3)["z"])
     expect(
-        all(np.array_equal(first, _answers(each), equal_nan=True) for each in (fit, _fit(engine))),
+        all(np.array_equal(first, each, equal_nan=True) for each in (again, _answers(fit))),
         "The same sample gave different answers. Seed any randomness from an option, and keep "
         "what is learned on a new fit object, not on the engine.",
     )
@@ -171,7 +178,7 @@ def far_values(engine: Any) -> None:
         expect(
             (far <= 0.5).all(),
             f"{name} gave {far} at ±40 and ±1e6, where no null case lies. Work in logs or floor "
-            "the density, so that the answer is small and never 0/0.",
+            "the density, so that it is small on both sides and never 0/0.",
         )
 
 

@@ -1,6 +1,6 @@
 """False discovery rate and power of relframe and of its peers.
 
-python -m tests.benchmarks.error_rates [--seeds 200] [--peer-seeds 30] [DESIGN ...]
+python -m tests.benchmarks.error_rates [--seeds 200] [--peer-seeds 20] [DESIGN ...]
 """
 
 import argparse
@@ -38,7 +38,19 @@ def default(study, prior):
 
 
 def with_options(label, **options):
-    return lambda study, prior: {label: discover(study, **options).discovery}
+    def method(study, prior):
+        try:
+            return {label: discover(study, **options).discovery}
+        except relframe.DataError:  # a refusal selects nothing
+            return {label: np.zeros(len(study), dtype=bool)}
+
+    return method
+
+
+def global_locfdr(study, prior):
+    return {
+        "global locfdr": lowest_lfdr(relframe.engine("locfdr").fit(study.z).lfdr(study.z), ALPHA)
+    }
 
 
 def best_possible(study, prior):
@@ -68,7 +80,7 @@ PEERS = {
     "locfdr": with_options("engine locfdr", engine="locfdr"),
     "bh": with_options("engine bh", engine="bh"),
     "paper": with_options("paper recipe", recipe="paper"),
-    "global_locfdr": with_options("global locfdr", engine="locfdr", x=[]),
+    "global_locfdr": global_locfdr,
     "ihw": weighted_bh,
 }
 LEARNERS = {name: with_options(f"learner {name}", learner=name) for name in ("lm", "lasso", "knn")}
@@ -107,7 +119,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", default=list(DESIGNS))
     parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--peer-seeds", type=int, default=30, help="for the slower methods")
+    parser.add_argument("--peer-seeds", type=int, default=20, help="for the slower methods")
     parser.add_argument("--methods", default=",".join(available), help="also lm, lasso, knn")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
