@@ -67,6 +67,7 @@ FORMS = {
     "padded numbers": CLEAN.replace(",2,", ", 2 , ").replace("x,z", " x , z "),
     "quoted": '"gene","x","z"\n' + CLEAN.partition("\n")[2].replace("0.5", '"0.5"'),
     "dangling separator": CLEAN.replace("\n", ",\n"),
+    "trailing minus": CLEAN.replace("-1.25", "1.25-"),
     "true minus": CLEAN.replace("-1", "−1"),
     "xlsx": workbook(ROWS),
     "xlsx with a title": workbook([["My study"], [], *ROWS]),
@@ -147,3 +148,9 @@ def test_a_bad_file_gets_its_cause(read, content, message):
 def test_rows_that_a_stray_quote_swallows_are_reported(read):
     with pytest.warns(relframe.RelframeWarning, match="2 lines that look like rows"):
         read('name\tz\na\t1\n"b\t2\nc\t3\nd"\t4\ne\t5\nf\t6\n')
+
+
+@pytest.mark.parametrize("cell", ["<0.001", "about 3"])
+def test_words_in_the_first_row_do_not_make_it_the_header(read, cell):
+    table = read(f"gene,p\na,{cell}\nb,0.5\nc,0.7\nd,0.9\n")
+    assert (list(table), len(table)) == (["gene", "p"], 4)

@@ -145,9 +145,8 @@ def noise(n=4000):
     [
         (lambda: {"z": noise(150)}, "only 150 cases"),
         (lambda: {"z": noise(), "x": np.arange(4000)}, "No effect of x"),
-        (lambda: {"z": (z := 2 * noise())[np.abs(z) > 2.5]}, "filtered to its hits"),
         (
-            lambda: {"p": (p := 2 * stats.norm.sf(np.abs(2 * noise())))[p < 0.05]},
+            lambda: {"p": (p := 2 * stats.norm.sf(np.abs(2 * noise())))[p < 0.05], "engine": "bh"},
             "filtered to its hits",
         ),
         (lambda: {"p": np.ceil(200 * stats.norm.sf(np.abs(noise()))) / 100}, "few permutations"),
@@ -216,6 +215,7 @@ def with_signals():
             lambda: {"z": noise() + np.resize([-2.5, 2.5], 4000)},
             "no single central peak.*--null theoretical",
         ),
+        (lambda: {"z": (z := 2 * noise())[np.abs(z) > 2.5]}, "filtered to its hits"),
         (lambda: {"p": -np.log10(2 * stats.norm.sf(np.abs(noise())))}, "logarithms"),
         (lambda: {"p": 2 * stats.norm.sf(np.abs(noise())), "sign": np.exp(noise())}, "Every sign"),
         (lambda: {"z": noise(), "x": stats.norm.sf(np.abs(noise()))}, "function of the score"),

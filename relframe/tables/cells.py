@@ -14,7 +14,9 @@ MISSING = frozenset({
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _PLAIN = rf"^[-+]?(?:(?:\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))$"
-_LOOKS_NUMERIC = re.compile(rf"[-+−(]?(?:[.,]?\d[\d.,' \u00a0\u202f]*{_EXPONENT}%?\)?|(?i:inf))")
+_LOOKS_NUMERIC = re.compile(
+    rf"(?:< ?|[-+−(])?(?:[.,]?\d[\d.,' \u00a0\u202f]*{_EXPONENT}%?[-)]?|(?i:inf))"
+)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -77,6 +79,7 @@ def _in_plain_notation(column: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
     column = pc.replace_substring_regex(column, "[−–]", "-")
     column = pc.replace_substring_regex(column, r"^'|^=\"|\"$", "")
     column = pc.replace_substring_regex(column, r"^\((.*)\)$", r"-\1")
+    column = pc.replace_substring_regex(column, r"^([\d.,]+)-$", r"-\1")
     column = pc.replace_substring_regex(column, r"(\d)[dD]([-+]\d+)$", r"\1e\2")
     column = pc.replace_substring_regex(column, r"(\d)\s?%$", r"\1e-2")
     separators = rf"[{_OTHER[mark]} '’\x{{a0}}\x{{202f}}]"

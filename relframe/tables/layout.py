@@ -85,41 +85,42 @@ def _is_one_decimal_column(lines: Sequence[str]) -> bool:
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header:
-    """The last row of words above the numbers. R's header that is one field short is completed."""
+    """The fullest row of words above the numbers. A header one field short is R's."""
     content = _content(rows)
     if not content:
         raise DataError("The table is empty.")
     width, _ = _usual_width(content)
     body = [row for row in content[len(content) // 2 :] if len(row) == width]
-    numeric = [
-        column
-        for column in range(min(width, 200))
-        if sum(looks_numeric(row[column]) for row in body)
-        > sum(_is_word(row[column]) for row in body)
-    ]
+    numeric = [column for column in range(min(width, 200)) if _is_numeric(body, column)]
     # A separator at the end of every row is no column.
     dangles = width > 1 and all(not row[-1].strip() for row in body)
-    candidates = []
+    candidates, gaps = [], 0
     for position, row in enumerate(rows):
-        if len(row) not in (width, width - 1) or not any(cell.strip() for cell in row):
-            continue
         names = [cell.strip() for cell in row]
+        gaps += not any(names)
+        if len(row) not in (width, width - 1) or not any(names):
+            continue
         if len(row) < width:
             names = [*names, ""] if dangles else ["", *names]
         words = sum(_is_word(names[column]) for column in numeric)
-        is_comment = row[0].startswith("#")
-        if 2 * words >= len(numeric):
-            candidates.append((not is_comment, sum(map(bool, names)), position, names))
-        if not is_comment and (
-            not numeric
-            or (2 * words < len(numeric) and any(looks_numeric(names[c]) for c in numeric))
-        ):
+        is_comment, is_words = row[0].startswith("#"), 2 * words >= len(numeric)
+        if is_words:
+            # Among equals, a title is set off by a gap, or is as narrow as a single column.
+            lateness = position if width == 1 or is_comment else -position
+            merit = not is_comment, words, sum(map(bool, names)), gaps, lateness
+            candidates.append((merit, Header(names, position + 1)))
+        is_data = not is_words and any(looks_numeric(names[column]) for column in numeric)
+        if not is_comment and (is_data or not numeric):
             break
-    if not candidates:
-        first = next(position for position, row in enumerate(rows) if _content([row]))
-        return Header([f"column{i + 1}" for i in range(width)], first, is_found=False)
-    *_, position, names = max(candidates)
-    return Header(names, position + 1)
+    if candidates:
+        return max(candidates, key=lambda candidate: candidate[0])[1]
+    first = next(position for position, row in enumerate(rows) if _content([row]))
+    return Header([f"column{i + 1}" for i in range(width)], first, is_found=False)
+
+
+def _is_numeric(rows: Sequence[Sequence[str]], column: int) -> bool:
+    cells = [row[column] for row in rows]
+    return sum(map(looks_numeric, cells)) > sum(map(_is_word, cells))
 
 
 def _is_word(cell: str) -> bool:

@@ -176,6 +176,8 @@ class Digest:
                 raise DataError(
                     f"{note} in {counted(n, 'row')}. Give p-values, not their logarithms."
                 )
+            if note.endswith("is not a number") and n > 0.25 * self.rows:
+                raise DataError(f"{note} in {counted(n, 'row')}. Check the column, and --decimal.")
         if self.notes:
             unanswered = self.rows - self.answered
             lead = (

@@ -32,8 +32,14 @@ def check_size(model: Model) -> None:
         )
 
 
-def check_fit(model: Model, reader: Reader) -> bool:
-    """Checks that bear on every engine. Returns whether the scores themselves are sound."""
+def check_fit(model: Model, reader: Reader) -> None:
+    """Checks that bear on every engine, for the tasks that select nothing."""
+    _check_inputs(model, reader)
+    if doubt := _adjusted(reader) or _filtered(model.cases, reader):
+        warn(doubt)
+
+
+def _check_inputs(model: Model, reader: Reader) -> None:
     check_size(model)
     _refuse_circular_covariates(model.cases)
     columns = reader.statistic.columns
@@ -45,9 +51,6 @@ def check_fit(model: Model, reader: Reader) -> bool:
     unused = [name for name in _unused_covariates(model) if name not in reader.statistic.names]
     if unused:
         warn(f"No effect of {listing(unused, 8)} on the scores was found, so it goes unused.")
-    if doubt := _adjusted(reader) or _filtered(model.cases, reader):
-        warn(doubt)
-    return not doubt
 
 
 def check_discoveries(model: Model, scorer: Scorer, reader: Reader, digest: Digest) -> None:
@@ -58,16 +61,18 @@ def check_discoveries(model: Model, scorer: Scorer, reader: Reader, digest: Dige
     cases, means, sds = cases.take(known), columns["null_mean"][known], columns["null_sd"][known]
     scores = ((cases.z - means) / sds).clip(-1e6, 1e6)
     is_theoretical = bool((sds == 1).all() and (means == 0).all())
-    is_sound = check_fit(model, reader)
+    _check_inputs(model, reader)
+    doubt = _filtered(cases, reader)
+    if doubt and not is_theoretical:
+        raise DataError(doubt)
     if "lfdr" in model.offers or not is_theoretical:
         _refuse_censored(reader, digest)
     if not is_theoretical:
         _refuse_absurd_list(reader, digest)
         null_checks.refuse_collapse(scores, sds)
     selected = digest.discoveries / digest.answered
-    if not is_sound:
-        return
-    doubt = _coarse(cases, reader, digest) or _off_center(means, sds, reader)
+    doubt = doubt or _adjusted(reader) or _coarse(cases, reader, digest)
+    doubt = doubt or _off_center(means, sds, reader)
     if is_theoretical:
         doubt = doubt or null_checks.against_theory(*cases.pooled(scores))
     else:
@@ -143,7 +148,8 @@ def _adjusted(reader: Reader) -> str | None:
 
 def _filtered(cases: Cases, reader: Reader) -> str | None:
     """No score near 0, and the most of them right at the smallest size: a cut was made there."""
-    sizes = np.abs(cases.z if cases.noise is None else cases.z / (cases.noise + 1e-300))
+    with np.errstate(all="ignore"):
+        sizes = np.fmin(np.abs(cases.z if cases.noise is None else cases.z / cases.noise), 1e9)
     order = np.argsort(sizes)
     least, tenth, low, high = weighted_quantile(
         sizes[order], cases.weights[order], [0, 0.1, 0.4, 0.5]
