@@ -1,29 +1,24 @@
-"""Finds plugins, keeps the broken ones apart, and makes engines and learners by name."""
+"""Holds plugins, keeps the broken ones apart, and makes engines and learners by name."""
 
 import copy
 import functools
-import importlib.metadata
-import importlib.util
-import inspect
 import os
-import re
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import attrs
-import pluggy
 
 from relframe.contract import hooks
 from relframe.contract.errors import UsageError, describe, listing, unknown
-from relframe.contract.options import configure, name_of, options_of
+from relframe.contract.loading import call_hooks, entry_points, flaw_in, imported, normalized
+from relframe.contract.options import configure, name_of
 from relframe.contract.protocols import fit_anew
 from relframe.contract.sample import Sample
 
 ALLOW_LIST = "RELFRAME_PLUGINS"
-_HOOKS = {"engine": "relframe_engines", "learner": "relframe_learners"}
 
 
 @attrs.frozen
@@ -72,12 +67,10 @@ class Registry:
 
     def __init__(self, *, installed: bool = True) -> None:
         self._entries: list[Entry] = []
-        self._manager = pluggy.PluginManager(hooks.PROJECT)
-        self._manager.add_hookspecs(hooks)
         allowed = os.environ.get(ALLOW_LIST) if installed else ""
-        names = {_normalized(name) for name in f"{hooks.PROJECT},{allowed}".split(",")}
-        for distribution, version, point in _entry_points():
-            if allowed is None or {distribution, _normalized(point.name)} & names:
+        names = {normalized(name) for name in f"{hooks.PROJECT},{allowed}".split(",")}
+        for distribution, version, point in entry_points():
+            if allowed is None or {distribution, normalized(point.name)} & names:
                 self._load(point.load, point.name, distribution, version)
 
     def add(self, plugin: object) -> None:
@@ -88,11 +81,11 @@ class Registry:
         staging = self._copy()
         staging._entries = []
         if isinstance(plugin, str | os.PathLike):
-            with _imported(Path(plugin)) as load:
-                staging._load(load, Path(plugin).stem, _normalized(Path(plugin).stem), None)
+            with imported(Path(plugin)) as load:
+                staging._load(load, Path(plugin).stem, normalized(Path(plugin).stem), None)
         else:
             name = getattr(plugin, "__name__", type(plugin).__name__)
-            staging._load(lambda: plugin, name, _normalized(name), None)
+            staging._load(lambda: plugin, name, normalized(name), None)
         for entry in staging._entries:
             if entry.error:
                 raise UsageError(_broken(entry))
@@ -121,7 +114,7 @@ class Registry:
         return [
             entry
             for entry in self._entries
-            if entry.name == bare and _normalized(distribution) in ("", entry.distribution)
+            if entry.name == bare and normalized(distribution) in ("", entry.distribution)
         ]
 
     def _find(self, name: str, kind: str) -> Entry:
@@ -155,12 +148,12 @@ class Registry:
         source = Entry(name, None, distribution, version)
         try:
             with redirect_stdout(sys.stderr):  # standard output may be carrying JSON
-                found = self._call_hooks(load())
+                found = call_hooks(load())
         except (Exception, SystemExit) as error:
             self._entries.append(attrs.evolve(source, error=describe(error)))
             return
         for kind, plugin in found:
-            flaw = _flaw(plugin, kind)
+            flaw = flaw_in(plugin, kind)
             entry = attrs.evolve(source, kind=kind, error=flaw)
             if not flaw:
                 entry = attrs.evolve(entry, name=name_of(plugin), plugin=plugin)
@@ -170,85 +163,13 @@ class Registry:
                     entry = attrs.evolve(entry, plugin=None, error=twice)
             self._entries.append(entry)
 
-    def _call_hooks(self, plugin: object) -> list[tuple[str, Any]]:
-        """Call one plugin's hooks on their own, so that a failure is known to be its own."""
-        advice = f"the hooks are {' and '.join(_HOOKS.values())}, marked with @relframe.hookimpl"
-        found: list[tuple[str, Any]] = []
-        try:
-            self._manager.register(plugin)
-            self._manager.check_pending()
-            if not self._manager.get_hookcallers(plugin):
-                raise UsageError(f"it implements no hook; {advice}")
-            for kind, hook in _HOOKS.items():
-                for classes in getattr(self._manager.hook, hook)():
-                    if not isinstance(classes, list | tuple):
-                        raise UsageError(f"{hook} must return a list of classes, not {classes!r}")
-                    found += [(kind, each) for each in classes]
-        except pluggy.PluginValidationError as error:
-            raise UsageError(f"{str(error).split(' in plugin ')[0]}; {advice}") from error
-        finally:
-            if self._manager.is_registered(plugin):
-                self._manager.unregister(plugin)
-        if not found:
-            raise UsageError("its hooks return no classes")
-        return found
-
 
 def _same_name(one: Entry, other: Entry) -> bool:
     return (one.kind, one.qualified_name) == (other.kind, other.qualified_name)
 
 
-def _flaw(plugin: Any, kind: str) -> str | None:
-    """Why this is no engine or learner class, if it is not."""
-    if not inspect.isclass(plugin):
-        return f"{_HOOKS[kind]} must return classes, and {plugin!r} is not one"
-    if not callable(getattr(plugin, "fit", None)):
-        return f"{plugin.__name__} is no {kind}: it has no fit method"
-    if not hasattr(plugin, "name") or not re.fullmatch(r"[\w-]+", name_of(plugin)):
-        return f'{plugin.__name__} needs a name of letters, digits, - and _, as in name = "kde"'
-    options_of(plugin)  # reads the annotations while the module can still be found
-    return None
-
-
 def _broken(entry: Entry) -> str:
     return f"The plugin {entry.name!r} from {entry.distribution} is broken: {entry.error}."
-
-
-def _normalized(distribution: str) -> str:
-    return re.sub(r"[-_.]+", "-", distribution.strip()).lower()
-
-
-def _entry_points() -> list[tuple[str, str, importlib.metadata.EntryPoint]]:
-    """Every installed entry point, in an order that does not depend on the file system."""
-    points: dict[tuple[str, str], tuple[str, importlib.metadata.EntryPoint]] = {}
-    # An empty entry of sys.path is the working directory, which is never searched unasked.
-    for each in importlib.metadata.distributions(path=[entry for entry in sys.path if entry]):
-        try:
-            for point in each.entry_points.select(group=hooks.PROJECT):
-                points.setdefault((_normalized(each.name), point.name), (each.version, point))
-        except (ValueError, TypeError):
-            continue  # another package's unreadable metadata
-    return [(key[0], *points[key]) for key in sorted(points)]
-
-
-@contextmanager
-def _imported(path: Path) -> Iterator[Callable[[], object]]:
-    """Loads a file as a module, which is forgotten after so that its classes pickle by value."""
-    name = f"_relframe_plugin_{path.stem}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    if not path.is_file() or spec is None or spec.loader is None:
-        raise UsageError(f"There is no Python file {path}.")
-    module, loader = importlib.util.module_from_spec(spec), spec.loader
-
-    def load() -> object:
-        loader.exec_module(module)
-        return module
-
-    sys.modules[name] = module
-    try:
-        yield load
-    finally:
-        del sys.modules[name]
 
 
 @functools.cache

@@ -8,14 +8,38 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relframe.contract.errors import UsageError, collect_warnings, counted, warn
+from relframe.contract.options import name_of
 from relframe.contract.registry import Registry
 from relframe.converter.capabilities import probe, require
 from relframe.converter.columns import Kinds, as_frame, as_numbers
 from relframe.converter.fitting import InMemory, Source
+from relframe.converter.local import LocalFit
 from relframe.converter.model import Model
 from relframe.converter.parallel import single_threaded
 from relframe.converter.settings import Options, Settings, resolve
+from relframe.numerics import Array
 from relframe.relevance.cases import Cases
+
+
+@attrs.frozen(repr=False)
+class Customized:
+    """An engine that has learned how the cases differ.
+
+    x is a value, a value for each covariate in order, or a mapping from their names.
+    """
+
+    _model: Model
+
+    def __repr__(self) -> str:
+        return f"<{name_of(self._model.engine)} customized on {self._model.size:,} cases>"
+
+    def at(self, x: Any = None) -> LocalFit:
+        """The engine fitted to LASER(x), answering on the scale of z."""
+        return self._model.at(x)
+
+    def laser(self, x: Any = None) -> Array:
+        """LASER(x) on the scale of z: as many scores as there are cases, up to a million."""
+        return self._model.laser(x)
 
 
 @attrs.frozen
@@ -25,7 +49,7 @@ class Converter:
     _settings: Settings
     _registry: Registry
 
-    def fit(self, X: Any, z: ArrayLike) -> Model:
+    def fit(self, X: Any, z: ArrayLike) -> Customized:
         """Learn how the cases differ by X: a table, a vector, a matrix, or None.
 
         Rows with a missing value are left out, with a warning.
@@ -41,7 +65,7 @@ class Converter:
             if not complete.all():
                 warn(f"{counted((~complete).sum(), 'row')} with a missing value are left out.")
                 cases = cases.take(complete)
-            return fit_model(InMemory(cases), kinds, self._settings, self._registry)
+            return Customized(fit_model(InMemory(cases), kinds, self._settings, self._registry))
 
 
 def customize(engine: Any = None, **options: Unpack[Options]) -> Converter:
@@ -64,6 +88,8 @@ def fit_model(source: Source, kinds: Kinds, settings: Settings, registry: Regist
     if settings.null_engine_is_chosen and (offered := probe(settings.test_null_engine)):
         require(settings.test_null_engine, offered, {"null"}, "be the null engine", registry)
     model = Model.fit(source, kinds, settings)
+    if settings.null_engine_is_chosen and model.cases.noise is not None:
+        raise UsageError("With known standard errors there is no null to estimate: no null engine.")
     if settings.indirect:
         require(model.engine, model.offers, {"lfdr"}, "give an indirect lfdr", registry)
     return model

@@ -161,8 +161,12 @@ def _smoothed_widths(prior: Prior, size: int) -> Array:
     """
     finest = size**-0.125
     is_density = (neighbour_gaps(prior) < FINE_GRID) & (prior.sd > finest * prior.noise_sd)
-    near = np.abs(prior.effects[:, None] - prior.effects) < prior.noise_sd / 2
-    variance = np.minimum(finest**2 + 16 / (size * (near @ prior.weights)), 1)
+    below = np.append(0, np.cumsum(prior.weights))
+    low, high = (
+        below[np.searchsorted(prior.effects, prior.effects + side * prior.noise_sd / 2)]
+        for side in (-1, 1)
+    )
+    variance = np.minimum(finest**2 + 16 / np.maximum(size * (high - low), 1), 1)
     return np.where(is_density, plain_widths(prior), np.sqrt(variance) * prior.noise_sd)
 
 

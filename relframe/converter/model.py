@@ -25,7 +25,7 @@ from relframe.relevance.lp import lp_coefficients
 
 @attrs.frozen(eq=False, slots=False)
 class Model:
-    """What ``customize(engine).fit(X, z)`` returns. `at` and `laser` are its public methods."""
+    """The settings, the cases that were fitted, and their model of relevance."""
 
     settings: Settings
     kinds: Kinds
@@ -37,15 +37,8 @@ class Model:
         cases = cases_to_fit(source, settings)
         return cls(settings, kinds, cases, flatten(cases, settings))
 
-    def __repr__(self) -> str:
-        return f"<{name_of(self.engine)} customized on {self.size:,} cases>"
-
     def at(self, x: Any = None, *, se: float | None = None) -> LocalFit:
-        """The engine fitted to LASER(x), answering on the scale of z.
-
-        x is a value, a value for each covariate in order, or a mapping from their names. `se` is
-        the case's standard error, for a model that was fitted with them.
-        """
+        """The engine at x; `se` is for a model that was fitted with standard errors."""
         with single_threaded():
             where = self.locate(x, se)
             coefficients = where.coefficients[0]
@@ -59,10 +52,9 @@ class Model:
                 seed=self.settings.seed,
             )
 
-    def laser(self, x: Any = None, *, se: float | None = None) -> Array:
-        """LASER(x) on the scale of z: as many scores as there are cases, up to a million."""
+    def laser(self, x: Any = None) -> Array:
         with single_threaded():
-            where = self.locate(x, se)
+            where = self.locate(x)
             scores = np.asarray(self.sample(where.coefficients[0]))
         laser: Array = where.center[0] + where.scale[0] * scores
         return laser
@@ -114,8 +106,6 @@ class Model:
         return Null(middle, (high - low) / 1.349 or 1.0)
 
     def locate(self, x: Any, se: float | None = None) -> Location:
-        if (se is None) != (self.cases.noise is None):
-            raise UsageError("Give se if, and only if, the model was fitted with standard errors.")
         if se is not None and not se >= 0:
             raise UsageError(f"A standard error cannot be {se:g}.")
         point = self.kinds.point(x)

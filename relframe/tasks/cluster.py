@@ -86,6 +86,11 @@ class ClusterTable:
             q_values = tally.q_function(question.rule)
         partition = _Partition(self.reader, scorer, question, q_values)
         digest = _fold(self.frame, partition.digest, Digest.merge)
+        if not self.frame.known_divisions:  # the index may start again in each partition
+            labels = digest.shown["y", "label"]
+            digest.shown["y", "label"] = labels.str.replace(
+                r"^row \d+$", r"\g<0> of a part", regex=True
+            )
         meta = partition.table(self.frame._meta)
         shared = dask.delayed(partition, traverse=False)
         return self.frame.map_partitions(_table, shared, meta=meta, enforce_metadata=False), digest

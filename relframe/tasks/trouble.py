@@ -7,7 +7,7 @@ import re
 
 import attrs
 import numpy as np
-from scipy import stats
+import pandas as pd
 
 from relframe.contract.errors import DataError, listing, warn
 from relframe.converter.model import Model
@@ -89,7 +89,7 @@ def _refuse_circular_covariates(cases: Cases) -> None:
     some = cases.take(np.linspace(0, len(cases) - 1, min(len(cases), 500)).astype(int))
     for name, column in some.covariates.select_dtypes(float).items():
         for scores in (some.z, np.abs(some.z)):
-            ranks = stats.rankdata([column, scores], axis=1)
+            ranks = pd.DataFrame([column.to_numpy(), scores]).rank(axis=1).to_numpy()
             if np.ptp(ranks, axis=1).all() and abs(np.corrcoef(ranks)[0, 1]) > 0.9999:
                 raise DataError(
                     f"The covariate {name} is a function of the score, as its own p-value is. "
