@@ -48,7 +48,7 @@ class LpRelevance(Relevance):
 
 def fit_lp(cases: Cases, design: Design, plan: Plan) -> LpRelevance:
     """Centre z by regression, then regress each rank polynomial of what is left."""
-    cases.location_scale(cases.z)
+    cases.location_scale(cases.z)  # refuses scores with no spread
     center = Curve()
     if plan.center_learner is not None and not cases.unsigned:
         # One wild score would bend a least-squares centre for every other case.
@@ -57,6 +57,7 @@ def fit_lp(cases: Cases, design: Design, plan: Plan) -> LpRelevance:
             Regression.fit(_tamed(plan.center_learner), design, tame[:, None], cases.weights)
         )
     y = cases.z - center(design)
+    cases.location_scale(y)  # refuses scores that the covariates determine
     values, weights = cases.pooled(y)
     polynomials = RankPolynomials.fit(values, weights, DEGREE)
     regression = Regression.fit(_tamed(plan.learner), design, polynomials(y), cases.weights)

@@ -40,9 +40,8 @@ def main():
             part = relframe.simulate("wave", n=ROWS_EACH, rng=seed)
             part.to_parquet(Path(folder, f"{seed}.parquet"))
             size += part.memory_usage().sum() / 1e9
-        print(
-            f"{partitions * ROWS_EACH:,} rows, {size:.1f} GB; {WORKERS} workers of {GIGABYTES_EACH} GB"
-        )
+        print(f"{partitions * ROWS_EACH:,} rows, {size:.1f} GB in memory")
+        print(f"{WORKERS} workers of {GIGABYTES_EACH} GB each")
         start = time.perf_counter()
         found = relframe.discover(dd.read_parquet(folder), z="z", x=["x1", "x2"])
         print(f"{found.discoveries:,} discoveries in {time.perf_counter() - start:.0f} s")
