@@ -38,7 +38,7 @@ def test_the_command_line_and_python_agree(noisy, noisy_csv, tmp_path):
         "discover", noisy_csv, "--z=Z", "--x=x", "--alpha=0.2", "-o", tmp_path / "out.csv"
     )
     expected = discover(noisy, z="z", x="x", alpha=0.2)
-    written = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")
+    written = pd.read_csv(tmp_path / "out.csv")
     assert list(written) == [*noisy, *ADDED]
     assert (summary["n"], summary["discoveries"]) == (len(noisy), expected.discoveries)
     pd.testing.assert_frame_equal(written.iloc[:, :-1], expected.table.iloc[:, :-1])

@@ -25,7 +25,7 @@ class Knn:
         metadata={"help": "How many neighbours; by default the square root of the number of rows."},
     )
     exact_up_to: int = attrs.field(
-        default=10_000,
+        default=5_000,
         validator=attrs.validators.ge(0),
         metadata={"help": "With more rows than this, each x borrows from one of 3,000 prototypes."},
     )
