@@ -1,9 +1,11 @@
 """The `knn` learner."""
 
+import functools
 import math
 
 import attrs
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 import relframe
@@ -34,46 +36,65 @@ class Knn:
         self, design: Array, responses: Array, weights: Array | None = None
     ) -> "KnnFit | PrototypeFit":
         w = np.ones(len(design)) if weights is None else weights
-        points, position = _distinct_rows(design)
+        points, position = _distinct_rows(design.astype(float))
         totals = np.column_stack([np.bincount(position, w * each) for each in responses.T])
         k = min(self.k or math.ceil(math.sqrt(len(design))), len(design))
-        fit = KnnFit(KDTree(points), np.bincount(position), np.bincount(position, w), totals, k)
+        counts, mass = np.bincount(position), np.bincount(position, w)
         if len(design) <= self.exact_up_to or len(points) <= _PROTOTYPES:
-            return fit
-        prototypes = points[np.linspace(0, len(points) - 1, _PROTOTYPES).astype(int)]
-        return PrototypeFit(KDTree(prototypes), fit.predict(prototypes))
+            return KnnFit(_Search(KDTree(points), counts, k), mass, totals)
+        tree, members = _prototypes(points.tobytes(), counts.tobytes(), points.shape[1], k)
+        return PrototypeFit(tree, members @ totals / (members @ mass)[:, None])
 
 
 @attrs.frozen(eq=False)
-class KnnFit:
-    """The distinct rows, with the count, the weight and the weighted responses at each."""
+class _Search:
+    """The distinct rows, and how often each occurs."""
 
     tree: KDTree
     counts: Array
-    weights: Array
-    totals: Array
     k: int
 
-    def predict(self, design: Array) -> Array:
-        points, position = _distinct_rows(design)
-        width = min(int(1.2 * self.k / self.counts.mean()) + 3, len(self.counts))
-        means: Array = self._means(points, width)[position]
-        return means
-
-    def _means(self, points: Array, width: int) -> Array:
-        """Look at `width` distinct neighbours, and further for points whose ties run past them."""
+    def members(self, points: Array, width: int | None = None) -> sparse.csr_array:
+        """Which rows are neighbours of each point. Ties that run past `width` widen the search."""
+        width = min(width or int(1.2 * self.k / self.counts.mean()) + 3, len(self.counts))
         if len(points) > 1 and len(points) * width > _MOST_CELLS:
-            return np.vstack([self._means(half, width) for half in np.array_split(points, 2)])
+            halves = [self.members(half, width) for half in np.array_split(points, 2)]
+            return sparse.vstack(halves, format="csr")
         distance, index = self.tree.query(points, k=range(1, width + 1))
         short = np.cumsum(self.counts[index], axis=1) < self.k
         boundary = distance[np.arange(len(points)), np.minimum(short.sum(axis=1), width - 1)]
         inside = distance <= boundary[:, None] + 1e-9
-        mass = (inside * self.weights[index]).sum(axis=1, keepdims=True)
-        means: Array = np.einsum("ij,ijk->ik", inside, self.totals[index]) / mass
-        unsure = inside[:, -1]
-        if unsure.any() and width < len(self.counts):
-            means[unsure] = self._means(points[unsure], min(2 * width, len(self.counts)))
-        return means
+        if inside[:, -1].any() and width < len(self.counts):
+            return self.members(points, 2 * width)
+        starts = np.append(0, np.cumsum(inside.sum(axis=1)))
+        shape = len(points), len(self.counts)
+        return sparse.csr_array((np.ones(starts[-1]), index[inside], starts), shape=shape)
+
+
+@functools.lru_cache(maxsize=3)
+def _prototypes(
+    rows: bytes, counts: bytes, columns: int, k: int
+) -> tuple[KDTree, sparse.csr_array]:
+    """Cached, because a null is fitted by many regressions on the same three folds."""
+    points = np.frombuffer(rows).reshape(-1, columns)
+    chosen = points[np.linspace(0, len(points) - 1, _PROTOTYPES).astype(int)]
+    search = _Search(KDTree(points), np.frombuffer(counts, dtype=np.intp), k)
+    return KDTree(chosen), search.members(chosen)
+
+
+@attrs.frozen(eq=False)
+class KnnFit:
+    """The weight and the weighted responses at each distinct row."""
+
+    search: _Search
+    weights: Array
+    totals: Array
+
+    def predict(self, design: Array) -> Array:
+        points, position = _distinct_rows(design)
+        members = self.search.members(points)
+        means: Array = members @ self.totals / (members @ self.weights)[:, None]
+        return np.take(means, position, axis=0)
 
 
 @attrs.frozen(eq=False)
