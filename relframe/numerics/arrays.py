@@ -51,6 +51,17 @@ def bin_means(values: Array, weights: Array, width: float) -> tuple[Array, Array
     return np.add.reduceat(weights * values, starts) / mass, mass
 
 
+def bin_means_within(
+    values: Array, weights: Array, width: float, reach: float
+) -> tuple[Array, Array]:
+    """`bin_means` for values in any order, which are first pulled in to ± `reach`."""
+    values = values.clip(-reach, reach)
+    bins = np.floor(values / width).astype(np.intp)
+    bins -= bins.min()
+    mass = np.bincount(bins, weights)
+    return np.bincount(bins, weights * values)[mass > 0] / mass[mass > 0], mass[mass > 0]
+
+
 def search_many(knots: Array, values: Array) -> Array:
     """`numpy.searchsorted`, sped up for many values by a table of first guesses."""
     is_worthwhile = (

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 from scipy import optimize, special
 
-from relframe.numerics.arrays import Array, bin_means, normal_logpdf, robust_location_scale
+from relframe.numerics.arrays import Array, bin_means_within, normal_logpdf, robust_location_scale
 from relframe.numerics.mixing import mixing_weights
 from relframe.numerics.shapes import KNOTS, Shape
 from relframe.numerics.two_groups import effect_grid, far_bands, signal_penalty
@@ -46,8 +46,9 @@ class Family:
 
     def shape(self) -> Shape:
         t = np.sinh(np.arcsinh(self._in_each_hump(KNOTS)[0]) - self.skew)
+        far = special.stdtr(1 / self.tail, -np.abs(t))
         with np.errstate(divide="ignore"):
-            below, above = (np.log(special.stdtr(1 / self.tail, s).mean(axis=0)) for s in (t, -t))
+            below, above = (np.log(np.where(s < 0, far, 1 - far).mean(axis=0)) for s in (t, -t))
             name = f"flatness {self.flatness:.2f}, skew {self.skew:.2f}, tail {self.tail:.2f}"
             return Shape.of_tails(below, above, name)
 
@@ -94,11 +95,11 @@ def fit_shaped_null(
     start: ShapedNull,
     most_tail: float | None,
 ) -> ShapedNull:
-    """Fit the null to sorted values that are roughly standardised, and worth `size` cases.
+    """Fit the null to values that are roughly standardised, and worth `size` cases.
 
     With no `most_tail`, the family stays as it starts.
     """
-    scores, counts = bin_means(values.clip(-50, 50), weights, _BIN_WIDTH)
+    scores, counts = bin_means_within(values, weights, _BIN_WIDTH, 50)
     share, effects, far = counts / counts.sum(), effect_grid()[1:], far_bands(scores)
     discount = math.exp(-signal_penalty(size))
     mixing: Array | None = None

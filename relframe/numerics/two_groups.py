@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import optimize, special
 
-from relframe.numerics.arrays import Array, bin_means, normal_logpdf, robust_location_scale
+from relframe.numerics.arrays import Array, bin_means_within, normal_logpdf, robust_location_scale
 from relframe.numerics.mixing import mixing_weights
 
 # Beyond this many null standard deviations a score is a signal whatever its exact value.
@@ -80,8 +80,8 @@ def effect_shares(
     effects: Array,
     null_logpdf: Callable[[Array], Array] = normal_logpdf,
 ) -> Array:
-    """The likeliest share of each effect, among sorted and standardised values."""
-    scores, counts = bin_means(values.clip(-FAR, FAR), weights, _BIN_WIDTH)
+    """The likeliest share of each effect, among standardised values."""
+    scores, counts = bin_means_within(values, weights, _BIN_WIDTH, FAR)
     signals = normal_logpdf(scores[:, None] - effects[1:])
     # Weak effects could take the null's own share by chance, so they pay for theirs.
     signals -= (np.abs(effects[1:]) < GAP) * _WEAK_PENALTY / math.sqrt(weights.sum())
@@ -118,10 +118,13 @@ def estimate_null(
     symmetric: bool,
     size: float,
 ) -> tuple[float, float]:
-    """Maximise the likelihood less the penalty, profiled over the shares, for `size` cases."""
+    """Maximise the likelihood less the penalty, profiled over the shares, for `size` cases.
+
+    Without a `start`, the values must be sorted.
+    """
     center, unit = start or robust_location_scale(values, weights)
     center = 0.0 if symmetric else center
-    scores, counts = bin_means(np.clip((values - center) / unit, -50, 50), weights, _BIN_WIDTH)
+    scores, counts = bin_means_within((values - center) / unit, weights, _BIN_WIDTH, 50)
     share = counts / counts.sum()
     discount = np.where(effects == 0, 1.0, math.exp(-signal_penalty(size)))
     far = far_bands(scores)

@@ -79,11 +79,15 @@ class Cases:
         ]
         return self.take(np.lexsort([*self._arrays[1:], self.z, *keys[::-1]]))
 
-    def pooled(self, values: Array) -> tuple[Array, Array]:
-        """One value for each row, sorted and with their weights; mirrored if signs are unknown."""
-        weights = self.weights
+    def mirrored(self, values: Array) -> tuple[Array, Array]:
+        """One value for each row, with their weights; and its negative, if signs are unknown."""
         if self.unsigned:
-            values, weights = np.concatenate([-values, values]), np.tile(weights / 2, 2)
+            return np.concatenate([-values, values]), np.tile(self.weights / 2, 2)
+        return values, self.weights
+
+    def pooled(self, values: Array) -> tuple[Array, Array]:
+        """The same, sorted."""
+        values, weights = self.mirrored(values)
         order = np.argsort(values)
         return values[order], weights[order]
 

@@ -4,6 +4,7 @@ z = m(x) + s(x)·y. For a null case y has one shape at every x: N(0, 1), unless 
 another. For a signal it is θ + N(0, 1), with θ at least 2 away from 0.
 """
 
+import functools
 import math
 
 import attrs
@@ -16,7 +17,7 @@ from relframe.core.relevance.cases import Cases
 from relframe.core.relevance.covariates import Design
 from relframe.core.relevance.mixture_fit import best_fit
 from relframe.core.relevance.regression import Curve
-from relframe.core.relevance.tilt import Tilt
+from relframe.core.relevance.tilt import Priors, Tilt
 from relframe.numerics import Array, TwoGroups
 from relframe.numerics.shaped_groups import ShapedNull, fit_shaped_null
 from relframe.numerics.shapes import Shape
@@ -69,7 +70,7 @@ class MixtureRelevance(Relevance):
         y = (self.y - found.mean) / sd
         shares = effect_shares(y, self.weights, effect_grid(), null.logpdf)
         pooled = TwoGroups(0.0, 1.0, effect_grid(), shares)
-        tilt = Tilt.matching(pooled, coefficients, weights, null)
+        tilt = Priors.matching(pooled, coefficients, weights, null).tilt
         return attrs.evolve(
             self, y=y, tilt=tilt, pooled=pooled, standard_null=null, refit=(found.mean, sd)
         )
@@ -77,14 +78,23 @@ class MixtureRelevance(Relevance):
     def density(self, coefficients: Array, y: Array) -> Array:
         if not any(curve.regression for curve in self.tilts):
             return np.ones(len(y))
-        ratios = self.tilt.likelihood_ratios(y)
-        chance, shape = self.tilt.prior(coefficients[None, :])
-        signals = self.pooled.shares[1:]
+        ratios, overall = self._own_ratios if y is self.y else self._ratios(y)
+        chance, shape = self.tilt.at(coefficients)
+        density: Array = (1 - chance + (chance * shape) @ ratios) / overall
+        return density
+
+    def _ratios(self, y: Array) -> tuple[Array, Array]:
+        """The density under each effect, and that of all the cases, relative to the null's."""
+        ratios, signals = self.tilt.likelihood_ratios(y), self.pooled.shares[1:]
         overall = self.pooled.shares[0] + signals[signals > 0] @ ratios
         if self.surplus is not None:
             overall = overall * np.interp(y, _MIDDLE, self.surplus)
-        density: Array = (1 - chance + chance * (shape[:, 0] @ ratios)) / overall
-        return density
+        return ratios, overall
+
+    @functools.cached_property
+    def _own_ratios(self) -> tuple[Array, Array]:
+        """Every LASER reweights the same y."""
+        return self._ratios(self.y)
 
 
 def _predictive_scale(center: Curve, log_scale: Curve, design: Design) -> Array:
@@ -110,10 +120,11 @@ def fit_mixture(cases: Cases, design: Design, plan: Plan) -> MixtureRelevance:
         fit.move_null(0, _LEVEL_ERROR / fit.size)
     null = fit.null if plan.known else _cautious(fit.null.shape)
     scale = _predictive_scale(fit.center_curve, fit.scale_curve, design)
-    y, weights = cases.pooled(((cases.z - fit.center) / scale).clip(-1e9, 1e9))
+    y, weights = cases.pooled(((cases.z - fit.place.center) / scale).clip(-1e9, 1e9))
     curves = fit.center_curve, fit.scale_curve, tuple(fit.tilts)
+    signals = fit.priors.tilt, fit.pooled
     relevance = MixtureRelevance(
-        y, weights, *curves, fit.tilt, fit.pooled, null, fit.size, centers_null=cases.unsigned
+        y, weights, *curves, *signals, null, fit.size, centers_null=cases.unsigned
     )
     if plan.tails == "heavy":
         return relevance.with_heavy_tails(fit.coefficients, cases.weights)

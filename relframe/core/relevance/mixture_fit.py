@@ -20,7 +20,7 @@ from relframe.core.relevance.covariates import Design
 from relframe.core.relevance.crossfit import cross_fitted
 from relframe.core.relevance.regression import Curve, scoring_step
 from relframe.core.relevance.repeats import find_repeats
-from relframe.core.relevance.tilt import Tilt
+from relframe.core.relevance.tilt import Priors
 from relframe.numerics import Array, TwoGroups, fit_two_groups
 from relframe.numerics.shaped_groups import Family, ShapedNull, fit_shaped_null
 from relframe.numerics.two_groups import (
@@ -100,6 +100,24 @@ def _climb(advance: Callable[[], float], value: float, tolerance: float) -> None
             return
 
 
+@attrs.frozen(eq=False)
+class _Place:
+    """m and log s at the cases."""
+
+    z: Array
+    center: Array
+    log_scale: Array
+
+    @functools.cached_property
+    def inverse_scale(self) -> Array:
+        return np.exp(-self.log_scale)
+
+    @functools.cached_property
+    def y(self) -> Array:
+        y: Array = ((self.z - self.center) * self.inverse_scale).clip(-1e6, 1e6)
+        return y
+
+
 class Fit:
     """The curves so far, and their values at the cases."""
 
@@ -112,7 +130,8 @@ class Fit:
         self.rows_worth = len(cases) / self.repeats.copies
         self.size = cases.weights.sum() / self.repeats.copies
         self.center_curve = self.scale_curve = Curve()
-        self.center = self.log_scale = np.zeros(len(cases))
+        self.shares = cases.weights / cases.weights.sum()
+        self.place = _Place(cases.z, np.zeros(len(cases)), np.zeros(len(cases)))
         self.tilts = [Curve()] * 3
         self.coefficients = np.zeros((len(cases), 3), order="F")
         first = plan.known or Null(*cases.location_scale(cases.z))
@@ -127,11 +146,10 @@ class Fit:
 
     @property
     def y(self) -> Array:
-        y: Array = (self.cases.z - self.center) * np.exp(-self.log_scale)
-        return y.clip(-1e6, 1e6)
+        return self.place.y
 
     def average(self, values: Array) -> float:
-        return float(np.average(values, weights=self.cases.weights))
+        return float(self.shares @ values)
 
     def start_robustly(self) -> None:
         """Fit m and s under a t distribution, which a few signals cannot drag far."""
@@ -141,9 +159,10 @@ class Fit:
             return weights
 
         def advance() -> float:
-            self.step_center(self.y * trust(self.y), trust(self.y))
+            weights = trust(self.y)
+            self.step_center(self.y * weights, weights)
             self.step_scale(np.square(self.y) * trust(self.y) - 1)
-            return self.average((_START_DF + 1) / 2 * np.log(trust(self.y)) - self.log_scale)
+            return self.average((_START_DF + 1) / 2 * np.log(trust(self.y)) - self.place.log_scale)
 
         _climb(advance, -math.inf, tolerance=0.01)
 
@@ -169,14 +188,13 @@ class Fit:
         return value > goal
 
     def log_likelihood(self) -> float:
-        y = self.y
-        _, ratio = self.tilt.posterior(self.coefficients, self.tilt.likelihood_ratios(y))
-        return self.average(ratio + self.null.logpdf(y.clip(-FAR, FAR)) - self.log_scale)
+        of_null = self.null.logpdf(self.y.clip(-FAR, FAR)) - self.place.log_scale
+        return self.average(np.log(self.beliefs.ratio) + of_null)
 
     def penalized_likelihood(self, power: int = 2) -> float:
         """A region of nothing but signals fits as well as a shifted null; the penalty decides."""
-        chance = self.tilt.chance(self.coefficients)
-        return self.log_likelihood() - signal_penalty(self.size) * self.average(chance**power)
+        signals = self.average(self.priors.chance**power)
+        return self.log_likelihood() - signal_penalty(self.size) * signals
 
     def signals(self, least: float = GAP, most: float = FAR) -> float:
         """The share of the cases with an effect whose size is within these bounds."""
@@ -205,13 +223,13 @@ class Fit:
         Only in a small study, where the nulls say too little, do the signals have a say.
         """
         y = self.y.clip(-FAR, FAR)
-        posterior, _ = self.tilt.posterior(self.coefficients, self.tilt.likelihood_ratios(y))
-        lfdr, scores = 1 - posterior.sum(axis=0), self.null.standardize(y)
-        say = max(1 - len(self.cases) / _ENOUGH_CASES, 0) * (np.abs(y) < FAR)
-        residuals = say * (y * (1 - lfdr) - self.tilt.effects @ posterior)
-        pull = lfdr * scores + residuals
+        signal, scores = self.beliefs.signal, self.null.standardize(y)
+        pull, stretch = (1 - signal) * scores, (1 - signal) * (scores * scores - 1)
+        if len(self.cases) < _ENOUGH_CASES:
+            say = (1 - len(self.cases) / _ENOUGH_CASES) * (np.abs(y) < FAR)
+            residuals = say * (y * signal - self.beliefs.effect)
+            pull, stretch = pull + residuals, stretch + residuals * y - say * signal
         self.step_center(pull, max(self.average(pull * pull), 0.6))
-        stretch = lfdr * (scores * scores - 1) + residuals * y - say * (1 - lfdr)
         self.step_scale(stretch.clip(-8, 8))
 
     def step(
@@ -223,29 +241,33 @@ class Fit:
     def step_center(self, score: Array, information: Array | float) -> None:
         """One scoring step for m, from its score and information in units of s."""
         if not self.cases.unsigned:
-            inverse = np.exp(-self.log_scale)
-            parts = self.center, score * inverse, information * np.square(inverse)
-            self.center_curve, self.center = self.step(self.center_learner, *parts, reach=math.inf)
+            inverse = self.place.inverse_scale
+            parts = self.place.center, score * inverse, information * np.square(inverse)
+            self.center_curve, center = self.step(self.center_learner, *parts, reach=math.inf)
+            self.place = attrs.evolve(self.place, center=center)
 
     def step_scale(self, score: Array) -> None:
-        parts = self.log_scale, score, np.full(len(score), max(self.average(score * score), 1.0))
-        self.scale_curve, self.log_scale = self.step(self.learner, *parts, reach=1)
+        information = np.full(len(score), max(self.average(score * score), 1.0))
+        parts = self.place.log_scale, score, information
+        self.scale_curve, log_scale = self.step(self.learner, *parts, reach=1)
+        self.place = attrs.evolve(self.place, log_scale=log_scale)
 
     def move_null(self, shift: float, log_stretch: float) -> None:
-        self.center_curve, self.center = self.center_curve.shifted(shift), self.center + shift
+        self.center_curve = self.center_curve.shifted(shift)
         self.scale_curve = self.scale_curve.shifted(log_stretch)
-        self.log_scale = self.log_scale + log_stretch
+        place = self.place
+        self.place = _Place(place.z, place.center + shift, place.log_scale + log_stretch)
 
     def move_pooled(self, mean: float, sd: float) -> None:
         """Move m and s so that a null of y with this mean and sd becomes standard."""
-        inverse = np.exp(-self.log_scale)
+        inverse = self.place.inverse_scale
         typical = self.average(inverse) / self.average(np.square(inverse))
         self.move_null(mean * typical, math.log(sd))
 
     def update_pooled(self, first: bool = False) -> None:
         """Refit the null's overall level and shape, and the effects' shares, to all y together."""
         cases = self.where_signals_are() if self.is_known and not first else self.cases
-        values, weights = cases.pooled(self.y)
+        values, weights = (cases.pooled if first else cases.mirrored)(self.y)
         null, symmetric = Null(), self.cases.unsigned
         if self.family:
             start = ShapedNull(0.0, 1.0, self.family)
@@ -259,9 +281,11 @@ class Fit:
         shares = effect_shares(null.standardize(values), weights, effects, self.null.logpdf)
         self.pooled = TwoGroups(0.0, 1.0, effects, shares)
         self.move_pooled(null.mean, null.sd)
-        self.tilt = Tilt.matching(self.pooled, self.coefficients, cases.weights, self.null)
+        self.priors = Priors.matching(self.pooled, self.coefficients, cases.weights, self.null)
+        self.ratios = self.priors.tilt.likelihood_ratios(self.y)
+        self.beliefs = self.priors.posterior(self.ratios)
         if cases is not self.cases:
-            self.pooled = self.tilt.averaged(self.coefficients, self.cases.weights)
+            self.pooled = self.priors.averaged(self.cases.weights)
 
     def where_signals_are(self) -> Cases:
         """The cases, weighted by the prior chance of a signal.
@@ -271,22 +295,20 @@ class Fit:
         """
         if not self.coefficients[:, 0].any():
             return self.cases
-        chance, weights = self.tilt.chance(self.coefficients), self.cases.weights
+        chance, weights = self.priors.chance, self.cases.weights
         worth = (weights @ chance) / (weights @ np.square(chance))
         return attrs.evolve(self.cases, weights=weights * np.maximum(chance * worth, 1e-9))
 
     def update_tilts(self) -> None:
-        ratios, weights = self.tilt.likelihood_ratios(self.y), self.cases.weights
-        posterior, _ = self.tilt.posterior(self.coefficients, ratios)
-        chances = posterior.sum(axis=0)
+        chances, weights = self.beliefs.signal, self.cases.weights
         are_many = chances @ chances >= _FEWEST_LIKELY * self.repeats.copies
         # A few sure signals can show where they lie, but not how their side or size changes.
         are_some = are_many or np.sum(chances > 0.99) >= _FEWEST_SURE * self.repeats.copies
         for which in range(3):
-            score, information = self.tilt.score(which, self.coefficients, posterior)
+            score, information = self.priors.score(which, self.beliefs)
             was_curved = self.tilts[which].regression is not None
             curve, values = Curve(), np.zeros(len(weights))
-            informative = np.square(score).sum() > _LEAST_INFORMATION
+            informative = score @ score > _LEAST_INFORMATION
             enough = are_many if which else are_some
             if enough and informative and not (which == 1 and self.cases.unsigned):
                 information *= self.average(score * score) / self.average(information)
@@ -295,15 +317,14 @@ class Fit:
                 curve, values = self.bounded(which, curve, values)
             self.tilts[which], self.coefficients[:, which] = curve, values
             if was_curved or curve.regression:
-                self.tilt = Tilt.matching(self.pooled, self.coefficients, weights, self.null)
-                if which < 2:
-                    posterior, _ = self.tilt.posterior(self.coefficients, ratios)
+                self.priors = Priors.matching(self.pooled, self.coefficients, weights, self.null)
+                self.beliefs = self.priors.posterior(self.ratios)
 
     def bounded(self, which: int, curve: Curve, values: Array) -> tuple[Curve, Array]:
         """The curve centred on its value among the signals, and kept within reach of that."""
         if curve.regression is None:
             return Curve(), np.zeros(len(values))
-        chance = self.tilt.chance(self.coefficients)
+        chance = self.priors.chance
         level = self.average(values * chance) / self.average(chance)
         low = max(curve.low, level - _MOST_TILT[which])
         high = min(curve.high, level + _MOST_TILT[which])

@@ -1,4 +1,10 @@
-"""How the signals change with x: their odds, their direction and their size."""
+"""How the signals change with x: their odds, their direction and their size.
+
+Arrays with a row for each effect and a column for each case are what a fit spends its time on. So
+they are worked on in place, and summed over the effects as soon as can be.
+"""
+
+import functools
 
 import attrs
 import numpy as np
@@ -14,7 +20,7 @@ class Tilt:
     """A family of priors on the standardised effect, with three coefficients (a, b, c).
 
     A case is a signal with log odds ``log_odds + a``. Given that, its effect θ has a chance in
-    proportion to ``exp(log_shape + b·sign θ + c·log|θ|)``. Arrays have a row for each effect.
+    proportion to ``exp(log_shape + b·sign θ + c·log|θ|)``.
     """
 
     effects: Array
@@ -22,77 +28,108 @@ class Tilt:
     log_shape: Array
     null: Null
 
-    @classmethod
-    def matching(cls, pooled: TwoGroups, coefficients: Array, weights: Array, null: Null) -> "Tilt":
-        """The family whose priors at these coefficients average to the pooled fit."""
-        present = np.flatnonzero(pooled.shares[1:] > 0) + 1
-        target = pooled.shares[present]
-        signals = float(np.clip(target.sum(), 1e-12, 1 - 1e-3))
-        tilt = cls(pooled.effects[present], special.logit(signals), np.log(target), null)
-        tilted = tilt._tilted(coefficients)
-        for _ in range(30 if coefficients.any() and len(present) else 0):
-            chance, base = tilt.chance(coefficients), np.exp(tilt.log_shape)
-            mass = chance * weights / (base @ tilted) / weights.sum()
-            average = base * (tilted @ mass if tilted.shape[1] > 1 else tilted[:, 0] * mass.sum())
-            slope = weights @ (chance * (1 - chance)) / (weights @ chance)
-            odds_gap = np.log(signals / average.sum())
-            shape_gap = np.log(target / signals * average.sum() / average)
-            step = float(np.clip(odds_gap / slope, -2, 2))
-            tilt = cls(tilt.effects, tilt.log_odds + step, tilt.log_shape + shape_gap, null)
-            if max(abs(odds_gap), np.abs(shape_gap).max()) < 0.01:
-                break
-        return tilt
-
-    def averaged(self, coefficients: Array, weights: Array) -> TwoGroups:
-        """The mean of the priors at these coefficients: the reverse of `matching`."""
-        chance, shape = self.prior(coefficients)
-        shares = shape @ (chance * weights) / weights.sum()
-        return TwoGroups(0.0, 1.0, np.append(0, self.effects), np.append(1 - shares.sum(), shares))
-
     @property
     def features(self) -> Array:
         return np.stack([np.sign(self.effects), np.log(np.abs(self.effects))])
 
-    def prior(self, coefficients: Array) -> tuple[Array, Array]:
-        """For each row of coefficients: the chance of a signal, and of each effect given one."""
-        shape = np.exp(self.log_shape)[:, None] * self._tilted(coefficients)
-        shape /= shape.sum(axis=0)
-        chance = self.chance(coefficients)
-        return chance, np.broadcast_to(shape, (len(self.effects), len(chance)))
-
-    def chance(self, coefficients: Array) -> Array:
-        chance: Array = special.expit(self.log_odds + coefficients[:, 0])
-        return chance
-
-    def _tilted(self, coefficients: Array) -> Array:
-        """The factor by which each row favours each effect; one column if all rows agree."""
-        slopes = coefficients[:, 1:] if coefficients[:, 1:].any() else np.zeros((1, 2))
-        factors: Array = np.exp(self.features.T @ slopes.T)
-        return factors
+    def at(self, coefficients: Array) -> tuple[float, Array]:
+        """For one row of coefficients: the chance of a signal, and of each effect given one."""
+        shape = np.exp(self.log_shape + coefficients[1:] @ self.features)
+        return special.expit(self.log_odds + coefficients[0]), shape / shape.sum()
 
     def likelihood_ratios(self, y: Array) -> Array:
         """φ(y − θ)/f₀(y)."""
-        effects, y = self.effects[:, None], y.clip(-FAR, FAR)
-        excess = np.minimum(normal_logpdf(y) - self.null.logpdf(y), 100) if self.null.shape else 0
-        ratios: Array = np.exp(effects * (y - effects / 2) + excess)
-        return ratios
+        y = y.clip(-FAR, FAR)
+        ratios: Array = np.multiply.outer(self.effects, y)
+        ratios -= np.square(self.effects)[:, None] / 2
+        if self.null.shape:
+            ratios += np.minimum(normal_logpdf(y) - self.null.logpdf(y), 100)
+        return np.exp(ratios, out=ratios)
 
-    def posterior(self, coefficients: Array, ratios: Array) -> tuple[Array, Array]:
-        """Each case's chance of each effect, and its log likelihood relative to the null's."""
-        chance, shape = self.prior(coefficients)
-        joint = ratios * shape
-        total = 1 - chance + chance * joint.sum(axis=0)
-        joint *= chance / total
-        return joint, np.log(total)
 
-    def score(self, which: int, coefficients: Array, posterior: Array) -> tuple[Array, Array]:
+@attrs.frozen(eq=False)
+class Priors:
+    """A tilt at each case: its `chance` of a signal, and the `factors` by which it favours effects.
+
+    The factors are a single column of ones if no case favours any.
+    """
+
+    tilt: Tilt
+    chance: Array
+    factors: Array
+
+    @classmethod
+    def matching(
+        cls, pooled: TwoGroups, coefficients: Array, weights: Array, null: Null
+    ) -> "Priors":
+        """Those of the family whose priors at these coefficients average to the pooled fit."""
+        present = np.flatnonzero(pooled.shares[1:] > 0) + 1
+        target = pooled.shares[present]
+        signals = float(np.clip(target.sum(), 1e-12, 1 - 1e-3))
+        tilt = Tilt(pooled.effects[present], special.logit(signals), np.log(target), null)
+        slopes = coefficients[:, 1:] if coefficients[:, 1:].any() else np.zeros((1, 2))
+        factors, against = tilt.features.T @ slopes.T, np.exp(-coefficients[:, 0])
+        priors = cls._of(tilt, against, np.exp(factors, out=factors))
+        for _ in range(30 if coefficients.any() and len(present) else 0):
+            mass = priors.chance * weights
+            average = priors._total(mass) / weights.sum()
+            slope = mass @ (1 - priors.chance) / mass.sum()
+            odds_gap = np.log(signals / average.sum())
+            shape_gap = np.log(target / signals * average.sum() / average)
+            step = float(np.clip(odds_gap / slope, -2, 2))
+            tilt = Tilt(tilt.effects, tilt.log_odds + step, tilt.log_shape + shape_gap, null)
+            priors = cls._of(tilt, against, factors)
+            if max(abs(odds_gap), np.abs(shape_gap).max()) < 0.01:
+                break
+        return priors
+
+    @classmethod
+    def _of(cls, tilt: Tilt, against: Array, factors: Array) -> "Priors":
+        return cls(tilt, 1 / (1 + against * np.exp(-tilt.log_odds)), factors)
+
+    def averaged(self, weights: Array) -> TwoGroups:
+        """The mean of the priors: the reverse of `matching`."""
+        shares, effects = self._total(self.chance * weights) / weights.sum(), self.tilt.effects
+        return TwoGroups(0.0, 1.0, np.append(0, effects), np.append(1 - shares.sum(), shares))
+
+    def _total(self, signals: Array) -> Array:
+        """How many have each effect, if each case stands for so many signals."""
+        signals = signals if self.factors.shape[1] > 1 else signals.sum(keepdims=True)
+        total: Array = np.exp(self.tilt.log_shape) * (self.factors @ (signals / self._norms))
+        return total
+
+    @functools.cached_property
+    def _norms(self) -> Array:
+        has_effects = len(self.tilt.effects)
+        return np.exp(self.tilt.log_shape) @ self.factors if has_effects else np.ones(1)
+
+    def posterior(self, ratios: Array) -> "Beliefs":
+        tilt, base = self.tilt, np.exp(self.tilt.log_shape)
+        functions = base * np.vstack([np.ones(len(base)), tilt.effects, tilt.features])
+        sums = functions @ (ratios * self.factors if self.factors.shape[1] > 1 else ratios)
+        scale = self.chance / self._norms
+        total = 1 - self.chance + scale * sums[0]
+        sums *= scale / total
+        return Beliefs(sums[0], sums[1], sums[2:], total)
+
+    def score(self, which: int, beliefs: "Beliefs") -> tuple[Array, Array]:
         """Each case's score for one coefficient, and the information if its effect were seen."""
-        signal = posterior.sum(axis=0)
         if which == 0:
-            chance = self.chance(coefficients)
-            return signal - chance, chance * (1 - chance)
-        chance, shape = self.prior(coefficients)
-        feature = self.features[which - 1]
-        expected = feature @ shape
-        variance = np.maximum(np.square(feature) @ shape - np.square(expected), 1e-6)
-        return feature @ posterior - signal * expected, chance * variance
+            return beliefs.signal - self.chance, self.chance * (1 - self.chance)
+        powers = self.tilt.features[which - 1] ** np.array([[1], [2]])
+        expected, square = (powers * np.exp(self.tilt.log_shape)) @ self.factors / self._norms
+        variance = np.maximum(square - np.square(expected), 1e-6)
+        return beliefs.features[which - 1] - beliefs.signal * expected, self.chance * variance
+
+
+@attrs.frozen(eq=False)
+class Beliefs:
+    """Given its score, each case's chance of being a `signal`, and its mean effect and features.
+
+    `ratio` is the score's likelihood relative to the null's.
+    """
+
+    signal: Array
+    effect: Array
+    features: Array
+    ratio: Array
