@@ -1,11 +1,14 @@
 """Maximum likelihood for the weights of a mixture."""
 
+import math
+
 import numpy as np
 from scipy.optimize import nnls
 
 from relframe.numerics.arrays import Array
 
 _MOST_STEPS = 200  # a backstop: Newton's method takes some ten
+_FEW_COMPONENTS, _EM_STEPS = 64, 15
 
 
 def mixing_weights(
@@ -31,21 +34,30 @@ def mixing_weights(
     log-likelihood lies below its maximum.
     """
     share = weights / weights.sum()
-    mixing = _covering_start(likelihood, share) if start is None else start
-    for _ in range(_MOST_STEPS):
+    root, mixing = np.sqrt(share), _first_guess(likelihood, share) if start is None else start
+    for steps_left in reversed(range(_MOST_STEPS)):
         density = likelihood @ mixing
         gradient = (share / density) @ likelihood
-        if np.log(gradient.max()) <= tolerance:
+        if (bound := math.log(gradient.max())) <= tolerance or not steps_left:
             break
         active = np.flatnonzero((mixing > 0) | _rising_peaks(gradient))
-        target = np.zeros_like(mixing)
-        target[active] = _newton_target(likelihood[:, active] / density[:, None], share)
-        step = _step_length(likelihood @ target / density - 1, share)
-        if not step:
+        ratios = likelihood.T[active] / density
+        target = _newton_target(ratios, root)
+        if not (step := _step_length(target @ ratios - 1, share)):
             break
-        mixing = mixing + step * (target - mixing)
-    gradient = (share / (likelihood @ mixing)) @ likelihood
-    return mixing, max(float(np.log(gradient.max())), 0.0)
+        mixing = (1 - step) * mixing
+        mixing[active] += step * target
+    return mixing, max(bound, 0.0)
+
+
+def _first_guess(likelihood: Array, share: Array) -> Array:
+    """Among few components, steps of EM are cheap and halve the number of Newton's."""
+    if likelihood.shape[1] > _FEW_COMPONENTS:
+        return _covering_start(likelihood, share)
+    mixing = np.ones(likelihood.shape[1])
+    for _ in range(_EM_STEPS):
+        mixing *= (share / (likelihood @ mixing)) @ likelihood
+    return mixing
 
 
 def _covering_start(likelihood: Array, share: Array) -> Array:
@@ -62,21 +74,22 @@ def _covering_start(likelihood: Array, share: Array) -> Array:
 
 
 def _rising_peaks(gradient: Array) -> Array:
-    padded = np.concatenate([[-np.inf], gradient, [-np.inf]])
-    peaks: Array = (gradient > 1) & (gradient >= padded[:-2]) & (gradient >= padded[2:])
+    peaks: Array = gradient > 1
+    peaks[1:] &= gradient[1:] >= gradient[:-1]
+    peaks[:-1] &= gradient[:-1] >= gradient[1:]
     return peaks
 
 
-def _newton_target(ratios: Array, share: Array) -> Array:
-    """The point of the simplex that maximises the quadratic model, Σ w (ratios·p − 2)² least.
+def _newton_target(ratios: Array, root: Array) -> Array:
+    """The point of the simplex that maximises the quadratic model, Σ w (p·ratios − 2)² least.
 
-    That objective is homogeneous in p, so the sum constraint can be one more row.
+    That objective is homogeneous in p, so the sum constraint can be one more equation.
     """
-    system = np.vstack([np.sqrt(share)[:, None] * (ratios - 2), np.ones(ratios.shape[1])])
-    scales = np.linalg.norm(system, axis=0)
-    goal = np.zeros(len(system))
-    goal[-1] = 1
-    solution: Array = nnls(system / scales, goal, maxiter=50 * len(scales))[0] / scales
+    system, goal = np.ones((len(ratios), len(root) + 1)), np.zeros(len(root) + 1)
+    system[:, :-1], goal[-1] = (ratios - 2) * root, 1
+    scales = np.sqrt(np.vecdot(system, system))
+    system /= scales[:, None]
+    solution: Array = nnls(system.T, goal, maxiter=50 * len(scales))[0] / scales
     return solution / float(solution.sum())
 
 
