@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from relframe.numerics import Array
-from relframe_smooth.axes import Axis, axis_of, fine_cells
+from relframe_smooth.axes import Axis, axis_of, cell_index, count_cells, fine_cells
+from relframe_smooth.residuals import Residuals
 from relframe_smooth.terms import MOST_PAIR_COLUMNS, Term, fit_curve, fit_levels, fit_surface
 
 _MOST_SWEEPS = 6
@@ -16,6 +17,7 @@ _BLOCKS = 64
 _MOST_CODES = 250
 _MOST_PAIRED = 6
 _MOST_CROSSED_LEVELS = 2000
+_ROUNDING = 1e-18  # in squared standard errors
 
 
 @attrs.frozen
@@ -38,10 +40,14 @@ class Smooth:
     def fit(
         self, design: pd.DataFrame, responses: Array, weights: Array | None = None
     ) -> "SmoothFit":
-        cells = [fine_cells(column) for _, column in design.items()]
         weights = np.ones(len(design)) if weights is None else weights
-        axes = [axis_of(i, design.iloc[:, i], each) for i, each in enumerate(cells)]
-        return SmoothFit([_Backfit(self, axes, cells, y, weights).run() for y in responses.T])
+        cells, masses, axes = list[Array](), list[Array](), list[Axis]()
+        for index, (_, column) in enumerate(design.items()):
+            cells.append(fine_cells(column))
+            masses.append(np.bincount(cells[-1], weights, count_cells(column)))
+            axes.append(axis_of(index, column, masses[-1]))
+        fits = (_Backfit(self, axes, Residuals(cells, masses, y, weights)) for y in responses.T)
+        return SmoothFit([each.run() for each in fits])
 
 
 @attrs.frozen(eq=False)
@@ -72,33 +78,26 @@ class SmoothFit:
         sums = np.zeros((len(self.models), len(design)))
         for row, (_, tables) in zip(sums, self.models, strict=True):
             for table in tables:
-                row += getattr(table, part)[_cell_index(table.axes, cells)]
+                values, first = getattr(table, part), table.axes[0]
+                if len(table.axes) == 1:
+                    row += values[first.grouping].take(cells[first.column])
+                else:
+                    row += values.take(cell_index(table.axes, cells))
         return sums.T
-
-
-def _cell_index(axes: tuple[Axis, ...], cells: dict[int, Array] | list[Array]) -> Array:
-    index: Array = axes[0].grouping[cells[axes[0].column]]
-    for axis in axes[1:]:
-        index = index * axis.size + axis.grouping[cells[axis.column]]
-    return index
 
 
 class _Backfit:
     """Refits each term in turn to what the others leave unexplained."""
 
-    def __init__(
-        self, options: Smooth, axes: list[Axis], cells: list[Array], y: Array, weights: Array
-    ) -> None:
-        self.options, self.axes, self.cells, self.weights = options, axes, cells, weights
-        self.level = float(np.average(y, weights=weights))
-        self.residual = y - self.level
-        self.least_dispersion = 1e-10 * self._dispersion()
-        self.kept: dict[tuple[object, ...], tuple[tuple[Axis, ...], Array, Term]] = {}
+    def __init__(self, options: Smooth, axes: list[Axis], residuals: Residuals) -> None:
+        self.options, self.axes, self.residuals = options, axes, residuals
+        self.level, self.least_dispersion = residuals.level, 1e-10 * residuals.dispersion
+        self.kept: dict[tuple[object, ...], tuple[tuple[Axis, ...], Term]] = {}
         self.changes = 0
         self.clumping = 1.0
         # Values that many rows share may be codes for batches, each with an effect of its own.
-        occupied = [np.count_nonzero(np.bincount(each)) for each in cells]
-        most = min(_MOST_CODES, len(y) / 10)
+        occupied = [np.count_nonzero(each) for each in residuals.masses]
+        most = min(_MOST_CODES, len(residuals.weights) / 10)
         self.coded = [a for a in axes if a.basis is not None and 12 < occupied[a.column] <= most]
         self.tried: dict[tuple[object, ...], int] = {}
 
@@ -116,15 +115,8 @@ class _Backfit:
                 self._update(key, pair, rivals=len(pairs))
             if self.changes == before:
                 break
-        tables = [
-            _Table(axes, term.values, term.variances()) for axes, _, term in self.kept.values()
-        ]
+        tables = [_Table(axes, term.values, term.variances()) for axes, term in self.kept.values()]
         return self.level, tables
-
-    def _dispersion(self) -> float:
-        """The variance per unit weight; right for sampling weights and for precisions alike."""
-        pulls = self.weights * self.residual
-        return float(pulls @ pulls / self.weights.sum())
 
     def _clumping(self, axis: Axis) -> float:
         """How much more neighbouring blocks differ than independent cases would let them.
@@ -133,20 +125,19 @@ class _Backfit:
         """
         if axis.basis is None or axis in self.coded:
             return 1.0
-        mass = np.bincount(self.cells[axis.column], self.weights)
-        total = np.bincount(self.cells[axis.column], self.weights * self.residual)
-        block = (np.cumsum(mass) - mass / 2) * _BLOCKS // mass.sum()
-        _, block = np.unique(block[mass > 0], return_inverse=True)
-        mass, total = np.bincount(block, mass[mass > 0]), np.bincount(block, total[mass > 0])
+        mass, total = self.residuals.masses[axis.column], self.residuals.totals(axis.column)
+        block = ((np.cumsum(mass) - mass / 2) * _BLOCKS // mass.sum()).astype(np.intp)
+        mass, total = np.bincount(block, mass), np.bincount(block, total)
+        mass, total = mass[mass > 0], total[mass > 0]
         if len(mass) < _BLOCKS / 2:
             return 1.0
-        variances = np.convolve(1 / mass, [1, 4, 1], "valid") * self._dispersion()
+        variances = np.convolve(1 / mass, [1, 4, 1], "valid") * self.residuals.dispersion
         ratio = np.mean(np.square(np.diff(total / mass, 2)) / (variances + 1e-300))
         return float(ratio) if ratio > 1.8 else 1.0  # less than that happens by chance
 
     def _pairs(self) -> dict[tuple[object, ...], tuple[Axis, ...]]:
         """Interactions worth trying: of all covariates if few, else of the strongest ones."""
-        terms = {key[0]: kept[2] for key, kept in self.kept.items() if len(key) == 1}
+        terms = {key[0]: kept[1] for key, kept in self.kept.items() if len(key) == 1}
         columns = list(range(len(self.axes)))
         if len(columns) > _MOST_PAIRED:
             active = [column for column in columns if column in terms]
@@ -163,32 +154,31 @@ class _Backfit:
         }
 
     def _remove(self, key: tuple[object, ...]) -> None:
-        _, index, term = self.kept.pop(key)
-        self.residual = self.residual + term.values[index]
+        axes, term = self.kept.pop(key)
+        self.residuals.subtract(key, axes, -term.values)
 
     def _update(self, key: tuple[object, ...], axes: tuple[Axis, ...], rivals: int) -> None:
         if self.tried.get(key) == self.changes:
             return  # nothing has moved since this term was last fitted
-        dispersion = max(self._dispersion(), self.least_dispersion)
-        size = math.prod(axis.size for axis in axes)
-        index, old = _cell_index(axes, self.cells), np.zeros(size)
-        if key in self.kept:
-            old = self.kept.pop(key)[2].values
-        unit = dispersion * self.clumping
-        precision = np.bincount(index, self.weights, size) / unit
-        total = np.bincount(index, self.weights * self.residual, size) / unit + precision * old
-        shift = total.sum() / precision.sum()
-        term = _fit_term(axes, precision, total - precision * shift)
-        new = np.zeros(size)
-        if term.evidence > self.options.evidence + math.log(rivals):
-            self.kept[key], new = (axes, index, term), term.values
+        dispersion = max(self.residuals.dispersion, self.least_dispersion)
+        precision, total = (
+            s / (dispersion * self.clumping) for s in self.residuals.sums(key, axes)
+        )
+        old = self.kept.pop(key)[1].values if key in self.kept else np.zeros(len(total))
+        total += precision * old
+        shift, needed = total.sum() / precision.sum(), self.options.evidence + math.log(rivals)
+        term = _fit_term(axes, precision, total - precision * shift, needed)
+        new = np.zeros(len(total))
+        if term and term.evidence > needed:
+            self.kept[key], new = (axes, term), term.values
         change = new + shift - old
-        self.level += shift
-        self.residual = self.residual - change[index]
-        if precision @ np.square(change) > 2 + 1e-3 * (precision @ np.square(new)):
+        if (moved := precision @ np.square(change)) > _ROUNDING:
+            self.level += shift
+            self.residuals.subtract(key, axes, change)
+        if moved > 2 + 1e-3 * (precision @ np.square(new)):
             self.changes += 1
         # A large change lowers the dispersion, which lets this term see finer detail.
-        if self._dispersion() > 0.9 * dispersion:
+        if self.residuals.dispersion > 0.9 * dispersion:
             self.tried[key] = self.changes
 
 
@@ -199,9 +189,9 @@ def _can_cross(first: Axis, second: Axis) -> bool:
     return math.prod(levels) <= (_MOST_CROSSED_LEVELS if len(levels) == 2 else MOST_PAIR_COLUMNS)
 
 
-def _fit_term(axes: tuple[Axis, ...], precision: Array, total: Array) -> Term:
+def _fit_term(axes: tuple[Axis, ...], precision: Array, total: Array, needed: float) -> Term | None:
     if all(axis.basis is None for axis in axes):
         return fit_levels(precision, total)
     if len(axes) == 1:
-        return fit_curve(axes[0], precision, total)
-    return fit_surface(axes[0], axes[1], precision, total)
+        return fit_curve(axes[0], precision, total, needed)
+    return fit_surface(axes[0], axes[1], precision, total, needed)

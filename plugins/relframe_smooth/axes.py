@@ -27,7 +27,7 @@ class Axis:
     grouping: Array
     basis: Array | None
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         return int(self.grouping.max()) + 1
 
@@ -46,22 +46,36 @@ class Axis:
         return Axis(self.column, np.searchsorted(sorted(cuts), self.grouping), None)
 
 
-def axis_of(index: int, column: pd.Series, cells: Array) -> Axis:
+def count_cells(column: pd.Series) -> int:
+    is_nominal = isinstance(column.dtype, pd.CategoricalDtype)
+    return len(column.array.categories) if is_nominal else CELLS
+
+
+def axis_of(index: int, column: pd.Series, mass: Array) -> Axis:
     """Two values have no order to use, so they are fitted just as two labels are."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return Axis(index, np.arange(len(column.cat.categories)), None)
-    occupied = np.flatnonzero(np.bincount(cells))
+        return Axis(index, np.arange(len(mass)), None)
+    occupied = np.flatnonzero(mass)
     if len(occupied) <= 2:
         return Axis(index, (np.arange(CELLS) > occupied.mean()).astype(np.intp), None)
     return Axis(index, np.arange(CELLS), _polynomials(CELLS, DEGREE))
 
 
+def cell_index(axes: tuple[Axis, ...], cells: dict[int, Array] | list[Array]) -> Array:
+    """Each row's cell in the table of these axes, from its fine cell in each column."""
+    index: Array = axes[0].grouping.take(cells[axes[0].column])
+    for axis in axes[1:]:
+        index = index * axis.size + axis.grouping.take(cells[axis.column])
+    return index
+
+
 def fine_cells(column: pd.Series) -> Array:
     """The cell of each row. Cells are narrowest at the ends, where curves in ranks are steepest."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return np.asarray(column.cat.codes, dtype=np.intp)
+        return np.asarray(column.array.codes, dtype=np.intp)
     angles = np.arccos((1 - 2 * column.to_numpy()).astype(np.float32))
-    cells: Array = np.minimum((angles * np.float32(CELLS / np.pi)).astype(np.intp), CELLS - 1)
+    angles *= np.float32(CELLS / np.pi)
+    cells: Array = np.minimum(angles, CELLS - 1, out=angles).astype(np.intp)
     return cells
 
 

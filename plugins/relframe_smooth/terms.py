@@ -1,7 +1,8 @@
 """One term of the additive model: a Gaussian-process fit to the totals of its cells.
 
 Every function takes `precision` and `total`, the sums of w and of w·residual in each cell with w
-an inverse variance, and picks the prior of greatest marginal likelihood.
+an inverse variance, and picks the prior of greatest marginal likelihood. Most terms that are tried
+are noise, so one that cannot reach the `needed` evidence is not fitted, and gives None.
 """
 
 import math
@@ -11,11 +12,12 @@ import attrs
 import numpy as np
 
 from relframe.numerics import Array
-from relframe_smooth.axes import Axis, normal_score_polynomials
+from relframe_smooth.axes import DEGREE, Axis, normal_score_polynomials
 
 # The prior variance of a polynomial falls by a factor e over this many degrees.
 _DECAYS = (0.4, 0.9, 2.0, 4.5, 15.0)
 _SIGNAL_TO_NOISE = np.exp(np.arange(-2.0, 22.0, 0.5))
+_BETWEEN_LEVELS = 0.5  # more than the evidence can peak between two of those
 _STRONG = 20.0
 _JUMP_COST = 7.5
 _MOST_JUMPS = 12
@@ -48,8 +50,15 @@ def fit_levels(precision: Array, total: Array) -> Term:
     return Term(variance * total, lambda: variance, float(evidence[best]))
 
 
-def fit_curve(axis: Axis, precision: Array, total: Array) -> Term:
+def fit_curve(axis: Axis, precision: Array, total: Array, needed: float) -> Term | None:
     """A smooth curve, with as many jumps as pay for themselves."""
+    assert axis.basis is not None
+    if (unpaid := _JUMP_COST - _step_gains(precision, total, ()).max()) > 0:
+        basis, degrees = axis.basis - precision @ axis.basis / precision.sum(), np.arange(DEGREE)
+        if _most_evidence((basis.T * precision) @ basis, total @ basis, degrees) < min(
+            needed, unpaid
+        ):
+            return None
     best, residual_gain = _curve_with_jumps(axis, precision, total, ())
     if best.evidence > _STRONG:  # only a strong trend can run away in the tails
         tailed = attrs.evolve(axis, basis=normal_score_polynomials())
@@ -99,11 +108,13 @@ def _step_gains(
 ) -> Array:
     """The gain in log likelihood from a step after each cell, given the present ones."""
     ends = np.array([*sorted(cuts), len(total) - 1])
-    stretch = np.searchsorted(ends, np.arange(len(total)))
 
     def within_stretch(values: Array) -> tuple[Array, Array]:
-        running = np.cumsum(values)
+        running = values.cumsum()
+        if not cuts:
+            return running, running[-1]
         before = np.concatenate([[0.0], running[ends]])
+        stretch = ends.searchsorted(np.arange(len(total)))
         return running - before[stretch], np.diff(before)[stretch]
 
     left, mass = within_stretch(precision)
@@ -114,7 +125,9 @@ def _step_gains(
     return np.where(allowed, np.square(left_total - share * stretch_total) / information / 2, 0)
 
 
-def fit_surface(first: Axis, second: Axis, precision: Array, total: Array) -> Term:
+def fit_surface(
+    first: Axis, second: Axis, precision: Array, total: Array, needed: float
+) -> Term | None:
     """The interaction of two axes, of which at least one is ordered."""
     precision, total = (each.reshape(first.size, second.size) for each in (precision, total))
     a, a_degrees = _contrasts(first, precision.sum(axis=1), second)
@@ -124,7 +137,10 @@ def fit_surface(first: Axis, second: Axis, precision: Array, total: Array) -> Te
     outer_a, outer_b = ((m[:, :, None] * m[:, None, :]).reshape(len(m), -1) for m in (a, b))
     gram = (outer_a.T @ precision @ outer_b).reshape(a.shape[1], a.shape[1], b.shape[1], -1)
     gram = gram[i[:, None], i, j[:, None], j]
-    evidence, mean, root = _ridge(gram, (a.T @ total @ b)[i, j], degrees[i, j], precision.sum())
+    moment = (a.T @ total @ b)[i, j]
+    if _most_evidence(gram, moment, degrees[i, j]) < needed:
+        return None
+    evidence, mean, root = _ridge(gram, moment, degrees[i, j], precision.sum())
 
     def variances() -> Array:
         basis = (a[:, None, i] * b[None, :, j]).reshape(-1, len(i))
@@ -163,6 +179,18 @@ def _ridge(gram: Array, moment: Array, degrees: Array, mass: float) -> tuple[flo
     directions = sds[decay][:, None] * vectors[decay]
     mean = directions @ (variance * rotated[decay])
     return float(evidence[level, decay]), mean, directions * np.sqrt(variance)
+
+
+def _most_evidence(gram: Array, moment: Array, degrees: Array) -> float:
+    """A quick bound on the evidence of `_ridge`, which only rises as the Gram matrix shrinks."""
+    least, most = np.linalg.eigvalsh(gram)[[0, -1]]
+    if not least > 1e-3 * most:
+        return math.inf
+    counts, squares = np.bincount(degrees), np.bincount(degrees, np.square(moment)) / least
+    variances = np.exp(-np.arange(len(counts)) / np.array(_DECAYS)[:, None]) * (least / most)
+    ratios = _SIGNAL_TO_NOISE[:, None, None] * variances
+    twice = ratios / (1 + ratios) @ squares - np.log1p(ratios) @ counts
+    return float(twice.max()) / 2 + _BETWEEN_LEVELS
 
 
 def _log_bayes_factors(signal_to_noise: Array, squared_scores: Array) -> Array:

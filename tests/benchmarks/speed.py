@@ -170,7 +170,9 @@ def real_table(path, p, x):
     if ihw.is_installed():
         tested = table[[p, x]].dropna()
         theirs = min(ihw.adjusted(tested[p], tested[x])[1] for _ in range(2))
-        report(f"IHW, {name}", theirs, seconds(lambda: relframe.discover(table, x=x), 5), "discover")
+        report(
+            f"IHW, {name}", theirs, seconds(lambda: relframe.discover(table, x=x), 5), "discover"
+        )
     with tempfile.TemporaryDirectory() as folder:
         imports = time_run("-c", "import pandas, scipy.stats")
         command = ["-m", "relframe", "discover", path, "--x", x, "-o", Path(folder, "out.csv")]
