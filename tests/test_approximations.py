@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import relframe
 from relframe.core.converter.selection import Rule, Tally
 from relframe.numerics import mixing_weights
-from relframe.numerics.arrays import search_many
+from relframe.numerics.order import distinct_rows, order_by, search_many
 from relframe.scoring.anchors import MOST_ANCHORS
 from tests.support import discover, estimate, study
 
@@ -126,12 +126,22 @@ def test_repeated_rows_in_a_subsample_are_not_taken_for_evidence():
     assert relframe.diagnose(z=z, x=x, learner="lm").p_value > 0.001
 
 
-@pytest.mark.parametrize("draw", ["random", "standard_cauchy", "standard_exponential"])
+@pytest.mark.parametrize("draw", ["random", "standard_cauchy", "standard_exponential", "lognormal"])
 def test_the_quick_search_is_exact(draw):
-    values = getattr(np.random.default_rng(0), draw)(50_000)
+    values = getattr(np.random.default_rng(0), draw)(size=50_000)
     knots = np.unique(values[:3000])
     values[-4:] = np.inf, -np.inf, np.nan, knots[0]
     assert (search_many(knots, values) == np.searchsorted(knots, values)).all()
+
+
+@pytest.mark.parametrize("rows", [0, 1, 5000])
+@pytest.mark.parametrize("digits", [0, 3])
+def test_the_quick_sorts_are_exact(rows, digits):
+    matrix = np.random.default_rng(0).standard_normal((rows, 3)).round(digits) + 0.0
+    assert_array_equal(order_by(list(matrix.T)), np.lexsort(matrix.T[::-1]))
+    distinct, position = distinct_rows(matrix)
+    assert_array_equal(distinct, np.unique(matrix, axis=0))
+    assert_array_equal(distinct[position], matrix)
 
 
 def test_the_sample_grows_with_the_levels_of_a_covariate():

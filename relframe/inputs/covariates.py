@@ -94,9 +94,8 @@ class Kind:
         """Floats if the values have an order, else a categorical of labels."""
         column = plain(column)
         if self.name == "label":
-            codes, values = pd.factorize(_without_nesting(column.name, column))
-            labels = pd.Categorical([_label(value) for value in values] + [None])
-            return labels.take(codes)
+            codes, labels = _coded(column)
+            return pd.Categorical(labels).take(codes)
         if self.name == "graded":
             codes = pd.Index(map(_label, self.detail)).get_indexer(Kind("label").read(column))
             return np.where(codes < 0, np.nan, codes)
@@ -135,6 +134,19 @@ def _without_nesting(name: object, column: pd.Series) -> pd.Series:
     if is_nested(column):
         raise DataError(f"{name} holds lists or records, so it cannot describe or group the cases.")
     return column
+
+
+def texts_of(column: pd.Series) -> list[str | None]:
+    """Each row's label, or None."""
+    codes, labels = _coded(plain(column))
+    return [labels[code] for code in codes.tolist()]
+
+
+def _coded(column: pd.Series) -> tuple[Array, list[str | None]]:
+    """Each row's place among the labels, of which the last is for missing values."""
+    codes, values = pd.factorize(_without_nesting(column.name, column))
+    distinct = values.tolist() if isinstance(values.dtype, pd.StringDtype) else values
+    return codes, [*map(_label, distinct), None]
 
 
 def _label(value: object) -> str | None:

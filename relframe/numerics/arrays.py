@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 
 NORMAL_IQR = 1.349
-_BUCKETS = 2**15  # several for each knot, and few enough to stay in the cache
 _FENCE_SDS = 10  # no null case lies so far out, even under heavy tails
 
 
@@ -60,20 +59,3 @@ def bin_means_within(
     bins -= bins.min()
     mass = np.bincount(bins, weights)
     return np.bincount(bins, weights * values)[mass > 0] / mass[mass > 0], mass[mass > 0]
-
-
-def search_many(knots: Array, values: Array) -> Array:
-    """`numpy.searchsorted`, sped up for many values by a table of first guesses."""
-    is_worthwhile = (
-        len(values) > _BUCKETS > len(knots) > 16 and np.abs(knots[[0, -1]]).max() < 1e150
-    )
-    if not (is_worthwhile and (width := (knots[-1] - knots[0]) / _BUCKETS) > 1e-150):
-        return np.searchsorted(knots, values)
-    guesses = np.searchsorted(knots, knots[0] + width * np.arange(_BUCKETS))
-    buckets = (np.fmax(np.fmin(values, knots[-1]), knots[0]) - knots[0]) / width
-    rows: Array = guesses[np.minimum(buckets.astype(np.intp), _BUCKETS - 1)]
-    padded = np.concatenate([[-np.inf], knots, [np.inf]])
-    rows += padded[1:][rows] < values
-    wrong = np.flatnonzero(~((padded[rows] < values) & (values <= padded[1:][rows])))
-    rows[wrong] = np.searchsorted(knots, values[wrong])
-    return rows

@@ -2,9 +2,11 @@
 
 import attrs
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from relframe.numerics import Array
+from relframe.numerics.order import distinct_rows
 
 MOST_ANCHORS = 400  # bounds the number of engine fits at any size
 
@@ -27,11 +29,12 @@ class Anchors:
         unit = np.array(resolution)
         if (coefficients == coefficients[0]).all():
             return cls(coefficients[:1], unit)
-        distinct, position = np.unique(coefficients, axis=0, return_inverse=True)
+        distinct, position = _distinct(coefficients)
+        distinct, places = distinct_rows(distinct)
         if exact or len(distinct) <= MOST_ANCHORS // 4:
             return cls(distinct, unit)
         stakes = np.zeros(len(distinct))
-        np.maximum.at(stakes, position.ravel(), np.abs(scores).clip(1.5, 3) ** 4 / 3**4)
+        np.maximum.at(stakes, places[position], np.abs(scores).clip(1.5, 3) ** 4 / 3**4)
         scaled = np.ascontiguousarray((distinct / unit).T)
         chosen: list[int] = []
         distance = np.full(len(distinct), np.inf)
@@ -45,7 +48,20 @@ class Anchors:
         """Each anchor that is nearest to some of these rows, and those rows."""
         if len(self.points) == 1:
             return [(0, slice(None))]
-        nearest = KDTree(self.points / self.resolution).query(coefficients / self.resolution)[1]
-        order = np.argsort(nearest.astype(np.min_scalar_type(len(self.points))), kind="stable")
+        distinct, position = _distinct(coefficients)
+        nearest = KDTree(self.points / self.resolution).query(distinct / self.resolution)[1]
+        nearest = nearest.astype(np.min_scalar_type(len(self.points)))[position]
+        order = np.argsort(nearest, kind="stable")
         pieces = np.split(order, np.cumsum(np.bincount(nearest))[:-1])
         return [(anchor, rows) for anchor, rows in enumerate(pieces) if len(rows)]
+
+
+def _distinct(coefficients: Array) -> tuple[Array, Array]:
+    """The different rows in any order, and the position of each row among them."""
+    keys = np.zeros(len(coefficients), dtype=np.uint64)
+    for column in coefficients.T:
+        keys = pd.util.hash_array(keys + (column + 0.0).view(np.uint64))
+    position, different = pd.factorize(keys)
+    example = np.empty(len(different), dtype=np.intp)
+    example[position] = np.arange(len(position))
+    return coefficients[example], position

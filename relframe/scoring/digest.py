@@ -9,11 +9,12 @@ import pandas as pd
 
 from relframe.core.converter.fitting import CHUNK
 from relframe.inputs.columns import by_address
-from relframe.inputs.covariates import Kind
+from relframe.inputs.covariates import texts_of
 from relframe.inputs.landmarks import Landmarks
 from relframe.inputs.notes import Note
 from relframe.inputs.reader import Reader, Reading
 from relframe.numerics import Array
+from relframe.numerics.order import order_by
 from relframe.scoring.questions import Question
 from relframe.scoring.rows import output_names
 from relframe.scoring.scorer import Answers
@@ -110,56 +111,71 @@ def _worth_showing(y: Mapping[str, Array], answered: int, discoveries: int) -> t
     weights = np.ones(min(len(rows), _MOST_SHOWN))
     if answered > _MOST_SHOWN:
         rows = _candidates(y, rows)
-        part = {name: y[name][rows] for name in y.keys() & {"z", "p_relevant"}}
-        kept, weights = _sample(strength[rows], y["lot"][rows], _rarity(part))
+        kept, weights = _sample(strength[rows], y["lot"][rows], _rarity(y, rows))
         rows = rows[kept]
     keys = [-strength[rows]]
     if "p_relevant" in y:
         # An lfdr that is 1 but for rounding ranks nothing. Controls have no strength at all.
         keys += [y["p_relevant"][rows], keys[0].round(6) if discoveries else keys[0] == 0]
-    order = np.lexsort(keys)
+    order = order_by(keys[::-1])
     return rows[order], weights[order]
 
 
 def _candidates(y: Mapping[str, Array], rows: Array) -> Array:
-    """A row in the sample of the whole is in that of its chunk, so temporaries can stay small."""
+    """A row in the sample of the whole would be in that of any part, and so beats its last ones."""
     if len(rows) < 2 * CHUNK:
         return rows
-    found = []
-    for some in np.array_split(rows, len(rows) // CHUNK):
-        part = {name: y[name][some] for name in y.keys() & {"z", "p_relevant"}}
-        found.append(some[_sample(y["strength"][some], y["lot"][some], _rarity(part))[0]])
-    return np.concatenate(found)
+    some = rows[:: len(rows) // CHUNK]
+    strength, lots, priority = y["strength"][some], y["lot"][some], _priority(y, some)
+    weakest, last_lot = -_lowest(-strength, _STRONGEST), _lowest(lots, _EVENLY)
+    last_priority = _lowest(priority, _FROM_TAILS)
+    is_wanted = np.zeros(len(y["z"]), dtype=bool)
+    for part in (slice(start, start + CHUNK) for start in range(0, len(is_wanted), CHUNK)):
+        is_wanted[part] = (y["lot"][part] <= last_lot) | (_priority(y, part) <= last_priority)
+    is_wanted |= y["strength"] > weakest
+    is_wanted[some[strength == weakest]] = True
+    return np.flatnonzero(is_wanted & ~np.isnan(y["strength"]))
 
 
-def _rarity(y: Mapping[str, Array]) -> Array:
+def _lowest(values: Array, count: int) -> float:
+    """The highest of the `count` lowest values."""
+    return float(np.partition(values, count - 1)[count - 1])
+
+
+def _priority(y: Mapping[str, Array], rows: Array | slice) -> Array:
+    priority: Array = y["lot"][rows] * _rarity(y, rows)
+    return priority
+
+
+def _rarity(y: Mapping[str, Array], rows: Array | slice) -> Array:
     """Roughly a case's tail area, under its own null or N(0, 1), whichever is less."""
+    z = y["z"][rows]
     if "p_relevant" not in y:
-        return np.broadcast_to(1.0, len(y["z"]))
-    rarity: Array = np.fmin(np.exp(-0.5 * y["z"].clip(-30, 30) ** 2), y["p_relevant"].clip(1e-200))
+        return np.broadcast_to(1.0, len(z))
+    rarity: Array = np.fmin(np.exp(-0.5 * z.clip(-30, 30) ** 2), y["p_relevant"][rows].clip(1e-200))
     return rarity
 
 
 def _sample(strength: Array, lots: Array, rarity: Array) -> tuple[Array, Array]:
     """The strongest, an even sample, and a priority sample that leaves no gap on a log-p axis."""
-    strongest = np.argpartition(-strength, _STRONGEST)[:_STRONGEST]
-    priority = lots * rarity
-    last_lot = np.partition(lots, _EVENLY - 1)[_EVENLY - 1]
-    last_priority = np.partition(priority, _FROM_TAILS - 1)[_FROM_TAILS - 1]
-    kept = np.union1d(strongest, np.flatnonzero((lots <= last_lot) | (priority <= last_priority)))
+    is_strongest, priority = np.zeros(len(lots), dtype=bool), lots * rarity
+    is_strongest[np.argpartition(-strength, _STRONGEST - 1)[:_STRONGEST]] = True
+    last_lot, last_priority = _lowest(lots, _EVENLY), _lowest(priority, _FROM_TAILS)
+    kept = np.flatnonzero(is_strongest | (lots <= last_lot) | (priority <= last_priority))
     chance = (last_priority / rarity[kept]).clip(last_lot, 1)
-    return kept, np.where(np.isin(kept, strongest), 1, 1 / chance)
+    return kept, np.where(is_strongest[kept], 1, 1 / chance)
 
 
 def _labels(frame: pd.DataFrame, reader: Reader, rows: Array, place: str) -> list[str]:
     """What names a case: its identifier, else the index if that is text, else its place."""
     is_numbered = pd.api.types.is_numeric_dtype(frame.index)
     index = frame.index[rows].tolist()
-    places = [place.format(each) if is_numbered else str(each) for each in index]
-    if reader.plan.id is None:
-        return places
-    names = Kind("label").read(by_address(frame)[reader.plan.id].iloc[rows]).tolist()
+    names: list[str | None] = [None] * len(index)
+    if reader.plan.id is not None:
+        names = texts_of(by_address(frame)[reader.plan.id].iloc[rows])
     return [
-        name if isinstance(name, str) and name != "." else where
-        for name, where in zip(names, places, strict=True)
+        name
+        if isinstance(name, str) and name != "."
+        else (place if is_numbered else "{}").format(at)
+        for name, at in zip(names, index, strict=True)
     ]

@@ -96,7 +96,7 @@ class LocalTable:
             assert rule is not None
             q = rule.q_values(evidence)
             is_step_up = type(rule) is Rule and rule.adjust is None
-            kept.append(KeptQValues.of(rule.evidence, is_step_up, evidence, q))
+            kept.append(KeptQValues(rule.evidence, is_step_up, evidence, q))
             return q
 
         table, digest = self.judged(Judge(self.reader, question, q_values))

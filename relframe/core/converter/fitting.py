@@ -107,7 +107,7 @@ def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
     """All the usable cases if they are few enough; else a weighted sample, rich in the tails."""
     if isinstance(source, InMemory) and (settings.exact or len(source.cases) <= MOST_FITTED):
         return source.cases.usable()
-    uniform = source.fold(_uniform_sketch, Sketch.merge)
+    uniform = source.fold(functools.partial(_uniform_sketch, for_pilot=True), Sketch.merge)
     if uniform.totals.sum() <= MOST_FITTED:
         return uniform.sample(MOST_FITTED + 1)
     if (known := settings.known_null) and uniform.cases.noise is None:
@@ -156,9 +156,10 @@ def _refuse_unfit_null(null: Null, cases: Cases) -> None:
         raise UsageError("Scores without signs need a null that is symmetric about 0.")
 
 
-def _uniform_sketch(cases: Cases) -> Sketch:
+def _uniform_sketch(cases: Cases, for_pilot: bool = False) -> Sketch:
     cases = cases.usable()
-    return Sketch.of(cases, np.zeros(len(cases), dtype=np.intp), MOST_FITTED)
+    most = _PILOT if for_pilot and len(cases) > MOST_FITTED else MOST_FITTED
+    return Sketch.of(cases, np.zeros(len(cases), dtype=np.intp), most)
 
 
 def _tail_sketch(

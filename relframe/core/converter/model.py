@@ -21,7 +21,7 @@ from relframe.core.converter.fitting import (
 )
 from relframe.core.converter.parallel import stream
 from relframe.core.converter.settings import Settings
-from relframe.core.relevance.base import Relevance
+from relframe.core.relevance.base import Location, Relevance
 from relframe.core.relevance.cases import Cases
 from relframe.numerics import Array
 from relframe.numerics.arrays import NORMAL_IQR
@@ -54,7 +54,7 @@ class Model:
         if self.settings.tails != "normal":
             return None
         settings = attrs.evolve(self.settings, tails="heavy", settles_global_null=True)
-        coefficients = self.flattened.locate(self.cases).coefficients
+        coefficients = self.location.coefficients
         relevance = self.relevance.with_heavy_tails(coefficients, self.cases.weights)
         if relevance is None:
             return self.refit(settings)
@@ -64,6 +64,11 @@ class Model:
     @property
     def relevance(self) -> Relevance:
         return self.flattened.relevance
+
+    @functools.cached_property
+    def location(self) -> Location:
+        """Of the fitted cases."""
+        return self.flattened.locate(self.cases)
 
     @functools.cached_property
     def size(self) -> int:

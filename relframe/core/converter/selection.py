@@ -43,8 +43,8 @@ class Rule:
         ascending = values[order]
         if len(order):
             ends = np.flatnonzero(np.append(ascending[1:] != ascending[:-1], True))
-            counts = np.diff(ends, prepend=-1)
-            q[order] = np.repeat(self.sorted_q(ascending[ends], counts), counts)
+            counts, ascending = np.diff(ends, prepend=-1), ascending[ends]
+            q[order] = np.repeat(self.sorted_q(ascending, counts), counts)
         return q
 
     def tally(self, values: Array) -> "Tally":

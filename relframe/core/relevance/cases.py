@@ -6,6 +6,7 @@ import pandas as pd
 
 from relframe.core.contract.errors import DataError
 from relframe.numerics import Array, robust_location_scale
+from relframe.numerics.order import order_by
 
 
 @attrs.frozen(eq=False)
@@ -74,10 +75,12 @@ class Cases:
     def in_canonical_order(self) -> "Cases":
         """Sorted by content, so that no learner can depend on the order of the rows."""
         keys = [
-            pd.factorize(column.astype(str) if column.dtype == "category" else column, sort=True)[0]
+            column.to_numpy()
+            if column.dtype == float
+            else pd.factorize(column.astype(str), sort=True)[0]
             for _, column in self.covariates.items()
         ]
-        return self.take(np.lexsort([*self._arrays[1:], self.z, *keys[::-1]]))
+        return self.take(order_by([*keys, self.z, *self._arrays[:0:-1]]))
 
     def mirrored(self, values: Array) -> tuple[Array, Array]:
         """One value for each row, with their weights; and its negative, if signs are unknown."""

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from relframe.numerics import Array
-from relframe.numerics.arrays import search_many
+from relframe.numerics.order import search_many
 
 SCORE_DEGREE, COVARIATE_DEGREE = 6, 4  # the paper's choices
 

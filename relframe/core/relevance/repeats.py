@@ -33,12 +33,15 @@ def find_repeats(cases: Cases, design: Design) -> Repeats:
     if len(cases) < _FEWEST_ROWS:
         return found
     shuffled = np.random.default_rng(0).permutation(len(cases))  # ties are in the scores' order
-    ranks = np.argsort(np.argsort(cases.z))[shuffled] / len(cases)
+    ranks = np.empty(len(cases))
+    ranks[np.argsort(cases.z)] = np.arange(len(cases)) / len(cases)
+    ranks = ranks[shuffled]
     for column in design.covariates.columns:
         if isinstance(column, Ordered):
             rows = design.rows[column.name][shuffled]
-            order, basis = np.argsort(rows, kind="stable"), column.basis[rows]
-            trend = basis @ np.linalg.lstsq(basis, ranks - 0.5)[0]
+            order = np.argsort(rows.astype(np.min_scalar_type(len(column.basis))), kind="stable")
+            basis = column.basis.take(rows, axis=0)
+            trend = basis @ np.linalg.lstsq(basis.T @ basis, (ranks - 0.5) @ basis)[0]
             copies, span = np.minimum(_clumps((ranks - trend)[order]), len(cases) / _FEWEST_KEPT)
             if copies > found.copies:
                 found = Repeats(copies, np.sort(shuffled[order[:: round(span)]]))

@@ -30,20 +30,28 @@ class Sketch:
         if len(piles := _piles(hashes)):
             strata = np.where(np.isin(hashes, piles), STRATA - 1, strata)
         keys = (strata.astype(np.uint64) << _STRATUM_SHIFT) | (hashes >> np.uint64(5))
-        return cls(cases, keys, np.bincount(strata, minlength=STRATA), most)._trimmed()
+        totals = np.bincount(strata, minlength=STRATA)
+        # Sorting is slow, and hashes are even: so first try those that are about low enough.
+        shares = np.minimum((most + 6 * most**0.5) / np.maximum(totals, 1), 1)
+        low = np.flatnonzero(hashes <= (shares * 2.0**64).take(strata))
+        sketch = cls(cases, keys[low], totals, most)._trimmed(low)
+        kept = np.bincount((sketch.keys >> _STRATUM_SHIFT).astype(np.intp), minlength=STRATA)
+        if (kept[shares < 1] == most).all():
+            return sketch
+        return cls(cases, keys, totals, most)._trimmed(np.arange(len(keys)))
 
     def merge(self, other: "Sketch") -> "Sketch":
-        keys = np.concatenate([self.keys, other.keys])
-        return Sketch(
-            self.cases.joined(other.cases), keys, self.totals + other.totals, self.most
-        )._trimmed()
+        keys, most = np.concatenate([self.keys, other.keys]), min(self.most, other.most)
+        both = Sketch(self.cases.joined(other.cases), keys, self.totals + other.totals, most)
+        return both._trimmed(np.arange(len(keys)), is_sorted_in_runs=True)
 
     def sample(self, most: int | None = None) -> Cases:
         """Weighted rows that together stand for all the cases."""
         rows, weights = [np.zeros(0, dtype=int)], [np.zeros(0)]
+        strata = self.keys >> _STRATUM_SHIFT
         for stratum in np.flatnonzero(self.totals):
             size, total = most or self.most, self.totals[stratum]
-            members = np.flatnonzero(self.keys >> _STRATUM_SHIFT == stratum)[:size]
+            members = np.flatnonzero(strata == stratum)[:size]
             counts = self.cases.weights[members]
             if len(members) < size:  # every distinct case is here, so its copies can be sampled
                 size = min(size, total)
@@ -53,18 +61,19 @@ class Sketch:
             weights.append(counts * (total / counts.sum()))
         return attrs.evolve(self.cases.take(np.concatenate(rows)), weights=np.concatenate(weights))
 
-    def _trimmed(self) -> "Sketch":
-        if not len(self.keys):
+    def _trimmed(self, rows: Array, is_sorted_in_runs: bool = False) -> "Sketch":
+        """The keys are those of these rows of the cases."""
+        if not len(rows):
             return self
-        distinct = np.sort(self.keys)
-        distinct = distinct[np.concatenate([[True], distinct[1:] != distinct[:-1]])]
-        starts = np.searchsorted(distinct >> _STRATUM_SHIFT, np.arange(STRATA + 1, dtype=np.uint64))
-        highest = distinct[np.minimum(starts[:-1] + self.most, starts[1:]) - 1]
-        low = np.flatnonzero(self.keys <= highest[self.keys >> _STRATUM_SHIFT])
-        keys, first, position = np.unique(self.keys[low], return_index=True, return_inverse=True)
-        counts = np.bincount(position, self.cases.weights[low])
-        cases = attrs.evolve(self.cases.take(low[first]), weights=counts)
-        return Sketch(cases, keys, self.totals, self.most)
+        order = np.argsort(self.keys, kind="stable" if is_sorted_in_runs else None)
+        keys, rows = self.keys[order], rows[order]
+        firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+        keys, counts = keys[firsts], np.add.reduceat(self.cases.weights[rows], firsts)
+        strata = (keys >> _STRATUM_SHIFT).astype(np.intp)
+        starts = np.searchsorted(strata, np.arange(STRATA))
+        kept = np.arange(len(keys)) - starts[strata] < self.most
+        cases = attrs.evolve(self.cases.take(rows[firsts[kept]]), weights=counts[kept])
+        return Sketch(cases, keys[kept], self.totals, self.most)
 
 
 def _piles(hashes: Array) -> Array:
