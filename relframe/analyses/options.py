@@ -45,6 +45,7 @@ def resolve(options: Mapping[str, Any], to_estimate: bool = False) -> tuple[Sett
         learner=maker.make(
             "learner", recipe.learner if learner is None else learner, recipe.options
         ),
+        pilot_learner=PluginMaker(registry, None).make("learner", recipe.learner, recipe.options),
         null=null,
         known_null=known_null,
         tails=None,

@@ -68,7 +68,7 @@ class Evidence:
     def selected(self) -> Selected | None:
         if not (self.tester and self.digest):
             return None
-        columns = self.tester.score(self.model.cases).columns
+        columns = self.tester.score_fitted(self.model).columns
         known = ~np.isnan(columns["null_sd"])
         cases = self.model.cases.take(known)
         means, sds = columns["null_mean"][known], columns["null_sd"][known]

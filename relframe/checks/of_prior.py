@@ -16,7 +16,7 @@ _MOST_SURPRISE = 20.0  # a score beyond it stands, and has a note of its own
 
 def prior_misfit(model: Model) -> Finding | None:
     """Against the prior of greatest likelihood, on the LASER of a typical case."""
-    coefficients = np.median(model.flattened.locate(model.cases).coefficients, axis=0)
+    coefficients = np.median(model.locate(model.cases).coefficients, axis=0)
     try:
         prior = model.fit_engine(coefficients).priors[0]
     except EngineFailure:

@@ -57,10 +57,10 @@ class Scorer:
         cls, model: Model, answerer_at: Callable[[Array], Answerer], cases: Cases, jobs: int
     ) -> "Scorer":
         """Fit the engine at anchors that cover these cases. A failure is kept as its message."""
-        coefficients = model.flattened.locate(cases).coefficients
-        scores = model.rough_null.standardize(model.flattened.residuals(cases))
+        where = model.locate(cases)
+        scores = model.rough_null.standardize(model.relevance.residuals(where, cases))
         resolution = model.relevance.resolution
-        anchors = Anchors.covering(coefficients, scores, resolution, model.settings.exact)
+        anchors = Anchors.covering(where.coefficients, scores, resolution, model.settings.exact)
         work = functools.partial(_or_failure, answerer_at)
         answerers = parallel_map(work, list(anchors.points), model.settings.jobs, "fitting")
         if all(isinstance(each, str) for each in answerers):
@@ -87,6 +87,10 @@ class Scorer:
 
     def score(self, cases: Cases) -> Answers:
         return self.answer(cases.z, *self.locate(cases)) if len(cases) else Answers(0)
+
+    def score_fitted(self, model: Model) -> Answers:
+        where = model.locate(model.cases)
+        return self.answer(model.cases.z, where, self.anchors.groups(where.coefficients))
 
     def locate(self, cases: Cases) -> tuple[Location, list[tuple[int, Array | slice]]]:
         """Where the cases lie, and the rows that each anchor serves."""

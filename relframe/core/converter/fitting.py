@@ -100,7 +100,7 @@ class Flattened:
         return self.relevance.locate(self.covariates.design(cases.covariates), cases)
 
     def residuals(self, cases: Cases) -> Array:
-        return self.relevance.residuals(self.covariates.design(cases.covariates), cases)
+        return self.relevance.residuals(self.locate(cases), cases)
 
 
 def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
@@ -115,7 +115,7 @@ def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
     else:
         sample = without_ties(uniform.sample(_PILOT), settings)[0]
         with collect_warnings(repeat=False):
-            pilot = flatten(sample, settings)
+            pilot = flatten(sample, attrs.evolve(settings, learner=settings.pilot_learner))
         center, unit = sample.location_scale(pilot.residuals(sample))
     sketch = functools.partial(_tail_sketch, pilot, center, unit, _per_stratum(uniform.cases))
     return source.fold(sketch, Sketch.merge).sample()

@@ -54,7 +54,7 @@ class Model:
         if self.settings.tails != "normal":
             return None
         settings = attrs.evolve(self.settings, tails="heavy", settles_global_null=True)
-        coefficients = self.location.coefficients
+        coefficients = self._location.coefficients
         relevance = self.relevance.with_heavy_tails(coefficients, self.cases.weights)
         if relevance is None:
             return self.refit(settings)
@@ -65,9 +65,12 @@ class Model:
     def relevance(self) -> Relevance:
         return self.flattened.relevance
 
+    def locate(self, cases: Cases) -> Location:
+        """Several steps ask about the fitted cases, so their answer is kept."""
+        return self._location if cases is self.cases else self.flattened.locate(cases)
+
     @functools.cached_property
-    def location(self) -> Location:
-        """Of the fitted cases."""
+    def _location(self) -> Location:
         return self.flattened.locate(self.cases)
 
     @functools.cached_property

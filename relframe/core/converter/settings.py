@@ -14,6 +14,7 @@ from relframe.core.relevance.regression import StraightLine
 class Settings:
     """`global_engine` is `engine` without the recipe's options.
 
+    `pilot_learner` is the recipe's own, which is quick, and sorts many cases for sampling.
     `known_null` is the null if that is "theoretical". With no `tails`, an estimated null stays
     normal. `settles_global_null` has the model of relevance find the null even with no covariates,
     and `is_plain` says that the engine learns nothing from the cases.
@@ -25,6 +26,7 @@ class Settings:
     engine: Any
     global_engine: Any
     learner: Any
+    pilot_learner: Any
     null: str | None
     known_null: Null | None
     tails: str | None

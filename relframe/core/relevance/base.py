@@ -72,9 +72,9 @@ class Relevance:
         """The centre, scale and coefficients of these cases."""
         return Location(np.zeros(len(design)), np.ones(len(design)), np.zeros((len(design), 1)))
 
-    def residuals(self, design: Design, cases: Cases) -> Array:
+    def residuals(self, where: Location, cases: Cases) -> Array:
         """The scores of these cases, in the units of `y`."""
-        return self.locate(design, cases).flatten(cases.z)
+        return where.flatten(cases.z)
 
     def density(self, coefficients: Array, y: Array) -> Array:
         """d_x(y) for one row of coefficients, up to a constant."""

@@ -15,6 +15,7 @@ from relframe.numerics import Array
 MOST_LEVELS = 1000  # each is a column of the design
 FEWEST_IN_LEVEL = 10  # fewer say nothing of a level's own null
 _MOST_KNOTS = 4096  # keeps the look-up of ranks in a large table quick
+_ROWS_IN_CACHE = 2000
 _MOST_PRODUCTS = 150  # keeps a search over the design's columns quick
 
 
@@ -179,9 +180,15 @@ class Design:
     @functools.cached_property
     def polynomials(self) -> Array:
         """T_X: the bases side by side, then their products in pairs if the recipe wants them."""
-        blocks = [each.basis[self.rows[each.name]] for each in self.covariates.columns]
-        products = [blocks[a][:, [i]] * blocks[b][:, [j]] for a, i, b, j in self._product_terms()]
-        return np.hstack([*blocks, *products])
+        blocks = [each.basis.take(self.rows[each.name], axis=0) for each in self.covariates.columns]
+        terms, width = self._product_terms(), sum(block.shape[1] for block in blocks)
+        polynomials = np.empty((len(self), width + len(terms)))
+        np.concatenate(blocks, axis=1, out=polynomials[:, :width])
+        starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
+        left, right = [starts[a] + i for a, i, _, _ in terms], [starts[b] + j for *_, b, j in terms]
+        for part in np.array_split(polynomials, len(self) // _ROWS_IN_CACHE + 1):
+            part[:, width:] = part[:, left] * part[:, right]
+        return polynomials
 
     @functools.cached_property
     def raw(self) -> Array:

@@ -4,6 +4,7 @@ A flexible learner bends toward each case's own score. In a curve for the spread
 signals, and in a curve for their odds it invents them.
 """
 
+import weakref
 from typing import Any
 
 import attrs
@@ -19,6 +20,7 @@ _FOLDS = 3  # each costs a fit, and more add little
 _REPLICATES = 25  # with this many cases at each x, none has much sway
 _LEAST_T = 3.0  # held-out cases must bear a curve out this clearly
 _MOST_STRETCH = 5.0  # of a learner that shrinks too much
+_KEYS: dict[int, Array] = {}
 
 
 def cross_fitted(learner: Any) -> Any:
@@ -45,7 +47,8 @@ class CrossFitted:
     def fit(self, design: Any, responses: Array, weights: Array | None = None) -> "_CrossFit":
         keys = _row_keys(design)
         # An x with many cases cannot be spared whole, so its cases are dealt out.
-        distinct, counts = np.unique(keys, return_counts=True)
+        position, distinct = pd.factorize(keys)
+        counts = np.bincount(position)
         replicated = distinct[np.maximum(counts, counts.mean()) >= _REPLICATES]
         folds = np.where(np.isin(keys, replicated), np.arange(len(keys)), keys % _FOLDS) % _FOLDS
         fits, held_out = [], np.zeros_like(responses)
@@ -84,11 +87,11 @@ class _CrossFit:
         predicted = np.zeros((len(design), len(self.level)))
         if self.trust.any():
             keys = _row_keys(design)
-            is_shared = np.isin(keys, self.replicated)
+            is_shared, folds = np.isin(keys, self.replicated), keys % _FOLDS
             for fold, fit in enumerate(self.fits):
-                shares = np.where(is_shared, 1 / _FOLDS, keys % _FOLDS == fold)
-                if (rows := shares > 0).any():
-                    predicted[rows] += shares[rows, None] * fit.predict(design[rows])
+                if len(rows := np.flatnonzero(is_shared | (folds == fold))):
+                    predicted[rows] += np.asarray(fit.predict(design.take(rows, axis=0)))
+            predicted[is_shared] /= _FOLDS
         shrunk: Array = self.level + self.trust * (predicted - self.predicted_level)
         return shrunk
 
@@ -97,7 +100,12 @@ class _CrossFit:
 
 
 def _row_keys(design: Any) -> Array:
-    """A hash of each row, so that a fold is a function of x."""
-    frame = pd.DataFrame(design).round(6)
-    keys: Array = pd.util.hash_pandas_object(frame, index=False).to_numpy()
-    return keys
+    """A hash of each row, so that a fold is a function of x.
+
+    Every curve is handed the same design, so its keys are kept for as long as it lives.
+    """
+    if id(design) not in _KEYS:
+        frame = pd.DataFrame(np.round(design, 6), copy=False)
+        _KEYS[id(design)] = pd.util.hash_pandas_object(frame, index=False).to_numpy()
+        weakref.finalize(design, _KEYS.pop, id(design))
+    return _KEYS[id(design)]

@@ -53,9 +53,8 @@ class KnownNoiseRelevance(Relevance):
         zero = special.expit(self.zero_log_odds(design)) if self.zero_log_odds else None
         return Location(self.center(design), prior_sd, level[:, None], noise, zero)
 
-    def residuals(self, design: Design, cases: Cases) -> Array:
+    def residuals(self, where: Location, cases: Cases) -> Array:
         assert cases.noise is not None
-        where = self.locate(design, cases)
         residuals: Array = (cases.z - where.center) / np.hypot(where.scale, cases.noise)
         return residuals
 
