@@ -112,9 +112,7 @@ def _estimate_cases(given: Mapping[str, Any]) -> Estimates:
     with open_study(given, to_estimate=True) as study:
         study.require_signs()
         study.require({"prior"}, "estimate effects")
-        scorer = study.scorer(
-            functools.partial(Estimator.at, study.model, bounds=bounds, **options)
-        )
+        scorer = study.scorer(functools.partial(Estimator.at, bounds=bounds, **options))
         of_ratios = (
             study.model.cases.noise is not None and "ratio" in study.table.reader.statistic.columns
         )

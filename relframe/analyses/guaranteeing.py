@@ -60,7 +60,7 @@ def blind_contest(real: Study, settings: Settings, alpha: float) -> tuple[Study,
     pool = cases_to_fit(mapped(real.table.partitions, rivals.pooled), settings)
     study = attrs.evolve(real, model=Model.of(rivals.weighted(pool), settings))
     study.require(TESTS, "test cases")
-    scorer = study.scorer(functools.partial(Ranker.at, study.model, alternative, rivals.dilution))
+    scorer = study.scorer(functools.partial(Ranker.at, alternative, rivals.dilution))
     return study, Contest(scorer, rivals, alpha)
 
 

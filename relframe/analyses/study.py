@@ -3,7 +3,7 @@
 import functools
 import importlib.metadata
 import platform
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,17 +17,15 @@ from relframe.core.contract.errors import UsageError, collect_warnings, listing
 from relframe.core.contract.options import name_of
 from relframe.core.contract.protocols import OFFERS
 from relframe.core.contract.registry import Registry, entries
-from relframe.core.converter.answers import Answerer
 from relframe.core.converter.capabilities import probe
 from relframe.core.converter.fitting import InMemory
 from relframe.core.converter.model import Model
 from relframe.core.converter.parallel import single_threaded
 from relframe.core.converter.settings import Settings
-from relframe.numerics import Array
 from relframe.scoring.conditional import Conditional
 from relframe.scoring.contest import Contest
 from relframe.scoring.digest import Digest
-from relframe.scoring.scorer import Scorer
+from relframe.scoring.scorer import AnswererAt, Scorer
 from relframe.scoring.table import Table
 
 
@@ -52,7 +50,7 @@ class Study:
         if self.model.cases.unsigned:
             raise UsageError("An effect has a sign, and p-values alone do not. Add --sign COLUMN.")
 
-    def scorer(self, answerer_at: Callable[[Array], Answerer]) -> Scorer:
+    def scorer(self, answerer_at: AnswererAt) -> Scorer:
         model, partitions = self.model, self.table.partitions
         if not isinstance(partitions, InMemory):
             return Scorer.fit(model, answerer_at, model.cases, jobs=1)

@@ -23,7 +23,7 @@ def select_large_effects(given: Mapping[str, Any]) -> Discoveries:
     bounds = bounds_of(threshold, alternative)
     with open_study(given, to_estimate=True) as study:
         study.require({"prior"}, "test against a threshold")
-        scorer = study.scorer(functools.partial(ThresholdTester.at, study.model, bounds))
+        scorer = study.scorer(functools.partial(ThresholdTester.at, bounds))
         question = WhichMatter.of(study.model, scorer, bounds, alpha, cutoff)
         table, digest, judge = study.table.answer(question)
         study.check(digest, uses_prior=True)

@@ -13,10 +13,14 @@ MOST_ANCHORS = 400  # bounds the number of engine fits at any size
 
 @attrs.frozen(eq=False)
 class Anchors:
-    """Rows of coefficients, with the `resolution` in which distances between rows are counted."""
+    """Rows of coefficients, with the `resolution` in which distances between rows are counted.
+
+    Unless they `are_shared`, each case has an anchor at its very own coefficients.
+    """
 
     points: Array
     resolution: Array
+    are_shared: bool = False
 
     @classmethod
     def covering(
@@ -35,14 +39,14 @@ class Anchors:
             return cls(distinct, unit)
         stakes = np.zeros(len(distinct))
         np.maximum.at(stakes, places[position], np.abs(scores).clip(1.5, 3) ** 4 / 3**4)
-        scaled = np.ascontiguousarray((distinct / unit).T)
+        scaled = [each.copy() for each in (distinct / unit).T if np.ptp(each)]
         chosen: list[int] = []
         distance = np.full(len(distinct), np.inf)
         while len(chosen) < MOST_ANCHORS and distance.max() > 0.25:
             chosen.append(int(distance.argmax()))
-            squares = np.square(scaled - scaled[:, chosen[-1:]]).sum(axis=0)
-            distance = np.minimum(distance, stakes * squares)
-        return cls(distinct[np.sort(chosen)], unit)
+            squares = sum(np.square(each - each[chosen[-1]]) for each in scaled)
+            np.minimum(distance, stakes * squares, out=distance)
+        return cls(distinct[np.sort(chosen)], unit, are_shared=True)
 
     def groups(self, coefficients: Array) -> list[tuple[int, Array | slice]]:
         """Each anchor that is nearest to some of these rows, and those rows."""

@@ -20,6 +20,8 @@ from relframe.inputs.notes import Note, Notes
 from relframe.numerics import Array
 from relframe.scoring.anchors import Anchors
 
+AnswererAt = Callable[[Model, Array], Answerer]
+
 _UNSHRUNK = Note("unshrunk", "too far out for the fitted prior, so the estimate stands")
 _BLANK = Note("engine", "the engine gave NaN or a value outside [0, 1] at this score")
 
@@ -53,15 +55,15 @@ class Scorer:
     jobs: int
 
     @classmethod
-    def fit(
-        cls, model: Model, answerer_at: Callable[[Array], Answerer], cases: Cases, jobs: int
-    ) -> "Scorer":
+    def fit(cls, model: Model, answerer_at: AnswererAt, cases: Cases, jobs: int) -> "Scorer":
         """Fit the engine at anchors that cover these cases. A failure is kept as its message."""
         where = model.locate(cases)
         scores = model.rough_null.standardize(model.relevance.residuals(where, cases))
         resolution = model.relevance.resolution
         anchors = Anchors.covering(where.coefficients, scores, resolution, model.settings.exact)
-        work = functools.partial(_or_failure, answerer_at)
+        work = functools.partial(
+            _or_failure, answerer_at, model.coarse() if anchors.are_shared else model
+        )
         answerers = parallel_map(work, list(anchors.points), model.settings.jobs, "fitting")
         if all(isinstance(each, str) for each in answerers):
             raise DataError(answerers[0])

@@ -10,19 +10,17 @@ import numpy as np
 
 from relframe.core.contract.errors import DataError, UsageError, collect_warnings
 from relframe.core.contract.options import name_of
-from relframe.core.converter.answers import Answerer
 from relframe.core.converter.engine_fit import BaggedFit
 from relframe.core.converter.model import Model
 from relframe.core.converter.parallel import single_threaded
 from relframe.core.converter.selection import HIGHEST_LFDR, ListRule, Tally
 from relframe.core.converter.tester import Tester, rule_of
-from relframe.numerics import Array
-from relframe.scoring.scorer import Scorer
+from relframe.scoring.scorer import AnswererAt, Scorer
 from relframe.scoring.standing_out import WhichAreListed, WhichStandOut
 
 _LONGEST = 0.4
 
-ScorerOf = Callable[[Callable[[Array], Answerer]], Scorer]
+ScorerOf = Callable[[AnswererAt], Scorer]
 
 
 @attrs.frozen
@@ -40,7 +38,7 @@ class Selector:
             return self._of_a_list(model, scorer_of)
         asks_local = self.selection == "local"
         is_local = asks_local and not model.is_global
-        scorer = scorer_of(functools.partial(Tester.at, model, self.alternative, is_local))
+        scorer = scorer_of(functools.partial(Tester.at, self.alternative, is_local))
         has_own_rule = "adjust" in model.offers and not is_local
         rule = rule_of(BaggedFit((model.pooled_bag,)) if has_own_rule else scorer.fits[0])
         highest = min(2 * self.alpha, HIGHEST_LFDR) if asks_local else HIGHEST_LFDR
@@ -53,7 +51,7 @@ class Selector:
                 f"The engine {name_of(model.engine)} gives a list for both sides at once, and one "
                 "side of that would not keep its error rate. Test both, or choose another engine."
             )
-        scorer = scorer_of(functools.partial(Tester.at, model, self.alternative, False))
+        scorer = scorer_of(functools.partial(Tester.at, self.alternative, False))
         rule = ListRule(functools.partial(model.pooled_bag.select, alpha=self.alpha))
         return WhichAreListed(scorer, rule)
 
@@ -73,7 +71,7 @@ class Selector:
         return None if not model or count is None or count > _LONGEST * model.size else count
 
     def _count(self, model: Model, infinite: int) -> int:
-        cases = model.cases.joined(model.tied)
+        cases = model.cases.joined(model.tied) if len(model.tied) else model.cases
         question = self.question(model, lambda at: Scorer.fit(model, at, model.cases, jobs=1))
         columns = question.score(cases).columns
         if rule := question.rule:

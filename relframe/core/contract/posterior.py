@@ -10,6 +10,8 @@ from scipy import special
 from relframe.core.contract.errors import UsageError
 from relframe.numerics import Array, normal_logpdf
 
+_CERTAIN = 12  # sds, beyond which lies under 1e-32 of a component
+
 
 @attrs.frozen(eq=False)
 class Atom:
@@ -103,8 +105,9 @@ class Posterior:
     @property
     def sd(self) -> Array:
         offsets = self.effects - self.effects.mean()
-        variance = self.chances @ np.square(offsets) - np.square(self.chances @ offsets)
-        sd: Array = np.sqrt(np.maximum(variance, 0) + self.chances @ np.square(self.widths))
+        moments = self.chances @ np.column_stack([offsets, offsets**2, self.widths**2])
+        mean, square, blur = np.moveaxis(moments, -1, 0)
+        sd: Array = np.sqrt(np.maximum(square - np.square(mean), 0) + blur)
         return sd
 
     @property
@@ -121,11 +124,19 @@ class Posterior:
 
     def lfsr(self, zero: ArrayLike = 0.0) -> Array:
         """The local false sign rate (Stephens 2017): the smaller of P(≤ zero) and P(≥ zero)."""
-        distance = np.asarray(zero)[..., None] - self.effects
-        is_zero, tail = np.abs(distance) <= self.unresolved, ndtr(-np.abs(distance), self.widths)
+        zeros = np.asarray(zero)
+        reach = np.maximum(_CERTAIN * self.widths, self.unresolved)
+        # Components that lie clear of every zero count whole, which spares most of a fine grid.
+        is_below = self.effects + reach < zeros.min(initial=np.inf)
+        is_above = ~is_below & (self.effects - reach > zeros.max(initial=-np.inf))
+        near = ~(is_below | is_above)
+        distance, chances = zeros[..., None] - self.effects[near], self.chances[..., near]
+        tail = ndtr(-np.abs(distance), self.widths[near])
+        is_zero = np.abs(distance) <= (self.unresolved + 0 * self.effects)[near]
         below, above = (
-            (self.chances * np.where(is_zero, 1, np.where(is_across, tail, 1 - tail))).sum(axis=-1)
-            for is_across in (distance < 0, distance >= 0)
+            np.vecdot(chances, np.where(is_zero, 1, np.where(is_across, tail, 1 - tail)))
+            + self.chances @ is_clear
+            for is_across, is_clear in ((distance < 0, is_below), (distance >= 0, is_above))
         )
         rate: Array = np.minimum(below, above).clip(max=1)
         return rate

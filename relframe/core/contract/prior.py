@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from relframe.core.contract.errors import DataError
 from relframe.core.contract.posterior import Posterior
-from relframe.numerics import Array, normal_logpdf
+from relframe.numerics import Array
 
 # Effects closer than this many noise sds are points of a density, not separate atoms.
 FINE_GRID = 0.3
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _SPIKE = 2.0  # times its neighbours' weight: no density on a fine grid rises so fast
 
 
@@ -64,14 +65,18 @@ class Prior:
         noise = np.asarray(self.noise_sd if noise_sd is None else noise_sd, dtype=float)
         # Beyond this reach the posterior no longer changes, and the squares would lose its digits.
         scores = scores.clip(self.effects[0] - 1e4 * noise, self.effects[-1] + 1e4 * noise)
-        residual = (scores[..., None] - self.effects) / noise[..., None]
-        log_joint = normal_logpdf(residual) + np.log(self.weights)
-        peak = log_joint.max(axis=-1, keepdims=True)
-        joint = np.exp(log_joint - peak)
-        total = joint.sum(axis=-1, keepdims=True)
-        surprise = -(peak + np.log(total))[..., 0]
+        is_wide = np.ptp(self.effects) > 1e150 * noise.min(initial=math.inf)
+        # In place, and with the cases on the last axis, where sums over effects are quickest.
+        joint = np.subtract.outer(self.effects, scores)
+        joint *= math.sqrt(0.5) / noise
+        np.square(joint.clip(-1e150, 1e150, out=joint) if is_wide else joint, out=joint)
+        joint -= np.log(self.weights).reshape(-1, *[1] * scores.ndim)
+        least = joint.min(axis=0)
+        total = np.exp(np.subtract(least, joint, out=joint), out=joint).sum(axis=0)
+        joint *= 1 / total
+        chances, surprise = np.moveaxis(joint, 0, -1), least - np.log(total / _ROOT_TWO_PI)
         signless = np.where((self.effects == 0) & (zero_share(self) > 0), 0.0, -np.inf)
-        return Posterior(self.effects, plain_widths(self), joint / total, surprise, signless)
+        return Posterior(self.effects, plain_widths(self), chances, surprise, signless)
 
 
 def zero_share(prior: Prior) -> float:

@@ -61,6 +61,13 @@ class Model:
         flattened = attrs.evolve(self.flattened, relevance=relevance)
         return Model(settings, self.cases, flattened, self.tied)
 
+    def coarse(self) -> "Model":
+        """The same with shorter LASERs, for engine fits that are shared and so not exact anyway."""
+        if self.settings.sampling == "random":
+            return self
+        flattened = attrs.evolve(self.flattened, relevance=self.relevance.coarse())
+        return attrs.evolve(self, flattened=flattened)
+
     @property
     def relevance(self) -> Relevance:
         return self.flattened.relevance

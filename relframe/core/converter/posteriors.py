@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from relframe.core.contract.posterior import Atom, Posterior, WithAtom, ndtr
@@ -26,10 +27,11 @@ Bounds = tuple[float, float]
 # A score less likely than e^−20 under the prior is one that the prior knows nothing about.
 _MOST_SURPRISE = 20.0
 _FAR = 8.0  # noise sds, beyond which an engine may have left a score out of its grid
-_MOST_CELLS = 1_000_000  # cases times effects, worked on at once
+_MOST_CELLS = 500_000  # cases times effects, worked on at once
 _SHARPER = 0.9  # than the prior's noise: a case this precise sees the gaps between its atoms
 _MOST_NOISE = 1e9  # times the prior's: such a score says nothing
 _PLAIN_ATOM = 1e-6  # in noise sds: just enough width for a density
+_MOST_KNOWN_ENDS = 2000  # kept for later chunks; about all that there are under equal noise
 _LEVEL_STEPS = 200  # levels are rounded up to these, so that cases can share an interval
 
 
@@ -48,6 +50,7 @@ class Posteriors:
     unresolved: Sequence[Array]
     atom: Atom
     refits: Array | None
+    _known_ends: dict[complex, list[float]] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def of(
@@ -102,11 +105,13 @@ class Posteriors:
         A `level` adds the interval. `bounds`, on the scale of z, add the chance of lying `within`.
         """
         rows = max(_MOST_CELLS // sum(len(prior.effects) for prior in self.blurred), 1)
-        pieces = [
-            self._moments(y[part], where.take(part), bounds)
-            for part in (slice(start, start + rows) for start in range(0, len(y), rows))
-        ]
-        columns = {name: np.concatenate([each[name] for each in pieces]) for name in pieces[0]}
+        order = np.argsort(where.flatten(0)) if len(y) > rows else np.arange(len(y))  # for `lfsr`
+        columns: dict[str, Array] = {}
+        for part in (order[start : start + rows] for start in range(0, len(y), rows)):
+            for name, values in self._moments(y[part], where.take(part), bounds).items():
+                if name not in columns:
+                    columns[name] = np.empty(len(y), values.dtype)
+                columns[name][part] = values
         normal, mean, sd = columns.pop("normal"), columns["posterior_mean"], columns["posterior_sd"]
         atom = self._atom(y, where, columns.pop("log_density"))
         if level:
@@ -206,18 +211,19 @@ class Posteriors:
         """HPD ends, worked out once for cases whose score and noise agree to 1% of the noise."""
         grade = np.zeros(len(y)) if noise is None else np.round(100 * np.log(noise / self.noise_sd))
         step = np.round(100 * y / (self.noise_sd * np.exp(grade / 100))).clip(-1e9, 1e9)
-        keys = step * 8192 + grade + 1j * levels
-        _, first, position = np.unique(keys, return_index=True, return_inverse=True)
-        noises = self.noise_sd * np.exp(grade[first] / 100)
-        scores = step[first] * noises / 100
-        ends = [
-            self._posterior(scores[part], None if noise is None else noises[part]).interval(
-                levels[first[part]]
-            )
-            for part in (slice(start, start + 2000) for start in range(0, len(first), 2000))
-        ]
-        lower, upper = np.concatenate(ends, axis=1)[:, position]
-        return lower, upper
+        position, keys = pd.factorize(step * 8192 + grade + 1j * levels)
+        ends = np.array([self._known_ends.get(key, (np.nan, np.nan)) for key in keys.tolist()])
+        rows = np.empty(len(keys), dtype=np.intp)
+        rows[position] = np.arange(len(y))
+        missing = np.flatnonzero(np.isnan(ends[:, 0]))
+        for part in (missing[start : start + 2000] for start in range(0, len(missing), 2000)):
+            noises = self.noise_sd * np.exp(grade[rows[part]] / 100)
+            scores = step[rows[part]] * noises / 100
+            posterior = self._posterior(scores, None if noise is None else noises)
+            ends[part] = np.column_stack(posterior.interval(levels[rows[part]]))
+            if len(self._known_ends) < _MOST_KNOWN_ENDS:
+                self._known_ends.update(zip(keys[part].tolist(), ends[part].tolist(), strict=True))
+        return ends[:, 0].take(position), ends[:, 1].take(position)
 
 
 def _with_atom(

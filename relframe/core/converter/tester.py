@@ -19,7 +19,7 @@ class Tester:
     local_q: QCurve | None = None
 
     @classmethod
-    def at(cls, model: Model, alternative: str, local: bool, coefficients: Array) -> "Tester":
+    def at(cls, alternative: str, local: bool, model: Model, coefficients: Array) -> "Tester":
         fit = model.fit_engine(coefficients)
         if not local:
             return cls(fit, alternative)

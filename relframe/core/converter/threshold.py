@@ -53,7 +53,7 @@ class ThresholdTester:
     estimator: Estimator
 
     @classmethod
-    def at(cls, model: Model, bounds: Bounds, coefficients: Array) -> "ThresholdTester":
+    def at(cls, bounds: Bounds, model: Model, coefficients: Array) -> "ThresholdTester":
         # No interval is asked for, so its level plays no part.
         estimator = Estimator.of(model, model.fit_engine(coefficients), 0.8, "smoothed", 0)
         return cls(attrs.evolve(estimator, bounds=bounds))

@@ -30,8 +30,8 @@ class Ranker:
     dilution: float
 
     @classmethod
-    def at(cls, model: Model, alternative: str, dilution: float, coefficients: Array) -> "Ranker":
-        tester = Tester.at(model, alternative, "lfdr" not in model.offers, coefficients)
+    def at(cls, alternative: str, dilution: float, model: Model, coefficients: Array) -> "Ranker":
+        tester = Tester.at(alternative, "lfdr" not in model.offers, model, coefficients)
         y = from_normal(tester.fit.null, np.outer([-1, 1], _SIZES).ravel())
         columns = tester.at_scores(y)
         evidence = columns["lfdr" if "lfdr" in columns else "q_value"].reshape(2, -1)

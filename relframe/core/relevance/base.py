@@ -92,6 +92,10 @@ class Relevance:
         """The same with a null whose tails are fitted too, if the model settles the null."""
         return None
 
+    def coarse(self) -> "Relevance":
+        """The same with y merged where it is dense, if no engine could tell."""
+        return self
+
     def lp(self, coefficients: Array) -> Array:
         """LP_1 … LP_6 at one x: the means of the rank polynomials over the LASER."""
         basis = RankPolynomials.fit(self.y, self.weights, SCORE_DEGREE)(self.y)

@@ -18,7 +18,7 @@ from relframe.core.relevance.covariates import Design
 from relframe.core.relevance.mixture_fit import best_fit
 from relframe.core.relevance.regression import Curve
 from relframe.core.relevance.tilt import Priors, Tilt
-from relframe.numerics import Array, TwoGroups
+from relframe.numerics import Array, TwoGroups, bin_means
 from relframe.numerics.shaped_groups import ShapedNull, fit_shaped_null
 from relframe.numerics.shapes import Shape
 from relframe.numerics.two_groups import effect_grid, effect_shares
@@ -28,6 +28,7 @@ _HEAVIEST_TAIL = 0.3  # one over the degrees of freedom; the variance stays fini
 # A shape is learned from the middle, and says little of the far tails. A flat top would thin them.
 _TRUSTED_SCORE, _LEAST_SLOPE = 3.5, 0.5
 _MIDDLE = np.linspace(-3, 3, 31)
+_FINE_BIN = 0.004  # in null sds: a small part of any engine's own bins
 _STEADYING = 50  # cases added to each count, so that chance in a small one is no surplus
 
 
@@ -74,6 +75,15 @@ class MixtureRelevance(Relevance):
         return attrs.evolve(
             self, y=y, tilt=tilt, pooled=pooled, standard_null=null, refit=(found.mean, sd)
         )
+
+    def coarse(self) -> "MixtureRelevance":
+        y, weights = bin_means(self.y + _FINE_BIN / 2, self.weights, _FINE_BIN)
+        if len(y) > len(self.y) / 2:
+            return self
+        y -= _FINE_BIN / 2
+        if self.centers_null and np.allclose(y, -y[::-1]):  # engines look for exact mirroring
+            y = (y - y[::-1]) / 2
+        return attrs.evolve(self, y=y, weights=weights)
 
     def density(self, coefficients: Array, y: Array) -> Array:
         if not any(curve.regression for curve in self.tilts):
