@@ -57,6 +57,18 @@ def test_a_group_that_cannot_be_analysed_gets_notes_and_stops_no_other():
         discover(odd, by="run")
 
 
+@pytest.mark.parametrize(
+    ("analyse", "options"), [(discover, {}), (discover, {"null": "theoretical"}), (estimate, {})]
+)
+def test_groups_spread_over_processes_get_the_same_answers(analyse, options):
+    table = pd.concat([PARTS["1"].head(5).assign(run="few"), SHUFFLED], ignore_index=True)
+    one, two = (analyse(table, by="run", jobs=jobs, **options) for jobs in (1, 2))
+    pd.testing.assert_frame_equal(one.table, two.table)
+    assert one.summary() == two.summary()
+    assert "run = few: Not analysed" in two.warnings[0]
+    assert two.apply(STACKED[:600]).equals(one.apply(STACKED[:600]))
+
+
 def test_identifiers_that_repeat_across_a_column_are_noticed():
     expected = discover(STACKED, by="run").table.discovery.tolist()
     for table in (STACKED, STACKED.set_index("gene")):

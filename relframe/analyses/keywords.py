@@ -70,7 +70,7 @@ set
 plugin, registry
     More plugins, as files or modules; and the registry to use instead of the installed one.
 jobs
-    The number of processes; −1 for all cores.
+    The number of processes, which share the groups or the engine fits; −1 for all cores.
 rng
     The seed of all randomness, or a generator to draw one from; by default 0.""",
     "interval": """\

@@ -1,6 +1,7 @@
 """From a user's keywords to a table that is understood, with the defaults that its layout sets."""
 
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -57,12 +58,15 @@ class Understood:
 
         return ClusterTable.open(self.frame(), self.plan)
 
-    def of_part(self, frame: Any, **keywords: Any) -> "Understood":
-        """Some of the rows, understood by themselves."""
+    def of_parts(self, **keywords: Any) -> Callable[[Any], "Understood"]:
+        """What understands some of the rows by themselves. It does not hold the table."""
         request = attrs.evolve(self.plan.request, by=None, id=self.plan.id, can_split=False)
-        source = source_of(frame)
-        plan = _planned(source, request, self.given["registry"])
-        return Understood(source, plan, {**self.given, **keywords})
+        return functools.partial(_of_part, request, {**self.given, "data": None, **keywords})
+
+
+def _of_part(request: Request, given: Mapping[str, Any], frame: Any) -> Understood:
+    source = source_of(frame)
+    return Understood(source, _planned(source, request, given["registry"]), given)
 
 
 @contextmanager

@@ -72,7 +72,7 @@ class Discoveries(TableResult):
 
     @cached_property
     def survive_heavy_tails(self) -> int | None:
-        if self.question not in _ESTIMATED or self.options["tails"] != "normal":
+        if not self._assumes_normal_tails():
             return None
         count = self.discoveries and self._recount()
         return count and min(count, self.discoveries)
@@ -80,6 +80,14 @@ class Discoveries(TableResult):
     @cached_property
     def with_estimated_null(self) -> int | None:
         return self._recount() if self.question == "theoretical" else None
+
+    def _assumes_normal_tails(self) -> bool:
+        return self.question in _ESTIMATED and self.options["tails"] == "normal"
+
+    def _will_recount(self) -> bool:
+        return self.question == "theoretical" or (
+            self._assumes_normal_tails() and self.discoveries > 0
+        )
 
     def _verdict(self) -> list[str]:
         cutoff, alternative = self.options["lfdr_cutoff"], self.options["alternative"]

@@ -1,6 +1,7 @@
 """One result for the groups of a table, each of which was analysed by itself."""
 
 import functools
+import operator
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -9,6 +10,7 @@ import attrs
 import pandas as pd
 
 from relframe.core.contract.errors import DataError, collect_warnings, counted, listing, warn
+from relframe.core.converter.parallel import parallel_map
 from relframe.results.base import TOP_ROWS, Picture, TableResult
 from relframe.results.discoveries import Discoveries
 from relframe.results.estimates import Estimates
@@ -166,10 +168,16 @@ def _applied(result: TableResult, frame: Any) -> tuple[Any, list[str]]:
 
 
 def combined(
-    results: Mapping[str, Found], reasons: Mapping[str, str], table: Any, groups: Groups
+    results: Mapping[str, Found],
+    reasons: Mapping[str, str],
+    table: Any,
+    groups: Groups,
+    jobs: int = 1,
 ) -> Found:
     """A result of the groups' own kind."""
     first: Any = next(iter(results.values()))
+    if isinstance(first, Discoveries) and jobs != 1:
+        results = _recounting_together(results, jobs)
     parts: list[Any] = list(results.values())
     fields = {each.alias: getattr(first, each.name) for each in attrs.fields(type(first))}
     fields.pop("reference", None)
@@ -195,6 +203,31 @@ def combined(
     }
     result: Found = kind(**fields)
     return result
+
+
+@attrs.frozen(eq=False, slots=False)
+class _Recounts:
+    """A summary needs every group's refit, so the first that is asked for starts them all."""
+
+    by_label: Mapping[str, Callable[[], int | None]]
+    jobs: int
+
+    @functools.cached_property
+    def _counts(self) -> dict[str, int | None]:
+        counts = parallel_map(operator.call, list(self.by_label.values()), self.jobs, "groups")
+        return dict(zip(self.by_label, counts, strict=True))
+
+    def of(self, label: str) -> int | None:
+        return self._counts[label]
+
+
+def _recounting_together(results: Mapping[str, Any], jobs: int) -> dict[str, Any]:
+    due = {label: each._recount for label, each in results.items() if each._will_recount()}
+    count = _Recounts(due, jobs).of
+    return {
+        label: attrs.evolve(each, recount=functools.partial(count, label))
+        for label, each in results.items()
+    }
 
 
 def _recount(parts: Iterable[Discoveries]) -> int | None:

@@ -36,9 +36,9 @@ class Groups:
         return dict(sorted(sizes.items(), key=lambda item: in_natural_order(item[0] or "")))
 
     def parts(self) -> Iterator[tuple[str, Any]]:
-        labels = _labels(self.by, self.frame)
+        places = _places(_labels(self.by, self.frame))
         for label in filter(None, self.sizes):
-            yield label, self.frame[np.asarray(labels == label)]
+            yield label, self.frame.iloc[places[label]]
 
     def merged(self, tables: Mapping[str, Any], reasons: Mapping[str, str]) -> Any:
         """The whole table with the answers, and a note for the rows of any group without them."""
@@ -65,20 +65,25 @@ def merge(
     *tables: pd.DataFrame,
 ) -> pd.DataFrame:
     labels, names = _labels(by, frame), output_names(frame.columns, ["note", "discovery"])
-    places: list[Array] = [np.flatnonzero(labels == label) for label in answered]
+    places, nowhere = _places(labels), np.zeros(0, dtype=np.intp)
     answers = [
-        table.iloc[:, frame.shape[1] :].set_axis(rows)
-        for table, rows in zip(tables, places, strict=True)
+        table.iloc[:, frame.shape[1] :].set_axis(places.get(label, nowhere))
+        for label, table in zip(answered, tables, strict=True)
     ]
     added = pd.concat(answers).reindex(range(len(frame)))
     notes = added.pop(names["note"]).astype(object)
     notes[np.asarray(labels.isna())] = f"{by} is missing"
     for label, reason in reasons.items():
-        notes[np.asarray(labels == label)] = f"{by} = {label} is not analysed: {reason}"
+        notes.iloc[places.get(label, nowhere)] = f"{by} = {label} is not analysed: {reason}"
     added[names["note"]] = notes.astype(answers[0][names["note"]].dtype)
     if names["discovery"] in added:
         added[names["discovery"]] = added[names["discovery"]].eq(True)
     return pd.concat([frame, added.set_axis(frame.index)], axis=1)
+
+
+def _places(labels: pd.Categorical) -> dict[str, Array]:
+    """The positions of the rows with each label."""
+    return dict(pd.Series(labels).groupby(labels, observed=True).indices)
 
 
 def _labels(by: str, frame: pd.DataFrame) -> pd.Categorical:

@@ -5,7 +5,7 @@ import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any, TypeVar
 
 import numpy as np
@@ -43,16 +43,25 @@ def with_progress(items: Iterable[Item], label: str, total: int) -> Iterable[Ite
     return tqdm(items, desc=label, total=total, delay=1, leave=False)
 
 
+def processes(jobs: int) -> int:
+    """How many `jobs` stands for; −1 means one for each core."""
+    if jobs > 0:
+        return jobs
+    import joblib
+
+    return int(joblib.effective_n_jobs(jobs))
+
+
 def parallel_map(
     work: Callable[[Item], Answer], items: Sequence[Item], jobs: int, label: str = ""
 ) -> list[Answer]:
-    """``[work(item) for item in items]``, over `jobs` processes; −1 means one for each core."""
+    """``[work(item) for item in items]``, over `jobs` processes."""
     if jobs == 1 or len(items) < 2:
         return [work(item) for item in with_progress(items, label, len(items))]
     import joblib
 
     # Batches, because `work` carries the data and is sent again with each task.
-    size = -(-len(items) // (4 * joblib.effective_n_jobs(jobs)))
+    size = -(-len(items) // (8 * processes(jobs)))
     batches = [items[start : start + size] for start in range(0, len(items), size)]
     tasks = (joblib.delayed(_run_batch)(work, batch) for batch in batches)
     try:
@@ -68,5 +77,5 @@ def parallel_map(
 
 
 def _run_batch(work: Callable[[Item], Answer], batch: Sequence[Item]) -> list[Answer]:
-    with single_threaded():
+    with single_threaded(), redirect_stdout(sys.stderr):  # standard output may be carrying JSON
         return [work(item) for item in batch]
