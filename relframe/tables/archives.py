@@ -5,16 +5,21 @@ import gzip
 import io
 import lzma
 import re
+import shutil
 import zipfile
 import zlib
 from collections.abc import Callable
+from functools import partial
+from typing import IO, Any
 
 import pyarrow as pa
 
 from relframe.core.contract.errors import DataError, describe, listing
+from relframe.core.converter.parallel import with_progress
 
 ZIP = b"PK\x03\x04"
 _MOST_LAYERS = 3
+_STEP = 1 << 20
 _NO_TABLE = re.compile(
     r"(?:^|/)(?:\.|__MACOSX/|readme|licen[cs]e)|(?:/|\.(?:md5?|log|ya?ml|pdf|html))$", re.IGNORECASE
 )
@@ -26,9 +31,20 @@ _NOT_READ = {
 }
 
 
-def _unzstd(content: bytes) -> bytes:
-    with pa.CompressedInputStream(pa.BufferReader(content), "zstd") as stream:
-        return bytes(stream.read())
+def _streamed(opener: Callable[[IO[bytes]], Any], content: bytes) -> bytes:
+    """Besides showing progress, this avoids `gzip.decompress`, which is quadratic on bgzip."""
+    source, whole = io.BytesIO(content), io.BytesIO()
+    marks = range(0, len(content), _STEP)
+    with opener(source) as stream:
+        for mark in with_progress(marks, "unpacking", len(marks)):
+            while source.tell() < mark and (piece := stream.read(_STEP)):
+                whole.write(piece)
+        shutil.copyfileobj(stream, whole)
+    return whole.getvalue()
+
+
+def _open_zstd(source: IO[bytes]) -> Any:
+    return pa.CompressedInputStream(source, "zstd")
 
 
 def _unzip(content: bytes) -> bytes:
@@ -54,10 +70,10 @@ def _unzip(content: bytes) -> bytes:
 
 
 _UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh[1-9](?:1AY&SY|\x17rE8P)": bz2.decompress,
-    rb"\xfd7zXZ": lzma.decompress,
-    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": _unzstd,
+    rb"\x1f\x8b": partial(_streamed, gzip.open),
+    rb"BZh[1-9](?:1AY&SY|\x17rE8P)": partial(_streamed, bz2.open),
+    rb"\xfd7zXZ": partial(_streamed, lzma.open),
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(_streamed, _open_zstd),
     ZIP: _unzip,
 }
 _DAMAGE = (

@@ -3,14 +3,13 @@
 import io
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 from relframe.core.contract.errors import DataError, UsageError, counted, warn
-from relframe.tables.arrow import owned
+from relframe.core.converter.parallel import with_progress
 from relframe.tables.header import (
     LONGEST_CELL,
     ROWS_SEEN,
@@ -19,7 +18,9 @@ from relframe.tables.header import (
     find_separator,
     records,
 )
+from relframe.tables.regular import read_regular
 
+ROWS_AT_ONCE = 20_000
 _NAMED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _ANNOTATION = "#!{"  # begins the rows under the header that describe the columns
 
@@ -46,20 +47,24 @@ def read_text(content: bytes, separator: str | None, skip: int | None) -> tuple[
         header = _first_row_as_header(seen[0][1], len(header.names))
     header.announce()
     first += seen[header.records_before_data - 1][0] if header.records_before_data else 0
-    body = owned(memoryview(content)[sum(len(line.encode()) for line in lines[:first]) :])
+    start = sum(len(line.encode()) for line in lines[:first])
 
-    is_regular = separator != " " and not padded and not content.count(b'"') % 2
-    table = _read_regular(body, separator, header.names) if is_regular else None
+    table = None if padded else read_regular(content, start, separator, header.names)
     if table is None:
-        text = io.StringIO(body.to_pybytes().decode(), newline="")
-        numbered = records(
-            itertools.chain(["\n"] * first, text), separator, strict=not padded, padded=padded
-        )
-        table = from_rows(numbered, header.names)
+        text = itertools.chain(["\n"] * first, _lines(content, start))
+        table = from_rows(records(text, separator, strict=not padded, padded=padded), header.names)
     if b'"' in content:
         _warn_of_swallowed_rows(table, separator)
     positions, rows = what_to_keep(table)
-    return table.select(positions).filter(rows), separator
+    table = table.select(positions)
+    return table if pc.all(rows).as_py() else table.filter(rows), separator
+
+
+def _lines(content: bytes, start: int) -> Iterable[str]:
+    source = io.BytesIO(content)
+    source.seek(start)
+    lines = io.TextIOWrapper(source, "utf-8", newline="")
+    return with_progress(lines, "reading", content.count(b"\n", start))
 
 
 def _warn_of_swallowed_rows(table: pa.Table, separator: str) -> None:
@@ -80,23 +85,20 @@ def _first_row_as_header(row: list[str], width: int) -> Header:
     return Header([""] * (len(row) == width - 1) + [cell.strip() for cell in row], 1)
 
 
-def _read_regular(body: pa.Buffer, separator: str, names: list[str]) -> pa.Table | None:
-    """The fast way, for when every row has the same width."""
-    positions = [str(position) for position in range(len(names))]
-    try:
-        return pyarrow.csv.read_csv(
-            pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=positions, block_size=1 << 23),
-            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(positions, pa.string())),
-        ).rename_columns(names)
-    except pa.ArrowInvalid:
-        return None
-
-
 def from_rows(numbered: Iterable[tuple[int, Sequence[str]]], names: list[str]) -> pa.Table:
+    """A few rows at a time, as Python's strings take ten times the room of Arrow's."""
+    rows, chunks = _of_one_width(numbered, len(names)), []
+    while batch := list(itertools.islice(rows, ROWS_AT_ONCE)):
+        chunks.append([pa.array(column, pa.string()) for column in zip(*batch, strict=True)])
+    columns = zip(*chunks, strict=True) if chunks else [()] * len(names)
+    return pa.table([pa.chunked_array(each, pa.string()) for each in columns], names=names)
+
+
+def _of_one_width(
+    numbered: Iterable[tuple[int, Sequence[str]]], width: int
+) -> Iterator[Sequence[str]]:
     """Short rows are filled out, with a word. A long row would be misread, so it is refused."""
-    width, rows, short = len(names), [], []
+    short = []
     for line, row in numbered:
         if len(row) != width:
             if not any(cell.strip() for cell in row) or row[0].startswith("#"):
@@ -108,14 +110,12 @@ def from_rows(numbered: Iterable[tuple[int, Sequence[str]]], names: list[str]) -
                 )
             short += [line] * (len(row) < width)
             row = [*row, *[""] * width][:width]
-        rows.append(row)
+        yield row
     if short:
         warn(
             f"{counted(len(short), 'row')} had fewer fields than the header, the first on line "
             f"{short[0]}. The last cells count as empty; check that the file is whole."
         )
-    columns = zip(*rows, strict=True) if rows else [()] * width
-    return pa.table([pa.array(column, pa.string()) for column in columns], names=names)
 
 
 def what_to_keep(table: pa.Table) -> tuple[list[int], pa.ChunkedArray]:
@@ -126,8 +126,9 @@ def what_to_keep(table: pa.Table) -> tuple[list[int], pa.ChunkedArray]:
             raise DataError(
                 f"A cell of {name!r} is longer than the limit of {LONGEST_CELL:,} characters."
             )
-        filled = pc.not_equal(pc.utf8_trim_whitespace(column), "")
-        has_value = pc.or_(has_value, filled)
+        if not name or not pc.all(has_value).as_py():
+            filled = pc.not_equal(pc.utf8_trim_whitespace(column), "")
+            has_value = pc.or_(has_value, filled)
         if name or pc.any(filled).as_py():
             kept.append(position)
     return kept, pc.and_not(has_value, pc.starts_with(table.column(0), _ANNOTATION))

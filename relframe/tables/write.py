@@ -1,11 +1,10 @@
 """Writes a table in the format that its file name asks for."""
 
-import gzip
 import itertools
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from relframe.core.contract.errors import UsageError, listing, warn
+from relframe.core.converter.parallel import with_progress
 from relframe.tables.cells import losslessly_typed
 from relframe.tables.destination import is_stream, replacing
 from relframe.tables.read import TableFile
@@ -54,12 +54,11 @@ def write_table(
 
             write_workbook(table, stream, source.as_read if source else ())
         elif extension.endswith(".gz"):
-            with gzip.GzipFile(
-                filename="", mode="wb", fileobj=stream, compresslevel=4, mtime=0
-            ) as packed:
-                _write_text(
-                    table, cast(IO[bytes], packed).write, "," if ".csv" in extension else "\t"
-                )
+            from isal import igzip  # six times as fast as zlib, for files 4% larger
+
+            packed = igzip.IGzipFile("", "wb", fileobj=stream, mtime=0)  # type: ignore[no-untyped-call]
+            with packed:
+                _write_text(table, packed.write, "," if ".csv" in extension else "\t")
         else:
             _write_text(table, stream.write, "," if extension == ".csv" else "\t")
 
@@ -72,36 +71,38 @@ def _typed(column: pa.ChunkedArray, as_read: list[Any] | None) -> Any:
     return losslessly_typed(column)
 
 
-def _warn_of_formulas(table: pa.Table) -> None:
-    """The cells stay as they are, since any mark that stopped a spreadsheet would change them."""
+def _may_hold(text: pa.Array, characters: str) -> bool:
+    """One look at all the cells' bytes, which spares most columns a search of each cell."""
+    _, offsets, data = text.buffers()
+    ends = np.frombuffer(offsets, np.int64 if text.type == pa.large_string() else np.int32)
+    content = bytes(memoryview(data or b"")[ends[text.offset] : ends[text.offset + len(text)]])
+    return any(code in content for code in characters.encode())
 
-    def has_formula(column: Any) -> bool:
-        if pa.types.is_dictionary(column.type):
-            column = column.cast(column.type.value_type)
-        if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
-            return False
-        suspects = column.filter(pc.match_substring_regex(column, _FORMULA))
-        return not pc.all(pc.match_substring_regex(suspects, _NUMBER), min_count=0).as_py()
 
-    names = [
-        name
-        for name, column in zip(table.column_names, table.columns, strict=True)
-        if has_formula(pa.array([name])) or has_formula(column)
-    ]
-    if names:
-        warn(
-            f"A spreadsheet would run some of the text in {listing(names, 5)} as formulas. To open "
-            "the output in one, write .xlsx, which keeps text as text."
-        )
+def _has_formula(column: pa.Array) -> bool:
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if column.type not in (pa.string(), pa.large_string()) or not _may_hold(column, "=+-@"):
+        return False
+    suspects = column.filter(pc.match_substring_regex(column, _FORMULA))
+    return not pc.all(pc.match_substring_regex(suspects, _NUMBER), min_count=0).as_py()
 
 
 def _write_text(table: pa.Table, write: Callable[[memoryview], object], separator: str) -> None:
     """Arrow's own writer quotes every string, which would turn carried numbers into text."""
-    _warn_of_formulas(table)
-    _write_rows([pa.array([name]) for name in table.column_names], write, separator)
-    for batch in table.to_batches(50_000):
-        if batch.num_rows:
-            _write_rows(batch.columns, write, separator)
+    names, with_formulas = table.column_names, set()
+    batches = [[pa.array([name]) for name in names]]
+    batches += [batch.columns for batch in table.to_batches(50_000) if batch.num_rows]
+    for columns in with_progress(batches, "writing", len(batches)):
+        with_formulas |= {place for place, each in enumerate(columns) if _has_formula(each)}
+        _write_rows(columns, write, separator)
+    if with_formulas:
+        # The cells stay as they are, since any mark that stopped a spreadsheet would change them.
+        warn(
+            "A spreadsheet would run some of the text in "
+            f"{listing([names[place] for place in sorted(with_formulas)], 5)} as formulas. To open "
+            "the output in one, write .xlsx, which keeps text as text."
+        )
 
 
 def _write_rows(
@@ -120,10 +121,9 @@ def _cells(column: pa.Array, separator: str) -> pa.Array:
         text = column.cast(pa.string()).fill_null("")
     except pa.ArrowException:  # lists, structs and the like
         text = pa.array(["" if value is None else str(value) for value in column.to_pylist()])
-    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+    special = f'"\r\n{separator}'
+    if not _may_hold(text, special):
         return text
-    needs_quotes = pc.match_substring_regex(text, f'["\r\n{separator}]')
-    if not pc.any(needs_quotes).as_py():
-        return text
+    needs_quotes = pc.match_substring_regex(text, f"[{special}]")
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(needs_quotes, quoted, text)

@@ -40,7 +40,8 @@ def with_progress(items: Iterable[Item], label: str, total: int) -> Iterable[Ite
         return items
     from tqdm import tqdm
 
-    return tqdm(items, desc=label, total=total, delay=1, leave=False)
+    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} to go"
+    return tqdm(items, desc=label, total=total, delay=1, leave=False, bar_format=shape)
 
 
 def processes(jobs: int) -> int:

@@ -1,0 +1,62 @@
+"""The fast way to read delimited text, for when every row has the same width."""
+
+import itertools
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from relframe.core.converter.parallel import with_progress
+from relframe.tables.arrow import owned
+
+PIECE_BYTES = 1 << 23
+
+
+def read_regular(content: bytes, start: int, separator: str, names: list[str]) -> pa.Table | None:
+    """The rows from byte `start` on, or None if they need the careful reader."""
+    is_quoted = content.find(b'"', start) >= 0
+    if is_quoted and content.count(b'"', start) % 2:
+        return None
+    # Where there are quotes, a line's end may lie inside a cell.
+    cuts = [start, len(content)] if is_quoted else _cuts_at_line_ends(content, start)
+    tables = []
+    for begin, end in with_progress(itertools.pairwise(cuts), "reading", len(cuts) - 1):
+        piece = memoryview(content)[begin:end]
+        if separator == " ":
+            written, piece = piece, _single_spaced(piece)
+            if is_quoted and piece != written:  # the spaces may be a cell's own
+                return None
+        try:
+            tables.append(_parsed(piece, separator, len(names)))
+        except pa.ArrowInvalid:
+            return None
+    return pa.concat_tables(tables).rename_columns(names)
+
+
+def _cuts_at_line_ends(content: bytes, start: int) -> list[int]:
+    cuts = [start]
+    while 0 < (cut := content.find(b"\n", cuts[-1] + PIECE_BYTES) + 1) < len(content):
+        cuts.append(cut)
+    return [*cuts, len(content)]
+
+
+def _single_spaced(text: memoryview) -> memoryview:
+    """With one space between cells, and none at the ends of a line."""
+    codes = np.frombuffer(bytes(text).replace(b"\t", b" "), np.uint8)
+    for neighbours in (slice(None, -2), slice(2, None)):  # each byte's previous one, then its next
+        is_space = codes == ord(" ")
+        is_gap = is_space | (codes == ord("\n")) | (codes == ord("\r"))
+        is_spare = is_space & np.pad(is_gap, 1, constant_values=True)[neighbours]
+        if is_spare.any():
+            codes = codes[~is_spare]
+    return codes.data
+
+
+def _parsed(text: memoryview, separator: str, width: int) -> pa.Table:
+    positions = [str(position) for position in range(width)]
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(owned(text)),
+        pyarrow.csv.ReadOptions(column_names=positions, block_size=1 << 21),
+        pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(positions, pa.string())),
+    )
