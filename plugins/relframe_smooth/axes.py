@@ -13,6 +13,9 @@ CELLS = 512
 DEGREE = 24
 _COARSE_CELLS = 64
 _COARSE_DEGREE = 11
+_UPPER_EDGES = np.append((1 - np.cos(np.arange(1, CELLS) * np.pi / CELLS)) / 2, np.inf)
+_STEPS = 1 << 17  # of rank, each narrower than any cell, for a table that is sooner than a search
+_CELL_AT_STEP = _UPPER_EDGES.searchsorted(np.arange(_STEPS) / _STEPS, "right").astype(np.int16)
 
 
 @attrs.frozen(eq=False)
@@ -73,9 +76,9 @@ def fine_cells(column: pd.Series) -> Array:
     """The cell of each row. Cells are narrowest at the ends, where curves in ranks are steepest."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return np.asarray(column.array.codes, dtype=np.intp)
-    angles = np.arccos((1 - 2 * column.to_numpy()).astype(np.float32))
-    angles *= np.float32(CELLS / np.pi)
-    cells: Array = np.minimum(angles, CELLS - 1, out=angles).astype(np.intp)
+    ranks = column.to_numpy()
+    cells: Array = _CELL_AT_STEP.take((ranks * _STEPS).astype(np.intp), mode="clip").astype(np.intp)
+    cells += ranks >= _UPPER_EDGES.take(cells)
     return cells
 
 

@@ -1,11 +1,15 @@
 """How a command ends and what it prints: plain errors, each warning once, no traceback."""
 
+import atexit
+import gc
 import json
 import os
 import signal
 import sys
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -13,6 +17,7 @@ import click
 from relframe.core.contract.errors import RelframeError, RelframeWarning, UsageError
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class Console(click.Group):
@@ -26,6 +31,7 @@ class Console(click.Group):
             # Unwind as for Ctrl-C, so that no half-written file stays behind.
             previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, previous))
+        ctx.with_resource(_collecting_seldom())
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")
         try:
@@ -51,6 +57,18 @@ class Console(click.Group):
         except OSError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(1)
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Most objects are the imported libraries', and searching them costs a tenth of a short run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class _WarningPrinter:

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy.interpolate import CubicSpline
 
 from relframe.numerics.arrays import Array
 
@@ -18,6 +17,8 @@ def natural_spline(points: Array, df: int) -> Array:
 
     Its `df` + 1 columns sum to one, so they span the intercept.
     """
+    from scipy.interpolate import CubicSpline  # slow to load, and seldom needed
+
     knots = np.quantile(points, np.linspace(0, 1, df + 1))
     basis: Array = CubicSpline(knots, np.eye(df + 1), bc_type="natural")(points)
     return basis

@@ -1,6 +1,6 @@
 """`discover` on Dask, for a table that is larger than the workers' memory.
 
-python -m tests.benchmarks.cluster [--partitions 160]
+python -m tests.benchmarks.cluster [--partitions 160] [--guarantee]
 """
 
 import argparse
@@ -25,7 +25,10 @@ def peak_gigabytes():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--partitions", type=int, default=160)
-    partitions = parser.parse_args().partitions
+    parser.add_argument("--guarantee", action="store_true", help="on a study whose null is N(0, 1)")
+    args = parser.parse_args()
+    partitions = args.partitions
+    design, x = ("enriched", ["x"]) if args.guarantee else ("wave", ["x1", "x2"])
     warnings.simplefilter("ignore", relframe.RelframeWarning)
     cluster = LocalCluster(
         n_workers=WORKERS,
@@ -37,13 +40,13 @@ def main():
     with tempfile.TemporaryDirectory() as folder, cluster, Client(cluster) as client:
         size = 0
         for seed in range(partitions):
-            part = relframe.simulate("wave", n=ROWS_EACH, rng=seed)
+            part = relframe.simulate(design, n=ROWS_EACH, rng=seed)
             part.to_parquet(Path(folder, f"{seed}.parquet"))
             size += part.memory_usage().sum() / 1e9
         print(f"{partitions * ROWS_EACH:,} rows, {size:.1f} GB in memory")
         print(f"{WORKERS} workers of {GIGABYTES_EACH} GB each")
         start = time.perf_counter()
-        found = relframe.discover(dd.read_parquet(folder), z="z", x=["x1", "x2"])
+        found = relframe.discover(dd.read_parquet(folder), z="z", x=x, guarantee=args.guarantee)
         print(f"{found.discoveries:,} discoveries in {time.perf_counter() - start:.0f} s")
         chosen, signal = found.table.discovery, found.table.theta != 0
         true, signals = dd.compute((chosen & signal).sum(), signal.sum())

@@ -4,11 +4,15 @@ python -m tests.benchmarks.speed [PART ...] [--table FILE P X] [--dti FILE]
 """
 
 import argparse
+import compileall
+import gc
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -40,22 +44,18 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def seconds(call, repeats=3):
-    """The best of a few runs, which is the one that the rest of the machine disturbed least."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def seconds(*calls, repeats=3):
+    """Each call's best time. They take turns, so that a slow spell of the machine hits them all."""
+    rounds = [[timeit.timeit(call, gc.enable, number=1) for call in calls] for _ in range(repeats)]
+    return np.min(rounds, axis=0)
 
 
 def run(*arguments):
     return subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
 
 
-def time_run(*arguments, repeats=5):
-    return seconds(lambda: run(*arguments), repeats)
+def command(*arguments):
+    return partial(run, "-m", "relframe", *arguments)
 
 
 def peak_gigabytes(*arguments):
@@ -70,47 +70,57 @@ def wave(n):
     return relframe.simulate("wave", n=n)
 
 
-def time_task(study, repeats=3, task=relframe.discover, x=X, **options):
-    return seconds(lambda: task(study, z="z", x=x, **options), repeats)
+def task(study, call=relframe.discover, x=X, **options):
+    return partial(call, study, z="z", x=x, **options)
+
+
+def against_default(title, variants, study, repeats=3, **common):
+    calls = [task(study, **common, **options) for options in ({}, *variants)]
+    default, *times = seconds(*calls, repeats=repeats)
+    for options, taken in zip(variants, times, strict=True):
+        report(f"{title} {options}, 10⁶", taken, default, "the default")
 
 
 def core():
     study = wave(10**6)
-    p = 2 * stats.norm.sf(study.z.abs())
-    testing, bh = time_task(study, 5), seconds(lambda: stats.false_discovery_control(p), 5)
-    report("discover, 10⁶", testing, bh, "scipy's BH")
-    for options in ({"guarantee": True}, {"tails": "heavy"}, {"learner": "knn"}):
-        report(f"discover {options}", time_task(study, **options), testing, "the default")
-    estimating = time_task(study, task=relframe.estimate)
+    bh = partial(stats.false_discovery_control, 2 * stats.norm.sf(study.z.abs()))
+    testing, plain, estimating = seconds(task(study), bh, task(study, relframe.estimate), repeats=7)
+    report("discover, 10⁶", testing, plain, "scipy's BH")
     report("estimate, 10⁶", estimating, testing, "discover")
-    for engine in ("dsprior", "deconv"):
-        taken = time_task(study, task=relframe.estimate, engine=engine)
-        report(f"estimate with {engine}", taken, estimating, "the default")
+    variants = [
+        {"tails": "heavy"},
+        {"learner": "knn"},
+        {"guarantee": True},
+        {"null": "theoretical"},
+    ]
+    against_default("discover", variants, study)
+    # The null of `wave` is not the N(0, 1) that a guarantee takes on trust. That of `enriched` is.
+    enriched = relframe.simulate("enriched", n=10**6)
+    against_default("discover on `enriched`", [{"guarantee": True}], enriched, x="x")
+    engines = [{"engine": "dsprior"}, {"engine": "deconv"}]
+    against_default("estimate", engines, study, call=relframe.estimate)
 
 
 def plugins():
-    study = wave(10**6)
-    default = time_task(study)
-    runs = [{"learner": name} for name in ("lm", "lasso")]
-    runs += [{"engine": name} for name in ("bh", "locfdr")]
-    runs += [{"recipe": "paper", "learner": name} for name in ("lm", "knn")]
-    for options in runs:
-        report(f"discover {options}, 10⁶", time_task(study, 1, **options), default, "the default")
+    variants = [{"learner": name} for name in ("lm", "lasso")]
+    variants += [{"engine": name} for name in ("bh", "locfdr")]
+    variants += [{"recipe": "paper", "learner": name} for name in ("lm", "knn")]
+    against_default("discover", variants, wave(10**6), repeats=2)
 
 
 def against_ihw():
     if ihw.is_installed():
         study = wave(10**6)
         theirs = ihw.adjusted(2 * stats.norm.sf(study.z.abs()), study.x2)[1]
-        report("IHW, 10⁶", theirs, time_task(study), "discover")
+        report("IHW, 10⁶", theirs, *seconds(task(study)), "discover")
 
 
 def covariates():
     """Two covariates matter, and the rest are noise."""
     noise = pd.DataFrame(np.random.default_rng(0).random((20_000, 398))).add_prefix("noise")
     study, names = wave(20_000).join(noise), [*X, *noise]
-    few, many = (time_task(study, 2, x=names[:count]) for count in (50, 400))
-    report("400 covariates, 20,000 rows", many, few, "50 covariates")
+    times = seconds(task(study, x=names), task(study, x=names[:50]))
+    report("400 covariates, 20,000 rows", *times, "50 covariates")
 
 
 def groups():
@@ -119,30 +129,28 @@ def groups():
     with tempfile.TemporaryDirectory() as folder:
         given = Path(folder, "in.parquet")
         pd.concat(parts)[["group", *X, "z"]].to_parquet(given, index=False)
-        command = ["-m", "relframe", "discover", given, "--z=z", "--x=x1", "--x=x2", "--by=group"]
-        one, two = (time_run(*command, f"--jobs={jobs}", repeats=2) for jobs in (1, 2))
-    report("100 groups of 10,000, one job", one, two, "two jobs")
+        options = [given, "--z=z", "--x=x1", "--x=x2", "--by=group"]
+        times = seconds(*(command("discover", *options, f"--jobs={n}") for n in (1, 2)), repeats=2)
+    report("100 groups of 10,000, one job", *times, "two jobs")
 
 
 def csv():
     with tempfile.TemporaryDirectory() as folder:
         given, written = Path(folder, "in.csv"), Path(folder, "out.csv")
         wave(10**6)[[*X, "z"]].to_csv(given, index=False)
-        command = ["-m", "relframe", "discover", given, "--z=z", "--x=x1", "--x=x2", "-o", written]
-        baseline = time_run("-c", PANDAS_SCRIPT, given, written, repeats=2)
-        report("CSV to CSV, 10⁶", time_run(*command, repeats=2), baseline, "pandas")
+        ours = command("discover", given, "--z=z", "--x=x1", "--x=x2", "-o", written)
+        theirs = partial(run, "-c", PANDAS_SCRIPT, given, written)
+        report("CSV to CSV, 10⁶", *seconds(ours, theirs, repeats=2), "pandas")
 
 
 def growth():
-    previous = None
-    for power in (4, 5, 6, 7):
-        study = wave(10**power)
-        taken = time_task(study, repeats=2)
-        if previous:
-            report(f"discover, 10^{power}", taken, previous, f"10^{power - 1}")
-        chosen = relframe.discover(study, z="z", x=X).table.discovery
+    studies = {power: wave(10**power) for power in (4, 5, 6, 7)}
+    times = dict(zip(studies, seconds(*map(task, studies.values())), strict=True))
+    for power, study in studies.items():
+        if power - 1 in times:
+            report(f"discover, 10^{power}", times[power], times[power - 1], f"10^{power - 1}")
+        chosen = task(study)().table.discovery
         print("  FDP {:.3f}, power {:.3f} at 10^{}".format(*fdp_and_power(chosen, study), power))
-        previous = taken
 
 
 def memory():
@@ -159,7 +167,7 @@ def gwas():
         peak = peak_gigabytes("-m", "relframe", "discover", given, "-o", written)
         taken = time.perf_counter() - start
         script = f"import pandas; pandas.read_csv({str(given)!r}, sep=' ')"
-        reading = time_run("-c", script, repeats=1)
+        [reading] = seconds(partial(run, "-c", script), repeats=1)
         report("GWAS of 10⁷ rows, gzip to gzip", taken, reading, "pandas' reading of it")
         sizes = " and ".join(f"{path.stat().st_size / 1e9:.2f}" for path in (given, written))
         print(f"  peak memory {peak:.2f} GB, for files of {sizes} GB")
@@ -169,21 +177,22 @@ def real_table(path, p, x):
     name, table = Path(path).name, relframe.read_table(path)
     if ihw.is_installed():
         tested = table[[p, x]].dropna()
-        theirs = min(ihw.adjusted(tested[p], tested[x])[1] for _ in range(2))
-        report(
-            f"IHW, {name}", theirs, seconds(lambda: relframe.discover(table, x=x), 5), "discover"
-        )
+        ours = partial(relframe.discover, table, x=x)
+        rounds = [(ihw.adjusted(tested[p], tested[x])[1], *seconds(ours)) for _ in range(3)]
+        report(f"IHW, {name}", *np.min(rounds, axis=0), "discover")
     with tempfile.TemporaryDirectory() as folder:
-        imports = time_run("-c", "import pandas, scipy.stats")
-        command = ["-m", "relframe", "discover", path, "--x", x, "-o", Path(folder, "out.csv")]
-        for more in ([], ["--report", Path(folder, "report.html")]):
-            work = f"relframe discover {name} -o{' --report' * bool(more)}"
-            report(work, time_run(*command, *more), imports, "importing pandas and scipy.stats")
+        plain = command("discover", path, "--x", x, "-o", Path(folder, "out.csv"))
+        with_report = partial(plain, "--report", Path(folder, "report.html"))
+        importing = partial(run, "-c", "import pandas, scipy.stats")
+        imports, *times = seconds(importing, plain, with_report, repeats=7)
+        for flags, taken in zip(("-o", "-o --report"), times, strict=True):
+            report(
+                f"relframe discover {name} {flags}", taken, imports, "pandas' and scipy's import"
+            )
 
 
 def dti(path):
-    table = relframe.read_table(path)
-    taken = time_task(table, x=["coordx", "coordy"], recipe="paper")
+    [taken] = seconds(task(relframe.read_table(path), x=["coordx", "coordy"], recipe="paper"))
     print(f"paper recipe, DTI with two covariates: {taken:.2f} s")
 
 
@@ -203,6 +212,8 @@ def main():
     parser.add_argument("--dti", help="the DTI table; examples/dti.py says where it is published")
     args = parser.parse_args()
     warnings.simplefilter("ignore", relframe.RelframeWarning)
+    for package in ("relframe", "plugins"):  # as pip does, or each command would compile them anew
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)
     print(f"numpy {np.__version__}")
     for each in args.table:
         real_table(*each)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from relframe.core.converter.selection import Tally, log_bins
 from relframe.numerics import Array
@@ -51,4 +52,5 @@ class Competition:
 
 
 def _look_up(real_bids: Array, q: Array, values: Array) -> Array:
-    return np.where(values % 2 == 1, 1.0, np.interp(values, real_bids, q))
+    position, distinct = pd.factorize(values, use_na_sentinel=False)
+    return np.where(distinct % 2 == 1, 1.0, np.interp(distinct, real_bids, q)).take(position)

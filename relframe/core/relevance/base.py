@@ -44,8 +44,10 @@ class Location:
     zero_share: Array | None = None
 
     def take(self, rows: Array | slice) -> "Location":
-        parts = attrs.astuple(self, recurse=False)
-        return Location(*(each[rows] for each in parts if each is not None))
+        parts = [each for each in attrs.astuple(self, recurse=False) if each is not None]
+        if isinstance(rows, slice) or rows.dtype == bool:
+            return Location(*(each[rows] for each in parts))
+        return Location(*(each.take(rows, axis=0) for each in parts))  # thrice as fast in 2-D
 
     def flatten(self, z: Array | float) -> Array:
         y: Array = (z - self.center) / self.scale
