@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import relframe
 from relframe.core.converter.selection import Rule, Tally
+from relframe.core.relevance.mixture import MixtureRelevance
 from relframe.numerics import mixing_weights
-from relframe.numerics.order import distinct_rows, order_by, search_many
 from relframe.scoring.anchors import MOST_ANCHORS
 from tests.support import discover, estimate, study
 
@@ -25,6 +25,16 @@ def test_shared_engine_fits(name, recipe):
     assert_allclose(shared.null_sd, exact.null_sd, rtol=0.03)
     assert_allclose(shared.dps, exact.dps, atol=0.1, rtol=0.03)
     assert (shared.discovery != exact.discovery).sum() <= 1
+
+
+def test_merging_the_laser_for_shared_fits(monkeypatch):
+    data = study("enriched", n=20_000)
+    merged = discover(data, z="z", x="x").table
+    monkeypatch.setattr(MixtureRelevance, "coarse", lambda self: self)
+    whole = discover(data, z="z", x="x").table
+    assert not merged.equals(whole)
+    assert_allclose(merged.lfdr, whole.lfdr, atol=0.01)
+    assert_allclose(merged.dps, whole.dps, atol=0.01, rtol=0.01)
 
 
 def test_shared_priors():
@@ -124,24 +134,6 @@ def test_repeated_rows_in_a_subsample_are_not_taken_for_evidence():
     rng = np.random.default_rng(0)
     z, x = rng.standard_normal(120_000).round(2), rng.integers(300, size=120_000)
     assert relframe.diagnose(z=z, x=x, learner="lm").p_value > 0.001
-
-
-@pytest.mark.parametrize("draw", ["random", "standard_cauchy", "standard_exponential", "lognormal"])
-def test_the_quick_search_is_exact(draw):
-    values = getattr(np.random.default_rng(0), draw)(size=50_000)
-    knots = np.unique(values[:3000])
-    values[-4:] = np.inf, -np.inf, np.nan, knots[0]
-    assert (search_many(knots, values) == np.searchsorted(knots, values)).all()
-
-
-@pytest.mark.parametrize("rows", [0, 1, 5000])
-@pytest.mark.parametrize("digits", [0, 3])
-def test_the_quick_sorts_are_exact(rows, digits):
-    matrix = np.random.default_rng(0).standard_normal((rows, 3)).round(digits) + 0.0
-    assert_array_equal(order_by(list(matrix.T)), np.lexsort(matrix.T[::-1]))
-    distinct, position = distinct_rows(matrix)
-    assert_array_equal(distinct, np.unique(matrix, axis=0))
-    assert_array_equal(distinct[position], matrix)
 
 
 def test_the_sample_grows_with_the_levels_of_a_covariate():

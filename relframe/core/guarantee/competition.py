@@ -53,4 +53,5 @@ class Competition:
 
 def _look_up(real_bids: Array, q: Array, values: Array) -> Array:
     position, distinct = pd.factorize(values, use_na_sentinel=False)
-    return np.where(distinct % 2 == 1, 1.0, np.interp(distinct, real_bids, q)).take(position)
+    found: Array = np.where(distinct % 2 == 1, 1.0, np.interp(distinct, real_bids, q))[position]
+    return found

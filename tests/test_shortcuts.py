@@ -1,0 +1,70 @@
+"""Quick routines that must give what the plain ones give."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+import relframe
+from relframe.numerics.order import distinct_rows, order_by, search_many
+from relframe_smooth import terms
+from relframe_smooth.axes import CELLS, fine_cells
+
+
+@pytest.mark.parametrize("draw", ["random", "standard_cauchy", "standard_exponential", "lognormal"])
+def test_the_quick_search_is_exact(draw):
+    values = getattr(np.random.default_rng(0), draw)(size=50_000)
+    knots = np.unique(values[:3000])
+    values[-4:] = np.inf, -np.inf, np.nan, knots[0]
+    assert (search_many(knots, values) == np.searchsorted(knots, values)).all()
+
+
+@pytest.mark.parametrize("rows", [0, 1, 5000])
+@pytest.mark.parametrize("digits", [0, 3])
+def test_the_quick_sorts_are_exact(rows, digits):
+    matrix = np.random.default_rng(0).standard_normal((rows, 3)).round(digits) + 0.0
+    assert_array_equal(order_by(list(matrix.T)), np.lexsort(matrix.T[::-1]))
+    distinct, position = distinct_rows(matrix)
+    assert_array_equal(distinct, np.unique(matrix, axis=0))
+    assert_array_equal(distinct[position], matrix)
+
+
+def test_cells_are_even_in_the_angle_of_the_rank():
+    ranks = np.append(np.random.default_rng(0).beta(0.3, 0.3, 100_000), [0, 1])
+    expected = np.minimum(np.arccos(1 - 2 * ranks) / np.pi * CELLS, CELLS - 1).astype(int)
+    assert_array_equal(fine_cells(pd.Series(ranks)), expected)
+
+
+@pytest.mark.parametrize("strength", [0, 0.03, 0.06, 0.1])
+def test_the_terms_that_smooth_skips_would_not_have_been_kept(monkeypatch, strength):
+    rng = np.random.default_rng(0)
+    design = pd.DataFrame(rng.random((4000, 4)))
+    shapes = np.sin(9 * design[0]) + 2 * (design[1] > 0.3) + 12 * np.prod(design[[2, 3]] - 0.5, 1)
+    responses = strength * shapes.to_numpy()[:, None] + rng.standard_normal((4000, 12))
+    quick = relframe.learner("smooth").fit(design, responses).predict(design)
+    monkeypatch.setattr(terms, "_most_evidence", lambda *_: np.inf)
+    assert_allclose(quick, relframe.learner("smooth").fit(design, responses).predict(design))
+
+
+@pytest.mark.parametrize(("columns", "digits"), [(1, 9), (3, 9), (40, 9), (2, 1)])
+def test_knn_averages_exactly_the_nearest_rows(columns, digits):
+    rng = np.random.default_rng(0)
+    x, new = (rng.random((rows, columns)).round(digits) for rows in (1500, 200))
+    y, weights = rng.standard_normal((1500, 1)), rng.uniform(1, 3, 1500)
+    distance = cdist(new, x)
+    members = weights * (distance <= np.sort(distance)[:, [24]] + 1e-12)
+    found = relframe.learner("knn", k=25).fit(x, y, weights).predict(new)
+    assert_allclose(found, members @ y / members.sum(axis=1, keepdims=True), atol=1e-12)
+
+
+def test_the_false_sign_rate_sums_over_every_effect():
+    effects = np.linspace(-6, 6, 241)
+    posterior = relframe.Prior(effects, stats.norm.pdf(effects, 1, 2)).posterior(np.arange(-9, 9))
+    zeros = np.linspace(-0.5, 0.4, 18)
+    below, above = (
+        (posterior.chances * tail(zeros[:, None], effects, posterior.widths)).sum(axis=1)
+        for tail in (stats.norm.cdf, stats.norm.sf)
+    )
+    assert_allclose(posterior.lfsr(zeros), np.minimum(below, above), rtol=1e-6)
