@@ -122,7 +122,7 @@ def _figure(picture: Picture) -> dict[str, str]:
             picture(ax)
             if _needs_measuring(ax):
                 figure.tight_layout(pad=0.5)
-            figure.savefig(image, format="png", dpi=_DPI)
+            figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     except RelframeError as error:
         return {"failure": f"Not drawn: {error}"}
     return {"title": ax.get_title(loc="left"), "png": base64.b64encode(image.getvalue()).decode()}
