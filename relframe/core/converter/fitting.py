@@ -115,7 +115,7 @@ def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
     else:
         sample = without_ties(uniform.sample(_PILOT), settings)[0]
         with collect_warnings(repeat=False):
-            pilot = flatten(sample, attrs.evolve(settings, learner=settings.pilot_learner))
+            pilot = flatten(sample, attrs.evolve(settings, learner=settings.pilot_learner), True)
         center, unit = sample.location_scale(pilot.residuals(sample))
     sketch = functools.partial(_tail_sketch, pilot, center, unit, _per_stratum(uniform.cases))
     return source.fold(sketch, Sketch.merge).sample()
@@ -134,7 +134,7 @@ def uniform_sample(source: Partitions) -> Cases:
     return source.fold(_uniform_sketch, Sketch.merge).sample()
 
 
-def flatten(cases: Cases, settings: Settings) -> Flattened:
+def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flattened:
     """Learn the covariates' bases, and fit the kind of relevance that the settings ask for."""
     frame = cases.covariates.iloc[:, :0] if settings.is_plain else cases.covariates
     covariates = Covariates.fit(frame, cases.weights, products=settings.recipe.products)
@@ -144,7 +144,7 @@ def flatten(cases: Cases, settings: Settings) -> Flattened:
         fitter = functools.partial(fit_known_noise, has_own_zero=has_zero_atom(settings.engine))
     if given := settings.given_null:
         _refuse_unfit_null(given, cases)
-    plan = settings.plan(has_covariates=bool(covariates.columns))
+    plan = attrs.evolve(settings.plan(has_covariates=bool(covariates.columns)), is_rough=is_rough)
     return Flattened(covariates, fitter(cases, covariates.design(frame), plan))
 
 

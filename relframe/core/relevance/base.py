@@ -21,6 +21,7 @@ class Plan:
     """How to fit. A learner of None leaves its curve constant.
 
     `known` is the null if that is "theoretical". With no `tails`, an estimated null stays normal.
+    A fit that `is_rough` need only tell near scores from far ones.
     """
 
     learner: Any
@@ -28,6 +29,7 @@ class Plan:
     null: str
     known: Null | None
     tails: str | None
+    is_rough: bool = False
 
 
 @attrs.frozen(eq=False)

@@ -58,6 +58,8 @@ def best_fit(cases: Cases, design: Design, plan: Plan) -> "Fit":
         start.start_robustly()
     fit = start.copy()
     fit.update_pooled(first=True)
+    if plan.is_rough:
+        return fit
     fit.climb()
     if fit.center_curve.regression or fit.scale_curve.regression:
         # Where signals are half of the cases, the robust start takes them for the null.
