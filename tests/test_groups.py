@@ -95,6 +95,14 @@ def test_the_cases_are_named_by_a_guess_or_by_the_user():
         assert discover(table, id=given).to_dict()["top"][0]["case"] == name
 
 
+def test_a_column_of_many_groups_does_not_name_the_cases():
+    labels = [f"g{each}" for each in range(120)] + ["large"] * 200
+    table = relframe.simulate("flat", n=len(labels))[["z"]].assign(group=labels)
+    found = discover(table, z="z", by="group")
+    assert not any("several rows" in each for each in found.warnings)
+    assert "large" not in str(found.groups["large"].to_dict()["top"])
+
+
 def test_groups_may_be_an_array_and_not_a_covariate():
     found = discover(None, z=STACKED.stat.to_numpy(), by=STACKED.run.to_numpy())
     assert found.discoveries == discover(STACKED, z="stat", by="run").discoveries

@@ -142,14 +142,16 @@ def _with_groups(plan: Plan, source: Source) -> Plan:
     """Name the cases, and find any column that tells contrasts apart."""
     request, layout, table = plan.request, plan.layout, source.columns
     used, covariates = {*plan.statistic.sources, *plan.rival_names}, {*plan.x, *plan.labels}
+    by = None if request.by is None else match_column(request.by, source.names)
     guesses = [*(layout.id if layout else ())]
     if pd.api.types.is_numeric_dtype(source.sample.index):
         guesses += identifiers(table, used | covariates)
+    guesses = [name for name in guesses if name != by]
     key = (
         next(iter(guesses), None) if request.id is None else match_column(request.id, source.names)
     )
-    if request.by is not None:
-        if (by := match_column(request.by, source.names)) in used | covariates:
+    if by is not None:
+        if by in used | covariates:
             raise UsageError(f"{by} cannot both split the table and be analysed within each group.")
         return attrs.evolve(plan, id=key, by=by)
     stated = [name for name in (layout.by if layout else ()) if is_grouping(table[name])]
