@@ -68,3 +68,14 @@ def test_the_false_sign_rate_sums_over_every_effect():
         for tail in (stats.norm.cdf, stats.norm.sf)
     )
     assert_allclose(posterior.lfsr(zeros), np.minimum(below, above), rtol=1e-6)
+
+
+@pytest.mark.parametrize("far", [0, 25, 1e6])
+@pytest.mark.parametrize("power", [1, 3])
+def test_many_posteriors_at_once_are_those_of_each_alone(far, power):
+    effects = 40 + 12 * np.linspace(-1, 1, 201) ** power
+    prior = relframe.Prior(effects, stats.norm.pdf(effects, 41, 1.5), noise_sd=2)
+    scores = 40 + np.append(np.linspace(-20, 20, 199), 2 * far)
+    together, alone = prior.posterior(scores), [prior.posterior(each) for each in scores]
+    assert_allclose(together.chances, [each.chances for each in alone], rtol=1e-9, atol=1e-100)
+    assert_allclose(together.surprise, [each.surprise for each in alone], rtol=1e-9)

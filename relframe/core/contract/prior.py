@@ -12,6 +12,8 @@ from relframe.numerics import Array
 # Effects closer than this many noise sds are points of a density, not separate atoms.
 FINE_GRID = 0.3
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
+_STRIDE = 16  # about the square root of the number of effects on a fine grid
+_SAFE_EXPONENT = 200.0  # products of such exponentials neither overflow nor vanish
 _SPIKE = 2.0  # times its neighbours' weight: no density on a fine grid rises so fast
 
 
@@ -65,18 +67,41 @@ class Prior:
         noise = np.asarray(self.noise_sd if noise_sd is None else noise_sd, dtype=float)
         # Beyond this reach the posterior no longer changes, and the squares would lose its digits.
         scores = scores.clip(self.effects[0] - 1e4 * noise, self.effects[-1] + 1e4 * noise)
-        is_wide = np.ptp(self.effects) > 1e150 * noise.min(initial=math.inf)
-        # In place, and with the cases on the last axis, where sums over effects are quickest.
-        joint = np.subtract.outer(self.effects, scores)
-        joint *= math.sqrt(0.5) / noise
-        np.square(joint.clip(-1e150, 1e150, out=joint) if is_wide else joint, out=joint)
-        joint -= np.log(self.weights).reshape(-1, *[1] * scores.ndim)
-        least = joint.min(axis=0)
-        total = np.exp(np.subtract(least, joint, out=joint), out=joint).sum(axis=0)
+        joint, level = _on_even_grid(self, scores, noise) or _on_any_grid(self, scores, noise)
+        total = joint.sum(axis=0)
         joint *= 1 / total
-        chances, surprise = np.moveaxis(joint, 0, -1), least - np.log(total / _ROOT_TWO_PI)
+        chances, surprise = np.moveaxis(joint, 0, -1), level - np.log(total / _ROOT_TWO_PI)
         signless = np.where((self.effects == 0) & (zero_share(self) > 0), 0.0, -np.inf)
         return Posterior(self.effects, plain_widths(self), chances, surprise, signless)
+
+
+def _on_any_grid(prior: Prior, scores: Array, noise: Array) -> tuple[Array, Array]:
+    """Weight times likelihood, a row for each effect, and minus the log of a factor left out."""
+    is_wide = np.ptp(prior.effects) > 1e150 * noise.min(initial=math.inf)
+    # In place, and with the cases on the last axis, where sums over effects are quickest.
+    joint = np.subtract.outer(prior.effects, scores)
+    joint *= math.sqrt(0.5) / noise
+    np.square(joint.clip(-1e150, 1e150, out=joint) if is_wide else joint, out=joint)
+    joint -= np.log(prior.weights).reshape(-1, *[1] * scores.ndim)
+    least = joint.min(axis=0)
+    return np.exp(np.subtract(least, joint, out=joint), out=joint), least
+
+
+def _on_even_grid(prior: Prior, scores: Array, noise: Array) -> tuple[Array, Array] | None:
+    """The same from far fewer exponentials, as exp((a + b)·y) = exp(a·y)·exp(b·y); if it can be."""
+    count, middle = len(prior.effects), prior.effects.mean()
+    if noise.ndim or scores.ndim != 1 or min(count, len(scores)) < _STRIDE**2 // 2:
+        return None
+    effects, y = (prior.effects - middle) / noise, (scores - middle) / noise
+    is_even = np.ptp(np.diff(effects)) < 1e-12
+    if not (is_even and effects[-1] * (effects[-1] + np.abs(y).max()) < _SAFE_EXPONENT):
+        return None
+    coarse, fine = (
+        np.exp(np.outer(each, y)) for each in (effects[::_STRIDE], effects[:_STRIDE] - effects[0])
+    )
+    joint = (coarse[:, None] * fine).reshape(-1, len(y))[:count]
+    joint *= (prior.weights * np.exp(-np.square(effects) / 2))[:, None]
+    return joint, np.square(y) / 2
 
 
 def zero_share(prior: Prior) -> float:
