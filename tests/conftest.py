@@ -1,9 +1,12 @@
 import matplotlib
 import pytest
+from hypothesis import settings
 
 from tests.support import study
 
 matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")

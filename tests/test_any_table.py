@@ -14,9 +14,7 @@ from tests.support import cli, quietly
 from tests.test_layouts import TABLES
 from tests.test_reading import FORMS
 
-SEEDED = settings(
-    derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
-)
+UNCHECKED = settings(suppress_health_check=list(HealthCheck))
 FILES = [each.encode() if isinstance(each, str) else each for each in FORMS.values()]
 CELLS = st.sampled_from(
     [
@@ -52,7 +50,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("tables")
 
 
-@settings(SEEDED, max_examples=600)
+@settings(UNCHECKED, max_examples=600)
 @given(
     content=st.sampled_from(FILES),
     edits=st.lists(
@@ -75,7 +73,7 @@ def test_a_damaged_file_is_read_or_refused(folder, content, edits, is_packed):
     assert isinstance(outcome, pd.DataFrame) or len(outcome) > 10
 
 
-@settings(SEEDED, max_examples=150)
+@settings(UNCHECKED, max_examples=150)
 @given(data=st.data())
 def test_a_tool_s_table_with_odd_cells_and_columns_is_analysed_or_refused(folder, data):
     header = data.draw(st.sampled_from([each[0] for each in TABLES.values()] + ["z=stat,p=p"]))

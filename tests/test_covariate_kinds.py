@@ -25,7 +25,7 @@ RECODINGS = {
     "curved": lambda x: np.exp(2 * x),
     "cubed": lambda x: (x - 0.25) ** 3,
 }
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=2)
+few = settings(max_examples=2)
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -38,7 +38,7 @@ def drawn(kind, seed, n=1200):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("learner", LEARNERS)
-@seeded
+@few
 @given(seed=seeds)
 def test_the_null_stays_near_the_truth(learner, kind, seed):
     data, x = drawn(kind, seed)
@@ -51,7 +51,7 @@ def test_the_null_stays_near_the_truth(learner, kind, seed):
 
 
 @pytest.mark.parametrize("learner", LEARNERS)
-@settings(seeded, max_examples=4)
+@settings(max_examples=4)
 @given(kind=st.sampled_from(KINDS), recoding=st.sampled_from(list(RECODINGS)), seed=seeds)
 def test_a_recoding_changes_nothing(learner, kind, recoding, seed):
     data, x = drawn(kind, seed, n=600)

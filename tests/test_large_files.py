@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import relframe
@@ -22,6 +22,7 @@ LINES = st.tuples(MARGINS, CELLS, GAPS, CELLS, GAPS, CELLS, MARGINS, ENDS).map("
 
 
 @given(st.lists(LINES, min_size=1, max_size=8).map("".join), st.integers(1, 60), st.booleans())
+@example("a a a\n \n", 1, True)
 def test_the_fast_reader_of_spaced_text_agrees_with_the_careful_one(body, piece, is_cut):
     body, names = body.rstrip("\r\n") if is_cut else body, list("abc")
     with pytest.MonkeyPatch.context() as patch:

@@ -26,6 +26,8 @@ def read_regular(content: bytes, start: int, separator: str, names: list[str]) -
             written, piece = piece, _single_spaced(piece)
             if is_quoted and piece != written:  # the spaces may be a cell's own
                 return None
+        if tables and not piece:  # it held only blanks, and Arrow refuses an empty text
+            continue
         try:
             tables.append(_parsed(piece, separator, len(names)))
         except pa.ArrowInvalid:
