@@ -142,3 +142,11 @@ def test_the_sample_grows_with_the_levels_of_a_covariate():
     z = centers[level] + rng.standard_normal(120_000)
     rows = discover(None, z=z, x="L" + pd.Series(level).astype(str)).table
     assert np.std(rows.null_mean - centers[level]) < 1.15 / np.sqrt(400)
+
+
+@pytest.mark.parametrize(("name", "n"), [("flat", 600_000), ("noisy", 200_000)])
+def test_more_fitted_rows_do_not_make_a_normal_null_heavy(name, n):
+    data = study(name, n=n)
+    data["x"] = data.x.round(1)  # few values, so few engine fits
+    sampled, exact = (each.discovery.sum() for each in both(discover, data, x="x"))
+    assert exact == pytest.approx(sampled, rel=0.06)

@@ -48,6 +48,7 @@ _NEAR_EFFECT = 4.5  # larger ones stand apart from any shape, and say nothing of
 _CLEAR_GAIN = 5.0  # chance gives three parameters this once in a hundred studies
 _DECISIVE_GAIN = 18.0  # more than weak signals were seen to mimic
 _SIGNALS_PER_GAIN = 12  # clear ones, whose weak fellows can mimic a gain of 1
+_MOST_WEIGHED = 50_000  # rows: the mimicry grows with them, and would come to pass any fixed bar
 
 
 def best_fit(cases: Cases, design: Design, plan: Plan) -> "Fit":
@@ -81,13 +82,13 @@ def _prefers_shape(rival: "Fit", normal: "Fit") -> bool:
     Near signals that a plausible shape mostly explains away are not ones to stand by. But many
     clear ones come with weak fellows, which mimic a shape, so beside those it must gain more.
     """
-    rows = rival.rows_worth
-    gain = (rival.penalized_likelihood(1) - normal.penalized_likelihood(1)) * rows
+    rows, weighed = rival.rows_worth, min(rival.rows_worth, _MOST_WEIGHED)
+    gain = (rival.penalized_likelihood(1) - normal.penalized_likelihood(1)) * weighed
     before, after = (each.signals(GAP, _NEAR_EFFECT) * rows for each in (normal, rival))
     is_cautious = before - after > _FEWEST_SURE
     if is_cautious and after < before / 4:
         return True
-    clear = rival.signals(_CLEAR_EFFECT, _NEAR_EFFECT) * rows
+    clear = rival.signals(_CLEAR_EFFECT, _NEAR_EFFECT) * weighed
     needed = min(1 + clear / _SIGNALS_PER_GAIN, _DECISIVE_GAIN)
     return gain > (needed if is_cautious else max(needed, _CLEAR_GAIN))
 
