@@ -19,7 +19,7 @@ def read_regular(content: bytes, start: int, separator: str, names: list[str]) -
         return None
     # Where there are quotes, a line's end may lie inside a cell.
     cuts = [start, len(content)] if is_quoted else _cuts_at_line_ends(content, start)
-    tables = []
+    tables: list[pa.Table] = []
     for begin, end in with_progress(itertools.pairwise(cuts), "reading", len(cuts) - 1):
         piece = memoryview(content)[begin:end]
         if separator == " ":
