@@ -15,7 +15,7 @@ from relframe.core.contract.null import Null, shaped
 from relframe.core.relevance.base import Location, Plan, Relevance
 from relframe.core.relevance.cases import Cases
 from relframe.core.relevance.covariates import Design
-from relframe.core.relevance.mixture_fit import best_fit
+from relframe.core.relevance.mixture_peaks import best_fit
 from relframe.core.relevance.regression import Curve
 from relframe.core.relevance.tilt import Priors, Tilt
 from relframe.numerics import Array, TwoGroups, bin_means

@@ -36,61 +36,13 @@ from relframe.numerics.two_groups import (
 _START_DF = 4  # of the robust start: heavy enough to ignore a few per cent of signals
 _MOST_ROUNDS = 15  # a backstop: most fits settle in five
 _MOST_SETBACKS = 2  # more falls of the likelihood mean that terms only come and go
+_MOST_LOSS = 20.0  # in log-likelihood; a term that merely comes and goes is worth less
 _MOST_TILT = (6.0, 3.0, 8.0)  # beyond these a prior is all but one atom, and would run away
-_FEWEST_LIKELY, _FEWEST_SURE = 25, 6  # any pattern in fewer signals is chance
+_FEWEST_LIKELY, FEWEST_SURE = 25, 6  # any pattern in fewer signals is chance
 _LEAST_INFORMATION = 0.3  # less means that the signals all have one sign, or one size
 _ENOUGH_CASES = 1000  # for their nulls alone to fix how m and s move
 _MOST_TAIL = 0.05  # 20 degrees of freedom: a heavier null would swallow effects of all sizes
 _LEAST_GAIN = 2.0  # in log-likelihood, for a shape to be worth a climb
-_CROWDED = 0.3  # a normal null that leaves this share as signals may sit on a shoulder
-_CLEAR_EFFECT = 3.0  # in null sds; smaller ones could as well be the null's own shoulders
-_NEAR_EFFECT = 4.5  # larger ones stand apart from any shape, and say nothing of weak fellows
-_CLEAR_GAIN = 5.0  # chance gives three parameters this once in a hundred studies
-_DECISIVE_GAIN = 18.0  # more than weak signals were seen to mimic
-_SIGNALS_PER_GAIN = 12  # clear ones, whose weak fellows can mimic a gain of 1
-_MOST_WEIGHED = 50_000  # rows: the mimicry grows with them, and would come to pass any fixed bar
-
-
-def best_fit(cases: Cases, design: Design, plan: Plan) -> "Fit":
-    """The likelihood has several peaks, so climb from each start that looks promising."""
-    flat = Fit(cases, design, plan)
-    start = flat.copy()
-    if flat.follows_x:
-        start.start_robustly()
-    fit = start.copy()
-    fit.update_pooled(first=True)
-    if plan.is_rough:
-        return fit
-    fit.climb()
-    if fit.center_curve.regression or fit.scale_curve.regression:
-        # Where signals are half of the cases, the robust start takes them for the null.
-        flat.update_pooled(first=True)
-        if flat.rivals(fit):
-            flat.climb()
-            fit = max(fit, flat, key=Fit.penalized_likelihood)
-    if plan.tails and not plan.known:
-        rival = start if fit.signals() > _CROWDED else fit.copy()
-        if rival.try_shape():
-            rival.climb()
-            return rival if _prefers_shape(rival, fit) else fit
-    return fit
-
-
-def _prefers_shape(rival: "Fit", normal: "Fit") -> bool:
-    """The evidence that a shape needs depends on what is at stake.
-
-    Near signals that a plausible shape mostly explains away are not ones to stand by. But many
-    clear ones come with weak fellows, which mimic a shape, so beside those it must gain more.
-    """
-    rows, weighed = rival.rows_worth, min(rival.rows_worth, _MOST_WEIGHED)
-    gain = (rival.penalized_likelihood(1) - normal.penalized_likelihood(1)) * weighed
-    before, after = (each.signals(GAP, _NEAR_EFFECT) * rows for each in (normal, rival))
-    is_cautious = before - after > _FEWEST_SURE
-    if is_cautious and after < before / 4:
-        return True
-    clear = rival.signals(_CLEAR_EFFECT, _NEAR_EFFECT) * weighed
-    needed = min(1 + clear / _SIGNALS_PER_GAIN, _DECISIVE_GAIN)
-    return gain > (needed if is_cautious else max(needed, _CLEAR_GAIN))
 
 
 def _climb(advance: Callable[[], float], value: float, tolerance: float) -> None:
@@ -306,7 +258,7 @@ class Fit:
         chances, weights = self.beliefs.signal, self.cases.weights
         are_many = chances @ chances >= _FEWEST_LIKELY * self.repeats.copies
         # A few sure signals can show where they lie, but not how their side or size changes.
-        are_some = are_many or np.sum(chances > 0.99) >= _FEWEST_SURE * self.repeats.copies
+        are_some = are_many or np.sum(chances > 0.99) >= FEWEST_SURE * self.repeats.copies
         for which in range(3):
             score, information = self.priors.score(which, self.beliefs)
             was_curved = self.tilts[which].regression is not None
@@ -318,10 +270,23 @@ class Fit:
                 current = self.coefficients[:, which]
                 curve, values = self.step(self.learner, current, score, information, reach=2)
                 curve, values = self.bounded(which, curve, values)
-            self.tilts[which], self.coefficients[:, which] = curve, values
             if was_curved or curve.regression:
-                self.priors = Priors.matching(self.pooled, self.coefficients, weights, self.null)
-                self.beliefs = self.priors.posterior(self.ratios)
+                self.try_tilt(which, curve, values)
+
+    def try_tilt(self, which: int, curve: Curve, values: Array) -> None:
+        """Take the new curve, unless it fits far worse than the last.
+
+        Where signals have become rare, their odds carry next to no information, and a learner
+        shrinks them back toward those where signals are common. It may still drop a curve.
+        """
+        coefficients = self.coefficients.copy(order="F")
+        coefficients[:, which] = values
+        priors = Priors.matching(self.pooled, coefficients, self.cases.weights, self.null)
+        beliefs = priors.posterior(self.ratios)
+        loss = self.average(np.log(self.beliefs.ratio / beliefs.ratio)) * self.rows_worth
+        if loss < _MOST_LOSS or curve.regression is None:
+            self.tilts[which], self.coefficients = curve, coefficients
+            self.priors, self.beliefs = priors, beliefs
 
     def bounded(self, which: int, curve: Curve, values: Array) -> tuple[Curve, Array]:
         """The curve centred on its value among the signals, and kept within reach of that."""
