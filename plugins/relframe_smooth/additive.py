@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from relframe.numerics import Array
-from relframe_smooth.axes import Axis, axis_of, cell_index, count_cells, fine_cells
+from relframe_smooth.axes import Axis, Codes, axis_of, cell_index, count_cells, fine_cells
 from relframe_smooth.residuals import Residuals
 from relframe_smooth.terms import MOST_PAIR_COLUMNS, Term, fit_curve, fit_levels, fit_surface
 
 _MOST_SWEEPS = 6
 _BLOCKS = 64
-_MOST_CODES = 250
 _MOST_PAIRED = 6
 _MOST_CROSSED_LEVELS = 2000
 _ROUNDING = 1e-18  # in squared standard errors
@@ -42,12 +41,20 @@ class Smooth:
     ) -> "SmoothFit":
         weights = np.ones(len(design)) if weights is None else weights
         cells, masses, axes = list[Array](), list[Array](), list[Axis]()
+        codes: dict[int, Codes] = {}  # further columns, numbered on from the design's own
         for index, (_, column) in enumerate(design.items()):
             cells.append(fine_cells(column))
             masses.append(np.bincount(cells[-1], weights, count_cells(column)))
             axes.append(axis_of(index, column, masses[-1]))
-        fits = (_Backfit(self, axes, Residuals(cells, masses, y, weights)) for y in responses.T)
-        return SmoothFit([each.run() for each in fits])
+            if found := Codes.find(index, column):
+                codes[design.shape[1] + len(codes)] = found
+        coded: dict[int, Axis] = {}
+        for index, found in codes.items():
+            cells.append(found.cells(design))
+            masses.append(np.bincount(cells[-1], weights, len(found.values) + 1))
+            coded[found.column] = Axis(index, np.arange(len(masses[-1])), None)
+        residuals = (Residuals(cells, masses, y, weights) for y in responses.T)
+        return SmoothFit([_Backfit(self, axes, coded, each).run() for each in residuals], codes)
 
 
 @attrs.frozen(eq=False)
@@ -64,6 +71,7 @@ class SmoothFit:
     """For each response, a level and the terms that were kept."""
 
     models: list[tuple[float, list[_Table]]]
+    codes: dict[int, Codes]
 
     def predict(self, design: pd.DataFrame) -> Array:
         sums: Array = self._sum(design, "values") + [level for level, _ in self.models]
@@ -74,7 +82,7 @@ class SmoothFit:
 
     def _sum(self, design: pd.DataFrame, part: str) -> Array:
         used = {axis.column for _, tables in self.models for each in tables for axis in each.axes}
-        cells = {column: fine_cells(design.iloc[:, column]) for column in used}
+        cells = {column: self._cells(design, column) for column in used}
         sums = np.zeros((len(self.models), len(design)))
         for row, (_, tables) in zip(sums, self.models, strict=True):
             for table in tables:
@@ -85,20 +93,22 @@ class SmoothFit:
                     row += values.take(cell_index(table.axes, cells))
         return sums.T
 
+    def _cells(self, design: pd.DataFrame, column: int) -> Array:
+        codes = self.codes.get(column)
+        return codes.cells(design) if codes else fine_cells(design.iloc[:, column])
+
 
 class _Backfit:
     """Refits each term in turn to what the others leave unexplained."""
 
-    def __init__(self, options: Smooth, axes: list[Axis], residuals: Residuals) -> None:
-        self.options, self.axes, self.residuals = options, axes, residuals
+    def __init__(
+        self, options: Smooth, axes: list[Axis], coded: dict[int, Axis], residuals: Residuals
+    ) -> None:
+        self.options, self.axes, self.coded, self.residuals = options, axes, coded, residuals
         self.level, self.least_dispersion = residuals.level, 1e-10 * residuals.dispersion
         self.kept: dict[tuple[object, ...], tuple[tuple[Axis, ...], Term]] = {}
         self.changes = 0
         self.clumping = 1.0
-        # Values that many rows share may be codes for batches, each with an effect of its own.
-        occupied = [np.count_nonzero(each) for each in residuals.masses]
-        most = min(_MOST_CODES, len(residuals.weights) / 10)
-        self.coded = [a for a in axes if a.basis is not None and 12 < occupied[a.column] <= most]
         self.tried: dict[tuple[object, ...], int] = {}
 
     def run(self) -> tuple[float, list[_Table]]:
@@ -108,7 +118,7 @@ class _Backfit:
             for axis in self.axes:
                 self._update((axis.column,), (axis,), rivals=len(self.axes))
             pairs = self._pairs() if self.options.interactions else {}
-            pairs |= {(axis.column, "codes"): (axis.unordered(),) for axis in self.coded}
+            pairs |= {(column, "codes"): (axis,) for column, axis in self.coded.items()}
             for key in [key for key in self.kept if len(key) > 1 and key not in pairs]:
                 self._remove(key)
             for key, pair in pairs.items():
@@ -123,7 +133,7 @@ class _Backfit:
 
         Noise that is correlated along a covariate would otherwise pass for structure.
         """
-        if axis.basis is None or axis in self.coded:
+        if axis.basis is None or axis.column in self.coded:
             return 1.0
         mass, total = self.residuals.masses[axis.column], self.residuals.totals(axis.column)
         block = ((np.cumsum(mass) - mass / 2) * _BLOCKS // mass.sum()).astype(np.intp)

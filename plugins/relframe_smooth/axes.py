@@ -8,9 +8,13 @@ import pandas as pd
 from scipy import special
 
 from relframe.numerics import Array, legendre
+from relframe.numerics.order import search_many
 
 CELLS = 512
 DEGREE = 24
+_FEWEST_CODES = 13  # a curve can pass through fewer values
+_MOST_CODES = 1000  # as many as a covariate of labels may have
+_ROWS_PER_CODE = 10
 _COARSE_CELLS = 64
 _COARSE_DEGREE = 11
 _UPPER_EDGES = np.append((1 - np.cos(np.arange(1, CELLS) * np.pi / CELLS)) / 2, np.inf)
@@ -41,12 +45,36 @@ class Axis:
         grouping = self.grouping // (CELLS // _COARSE_CELLS)
         return Axis(self.column, grouping, _polynomials(_COARSE_CELLS, _COARSE_DEGREE))
 
-    def unordered(self) -> "Axis":
-        return Axis(self.column, self.grouping, None)
-
     def split(self, cuts: tuple[int, ...]) -> "Axis":
         """The stretches between jumps, as an unordered axis."""
         return Axis(self.column, np.searchsorted(sorted(cuts), self.grouping), None)
+
+
+@attrs.frozen(eq=False)
+class Codes:
+    """The values of an ordered column that many rows share.
+
+    They may number batches, each with an effect of its own, so each gets a cell of its own.
+    """
+
+    column: int
+    values: Array
+
+    @classmethod
+    def find(cls, index: int, column: pd.Series) -> "Codes | None":
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return None
+        ranks, most = column.to_numpy(), min(_MOST_CODES, len(column) // _ROWS_PER_CODE)
+        for some in ranks[: 2 * most], ranks:  # a few rows rule out a measurement
+            if len(values := pd.unique(some)) > most:
+                return None
+        return cls(index, np.sort(values)) if len(values) >= _FEWEST_CODES else None
+
+    def cells(self, design: pd.DataFrame) -> Array:
+        """The cell of each row. The last one is for values that were never seen."""
+        ranks = design.iloc[:, self.column].to_numpy()
+        cells = search_many(self.values, ranks)
+        return np.where(self.values.take(cells, mode="clip") == ranks, cells, len(self.values))
 
 
 def count_cells(column: pd.Series) -> int:

@@ -37,17 +37,27 @@ class Term:
 
 
 def fit_levels(precision: Array, total: Array) -> Term:
-    """Random effects. A level far from the rest is let out of the common prior."""
-    squares = np.square(total) / np.maximum(precision, 1e-300)
-    prior = _SIGNAL_TO_NOISE[:, None] / precision.max() * np.ones(len(total))
-    common = _log_bayes_factors(prior * precision, squares)
-    own = np.maximum(squares - 1, 0)
-    alone = _log_bayes_factors(own, squares) - _JUMP_COST
+    """Random effects. A level far from the rest is let out of the common prior.
+
+    The prior's centre is fitted with its variance. The mean of the rows would not do: a few
+    precise levels can set it, and would draw all the others to them.
+    """
+    prior = variances = _SIGNAL_TO_NOISE[:, None] / precision.max()
+    divisor = np.maximum(precision, 1e-300)
+    for _ in range(2):  # the second centre is that of the levels which the first left in
+        say = 1 / (1 + variances * precision)
+        centers = say @ total / (say @ precision)
+        offsets = total - centers[:, None] * precision
+        squares = np.square(offsets) / divisor
+        common = _log_bayes_factors(prior * precision, squares)
+        own = np.maximum(squares - 1, 0)
+        alone = _log_bayes_factors(own, squares) - _JUMP_COST
+        variances = np.where(alone > common, own / divisor, prior)
     evidence = np.maximum(common, alone).sum(axis=1)
+    evidence += centers * (total.sum() - centers * precision.sum() / 2)
     best = evidence.argmax()
-    variance = np.where(alone > common[best], own / np.maximum(precision, 1e-300), prior[best])
-    variance = variance / (1 + variance * precision)
-    return Term(variance * total, lambda: variance, float(evidence[best]))
+    variance = variances[best] / (1 + variances[best] * precision)
+    return Term(centers[best] + variance * offsets[best], lambda: variance, float(evidence[best]))
 
 
 def fit_curve(axis: Axis, precision: Array, total: Array, needed: float) -> Term | None:
