@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import special
 
 from relframe.numerics import Array, legendre
-from relframe.numerics.order import search_many
 
 CELLS = 512
 DEGREE = 24
@@ -73,7 +72,7 @@ class Codes:
     def cells(self, design: pd.DataFrame) -> Array:
         """The cell of each row. The last one is for values that were never seen."""
         ranks = design.iloc[:, self.column].to_numpy()
-        cells = search_many(self.values, ranks)
+        cells = self.values.searchsorted(ranks)
         return np.where(self.values.take(cells, mode="clip") == ranks, cells, len(self.values))
 
 
