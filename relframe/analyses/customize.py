@@ -4,18 +4,16 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from relframe.analyses import keywords as kw
 from relframe.analyses.options import resolve
 from relframe.analyses.study import open_study
-from relframe.core.contract.errors import UsageError
 from relframe.core.contract.registry import Registry
 from relframe.core.converter import recipes
 from relframe.core.converter.local import LocalFit
 from relframe.core.converter.settings import Settings
-from relframe.inputs.arrays import as_frame
+from relframe.inputs.arrays import covariates_and_scores
 from relframe.numerics import Array
 from relframe.scoring.conditional import Conditional
 
@@ -57,11 +55,8 @@ class Converter:
 
         Rows with a missing value are left out, with a warning.
         """
-        if np.ndim(z) != 1:
-            raise UsageError(f"z must be a vector of scores, not of shape {np.shape(z)}.")
-        scores = pd.Series(z).array
-        frame = as_frame(X, len(scores))
-        inputs = {"data": frame, "z": scores, "x": list(frame.columns)}
+        frame, scores, covariates = covariates_and_scores(X, z)
+        inputs = {"data": frame, "z": scores, "x": covariates}
         with open_study(self._given | inputs, resolved=self._resolved) as study:
             study.check(only_describes=True)
             return Customized(study.fitted, self._given)

@@ -1,6 +1,9 @@
-"""Gathers inputs that are given as values, not as names, into one table."""
+"""Gathers inputs that are given as values, not as names, into one table.
 
-from collections.abc import Mapping
+Arrays and lists are positional. Only pandas objects align, with each other, by their labels.
+"""
+
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,52 +30,82 @@ def with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[st
             raise UsageError(f"{role} must be a name or a vector, not of shape {np.shape(values)}.")
     if data is None and not arrays:
         raise UsageError("Give a table, or the statistic as an array: z=, p=, t= or effect=.")
-    if data is None:
-        first = next(iter(arrays.values()))
-        frame = pd.DataFrame(
-            index=first.index if isinstance(first, pd.Series) else range(len(first))
-        )
-    else:
-        frame = as_table(data)
+    frame = (
+        pd.DataFrame(index=range(len(next(iter(arrays.values())))))
+        if data is None
+        else as_table(data)
+    )
+    several = {
+        role: columns
+        for role in sorted(roles.keys() & {"x", "decoy"})
+        if (columns := _given_values(role, roles[role], frame, data is not None)) is not None
+    }
+    given = [*arrays.values(), *(each for columns in several.values() for each in columns.values())]
+    labels = _labels(data, given)
+    if data is None and labels is not None and len(labels) == len(frame):
+        frame.index = labels
     for role, values in arrays.items():
-        frame, name = _with_column(frame, role, values)
+        frame, name = _with_column(frame, role, values, labels)
         roles = roles | {role: name}
-    for role in sorted(roles.keys() & {"x", "decoy"}):
-        frame, names = _with_columns(frame, role, roles[role], data is not None)
-        roles = roles | {role: names}
+    for role in roles.keys() & {"x", "decoy"} - several.keys():
+        roles = roles | {role: list(roles[role])}
+    for role, columns in several.items():
+        roles = roles | {role: []}
+        for name, values in columns.items():
+            frame, name = _with_column(frame, name, values, labels)
+            roles[role].append(name)
     return frame, roles
 
 
-def _with_columns(
-    frame: pd.DataFrame, role: str, given: Any, has_table: bool
-) -> tuple[pd.DataFrame, list[Any]]:
-    """Several columns, given by their names or as values."""
+def _labels(data: Any, given: Iterable[Any]) -> pd.Index | None:
+    """The row labels that a Series aligns with: those of the first pandas object."""
+    if isinstance(data, Mapping) and any(isinstance(each, pd.Series) for each in data.values()):
+        data = as_table(data)
+    of_pandas = (each for each in (data, *given) if isinstance(each, pd.DataFrame | pd.Series))
+    return next((each.index for each in of_pandas), None)
+
+
+def _given_values(
+    role: str, given: Any, frame: pd.DataFrame, has_table: bool
+) -> dict[str, Any] | None:
+    """The columns of covariates or decoys; None if they are given by their names."""
+    rows = len(frame)
     if isinstance(given, list | tuple | pd.Index):
-        if (
-            role == "decoy"
-            and all(np.ndim(each) == 1 for each in given)
-            and len(given) != len(frame)
-        ):
+        if not len(given):
+            return None
+        are_vectors = all(np.ndim(each) == 1 for each in given)
+        if are_vectors and len(given) != rows and role == "decoy":
             given = {f"decoy{i + 1}": each for i, each in enumerate(given)}
-        elif not len(given) or (
-            has_table and (len(given) != len(frame) or all(each in frame for each in given))
+        elif has_table and (
+            len(given) != rows or (not are_vectors and all(each in frame for each in given))
         ):
-            return frame, list(given)
-    names = []
-    for name, values in as_frame(given, len(frame), role).items():
-        frame, name = _with_column(frame, name, values)
-        names.append(name)
-    return frame, names
+            return None
+    return named_columns(given, rows, role)
 
 
-def _with_column(frame: pd.DataFrame, name: str, values: Any) -> tuple[pd.DataFrame, str]:
+def _with_column(
+    frame: pd.DataFrame, name: str, values: Any, labels: pd.Index | None
+) -> tuple[pd.DataFrame, str]:
     if len(values) != len(frame):
         raise UsageError(f"{name} has {len(values):,} values for {len(frame):,} rows.")
-    if isinstance(values, pd.Series) and _is_shuffled(values.index, frame.index):
-        values = values.reindex(frame.index)
+    if isinstance(values, pd.Series) and labels is not None:
+        values = _aligned(name, values, labels).array
     while name in frame.columns:
         name += "_given"
-    return frame.assign(**{name: values.array if isinstance(values, pd.Series) else values}), name
+    return frame.assign(**{name: values}), name
+
+
+def _aligned(name: str, values: pd.Series, labels: pd.Index) -> pd.Series:
+    """In the order of `labels`, if it has the same ones. Other labels say nothing of the rows."""
+    own = values.index
+    if own.equals(labels) or not (own.isin(labels).all() and labels.isin(own).all()):
+        return values
+    if not (own.is_unique and labels.is_unique):
+        raise UsageError(
+            f"{name} has the rows' labels in another order, and they repeat, so it cannot be "
+            "aligned. Give it in the order of the rows."
+        )
+    return values.reindex(labels)
 
 
 def _is_table(data: Any) -> bool:
@@ -91,32 +124,40 @@ def as_table(data: Any) -> pd.DataFrame:
         raise UsageError(f"Cannot make a table of a {type(data).__name__} ({error}).") from error
 
 
-def _is_shuffled(index: pd.Index, other: pd.Index) -> bool:
-    """Whether two indexes hold the same labels in another order."""
-    return not index.equals(other) and index.is_unique and bool(other.isin(index).all())
-
-
-def as_frame(covariates: Any, rows: int, stem: str = "x") -> pd.DataFrame:
-    """Covariates given as a table, a mapping, a vector or a matrix, with a name for each."""
-    if covariates is None:
-        return pd.DataFrame(index=pd.RangeIndex(rows))
-    if isinstance(covariates, pd.Series):
-        covariates = covariates.to_frame(stem if covariates.name is None else covariates.name)
-    elif isinstance(covariates, pd.Categorical):
-        covariates = {stem: covariates}
-    elif not isinstance(covariates, pd.DataFrame | Mapping):
-        if np.ndim(covariates) not in (1, 2):
-            raise UsageError(
-                "Covariates must be a table, a vector, or a matrix with a row per case."
-            )
-        matrix = pd.DataFrame(covariates).infer_objects()
-        width = matrix.shape[1]
-        covariates = matrix.set_axis(
-            [f"{stem}{i + 1}" for i in range(width)] if width > 1 else [stem], axis=1
+def named_columns(given: Any, rows: int, stem: str = "x") -> dict[str, Any]:
+    """The columns of a table, a mapping, a vector or a matrix. Only pandas' own keep an index."""
+    if isinstance(given, pd.Series):
+        given = {stem if given.name is None else given.name: given}
+    elif isinstance(given, pd.Categorical):
+        given = {stem: given}
+    if isinstance(given, pd.DataFrame | Mapping):
+        columns = [(str(name), values) for name, values in given.items()]
+    elif _is_table(given):
+        columns = [(str(name), values.array) for name, values in as_table(given).items()]
+    elif np.ndim(given) in (1, 2):
+        matrix = pd.DataFrame(given).infer_objects()
+        names = (
+            [f"{stem}{i + 1}" for i in range(matrix.shape[1])] if matrix.shape[1] > 1 else [stem]
         )
-    frame = pd.DataFrame(covariates).rename(columns=str)
-    if len(frame) != rows:
-        raise UsageError(f"There are {rows:,} scores but {len(frame):,} rows of {_WHAT[stem]}.")
-    if frame.columns.has_duplicates:
-        raise UsageError(f"Two covariates share a name: {listing(frame.columns)}.")
-    return frame
+        columns = [
+            (name, each.array) for name, (_, each) in zip(names, matrix.items(), strict=True)
+        ]
+    else:
+        raise UsageError("Covariates must be a table, a vector, or a matrix with a row per case.")
+    for _, values in columns:
+        if (length := np.size(values) if np.ndim(values) < 2 else len(values)) != rows:
+            raise UsageError(f"There are {rows:,} scores but {length:,} rows of {_WHAT[stem]}.")
+    if len(dict(columns)) < len(columns):
+        raise UsageError(f"Two covariates share a name: {listing(name for name, _ in columns)}.")
+    return dict(columns)
+
+
+def covariates_and_scores(covariates: Any, z: Any) -> tuple[pd.DataFrame, str, list[str]]:
+    """One table, the name of its scores, and those of its covariates, which keep theirs."""
+    if np.ndim(z) != 1:
+        raise UsageError(f"z must be a vector of scores, not of shape {np.shape(z)}.")
+    columns = {} if covariates is None else named_columns(covariates, len(z))
+    frame, labels = pd.DataFrame(index=range(len(z))), _labels(None, [*columns.values(), z])
+    for name, values in columns.items():
+        frame = _with_column(frame, name, values, labels)[0]
+    return *_with_column(frame, "z", z, labels), list(columns)
