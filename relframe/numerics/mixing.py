@@ -9,6 +9,8 @@ from relframe.numerics.arrays import Array
 
 _MOST_STEPS = 200  # a backstop: Newton's method takes some ten
 _FEW_COMPONENTS, _EM_STEPS = 64, 15
+# An observation's density stays above its share, so the squared ratios of a step stay finite.
+_MIN_SHARE, _MIN_DENSITY = 1e-50, 1e-100
 
 
 def mixing_weights(
@@ -20,7 +22,7 @@ def mixing_weights(
     ----------
     likelihood
         L, with a row for each observation and a column for each component. Rows may be
-        rescaled freely, and each needs a positive entry.
+        rescaled freely. A row of zeros says nothing of the weights, and is left out.
     weights
         w, in any unit.
     tolerance
@@ -32,11 +34,18 @@ def mixing_weights(
     -------
     The weights p, and log max_k D_k with D_k = Σ w_i L_ik / (L p)_i: a bound on how far the mean
     log-likelihood lies below its maximum.
+
+    Raises
+    ------
+    ValueError
+        If an entry is negative or not finite, or no observation is left.
     """
-    share = weights / weights.sum()
-    root, mixing = np.sqrt(share), _first_guess(likelihood, share) if start is None else start
+    likelihood, share = _informative_rows(likelihood, weights)
+    if start is None or not (likelihood @ start).min() > _MIN_DENSITY:
+        start = _first_guess(likelihood, share)
+    root, mixing = np.sqrt(share), start
     for steps_left in reversed(range(_MOST_STEPS)):
-        density = likelihood @ mixing
+        density = np.maximum(likelihood @ mixing, _MIN_DENSITY)
         gradient = (share / density) @ likelihood
         if (bound := math.log(gradient.max())) <= tolerance or not steps_left:
             break
@@ -48,6 +57,22 @@ def mixing_weights(
         mixing = (1 - step) * mixing
         mixing[active] += step * target
     return mixing, max(bound, 0.0)
+
+
+def _informative_rows(likelihood: Array, weights: Array) -> tuple[Array, Array]:
+    """Rows that peak at 1, and their shares. The compiled solver aborts on anything not finite."""
+    if likelihood.ndim != 2 or weights.shape != likelihood.shape[:1] or not likelihood.size:
+        raise ValueError("A mixture needs a matrix of likelihoods, with a weight for each row.")
+    peaks = likelihood.max(axis=1)
+    if not (min(likelihood.min(), weights.min()) >= 0 and np.isfinite([peaks, weights]).all()):
+        raise ValueError("A mixture's likelihoods and weights must be finite, and none negative.")
+    kept = (peaks > 0) & (weights > _MIN_SHARE * weights.max(where=peaks > 0, initial=0))
+    if not kept.any():
+        raise ValueError("No observation of a mixture has both a weight and a likelihood.")
+    if not kept.all():
+        likelihood, weights, peaks = likelihood[kept], weights[kept], peaks[kept]
+    weights = weights / weights.max()
+    return likelihood / peaks[:, None], weights / weights.sum()
 
 
 def _first_guess(likelihood: Array, share: Array) -> Array:
@@ -87,7 +112,7 @@ def _newton_target(ratios: Array, root: Array) -> Array:
     """
     system, goal = np.ones((len(ratios), len(root) + 1)), np.zeros(len(root) + 1)
     system[:, :-1], goal[-1] = (ratios - 2) * root, 1
-    scales = np.sqrt(np.vecdot(system, system))
+    scales = np.sqrt(np.vecdot(system, system))  # at least 1, from the sum constraint
     system /= scales[:, None]
     solution: Array = nnls(system.T, goal, maxiter=50 * len(scales))[0] / scales
     return solution / float(solution.sum())

@@ -136,7 +136,7 @@ def estimate_null(
         standard = (scores - shift) * math.exp(-log_sd)
         residual = standard[:, None] - effects
         normals = np.exp(normal_logpdf(residual) - log_sd) * discount
-        likelihood = np.column_stack([normals, far])
+        likelihood = np.column_stack([normals, far]) + 1e-300
         if mixing is not None and (likelihood @ mixing).min() < 1e-9:
             mixing = None
         mixing, _ = mixing_weights(likelihood, share, tolerance=1e-6, start=mixing)

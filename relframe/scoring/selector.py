@@ -8,7 +8,7 @@ from contextlib import redirect_stdout
 import attrs
 import numpy as np
 
-from relframe.core.contract.errors import DataError, UsageError, collect_warnings
+from relframe.core.contract.errors import UsageError, collect_warnings
 from relframe.core.contract.options import name_of
 from relframe.core.converter.engine_fit import BaggedFit
 from relframe.core.converter.model import Model
@@ -59,13 +59,17 @@ class Selector:
     def recount(self, refit: Callable[[], Model | None], infinite: int) -> int | None:
         """The list's length under another model, from its fitted cases and the `infinite` scores.
 
-        It is None if there is no such model.
+        It is None if there is no such model. It is a side count, so no failure of it is raised.
         """
         try:
-            with collect_warnings(repeat=False), redirect_stdout(sys.stderr):
+            with (
+                collect_warnings(repeat=False),
+                redirect_stdout(sys.stderr),
+                np.errstate(over="raise", divide="raise", invalid="raise"),
+            ):
                 model = refit()
                 count = self._count(model, infinite) if model else None
-        except DataError:
+        except Exception:
             return None
         # An estimated null must hold most of the cases, or else `discover` refuses it.
         return None if not model or count is None or count > _LONGEST * model.size else count

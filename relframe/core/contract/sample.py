@@ -90,7 +90,9 @@ class Sample:
 
     def robust_null(self) -> Null:
         """The median and IQR/1.349: a null for when none is settled."""
-        return Null(*robust_location_scale(self.values, self.weights))
+        null = Null(*robust_location_scale(self.values, self.weights))
+        check_spread(null.sd)
+        return null
 
     def without_outliers(self) -> "Sample":
         """The sample less any stragglers so far out that they would stretch a grid or histogram."""
@@ -100,3 +102,9 @@ class Sample:
             return self
         size = max(round(self.weights[inside].sum()), 1)
         return Sample(self.values[inside], self.weights[inside], size=size, null=self.null)
+
+
+def check_spread(sd: float) -> None:
+    """Products of squared scores must stay within the range of floats."""
+    if not 1e-50 < sd < 1e50:
+        raise DataError(f"The scores have a spread of {sd:.0e}. Give them in other units.")
