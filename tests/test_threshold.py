@@ -84,3 +84,24 @@ def test_the_command_says_what_was_asked(effects, tmp_path):
 def test_refusals(task, options, message, effects):
     with pytest.raises(relframe.UsageError, match=message):
         task(effects, **options)
+
+
+def null_effects(seed, df=8, n=3000):
+    rng = np.random.default_rng(seed)
+    se = 0.2 * np.exp(0.3 * rng.standard_normal(n))
+    return {"effect": se * rng.standard_t(df, n), "se": se, "df": df}
+
+
+def test_a_threshold_on_few_degrees_of_freedom_is_tested_as_by_treat():
+    given = null_effects(0)
+    found = discover(None, **given, threshold=0.05)
+    size, noise = np.abs(given["effect"]), stats.t(8, scale=given["se"])
+    assert_allclose(found.table.p_relevant, noise.sf(size - 0.05) + noise.sf(size + 0.05))
+    assert found.rule == "lfdr"
+
+
+def test_the_tails_of_t_are_not_taken_for_effects():
+    found = [discover(None, **null_effects(seed, df=4), threshold=0.05) for seed in range(4)]
+    assert sum(each.discoveries > 0 for each in found) <= 1
+    as_normal = discover(None, **null_effects(0, df=4) | {"df": None}, threshold=0.05)
+    assert (found[0].table.lfdr < 0.2).sum() < (as_normal.table.lfdr < 0.2).sum() / 10

@@ -63,7 +63,7 @@ class Reader:
         frame, statistic = by_address(frame), self.statistic
         z, cells = statistic.read(frame)
         with np.errstate(all="ignore"):
-            noise = statistic.noise(cells)
+            noise, df = statistic.noise(cells), statistic.df(cells)
             if (error := statistic.error_name) and "se" not in cells:
                 frame = frame.assign(**{error: cells.error()})
         skipped = self._skipped(frame, cells)
@@ -83,7 +83,7 @@ class Reader:
             usable &= ~rows
         notes |= {note: rows & usable for note, rows in cells.odd.items() if (rows & usable).any()}
         weights = np.broadcast_to(1.0, len(frame))
-        cases = Cases(covariates, z, weights, noise, statistic.unsigned, *rivals)
+        cases = Cases(covariates, z, weights, noise, statistic.unsigned, *rivals, df)
         return Reading(cases if usable.all() else cases.take(usable), usable, notes)
 
     def _skipped(self, frame: pd.DataFrame, cells: Cells) -> Notes:

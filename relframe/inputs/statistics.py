@@ -15,6 +15,7 @@ from relframe.inputs.cells import Cells
 from relframe.inputs.tails import size_of_z, t_of_z, z_of_t
 from relframe.inputs.values import probability
 from relframe.numerics import Array
+from relframe.numerics.student import MAX_DF
 
 TAILS = ("p", "neglog10p", "chisq")
 EFFECTS = ("effect", "ratio")
@@ -24,7 +25,7 @@ HOW_TO_GIVE = (
     "with --se, or with --lower and --upper"
 )
 _CI_LEVEL = 0.95
-_DECISIVE_Z = 2.5  # about where a case begins to count as real
+_MAX_SCORE = 1e100  # a larger one counts as infinite, so that no square overflows
 
 
 @attrs.frozen
@@ -75,10 +76,15 @@ class Statistic:
         """The known noise, if the scores are not standardised by it."""
         return None
 
+    def df(self, cells: Cells) -> Array | None:
+        """The degrees of freedom of that noise, if it is Student's t."""
+        return None
+
     def read(self, frame: pd.DataFrame) -> tuple[Array, Cells]:
         with np.errstate(all="ignore"):
             cells = Cells.read(self.columns, frame)
-            return self.scores(cells), cells
+            z = self.scores(cells)
+            return np.where(np.abs(z) > _MAX_SCORE, z * np.inf, z), cells
 
 
 class ZScore(Statistic):
@@ -149,11 +155,7 @@ class EffectOverError(_OfAnEffect):
 
 
 class Effect(_OfAnEffect):
-    """An effect in its own units, with known noise.
-
-    An error on few degrees of freedom is widened until the normal has the t's tail at one z.
-    Matching at each case's own z would give the largest effects the most noise, and erase them.
-    """
+    """An effect in its own units, with its standard error."""
 
     states_null = False
 
@@ -170,13 +172,15 @@ class Effect(_OfAnEffect):
         return cells.effect()
 
     def noise(self, cells: Cells) -> Array:
-        has_t = "df" in cells and "chisq" not in cells
-        error = cells.error() if self.error_name else self._error_from_p(cells, has_t)
-        return error * t_of_z(_DECISIVE_Z, cells.df()) / _DECISIVE_Z if has_t else error
+        return cells.error() if self.error_name else self._error_from_p(cells)
 
-    def _error_from_p(self, cells: Cells, has_t: bool) -> Array:
-        size = size_of_z(cells.log_p())
-        error: Array = np.abs(cells.effect()) / (t_of_z(size, cells.df()) if has_t else size)
+    def df(self, cells: Cells) -> Array | None:
+        has_t = "df" in cells and "chisq" not in cells
+        return np.minimum(cells.df(), MAX_DF) if has_t else None
+
+    def _error_from_p(self, cells: Cells) -> Array:
+        size, df = size_of_z(cells.log_p()), self.df(cells)
+        error: Array = np.abs(cells.effect()) / (size if df is None else t_of_z(size, df))
         text = f"no standard error follows from {self.label} and {self.column(*TAILS)}"
         cells.rule_out(~(error > 0), _verbatim(text))
         return error

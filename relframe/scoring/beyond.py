@@ -64,4 +64,4 @@ class WhichMatter:
 
 def pvalues_of(bounds: Bounds, cases: Cases) -> Array:
     assert cases.noise is not None
-    return threshold_pvalues(cases.z, cases.noise, bounds)
+    return threshold_pvalues(cases.z, cases.noise, cases.df, bounds)

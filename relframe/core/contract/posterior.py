@@ -9,6 +9,7 @@ from scipy import special
 
 from relframe.core.contract.errors import UsageError
 from relframe.numerics import Array, normal_logpdf
+from relframe.numerics.student import t_cdf
 
 _CERTAIN = 12  # sds, beyond which lies under 1e-32 of a component
 
@@ -131,7 +132,7 @@ class Posterior:
         is_above = ~is_below & (self.effects - reach > zeros.max(initial=-np.inf))
         near = ~(is_below | is_above)
         distance, chances = zeros[..., None] - self.effects[near], self.chances[..., near]
-        tail = ndtr(-np.abs(distance), self.widths[near])
+        tail = t_cdf(-np.abs(distance), self.widths[near])
         is_zero = np.abs(distance) <= (self.unresolved + 0 * self.effects)[near]
         below, above = (
             np.vecdot(chances, np.where(is_zero, 1, np.where(is_across, tail, 1 - tail)))
@@ -208,13 +209,6 @@ class WithAtom(Posterior):
             ends = [low, high, *(end for each in pieces if each not in apart for end in each)]
             pieces = sorted([*apart, (min(ends), max(ends))])
         return pieces
-
-
-def ndtr(distance: Array, sd: Array) -> Array:
-    """The chance that N(0, sd²) is at most `distance`, for an sd of 0 too."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        chance: Array = np.where(sd > 0, special.ndtr(distance / sd), distance >= 0)
-    return chance
 
 
 def _checked(level: Array | float) -> Array:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from relframe.core.contract.errors import DataError
 from relframe.core.contract.posterior import Posterior
 from relframe.numerics import Array
+from relframe.numerics.student import t_logpdf
 
 # Effects closer than this many noise sds are points of a density, not separate atoms.
 FINE_GRID = 0.3
@@ -68,11 +69,25 @@ class Prior:
         # Beyond this reach the posterior no longer changes, and the squares would lose its digits.
         scores = scores.clip(self.effects[0] - 1e4 * noise, self.effects[-1] + 1e4 * noise)
         joint, level = _on_even_grid(self, scores, noise) or _on_any_grid(self, scores, noise)
-        total = joint.sum(axis=0)
-        joint *= 1 / total
-        chances, surprise = np.moveaxis(joint, 0, -1), level - np.log(total / _ROOT_TWO_PI)
-        signless = np.where((self.effects == 0) & (zero_share(self) > 0), 0.0, -np.inf)
-        return Posterior(self.effects, plain_widths(self), chances, surprise, signless)
+        return _normalized(self, joint, level)
+
+
+def posterior_under_t(prior: Prior, z: Array, noise: Array | None, df: Array | None) -> Posterior:
+    """The posterior where z = θ + noise·T, with T Student's t on `df` degrees of freedom."""
+    if df is None or noise is None:
+        return prior.posterior(z, noise)
+    logs = t_logpdf(np.subtract.outer(prior.effects, z) / noise, df)
+    logs += np.log(prior.weights * _ROOT_TWO_PI)[:, None]
+    peak = logs.max(axis=0)
+    return _normalized(prior, np.exp(logs - peak), -peak)
+
+
+def _normalized(prior: Prior, joint: Array, level: Array) -> Posterior:
+    total = joint.sum(axis=0)
+    joint *= 1 / total
+    chances, surprise = np.moveaxis(joint, 0, -1), level - np.log(total / _ROOT_TWO_PI)
+    signless = np.where((prior.effects == 0) & (zero_share(prior) > 0), 0.0, -np.inf)
+    return Posterior(prior.effects, plain_widths(prior), chances, surprise, signless)
 
 
 def _on_any_grid(prior: Prior, scores: Array, noise: Array) -> tuple[Array, Array]:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from relframe.core.contract.posterior import Atom, Posterior, WithAtom, ndtr
-from relframe.core.contract.prior import Prior, plain_widths
+from relframe.core.contract.posterior import Atom, Posterior, WithAtom
+from relframe.core.contract.prior import Prior, plain_widths, posterior_under_t
 from relframe.core.converter.blur import (
     on_a_density,
     on_one_grid,
@@ -20,7 +20,8 @@ from relframe.core.converter.blur import (
 from relframe.core.converter.engine_fit import BaggedFit
 from relframe.core.converter.parallel import stream
 from relframe.core.relevance.base import Location
-from relframe.numerics import Array, normal_logpdf
+from relframe.numerics import Array
+from relframe.numerics.student import satterthwaite_df, t_cdf, t_logpdf, t_quantile
 
 Bounds = tuple[float, float]
 
@@ -89,7 +90,7 @@ class Posteriors:
         if columns["normal"][0]:
             others = Posterior.normal(columns["posterior_mean"][0], columns["posterior_sd"][0])
         else:
-            row = self._signed(self._posterior(y, self._own_noise(where.noise)), where)
+            row = self._signed(self._posterior(y, *self._own_noise(where)), where)
             others = attrs.evolve(row, chances=row.chances[0], surprise=row.surprise[0])
         others, atom = others.rescaled(center, scale), self._atom(y, where, columns["log_density"])
         if atom is None:
@@ -116,13 +117,13 @@ class Posteriors:
         atom = self._atom(y, where, columns.pop("log_density"))
         if level:
             levels = atom.level_of_others(level) if atom else np.full(len(y), level)
-            reach = special.ndtri((1 + levels) / 2) * sd
+            reach = t_quantile((1 + levels) / 2, where.df) * sd
             lower, upper = mean - reach, mean + reach
             if (hard := ~normal & (levels > 0)).any():
-                own = self._own_noise(where.take(hard).noise)
+                own = self._own_noise(where.take(hard))
                 needed = np.ceil(levels[hard] * _LEVEL_STEPS - 1e-9) / _LEVEL_STEPS
                 needed = np.where(needed < 1, needed, levels[hard]) if atom else levels[hard]
-                lower[hard], upper[hard] = self._intervals(y[hard], own, needed)
+                lower[hard], upper[hard] = self._intervals(y[hard], *own, needed)
             ends = atom.interval(lower, upper, level) if atom else (lower, upper)
             columns["lower"], columns["upper"] = ends
         return columns | (_with_atom(columns, atom, where, bounds) if atom else {})
@@ -137,26 +138,26 @@ class Posteriors:
         if where.noise is not None:
             noise = where.noise.clip(1e-100, _MOST_NOISE * self.noise_sd)
             y, at = np.where(np.isinf(where.noise), 0.0, y), where.flatten(0)
-        evidence = normal_logpdf((y - at) / noise) - np.log(noise) - log_density
+        evidence = t_logpdf((y - at) / noise, where.df) - np.log(noise) - log_density
         width = self.atom.width * np.minimum(noise, self.noise_sd)
         return Atom(special.expit(special.logit(share) + evidence), at, width)
 
-    def _own_noise(self, noise: Array | None) -> Array | None:
-        """Each case's noise, but for one that is sharper than the prior can resolve."""
-        if noise is None:
-            return None
-        return np.where(
-            self._is_sharp(noise), self.noise_sd, np.minimum(noise, _MOST_NOISE * self.noise_sd)
-        )
+    def _own_noise(self, where: Location) -> tuple[Array | None, Array | None]:
+        """Each case's noise and its df, but for one that is sharper than the prior can resolve."""
+        if (noise := where.noise) is None:
+            return None, None
+        noise = np.minimum(noise, _MOST_NOISE * self.noise_sd)
+        own = np.where(self._is_sharp(noise), self.noise_sd, noise)
+        return own, satterthwaite_df(where.df, noise, own)
 
     def _is_sharp(self, noise: Array) -> Array:
         return noise < _SHARPER * self.noise_sd
 
-    def _posterior(self, y: Array, noise: Array | None) -> Posterior:
+    def _posterior(self, y: Array, noise: Array | None, df: Array | None) -> Posterior:
         parts = self.blurred, self.widths, self.unresolved
         posterior = Posterior.average([
-            attrs.evolve(prior.posterior(y, noise), widths=widths, unresolved=unresolved)
-            for prior, widths, unresolved in zip(*parts, strict=True)
+            attrs.evolve(posterior_under_t(prior, y, noise, df), widths=widths, unresolved=reach)
+            for prior, widths, reach in zip(*parts, strict=True)
         ])  # fmt: skip
         if self.refits is None:
             return posterior
@@ -166,13 +167,13 @@ class Posteriors:
 
     def _moments(self, y: Array, where: Location, bounds: Bounds | None) -> dict[str, Array]:
         """The summaries of the effects apart from the atom."""
-        noise, zero, own = where.noise, where.flatten(0), self._own_noise(where.noise)
+        noise, zero, (own, df) = where.noise, where.flatten(0), self._own_noise(where)
         if noise is not None:
             y = np.where(np.isinf(noise), 0.0, y)  # such a score says nothing
-        posterior = self._posterior(y, own)
+        posterior = self._posterior(y, own, df)
         by_bag = [posterior]
         if len(self.fitted) > 1 or self.blurred is not self.fitted:
-            by_bag = [prior.posterior(y, own) for prior in self.fitted]
+            by_bag = [posterior_under_t(prior, y, own, df) for prior in self.fitted]
         means = np.array([each.mean for each in by_bag])
         surprises = np.array([each.surprise for each in by_bag])
         unshrunk = surprises.min(axis=0) > _MOST_SURPRISE
@@ -191,13 +192,13 @@ class Posteriors:
         means = np.where(normal, y + shrink * (means - y), means)
         sd = np.hypot(shrink * posterior.sd, np.sqrt(1 - shrink) * np.where(normal, sd_of_noise, 0))
         mean, lfsr = means.mean(axis=0), self._signed(posterior, where).lfsr(zero)
-        lfsr[normal] = ndtr(-np.abs(mean - zero), sd)[normal]
+        lfsr[normal] = t_cdf(-np.abs(mean - zero), sd, where.df)[normal]
         columns = {"posterior_mean": mean, "posterior_sd": sd, "lfsr": lfsr}
         if len(means) > 1:
             columns["posterior_mean_bag_sd"] = means.std(axis=0, ddof=1)
         if bounds:
             low, high = map(where.flatten, bounds)
-            if_normal = _between(low - mean, high - mean, sd)
+            if_normal = _between(low - mean, high - mean, sd, where.df)
             columns["within"] = np.where(normal, if_normal, _chance_within(posterior, low, high))
         density = np.exp(-np.minimum(surprises, _MOST_SURPRISE)).mean(axis=0) / reach
         return columns | {"normal": normal, "unshrunk": unshrunk, "log_density": np.log(density)}
@@ -207,11 +208,14 @@ class Posteriors:
         """With known noise the atom at 0 has been fitted, so the effects beside it have signs."""
         return posterior if where.noise is None else attrs.evolve(posterior, unresolved=-np.inf)
 
-    def _intervals(self, y: Array, noise: Array | None, levels: Array) -> tuple[Array, Array]:
+    def _intervals(
+        self, y: Array, noise: Array | None, df: Array | None, levels: Array
+    ) -> tuple[Array, Array]:
         """HPD ends, worked out once for cases whose score and noise agree to 1% of the noise."""
         grade = np.zeros(len(y)) if noise is None else np.round(100 * np.log(noise / self.noise_sd))
         step = np.round(100 * y / (self.noise_sd * np.exp(grade / 100))).clip(-1e9, 1e9)
-        position, keys = pd.factorize(step * 8192 + grade + 1j * levels)
+        tail = np.zeros(len(y)) if df is None else np.ceil(100 / df)
+        position, keys = pd.factorize(step * 8192 + grade + 1j * (tail + levels))
         ends = np.array([self._known_ends.get(key, (np.nan, np.nan)) for key in keys.tolist()])
         rows = np.empty(len(keys), dtype=np.intp)
         rows[position] = np.arange(len(y))
@@ -219,7 +223,8 @@ class Posteriors:
         for part in (missing[start : start + 2000] for start in range(0, len(missing), 2000)):
             noises = self.noise_sd * np.exp(grade[rows[part]] / 100)
             scores = step[rows[part]] * noises / 100
-            posterior = self._posterior(scores, None if noise is None else noises)
+            degrees = None if df is None else 100 / tail[rows[part]]
+            posterior = self._posterior(scores, None if noise is None else noises, degrees)
             ends[part] = np.column_stack(posterior.interval(levels[rows[part]]))
             if len(self._known_ends) < _MOST_KNOWN_ENDS:
                 self._known_ends.update(zip(keys[part].tolist(), ends[part].tolist(), strict=True))
@@ -256,9 +261,9 @@ def _chance_within(posterior: Posterior, low: Array, high: Array) -> Array:
     return chance.clip(0, 1)
 
 
-def _between(low: Array, high: Array, sd: Array) -> Array:
-    """The chance that N(0, sd²) lies from `low` to `high`, with its digits kept in either tail."""
+def _between(low: Array, high: Array, sd: Array, df: Array | None = None) -> Array:
+    """The chance that sd·T lies from `low` to `high`, with its digits kept in either tail."""
     is_above = low > 0
     low, high = np.where(is_above, -high, low), np.where(is_above, -low, high)
-    chance: Array = ndtr(high, sd) - np.where(sd > 0, ndtr(low, sd), 0)
+    chance: Array = t_cdf(high, sd, df) - np.where(sd > 0, t_cdf(low, sd, df), 0)
     return chance

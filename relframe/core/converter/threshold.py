@@ -5,13 +5,13 @@ import math
 import attrs
 import numpy as np
 
-from relframe.core.contract.posterior import ndtr
 from relframe.core.converter.engine_fit import BaggedFit
 from relframe.core.converter.estimator import Estimator
 from relframe.core.converter.model import Model
 from relframe.core.converter.posteriors import Bounds
 from relframe.core.relevance.base import Location
 from relframe.numerics import Array
+from relframe.numerics.student import t_cdf
 
 _MIDDLE = 0.25, 0.5  # p-values that few signals reach, and few effects far inside the bounds
 
@@ -22,14 +22,14 @@ def bounds_of(threshold: float, alternative: str) -> Bounds:
     return low, math.inf if alternative == "less" else threshold
 
 
-def threshold_pvalues(effect: Array, se: Array, bounds: Bounds) -> Array:
+def threshold_pvalues(effect: Array, se: Array, df: Array | None, bounds: Bounds) -> Array:
     """McCarthy and Smyth (2009): the chance of so large an estimate from an effect at the bound."""
     low, high = bounds
     if math.isinf(low):
-        return ndtr(high - effect, se)
+        return t_cdf(high - effect, se, df)
     if math.isinf(high):
-        return ndtr(effect - low, se)
-    both: Array = ndtr(high - np.abs(effect), se) + ndtr(low - np.abs(effect), se)
+        return t_cdf(effect - low, se, df)
+    both: Array = t_cdf(high - np.abs(effect), se, df) + t_cdf(low - np.abs(effect), se, df)
     return both.clip(max=1)
 
 

@@ -37,6 +37,7 @@ class Location:
     """Where some rows lie. A row of `coefficients` sets d_x; known `noise` is in units of y.
 
     With known noise, `zero_share` is the prior chance of an effect of exactly 0, if there is any.
+    The noise is Student's t if it has `df`, and otherwise normal.
     """
 
     center: Array
@@ -44,12 +45,16 @@ class Location:
     coefficients: Array
     noise: Array | None = None
     zero_share: Array | None = None
+    df: Array | None = None
 
     def take(self, rows: Array | slice) -> "Location":
-        parts = [each for each in attrs.astuple(self, recurse=False) if each is not None]
-        if isinstance(rows, slice) or rows.dtype == bool:
-            return Location(*(each[rows] for each in parts))
-        return Location(*(each.take(rows, axis=0) for each in parts))  # thrice as fast in 2-D
+        def part(values: Any) -> Any:
+            if values is None:
+                return None
+            is_positions = not (isinstance(rows, slice) or rows.dtype == bool)
+            return values.take(rows, axis=0) if is_positions else values[rows]  # thrice as fast
+
+        return Location(*map(part, attrs.astuple(self, recurse=False)))
 
     def flatten(self, z: Array | float) -> Array:
         y: Array = (z - self.center) / self.scale

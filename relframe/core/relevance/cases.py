@@ -5,16 +5,19 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.contract.errors import DataError
+from relframe.core.contract.sample import check_spread
 from relframe.numerics import Array, robust_location_scale
 from relframe.numerics.order import order_by
+from relframe.numerics.student import MAX_DF
 
 
 @attrs.frozen(eq=False)
 class Cases:
     """Scores with their covariates. A row stands for `weights` cases.
 
-    `noise` holds known standard errors. `unsigned` says that the signs of z are unknown. For a
-    guarantee, each case may bring a row of `decoys`, or be marked by `is_control`.
+    `noise` holds standard errors, on `df` degrees of freedom if they are estimates. `unsigned` says
+    that the signs of z are unknown. For a guarantee, each case may bring a row of `decoys`, or be
+    marked by `is_control`.
     """
 
     covariates: pd.DataFrame
@@ -24,23 +27,25 @@ class Cases:
     unsigned: bool = False
     decoys: Array | None = None
     is_control: Array | None = None
+    df: Array | None = None
 
     def at(self, covariates: pd.DataFrame, noise: Array | None = None) -> "Cases":
         """Cases of this kind that only mark places among the covariates."""
         rows = len(covariates)
-        return Cases(covariates, np.zeros(rows), np.ones(rows), noise, self.unsigned)
+        df = None if self.df is None else np.full(rows, np.median(self.df) if len(self) else MAX_DF)
+        return Cases(covariates, np.zeros(rows), np.ones(rows), noise, self.unsigned, df=df)
 
     def __len__(self) -> int:
         return len(self.z)
 
     def take(self, rows: Array | slice) -> "Cases":
-        noise, decoys, is_control = (
+        noise, decoys, is_control, df = (
             None if each is None else each[rows]
-            for each in (self.noise, self.decoys, self.is_control)
+            for each in (self.noise, self.decoys, self.is_control, self.df)
         )
         frame = self.covariates.iloc[rows].reset_index(drop=True)
         z, weights = self.z[rows], self.weights[rows]
-        return Cases(frame, z, weights, noise, self.unsigned, decoys, is_control)
+        return Cases(frame, z, weights, noise, self.unsigned, decoys, is_control, df)
 
     def bare(self) -> "Cases":
         """Without decoys or marks."""
@@ -48,29 +53,30 @@ class Cases:
 
     def joined(self, other: "Cases") -> "Cases":
         covariates = pd.concat([self.covariates, other.covariates], ignore_index=True)
-        pairs = zip(self._arrays, other._arrays, strict=True)
-        z, weights, *noise = map(np.concatenate, pairs)
-        return Cases(covariates, z, weights, next(iter(noise), None), self.unsigned)
+        pairs = zip(self._arrays.items(), other._arrays.values(), strict=True)
+        arrays = {name: np.concatenate([own, others]) for (name, own), others in pairs}
+        return Cases(covariates, unsigned=self.unsigned, **arrays)
 
     def usable(self) -> "Cases":
         """Infinite scores and infinite noise get answers, but have no part in a fit."""
         usable = np.isfinite(self.z)
-        for noise in self._arrays[2:]:
-            usable &= noise < 1e150  # its square must be finite
+        if self.noise is not None:
+            usable &= self.noise < 1e150  # its square must be finite
         return self if usable.all() else self.take(usable)
 
     def hashes(self) -> Array:
         """A hash of each row's content."""
         hashes = np.zeros(len(self), dtype=np.uint64)
         covariates = (column.array for _, column in self.covariates.items())
-        for column in (self.z, *covariates, *self._arrays[2:]):
+        for column in (self.z, *covariates, *[*self._arrays.values()][2:]):
             own = pd.util.hash_pandas_object(pd.Series(column, copy=False), index=False).to_numpy()
             hashes = hashes * np.uint64(0x9E3779B97F4A7C15) + own
         return hashes
 
     @property
-    def _arrays(self) -> list[Array]:
-        return [each for each in (self.z, self.weights, self.noise) if each is not None]
+    def _arrays(self) -> dict[str, Array]:
+        arrays = {"z": self.z, "weights": self.weights, "noise": self.noise, "df": self.df}
+        return {name: each for name, each in arrays.items() if each is not None}
 
     def in_canonical_order(self) -> "Cases":
         """Sorted by content, so that no learner can depend on the order of the rows."""
@@ -80,7 +86,7 @@ class Cases:
             else pd.factorize(column.astype(str), sort=True)[0]
             for _, column in self.covariates.items()
         ]
-        return self.take(order_by([*keys, self.z, *self._arrays[:0:-1]]))
+        return self.take(order_by([*keys, self.z, *[*self._arrays.values()][:0:-1]]))
 
     def mirrored(self, values: Array) -> tuple[Array, Array]:
         """One value for each row, with their weights; and its negative, if signs are unknown."""
@@ -99,4 +105,5 @@ class Cases:
         median, sd = robust_location_scale(*self.pooled(values))
         if not sd > 0:
             raise DataError("Half of the scores or more are equal, so they have no spread to fit.")
+        check_spread(sd)
         return 0.0 if self.unsigned else median, sd

@@ -1,8 +1,8 @@
 """Relevance for effects with known standard errors.
 
-effect = m(x) + t(x)·η + se·N(0, 1), where η has one distribution for all. An engine takes scores
-of equal noise, so the LASER at noise ν = se/t(x) reweights the cases to look as they would if
-all had that noise.
+effect = m(x) + t(x)·η + se·ε, where η has one distribution for all, and ε is N(0, 1) or
+Student's t. An engine takes scores of equal normal noise, so the LASER at noise ν = se/t(x)
+reweights the cases to look as they would if all had that noise.
 
 Where the data support it, a share of the effects is exactly 0 instead. Then m, t and the LASER
 describe the other effects, so that no centre can carry the atom away from 0.
@@ -21,7 +21,8 @@ from relframe.core.relevance.covariates import Design
 from relframe.core.relevance.crossfit import cross_fitted
 from relframe.core.relevance.regression import Curve, scoring_step
 from relframe.core.relevance.zero import ZeroFit
-from relframe.numerics import Array, bin_means, mixing_weights, normal_logpdf, weighted_quantile
+from relframe.numerics import Array, bin_means, mixing_weights, weighted_quantile
+from relframe.numerics.student import satterthwaite_df, t_logpdf
 
 _FINEST_NOISE = 0.1  # in prior sds; an engine's grid resolves no finer
 _NOISE_STEP = 0.15  # in log noise: cases this alike are binned together
@@ -51,7 +52,7 @@ class KnownNoiseRelevance(Relevance):
         noise = cases.noise / prior_sd
         level = np.log(noise.clip(*self.noise_range))
         zero = special.expit(self.zero_log_odds(design)) if self.zero_log_odds else None
-        return Location(self.center(design), prior_sd, level[:, None], noise, zero)
+        return Location(self.center(design), prior_sd, level[:, None], noise, zero, cases.df)
 
     def residuals(self, where: Location, cases: Cases) -> Array:
         assert cases.noise is not None
@@ -99,7 +100,8 @@ def fit_known_noise(
     )
     # Noisy cases say little about the prior, so they borrow the one that sharper cases show.
     noise_range = float(finest), float(min(coarsest, max(quartile, 1.0)))
-    working_prior = _fit_working_prior(y, noise, weights)
+    df = satterthwaite_df(cases.df, cases.noise / prior_sd, noise)
+    working_prior = _fit_working_prior(y, noise, df, weights)
     pooled = attrs.evolve(cases, weights=weights).pooled(y)
     return KnownNoiseRelevance(*pooled, center, log_prior_sd, *working_prior, noise_range, log_odds)
 
@@ -121,6 +123,8 @@ def _fit_mean_and_sd(cases: Cases, design: Design, plan: Plan) -> tuple[Curve, C
     """Fisher scoring under effect ~ N(m, t² + se²), with far residuals pulled in."""
     assert cases.noise is not None
     noise, (median, sd) = cases.noise, cases.location_scale(cases.z)
+    if cases.df is not None:  # a normal of this sd has the t's Fisher information
+        noise = noise * np.sqrt((cases.df + 3) / (cases.df + 1))
     is_centered = plan.known is not None
     center = Curve(offset=plan.known.mean if plan.known else median)
     log_prior_sd = Curve(offset=math.log(sd))
@@ -150,7 +154,9 @@ def _fit_mean_and_sd(cases: Cases, design: Design, plan: Plan) -> tuple[Curve, C
     return center, log_prior_sd
 
 
-def _fit_working_prior(y: Array, noise: Array, weights: Array) -> tuple[Array, Array, Array]:
+def _fit_working_prior(
+    y: Array, noise: Array, df: Array | None, weights: Array
+) -> tuple[Array, Array, Array]:
     """The NPMLE of η from all noise levels at once, and the overall density of y that it gives."""
     level = np.round(np.log(np.minimum(noise, 1e3)) / _NOISE_STEP)
     inside = np.abs(y) <= _REACH
@@ -163,16 +169,19 @@ def _fit_working_prior(y: Array, noise: Array, weights: Array) -> tuple[Array, A
         rows = rows[np.argsort(y[rows])]
         nu = math.exp(np.log(np.minimum(noise[rows], 1e3)).mean())
         scores, mass = bin_means(y[rows], weights[rows], 0.2 * nu / math.hypot(1, nu))
-        groups.append((nu, mass.sum()))
-        blocks.append(_likelihood(scores, nu, effects))
+        degrees = None if df is None else 1 / np.mean(1 / df[rows])
+        groups.append((nu, degrees, mass.sum()))
+        blocks.append(_likelihood(scores, nu, effects, degrees))
         counts.append(mass)
     shares, _ = mixing_weights(np.vstack(blocks) + 1e-300, np.concatenate(counts), tolerance=1e-5)
     effects, shares = effects[shares > 0], shares[shares > 0]
-    overall = sum(mass * _likelihood(_GRID, nu, effects) @ shares for nu, mass in groups)
+    overall = sum(
+        mass * _likelihood(_GRID, nu, effects, each) @ shares for nu, each, mass in groups
+    )
     return effects, shares, np.asarray(overall) / weights[inside].sum()
 
 
-def _likelihood(y: Array, noise: float, effects: Array) -> Array:
+def _likelihood(y: Array, noise: float, effects: Array, df: Array | None = None) -> Array:
     """The density of y given each η, at noise ν."""
     total = math.hypot(1, noise)
-    return np.exp(normal_logpdf((y[:, None] * total - effects) / noise)) * total / noise
+    return np.exp(t_logpdf((y[:, None] * total - effects) / noise, df)) * total / noise

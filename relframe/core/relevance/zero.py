@@ -14,7 +14,8 @@ from scipy import special
 from relframe.core.relevance.cases import Cases
 from relframe.core.relevance.covariates import Design
 from relframe.core.relevance.regression import Curve, scoring_step
-from relframe.numerics import Array, mixing_weights, normal_logpdf
+from relframe.numerics import Array, mixing_weights
+from relframe.numerics.student import satterthwaite_df, t_logpdf
 
 _HUMP_SD = 0.4  # in prior sds: follows skew and a second mode, but cannot pass for an atom
 _EVEN_REACH = 6.0  # in prior sds; further out the humps widen as they go
@@ -38,10 +39,10 @@ class ZeroFit:
         """The other effects have this centre and sd, and any smooth shape."""
         assert cases.noise is not None
         noise = np.maximum(cases.noise / prior_sd, 1e-9)
-        of_humps = _log_likelihood(((cases.z - center) / prior_sd).clip(-1e9, 1e9), noise)
+        of_humps = _log_likelihood(((cases.z - center) / prior_sd).clip(-1e9, 1e9), noise, cases.df)
         peak = of_humps.max(axis=1)
         humps = np.exp(of_humps - peak[:, None])
-        of_zero = normal_logpdf(cases.z / prior_sd / noise) - np.log(noise) - peak
+        of_zero = t_logpdf(cases.z / prior_sd / noise, cases.df) - np.log(noise) - peak
         zero = np.exp(of_zero.clip(-_MOST_LOG_RATIO, 50))
         both = np.column_stack([zero, humps])
         rows = np.vstack([both, np.eye(1, both.shape[1])])
@@ -82,7 +83,7 @@ class ZeroFit:
         return curve
 
 
-def _log_likelihood(residuals: Array, noise: Array) -> Array:
+def _log_likelihood(residuals: Array, noise: Array, df: Array | None) -> Array:
     """Of each hump, for each case. All are in prior sds."""
     steps = math.log(max(np.abs(residuals).max() / _EVEN_REACH, 1)) / math.log(_WIDENING)
     far = _EVEN_REACH * _WIDENING ** np.arange(1, math.ceil(steps) + 1)
@@ -90,5 +91,6 @@ def _log_likelihood(residuals: Array, noise: Array) -> Array:
     means = np.concatenate([-far[::-1], even, far])
     sds = np.where(np.abs(means) > _EVEN_REACH + _HUMP_SD, (_WIDENING - 1) * means, _HUMP_SD)
     total = np.hypot(noise[:, None], sds)
-    logs: Array = normal_logpdf((residuals[:, None] - means) / total) - np.log(total)
+    df = satterthwaite_df(None if df is None else df[:, None], noise[:, None], total)
+    logs: Array = t_logpdf((residuals[:, None] - means) / total, df) - np.log(total)
     return logs

@@ -1,0 +1,42 @@
+"""Student's t distribution. With `df` of None, each function is that of the normal."""
+
+import numpy as np
+from scipy import special
+
+from relframe.numerics.arrays import Array, normal_logpdf
+
+MAX_DF = 1e8  # as good as infinite, and keeps the formulas finite
+
+
+def t_logpdf(score: Array, df: Array | None) -> Array:
+    if df is None:
+        return normal_logpdf(score)
+    squares = np.square(np.minimum(np.abs(score), 1e150))
+    level = -special.betaln(df / 2, 0.5) - np.log(df) / 2
+    logpdf: Array = level - (df + 1) / 2 * np.log1p(squares / df)
+    return logpdf
+
+
+def t_cdf(distance: Array, scale: Array, df: Array | None = None) -> Array:
+    """P(scale·T ≤ distance), for a scale of 0 too."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        score = distance / scale
+        below = special.ndtr(score) if df is None else special.stdtr(df, score)
+    return np.where(scale > 0, below, distance >= 0)
+
+
+def t_quantile(level: Array, df: Array | None) -> Array:
+    quantile: Array = special.ndtri(level) if df is None else special.stdtrit(df, level)
+    return quantile
+
+
+def satterthwaite_df(df: Array | None, scale: Array, total: Array | float) -> Array | None:
+    """The degrees of freedom of a t of this `scale` plus a normal, which have `total` scale.
+
+    Satterthwaite (1946), "An approximate distribution of estimates of variance components".
+    """
+    if df is None:
+        return None
+    share = np.square(np.clip(scale / total, 1e-9, 1))
+    effective: Array = np.minimum(df / np.square(share), MAX_DF)
+    return effective
