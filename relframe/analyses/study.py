@@ -13,7 +13,7 @@ from relframe.analyses.options import describe_settings, resolve
 from relframe.analyses.reading import understood
 from relframe.checks.catalogue import run_checks, run_checks_of_prior
 from relframe.checks.evidence import Evidence
-from relframe.core.contract.errors import UsageError, collect_warnings, listing
+from relframe.core.contract.errors import UsageError, collect_warnings, listing, warn
 from relframe.core.contract.options import name_of
 from relframe.core.contract.protocols import OFFERS
 from relframe.core.contract.registry import Registry, entries
@@ -91,6 +91,8 @@ class Study:
         if rivals:
             options |= {"decoy": rivals} if plan.decoys else {"control": plan.control}
         options |= describe_settings(model.settings, model.engine, model.null_engine)
+        if model.relevance.null_is_given:
+            options["relevance"] = "normal_means"
         in_use = {type(each) for each in (model.engine, model.null_engine, model.settings.learner)}
         used = [each for each in entries(self.registry) if each.plugin in in_use and each.version]
         used += [each for each in reader.plan.plugins if each.version]
@@ -125,6 +127,12 @@ def open_study(
         study = Study(table, Model.fit(table.partitions, settings), registry, warnings)
         if settings.null_engine_is_chosen and study.model.relevance.null_is_given:
             raise UsageError("With known standard errors there is no null for a null engine.")
+        if (
+            reading.given.get("relevance")
+            and "engine" in given
+            and study.model.cases.noise is not None
+        ):
+            warn("Effects with standard errors have their own model, so --relevance is ignored.")
         if settings.indirect:
             study.require({"lfdr"}, "give an indirect lfdr")
         yield study

@@ -12,7 +12,7 @@ import click
 
 from relframe.cli.console import print_json
 from relframe.core.contract.errors import UsageError, collect_warnings
-from relframe.tables.destination import check_writable
+from relframe.tables.destination import check_is_html, check_writable
 from relframe.tables.read import TableFile, load
 from relframe.tables.write import format_of, write_table
 
@@ -40,6 +40,7 @@ class Outputs:
             format_of(outputs.table)
             check_writable(outputs.table, taken)
         if outputs.report:
+            check_is_html(outputs.report)
             check_writable(outputs.report, [*taken, *filter(None, [outputs.table])])
         return outputs
 

@@ -97,7 +97,7 @@ class Kind:
             codes, labels = _coded(column)
             return pd.Categorical(labels).take(codes)
         if self.name == "graded":
-            codes = pd.Index(map(_label, self.detail)).get_indexer(Kind("label").read(column))
+            codes = pd.Index(map(label_of, self.detail)).get_indexer(Kind("label").read(column))
             return np.where(codes < 0, np.nan, codes)
         if self.name == "boolean" and not types.is_numeric_dtype(column):
             column = column.astype(str).str.lower().replace({"true": "1", "false": "0"})
@@ -146,10 +146,10 @@ def _coded(column: pd.Series) -> tuple[Array, list[str | None]]:
     """Each row's place among the labels, of which the last is for missing values."""
     codes, values = pd.factorize(_without_nesting(column.name, column))
     distinct = values.tolist() if isinstance(values.dtype, pd.StringDtype) else values
-    return codes, [*map(_label, distinct), None]
+    return codes, [*map(label_of, distinct), None]
 
 
-def _label(value: object) -> str | None:
+def label_of(value: object) -> str | None:
     """The text of a label, the same for 3, 3.0 and "3"."""
     if isinstance(value, float | np.floating) and math.isfinite(value) and value % 1 == 0:
         return str(int(value))

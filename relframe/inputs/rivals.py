@@ -16,7 +16,8 @@ def read_rivals(frame: pd.DataFrame, plan: Plan, cells: Cells) -> tuple[Array | 
     """A row that lacks a decoy is noted in `cells`, just as one that lacks its own score is."""
     decoys = [statistic.read(frame) for statistic in plan.decoys]
     for _, own in decoys:
-        cells.flawed.update(own.flawed)
+        # A decoy borrows the width of the real interval, and need not lie within it.
+        cells.flawed.update({k: rows for k, rows in own.flawed.items() if k.code != "outside"})
     return (
         np.column_stack([scores for scores, _ in decoys]) if decoys else None,
         _marks(frame[plan.control], plan.control) if plan.control else None,

@@ -4,7 +4,7 @@ import html
 import inspect
 import textwrap
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
 import pandas as pd
@@ -63,12 +63,15 @@ class Result:
     _fitted: Conditional
     _input_facts: tuple[str, ...] = ()
 
+    _title: ClassVar[str]
+
     def summary(self) -> str:
         """The verdict in plain words, and the table that matters most."""
+        return self._text(self._verdict(may_refit=True))
+
+    def _text(self, verdict: list[str]) -> str:
         caption, table = self._highlights()
-        lines = [
-            textwrap.fill(sentence, 100, break_on_hyphens=False) for sentence in self._verdict()
-        ]
+        lines = [textwrap.fill(sentence, 100, break_on_hyphens=False) for sentence in verdict]
         if len(table):
             lines += ["", caption, as_text(table.head(SUMMARY_ROWS)).to_string(index=False)]
         return "\n".join(lines)
@@ -76,7 +79,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The summary as JSON can hold it."""
         shared = {name: getattr(self, name) for name in ("warnings", "options", "seed", "versions")}
-        return dict(jsonable({"n": self.n, **self._facts(), "summary": self._verdict(), **shared}))
+        summary = self._verdict(may_refit=True)
+        return dict(jsonable({"n": self.n, **self._facts(), "summary": summary, **shared}))
 
     def plot(self, kind: str | None = None, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw one picture on `ax`, or on new axes. docs/plots.md lists the kinds."""
@@ -95,7 +99,7 @@ class Result:
         return ax
 
     def __repr__(self) -> str:
-        return self.summary()
+        return self._text(self._verdict())
 
     def _repr_html_(self) -> str:
         caption, table = self._highlights()
@@ -104,7 +108,8 @@ class Result:
             return text
         return f"{text}<p><b>{html.escape(caption)}</b></p>{as_text(table).to_html(index=False)}"
 
-    def _verdict(self) -> list[str]:
+    def _verdict(self, may_refit: bool = False) -> list[str]:
+        """The summary's sentences. Counts under another null need a refit."""
         raise NotImplementedError
 
     def _highlights(self) -> tuple[str, pd.DataFrame]:

@@ -13,7 +13,7 @@ _OF_A_NULL = ("null", "lfdr")  # pictures that show a null, which this question 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class LargeEffects(Discoveries):
-    def _verdict(self) -> list[str]:
+    def _verdict(self, may_refit: bool = False) -> list[str]:
         bh = f"BH on threshold p-values selects {self.plain_bh:,}."
         return [super()._verdict()[0], *self._terms(), bh, *self._method()]
 

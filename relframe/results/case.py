@@ -36,7 +36,9 @@ class Case(Result):
     _fits: dict[str, LocalFit]
     _posteriors: dict[str, Posterior]
 
-    def _verdict(self) -> list[str]:
+    _title = "Case"
+
+    def _verdict(self, may_refit: bool = False) -> list[str]:
         unit = "effect" if self._fitted.model.relevance.null_is_given else "z"
         score = f"{unit} = {self.options['value']:g}"
         lp = ", ".join(f"{each:.3f}" for each in self.lp.round(3) + 0.0)

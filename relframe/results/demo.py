@@ -17,6 +17,8 @@ class Demo(Result):
     global_: Discoveries
     customized: Discoveries
 
+    _title = "Demo"
+
     @property
     def table(self) -> pd.DataFrame:
         return self.customized.table
@@ -26,7 +28,7 @@ class Demo(Result):
         counts = {"found": chosen & signal, "false": chosen & ~signal, "missed": ~chosen & signal}
         return {name: int(each.sum()) for name, each in counts.items()}
 
-    def _verdict(self) -> list[str]:
+    def _verdict(self, may_refit: bool = False) -> list[str]:
         signals = int((self.table["theta"] != 0).sum())
         return [
             f"A simulated study of {self.n:,} cases. The noise grows with x, and {signals} true "

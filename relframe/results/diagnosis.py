@@ -36,6 +36,8 @@ class Diagnosis(TableResult):
     findings: pd.DataFrame
     _relevance_at: pd.DataFrame | None
 
+    _title = "Diagnosis"
+
     def relevance(self, x: Any, *, bootstrap: int = 100, level: float = 0.8) -> pd.DataFrame:
         """The relevance function d at ranks u, with its bootstrap `se`, `lower` and `upper`."""
         draws = whole_number("bootstrap", bootstrap, default=0, least=0)
@@ -69,7 +71,7 @@ class Diagnosis(TableResult):
         mains = self.findings[self.findings["covariate"].isin(names)]
         return str(mains.loc[mains["correlation"].idxmax(), "covariate"])
 
-    def _verdict(self) -> list[str]:
+    def _verdict(self, may_refit: bool = False) -> list[str]:
         p = "p < 1e-300" if self.p_value < 1e-300 else f"p = {self.p_value:.2g}"
         if self.homogeneous:
             lines = [

@@ -63,10 +63,14 @@ class Discoveries(TableResult):
     guarantee: dict[str, Any] | None
     _recount: Callable[[], int | None]
 
+    _title = "Discoveries"
+
     @property
     def rule(self) -> str:
         if self.guarantee or self.options["lfdr_cutoff"]:
             return "competition" if self.guarantee else "lfdr_cutoff"
+        if self.question == "threshold":
+            return "lfdr"
         offers = self._fitted.model.offers
         return next((name for name in ("select", "adjust", "lfdr") if name in offers), "bh")
 
@@ -89,7 +93,7 @@ class Discoveries(TableResult):
             self._assumes_normal_tails() and self.discoveries > 0
         )
 
-    def _verdict(self) -> list[str]:
+    def _verdict(self, may_refit: bool = False) -> list[str]:
         cutoff, alternative = self.options["lfdr_cutoff"], self.options["alternative"]
         rule = f"an lfdr of at most {cutoff:g}" if cutoff else f"α = {self.options['alpha']:g}"
         side = "" if alternative == "two-sided" else f", one-sided ({alternative})"
@@ -97,7 +101,7 @@ class Discoveries(TableResult):
         return [
             f"{found} among {counted(self.n, 'case')} at {rule}{side}.",
             *self._terms(),
-            *self._alternatives(),
+            *(self._alternatives() if may_refit else ()),
             f"Plain BH under N(0, 1) selects {self.plain_bh:,}.{self._difference()}",
             *self._method(),
         ]
@@ -157,6 +161,7 @@ class Discoveries(TableResult):
                 return " The null is much the same here, but this engine's rule is stricter."
             return " The gain comes from learning how common the signals are, where, and how large."
         null = f"mean {span(centers)} and sd {span(sds)}"
+        null += " (5th to 95th percentile of the cases)" * (" to " in null)
         if self.discoveries > self.plain_bh:
             return f" The null estimated here has {null}, so it finds cases that N(0, 1) passes."
         return (

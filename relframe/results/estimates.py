@@ -38,7 +38,9 @@ class Estimates(TableResult):
 
     details: dict[str, float]
 
-    def _verdict(self) -> list[str]:
+    _title = "Estimates"
+
+    def _verdict(self, may_refit: bool = False) -> list[str]:
         model, reader = self._fitted.model, self._fitted.reader
         question = _QUESTIONS["known" if model.relevance.null_is_given else model.question]
         shown = self._digest.shown["y"]
@@ -70,7 +72,7 @@ class Estimates(TableResult):
 
     def _noise(self) -> list[str]:
         """An estimated noise level also absorbs any effects that are common and modest."""
-        sds = np.quantile(self._digest.shown["y", "null_sd"], [0.05, 0.95])
+        sds = np.nanquantile(self._digest.shown["y", "null_sd"], [0, 1])
         if self._fitted.model.relevance.null_is_given or sds.max() < 1.2:
             return []
         return [

@@ -11,6 +11,7 @@ import pandas as pd
 
 from relframe.core.contract.errors import DataError, collect_warnings, counted, listing, warn
 from relframe.core.converter.parallel import parallel_map
+from relframe.inputs.covariates import label_of
 from relframe.results.base import TOP_ROWS, Picture, TableResult
 from relframe.results.discoveries import Discoveries
 from relframe.results.estimates import Estimates
@@ -34,6 +35,19 @@ class Split:
     by: str
     sizes: Mapping[str | None, int]
     reasons: Mapping[str, str]
+
+
+class _ByLabel(dict[str, Found]):
+    """Keyed by the labels' text. A value of the column, such as 0, finds its group too."""
+
+    def __getitem__(self, key: object) -> Found:
+        return super().__getitem__(label_of(key) or "")
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(label_of(key))
+
+    def get(self, key: object, default: Any = None) -> Any:
+        return super().get(label_of(key) or "", default)
 
 
 class _OfGroups(TableResult):
@@ -73,14 +87,18 @@ class _OfGroups(TableResult):
     def _headline(self) -> str:
         raise NotImplementedError
 
-    def _line(self, result: Any) -> str:
+    def _line(self, result: Any, may_refit: bool) -> str:
         raise NotImplementedError
 
-    def _verdict(self) -> list[str]:
+    def _verdict(self, may_refit: bool = False) -> list[str]:
         split = self._split
         lines = [
             f"{split.by} = {printable(label)}: "
-            + (self._line(self.groups[label]) if label in self.groups else "not analysed.")
+            + (
+                self._line(self.groups[label], may_refit)
+                if label in self.groups
+                else "not analysed."
+            )
             for label in filter(None, split.sizes)
         ]
         if len(lines) > _MOST_LISTED:
@@ -113,14 +131,18 @@ class _OfGroups(TableResult):
         return f"{caption}, in each group", top.reset_index(drop=True)
 
     def _group_facts(self) -> dict[str, Any]:
-        rows = [
+        rows: list[dict[str, Any]] = [
             {"group": label, "rows": size, "error": self._split.reasons.get(label)}
             | (self.groups[label].to_dict() if label in self.groups else {"n": 0})
             for label, size in self._split.sizes.items()
             if label is not None
         ]
         shared = ("options", "seed", "versions")
-        return {"groups": [{k: v for k, v in row.items() if k not in shared} for row in rows]}
+        facts: dict[str, Any] = {
+            "groups": [{k: v for k, v in row.items() if k not in shared} for row in rows]
+        }
+        sizes = [row["reference_n"] for row in rows if "reference_n" in row]
+        return facts | ({"reference_n": sum(sizes)} if sizes else {})
 
     def _pictures(self) -> dict[str, Picture]:
         """The main picture of each group, under the group's label."""
@@ -139,10 +161,11 @@ class GroupedDiscoveries(_OfGroups, Discoveries):
         rule = f"an lfdr of at most {cutoff:g}" if cutoff else f"α = {self.options['alpha']:g}"
         return f"{counted(self.discoveries, 'discovery')} among {self._each()}, each at {rule}."
 
-    def _line(self, result: Discoveries) -> str:
+    def _line(self, result: Discoveries, may_refit: bool) -> str:
         found = f"{counted(result.discoveries, 'discovery')} among {counted(result.n, 'case')}"
         bh = "BH on threshold p-values" if result.question == "threshold" else "plain BH"
-        return " ".join([f"{found}; {bh} selects {result.plain_bh:,}.", *result._alternatives()])
+        others = result._alternatives() if may_refit else []
+        return " ".join([f"{found}; {bh} selects {result.plain_bh:,}.", *others])
 
     def _facts(self) -> dict[str, Any]:
         return Discoveries._facts(self) | self._group_facts()
@@ -155,7 +178,7 @@ class GroupedEstimates(_OfGroups, Estimates):
     def _headline(self) -> str:
         return f"Effects of {self._each()}."
 
-    def _line(self, result: Estimates) -> str:
+    def _line(self, result: Estimates, may_refit: bool) -> str:
         return result._verdict()[0]
 
     def _facts(self) -> dict[str, Any]:
@@ -185,6 +208,9 @@ def combined(
         kind: Any = GroupedDiscoveries
         fields |= {n: sum(getattr(each, n) for each in parts) for n in ("discoveries", "plain_bh")}
         fields["recount"] = functools.partial(_recount, parts)
+        if first.guarantee:
+            shortest = min(each.guarantee["shortest_list"] for each in parts)
+            fields["guarantee"] = first.guarantee | {"shortest_list": shortest}
     else:
         kind = GroupedEstimates
         fields["details"] = pd.DataFrame([each.details for each in parts]).max().to_dict()
@@ -198,7 +224,7 @@ def combined(
         "options": first.options | {"by": groups.by},
         "warnings": tuple(warnings),
         "table": table,
-        "groups": dict(results),
+        "groups": _ByLabel(results),
         "split": Split(groups.by, groups.sizes, reasons),
     }
     result: Found = kind(**fields)

@@ -20,8 +20,8 @@ class _OfNewCases(TableResult):
     __slots__ = ()
     _reference: Any
 
-    def _verdict(self) -> list[str]:
-        about, *rest = self._reference._verdict()
+    def _verdict(self, may_refit: bool = False) -> list[str]:
+        about, *rest = self._reference._verdict(may_refit)
         rest = [line for line in rest if line not in self._reference._renaming()]
         lines = [f"In the reference: {about}", *rest, *self._renaming()]
         return [f"{self._headline()}, judged by the fit to the reference.", *lines]

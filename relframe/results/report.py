@@ -21,7 +21,7 @@ from relframe.core.contract.errors import RelframeError, collect_warnings
 from relframe.results.base import Picture, Result
 from relframe.results.formats import as_text, jsonable
 from relframe.results.sections import Section, sections_of
-from relframe.tables.destination import replacing
+from relframe.tables.destination import check_is_html, replacing
 
 _SIZE, _DPI = (5.2, 4.1), 140  # small enough that the lettering can be read on a phone
 _MARGINS = {"left": 0.155, "right": 0.97, "top": 0.92, "bottom": 0.24}
@@ -57,10 +57,11 @@ def write_report(
     >>> found = relframe.discover(relframe.simulate("funnel"), z="z", x="x")
     >>> relframe.write_report(found, "found.html")
     """
+    check_is_html(path)
     caption, table = result._highlights()
-    verdict, *explanation = result._verdict()
+    verdict, *explanation = result._verdict(may_refit=True)
     page = _template().render(
-        title=type(result).__name__.removeprefix("Grouped"),
+        title=result._title,
         verdict=verdict,
         explanation=explanation,
         warnings=result.warnings,

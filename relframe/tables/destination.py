@@ -13,6 +13,11 @@ from relframe.core.contract.errors import RelframeError, UsageError
 
 PathName = str | os.PathLike[str]
 
+_OTHER_FORMATS = (
+    "pdf", "doc", "docx", "odt", "rtf", "pptx", "md", "tex", "png", "jpg", "jpeg", "svg", "csv",
+    "tsv", "xls", "xlsx", "parquet", "json", "gz", "zip",
+)  # fmt: skip
+
 
 def is_stream(path: PathName) -> bool:
     """Standard output, a pipe or a device: written to directly, as it cannot be replaced."""
@@ -83,3 +88,11 @@ def replacing(path: PathName) -> Iterator[IO[bytes]]:
     else:
         with staged(path) as draft, draft.open("wb") as stream:
             yield stream
+
+
+def check_is_html(path: str | os.PathLike[str]) -> None:
+    """Refuse a name under which other programs would take a report for another format."""
+    name = Path(path)
+    if name.suffix.lower().removeprefix(".") in _OTHER_FORMATS:
+        hint = " For a PDF, print it from a browser." * (name.suffix.lower() == ".pdf")
+        raise UsageError(f"A report is a web page: call it {name.stem}.html.{hint}")

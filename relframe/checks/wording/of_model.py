@@ -18,7 +18,7 @@ _COARSE = (
 )
 
 WORDING = {
-    "ties": "{cases} tie at one score, as untestable cases do, and stay out of the fit.",
+    "ties": "{cases} tie exactly with many others, as untestable ones do, and stay out of the fit.",
     "many_ties": f"{_TIES} For discrete tests use {_PLAIN}, {_IF_VALID}.",
     "few_cases": "There are only {size} cases. Learning from the others takes a few hundred, "
     "so treat the answers as rough.",
