@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import relframe
+from relframe.scoring.cluster import _fold
 from tests.support import cli, cli_json, discover, estimate, study
 from tests.test_plugins import KDE
 
@@ -108,6 +110,86 @@ def test_an_outside_engine_runs_on_workers_and_the_run_survives_losing_one(
     found = discover(dd.from_pandas(large, npartitions=6), engine=Deadly(), **OPTIONS)
     assert killed.exists()
     assert_agree(found.table.compute(), in_memory.table)
+
+
+def failing_elsewhere(step):
+    """An object that only this process can "pickle", or only this process can "unpickle"."""
+    maker = os.getpid()
+
+    def check(now):
+        if now == step and os.getpid() != maker:
+            raise RuntimeError(f"no other process can {step} this")
+        return now
+
+    class Failing:
+        def __getstate__(self):
+            return check("pickle")
+
+        def __setstate__(self, _):
+            check("unpickle")
+
+    return Failing()
+
+
+def engine_holding(thing):
+    class Fit:
+        def __init__(self):
+            self.thing = thing
+
+        def lfdr(self, z):
+            return np.exp(-np.square(z) / 4)
+
+    class Holding:
+        name = "holding"
+
+        def fit(self, sample):
+            return Fit()
+
+    return Holding()
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.usefixtures("on_cluster")
+def test_no_worker_pickles_a_fit(noisy):
+    """A task may be filling a cached property of it, and Dask then waits for ever."""
+    options = {"z": "z", "x": "x", "engine": engine_holding(failing_elsewhere("pickle"))}
+    found = discover(dd.from_pandas(noisy, npartitions=12), **options)
+    assert_agree(found.table.compute(), discover(noisy, **options).table)
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.usefixtures("on_cluster")
+@pytest.mark.parametrize(
+    ("thing", "cause"),
+    [(threading.Lock(), "_thread.lock"), (failing_elsewhere("unpickle"), "no other process can")],
+    ids=["pickle", "unpickle"],
+)
+def test_a_fit_that_cannot_reach_the_workers_is_an_error(noisy, thing, cause):
+    frame = dd.from_pandas(noisy, npartitions=12)
+    with pytest.raises(relframe.RelframeError, match=f"between Dask's processes.*{cause}"):
+        discover(frame, z="z", x="x", engine=engine_holding(thing))
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.usefixtures("on_cluster")
+@pytest.mark.parametrize(
+    ("summarize", "cause"),
+    [
+        (lambda _: threading.Lock(), "_thread.lock"),
+        (lambda _: failing_elsewhere("unpickle"), "no other process can"),
+    ],
+    ids=["pickle", "unpickle"],
+)
+def test_a_summary_that_cannot_leave_its_worker_is_an_error(noisy, summarize, cause):
+    with pytest.raises(relframe.RelframeError, match=f"between Dask's processes.*{cause}"):
+        _fold(dd.from_pandas(noisy, npartitions=12), summarize, lambda one, _: one)
+
+
+def test_on_threads_a_fit_need_not_pickle(noisy):
+    options = {"z": "z", "x": "x", "engine": engine_holding(threading.Lock())}
+    with pytest.importorskip("dask").config.set(scheduler="threads"):
+        table = discover(dd.from_pandas(noisy, npartitions=3), **options).table.compute()
+    assert_agree(table, discover(noisy, **options).table)
 
 
 def test_a_parquet_folder_from_the_command_line(client, noisy, tmp_path):

@@ -1,17 +1,19 @@
 """A Dask DataFrame as a table: each partition is read and scored where it lies."""
 
 import functools
+import pickle
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import attrs
+import cloudpickle
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from relframe.core.contract.errors import DataError, UsageError
+from relframe.core.contract.errors import DataError, RelframeError, UsageError, describe
 from relframe.core.converter.parallel import single_threaded
 from relframe.core.converter.posteriors import Bounds
 from relframe.core.converter.selection import Rule, Tally
@@ -131,8 +133,8 @@ class ClusterTable:
         partition = _Partition(self.reader, judge.question, judge.q_values, place)
         digest = _fold(self.frame, partition.digest, Digest.merge)
         meta = partition.table(self.frame._meta)
-        shared = dask.delayed(partition, traverse=False)
-        return self.frame.map_partitions(_table, shared, meta=meta, enforce_metadata=False), digest
+        shared = dask.delayed(_Payload(partition.table), traverse=False)
+        return self.frame.map_partitions(_call, shared, meta=meta, enforce_metadata=False), digest
 
     def plain_bh(self, alpha: float, bounds: Bounds | None = None) -> int:
         tally = self.fold(functools.partial(_plain_tally, self.reader, bounds), Tally.merge)
@@ -161,10 +163,6 @@ class _Partition:
             return ask(self.question, reading, self.q_values)
 
 
-def _table(frame: pd.DataFrame, partition: _Partition) -> pd.DataFrame:
-    return partition.table(frame)
-
-
 def _on_cases(
     reader: Reader, summarize: Callable[[Cases], Summary], frame: pd.DataFrame
 ) -> Summary:
@@ -184,23 +182,61 @@ def _fold(
     frame: Any, work: Callable[[Any], Summary], merge: Callable[[Summary, Summary], Summary]
 ) -> Summary:
     """Summarise each partition and merge in a tree, so that no process holds many summaries."""
-    shared = dask.delayed(_Call(work), traverse=False)
-    level = [dask.delayed(_Call.on)(shared, partition) for partition in frame.to_delayed()]
+    shared = dask.delayed(_Payload(work), traverse=False)  # one copy for all partitions
+    level = [dask.delayed(_summarize)(partition, shared) for partition in frame.to_delayed()]
     while len(level) > 1:
         groups = (level[start : start + _FAN_IN] for start in range(0, len(level), _FAN_IN))
-        level = [dask.delayed(functools.reduce)(merge, group) for group in groups]
-    summary: Summary = level[0].compute()
+        level = [dask.delayed(_merge)(merge, group) for group in groups]
+    summary: Summary = level[0].compute().load()
     return summary
 
 
-@attrs.frozen(eq=False)
-class _Call:
-    """Holds a function as data, so that the graph carries one copy for all partitions."""
+class _Payload:
+    """A value that Dask can always move between processes: any failure is left for `load`.
 
-    function: Callable[[Any], Any]
+    Dask waits for ever if one worker cannot pickle what another asks for, or that one cannot
+    unpickle it (dask/distributed#6705). Even a sound fit can fail so, as it is pickled in one
+    thread while a task fills its cached properties in another. So a value is pickled only by the
+    process that made it, and the others pass on those bytes.
+    """
 
-    def on(self, argument: Any) -> Any:
-        return self.function(argument)
+    def __init__(self, value: Any, pickled: bytes | None = None, failure: str = "") -> None:
+        self._value, self._pickled, self._failure = value, pickled, failure
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        try:
+            return _Payload, (None, self._pickled or cloudpickle.dumps(self._value), self._failure)
+        except Exception as error:
+            return _Payload, (None, None, describe(error))
+
+    def load(self) -> Any:
+        if self._failure:
+            raise _not_sent(self._failure)
+        if self._value is None and self._pickled:
+            try:
+                self._value = pickle.loads(self._pickled)
+            except Exception as error:
+                raise _not_sent(describe(error)) from error
+        return self._value
+
+
+def _not_sent(cause: str) -> RelframeError:
+    return RelframeError(
+        f"The work could not pass between Dask's processes ({cause}). Workers need the same "
+        "packages as this process; the conformance checks show whether a plugin can be pickled."
+    )
+
+
+def _call(partition: Any, function: _Payload) -> Any:
+    return function.load()(partition)
+
+
+def _summarize(partition: Any, work: _Payload) -> _Payload:
+    return _Payload(_call(partition, work))
+
+
+def _merge(merge: Callable[[Summary, Summary], Summary], summaries: list[_Payload]) -> _Payload:
+    return _Payload(functools.reduce(merge, (each.load() for each in summaries)))
 
 
 def _examples(column: Any) -> pd.Series:
