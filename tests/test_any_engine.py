@@ -1,5 +1,7 @@
 """Engines that give a list, add columns, declare what they offer, or are plain functions."""
 
+import functools
+import pickle
 import types
 
 import attrs
@@ -7,11 +9,12 @@ import dask.dataframe as dd
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 from scipy import stats
 from statsmodels.stats.multitest import local_fdr, multipletests
 
 import relframe
-from tests.support import ROOT, cli, discover, estimate, study, true_and_false
+from tests.support import ROOT, cli, discover, estimate, quietly, study, true_and_false
 
 EXAMPLE = ROOT / "examples/relframe-storey/relframe_storey.py"
 
@@ -183,3 +186,32 @@ def test_repr_shows_only_what_was_chosen(noisy):
     converter = relframe.customize("locfdr", learner="lm")
     assert repr(converter) == "Converter(engine='locfdr', learner='lm')"
     assert repr(converter.fit(noisy.x, noisy.z)) == "Customized(engine='locfdr', learner='lm')"
+
+
+class Bonferroni:
+    """Its method leads back to the engine that is made of it."""
+
+    def __init__(self):
+        self.engine = relframe.from_adjust(self.adjust)
+
+    def adjust(self, p):
+        return np.minimum(p * len(p), 1)
+
+
+@pytest.mark.parametrize(
+    "engine",
+    [
+        relframe.from_adjust(lambda p: multipletests(p, method="holm")[1]),
+        relframe.from_adjust(functools.partial(lambda p, by: np.minimum(p * by, 1), by=100)),
+        relframe.from_lfdr(lambda z: stats.norm.pdf(z) / stats.gaussian_kde(z)(z)),
+        Bonferroni().engine,
+    ],
+    ids=["adjust", "partial", "lfdr", "cycle"],
+)
+def test_a_result_pickles_whatever_function_its_engine_is_made_of(noisy, engine):
+    options = {"z": "z", "x": "x"}
+    found = discover(noisy, engine=engine, **options)
+    assert found.discoveries > 0
+    copy, engine_copy = pickle.loads(pickle.dumps((found, engine)))
+    assert_frame_equal(quietly(copy.apply, noisy), found.table)
+    assert_frame_equal(discover(noisy, engine=engine_copy, **options).table, found.table)

@@ -1,6 +1,8 @@
 """Engines made from plain functions."""
 
+import pickle
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import ClassVar
 
 import attrs
@@ -14,6 +16,8 @@ from relframe.core.contract.sample import Sample
 from relframe.numerics import Array
 
 Function = Callable[[Array], ArrayLike]
+
+_in_cloudpickle = ContextVar("in_cloudpickle", default=False)
 
 
 def from_adjust(function: Function, *, name: str | None = None) -> Engine:
@@ -51,9 +55,34 @@ def _name(function: Function, name: str | None, otherwise: str) -> str:
     return name or (own if own.isidentifier() else otherwise)
 
 
+class _Picklable:
+    """A function that plain pickle can store, even a lambda or a closure."""
+
+    def __init__(self, function: Function) -> None:
+        self.function = function
+
+    def __call__(self, values: Array) -> ArrayLike:
+        return self.function(values)
+
+    def __getstate__(self) -> bytes | tuple[Function]:
+        import cloudpickle
+
+        # A function may lead back to its engine, and only a single pickler sees such a cycle.
+        if _in_cloudpickle.get():
+            return (self.function,)
+        token = _in_cloudpickle.set(True)
+        try:
+            return bytes(cloudpickle.dumps(self.function))
+        finally:
+            _in_cloudpickle.reset(token)
+
+    def __setstate__(self, state: bytes | tuple[Function]) -> None:
+        self.function = pickle.loads(state) if isinstance(state, bytes) else state[0]
+
+
 class _OfAFunction:
     def __init__(self, function: Function, name: str) -> None:
-        self.function, self.name = function, name
+        self.function, self.name = _Picklable(function), name
 
     def __repr__(self) -> str:
         return f"<engine {self.name}>"
