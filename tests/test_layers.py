@@ -56,7 +56,7 @@ def layer(module):
 
 def test_the_architecture_page_places_every_module():
     unplaced = {module for module in MODULES if layer(module) is None}
-    assert unplaced == {"relframe", "relframe.__main__", "relframe.core"}
+    assert unplaced == {"relframe", "relframe.__main__"}
     assert set(LAYERS) <= set(MODULES)
 
 
@@ -68,6 +68,11 @@ def test_no_layer_imports_one_above_it():
         if None not in (layer(module), layer(imported)) and layer(imported) < layer(module)
     }
     assert upward == set()
+
+
+def test_the_core_is_small():
+    paths = [path for name, path in MODULES.items() if name.startswith("relframe.core")]
+    assert sum(len(path.read_text(encoding="utf-8").splitlines()) for path in paths) < 3000
 
 
 def test_there_is_no_import_circle():
@@ -82,7 +87,7 @@ def test_no_plugin_is_imported_by_name():
 @pytest.mark.parametrize("module", [name for name in MODULES if name.startswith("relframe.core")])
 def test_the_core_knows_no_file_picture_flag_or_cluster(module):
     libraries = {name.partition(".")[0] for name in names_used(MODULES[module])}
-    assert not libraries & {"pyarrow", "openpyxl", "matplotlib", "click", "dask", "distributed"}
+    assert not libraries & {"pyarrow", "openpyxl", "matplotlib", "click", "dask", "joblib"}
     texts = [node.value for node in nodes(MODULES[module]) if isinstance(node, ast.Constant)]
     assert not re.findall(r"--[a-z]+|`relframe [a-z]+", " ".join(map(str, texts)))
 

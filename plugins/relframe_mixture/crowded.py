@@ -11,19 +11,19 @@ from relframe.numerics import Array, TwoGroups, bin_means, mixing_weights, norma
 
 _WIDTH = 0.5  # in null sds: the slope of that map in the tails of t with 10 degrees of freedom
 _CENTERS = np.outer([-1, 1], np.arange(3, 7, _WIDTH)).ravel()  # nearer ones could be the null's
-_LEAST_GAIN = 4.0  # in log-likelihood, of one such hump; chance seldom gives it
+_LEAST_GAIN = 4.0  # in log-likelihood, of one such component; chance seldom gives it
 
 
 @attrs.frozen(eq=False)
 class Crowded:
-    """Two groups, and the `shares` of some narrow humps, all relative to the same whole."""
+    """Two groups, and the `shares` of some narrow components, all relative to the same whole."""
 
     groups: TwoGroups
     shares: Array
 
     @classmethod
     def fit(cls, groups: TwoGroups, values: Array, weights: Array) -> "Crowded | None":
-        """None unless the sorted values clearly show such a hump."""
+        """None unless the sorted values clearly show such a component."""
         standard = ((values - groups.mean) / groups.sd).clip(-10, 10)
         scores, counts = bin_means(standard, weights, 0.05)
         wide = np.exp(normal_logpdf(scores[:, None] - groups.effects))
@@ -39,7 +39,7 @@ class Crowded:
         return cls(attrs.evolve(groups, shares=shares[: len(wide.T)]), shares[len(wide.T) :])
 
     def odds(self, z: Array) -> Array:
-        """The odds of the narrow humps against the null. They never fall as a score moves out."""
+        """The odds of the narrow components against the null. They rise with |z|."""
         scores, odds = (z - self.groups.mean) / self.groups.sd, np.zeros(z.shape)
         for center, share in zip(
             _CENTERS[self.shares > 0], self.shares[self.shares > 0], strict=True

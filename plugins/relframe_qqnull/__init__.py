@@ -77,8 +77,8 @@ def _taper(residual: Array, reach: float) -> Array:
 
 def _weighted_line(x: Array, y: Array, weights: Array) -> Array:
     x_mean, y_mean = weights @ x / weights.sum(), weights @ y / weights.sum()
-    pull = weights * (x - x_mean)
-    slope = pull @ y / (pull @ x)
+    weighted_x = weights * (x - x_mean)
+    slope = weighted_x @ y / (weighted_x @ x)
     return np.array([y_mean - slope * x_mean, slope])
 
 

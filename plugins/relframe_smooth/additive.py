@@ -108,27 +108,27 @@ class _Backfit:
         self.level, self.least_dispersion = residuals.level, 1e-10 * residuals.dispersion
         self.kept: dict[tuple[object, ...], tuple[tuple[Axis, ...], Term]] = {}
         self.changes = 0
-        self.clumping = 1.0
+        self.overdispersion = 1.0
         self.tried: dict[tuple[object, ...], int] = {}
 
     def run(self) -> tuple[float, list[_Table]]:
         for _ in range(_MOST_SWEEPS if self.least_dispersion > 0 else 0):
             before = self.changes
-            self.clumping = max(self._clumping(axis) for axis in self.axes)
+            self.overdispersion = max(self._overdispersion(axis) for axis in self.axes)
             for axis in self.axes:
-                self._update((axis.column,), (axis,), rivals=len(self.axes))
+                self._update((axis.column,), (axis,), candidates=len(self.axes))
             pairs = self._pairs() if self.options.interactions else {}
             pairs |= {(column, "codes"): (axis,) for column, axis in self.coded.items()}
             for key in [key for key in self.kept if len(key) > 1 and key not in pairs]:
                 self._remove(key)
             for key, pair in pairs.items():
-                self._update(key, pair, rivals=len(pairs))
+                self._update(key, pair, candidates=len(pairs))
             if self.changes == before:
                 break
         tables = [_Table(axes, term.values, term.variances()) for axes, term in self.kept.values()]
         return self.level, tables
 
-    def _clumping(self, axis: Axis) -> float:
+    def _overdispersion(self, axis: Axis) -> float:
         """How much more neighbouring blocks differ than independent cases would let them.
 
         Noise that is correlated along a covariate would otherwise pass for structure.
@@ -167,16 +167,16 @@ class _Backfit:
         axes, term = self.kept.pop(key)
         self.residuals.subtract(key, axes, -term.values)
 
-    def _update(self, key: tuple[object, ...], axes: tuple[Axis, ...], rivals: int) -> None:
+    def _update(self, key: tuple[object, ...], axes: tuple[Axis, ...], candidates: int) -> None:
         if self.tried.get(key) == self.changes:
             return  # nothing has moved since this term was last fitted
         dispersion = max(self.residuals.dispersion, self.least_dispersion)
         precision, total = (
-            s / (dispersion * self.clumping) for s in self.residuals.sums(key, axes)
+            s / (dispersion * self.overdispersion) for s in self.residuals.sums(key, axes)
         )
         old = self.kept.pop(key)[1].values if key in self.kept else np.zeros(len(total))
         total += precision * old
-        shift, needed = total.sum() / precision.sum(), self.options.evidence + math.log(rivals)
+        shift, needed = total.sum() / precision.sum(), self.options.evidence + math.log(candidates)
         term = _fit_term(axes, precision, total - precision * shift, needed)
         new = np.zeros(len(total))
         if term and term.evidence > needed:

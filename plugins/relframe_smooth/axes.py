@@ -45,7 +45,7 @@ class Axis:
         return Axis(self.column, grouping, _polynomials(_COARSE_CELLS, _COARSE_DEGREE))
 
     def split(self, cuts: tuple[int, ...]) -> "Axis":
-        """The stretches between jumps, as an unordered axis."""
+        """The segments between jumps, as an unordered axis."""
         return Axis(self.column, np.searchsorted(sorted(cuts), self.grouping), None)
 
 

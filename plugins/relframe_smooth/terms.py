@@ -72,9 +72,9 @@ def fit_curve(axis: Axis, precision: Array, total: Array, needed: float) -> Term
     best, residual_gain = _curve_with_jumps(axis, precision, total, ())
     if best.evidence > _STRONG:  # only a strong trend can run away in the tails
         tailed = attrs.evolve(axis, basis=normal_score_polynomials())
-        rival = _curve_with_jumps(tailed, precision, total, ())
-        if rival[0].evidence > best.evidence:
-            axis, (best, residual_gain) = tailed, rival
+        other = _curve_with_jumps(tailed, precision, total, ())
+        if other[0].evidence > best.evidence:
+            axis, (best, residual_gain) = tailed, other
     while len(best.cuts) < _MOST_JUMPS:
         # A smooth fit hides a jump by bending round it, so also look where steps alone would cut.
         gains = residual_gain(), _step_gains(precision, total, best.cuts)
@@ -91,19 +91,19 @@ def _curve_with_jumps(
 ) -> tuple[Term, Callable[[], Array]]:
     """The fit with these jumps, and what a further jump after each cell would gain."""
     assert axis.basis is not None
-    stretch = axis.split(cuts).grouping
-    indicators = np.eye(len(cuts) + 1)[stretch]
+    segment = axis.split(cuts).grouping
+    indicators = np.eye(len(cuts) + 1)[segment]
     mass = np.maximum(precision @ indicators, 1e-300)
     levels = total @ indicators / mass
-    basis = axis.basis - ((indicators.T * precision) @ axis.basis / mass[:, None])[stretch]
+    basis = axis.basis - ((indicators.T * precision) @ axis.basis / mass[:, None])[segment]
     gram = (basis.T * precision) @ basis
     evidence, mean, root = _ridge(gram, total @ basis, np.arange(basis.shape[1]), precision.sum())
-    values = levels[stretch] + basis @ mean
+    values = levels[segment] + basis @ mean
     step_evidence = (mass @ np.square(levels) - total.sum() ** 2 / mass.sum()) / 2
     evidence += step_evidence - (_JUMP_COST + math.log1p(max(step_evidence, 0)) / 2) * len(cuts)
 
     def variances() -> Array:
-        spread: Array = np.square(basis @ root).sum(axis=1) + 1 / mass[stretch] - 1 / mass.sum()
+        spread: Array = np.square(basis @ root).sum(axis=1) + 1 / mass[segment] - 1 / mass.sum()
         return np.maximum(spread, 0)
 
     def gain() -> Array:
@@ -124,8 +124,8 @@ def _step_gains(
         if not cuts:
             return running, running[-1]
         before = np.concatenate([[0.0], running[ends]])
-        stretch = ends.searchsorted(np.arange(len(total)))
-        return running - before[stretch], np.diff(before)[stretch]
+        segment = ends.searchsorted(np.arange(len(total)))
+        return running - before[segment], np.diff(before)[segment]
 
     left, mass = within_stretch(precision)
     left_total, stretch_total = within_stretch(total)

@@ -1,28 +1,29 @@
 """Microinference: all that an engine says of one case, global beside customized."""
 
 import math
-from typing import Any
+from typing import Any, Unpack
 
+import attrs
 import numpy as np
 
 from relframe.analyses import keywords as kw
-from relframe.analyses.estimate import interval_options
-from relframe.analyses.options import resolve
-from relframe.analyses.study import open_study
+from relframe.core import recipes
+from relframe.core.capabilities import only_estimates, probe
 from relframe.core.contract.errors import UsageError, warn
 from relframe.core.contract.posterior import Posterior
 from relframe.core.contract.protocols import TESTS
-from relframe.core.contract.registry import Registry
-from relframe.core.converter import recipes
-from relframe.core.converter.answers import answer, null_columns
-from relframe.core.converter.capabilities import only_estimates, probe
-from relframe.core.converter.engine_fit import EngineFailure
-from relframe.core.converter.estimator import Estimator
-from relframe.core.converter.local import LocalFit
-from relframe.core.converter.selection import dps
-from relframe.core.converter.tester import Tester
+from relframe.core.engine_fit import EngineFailure
+from relframe.core.selection import dps
+from relframe.execution.scorer import answer, null_columns
+from relframe.models.fitting import without_covariates
+from relframe.procedures.conditional import Conditional
+from relframe.procedures.fdr.questions import Tester
+from relframe.procedures.local_fit import LocalFit
+from relframe.procedures.reading import understood
+from relframe.procedures.shrinkage.estimator import Estimator, Intervals
+from relframe.procedures.shrinkage.procedure import prior_misfit
+from relframe.procedures.study import open_study
 from relframe.results.case import Case
-from relframe.scoring.conditional import Conditional
 
 
 @kw.analysis
@@ -31,42 +32,13 @@ def case(
     *,
     value: float,
     at: Any = None,
-    z: kw.Column = None,
-    p: kw.Column = None,
-    sign: kw.Column = None,
-    t: kw.Column = None,
-    df: kw.Column = None,
-    effect: kw.Column = None,
-    se: kw.Column = None,
-    neglog10p: kw.Column = None,
-    chisq: kw.Column = None,
-    ratio: kw.Column = None,
-    lower: kw.Column = None,
-    upper: kw.Column = None,
-    ci_level: float = 0.95,
-    x: Any = None,
     engine: kw.EngineLike = None,
     level: float = 0.8,
     interval: recipes.Interval = "smoothed",
     finite_bayes: int | None = None,
     alternative: recipes.Alternative = "two-sided",
-    categorical: kw.Names = None,
-    recipe: recipes.RecipeName | None = None,
-    learner: Any = None,
-    relevance: recipes.RelevanceName | None = None,
-    center: recipes.Center | None = None,
-    null: kw.NullLike = None,
     tails: recipes.Tails | None = None,
-    null_engine: kw.EngineLike = None,
-    sampling: recipes.Sampling | None = None,
-    bags: int | None = None,
-    indirect: bool = False,
-    exact: bool = False,
-    set: kw.Assignments = None,
-    plugin: Any = None,
-    registry: Registry | None = None,
-    jobs: int | None = None,
-    rng: kw.Seed = None,
+    **keywords: Unpack[kw.AnalysisKeywords],
 ) -> Case:
     """Judge one case, observed or not, against its relevant peers and against everyone.
 
@@ -101,60 +73,63 @@ def case(
     >>> quiet.customized["lfdr"] < 0.01 < quiet.global_["lfdr"]
     True
     """
-    given = dict(locals())
-    options = interval_options(level, interval, finite_bayes)
+    intervals = Intervals.checked(level, interval, finite_bayes)
     if not math.isfinite(value):
         raise UsageError(f"The case's value must be a finite number, not {value}.")
-    to_estimate = effect is not None or (
-        ratio is not None and (se is not None or lower is not None)
-    )
+    options = attrs.evolve(kw.options_from(keywords), engine=engine, tails=tails).loaded()
+    request = kw.request_of(keywords)
+    given = {role for role, column in request.roles.items() if column is not None}
+    to_estimate = "effect" in given or ("ratio" in given and bool(given & {"se", "lower"}))
     if engine is not None:
-        to_estimate = only_estimates(probe(resolve(given)[0].engine))
-    with open_study(given, to_estimate) as study:
+        to_estimate = only_estimates(probe(options.resolve().engine))
+    request = attrs.evolve(
+        request, alternative=alternative, to_estimate=to_estimate, at_one_x=True, takes_options=True
+    )
+    with understood(data, request, options) as table, open_study(table, table.settings()) as study:
         side = study.table.reader.statistic.alternative
         study.require(TESTS | {"prior"}, "answer")
-        if not study.model.offers & TESTS:
+        if not study.converter.offers & TESTS:
             study.require_signs()
-        study.check(uses_prior=only_estimates(study.model.offers))
+        study.check(own=prior_misfit if only_estimates(study.converter.offers) else None)
         point = study.table.reader.kinds.by_names(at)
-        sides = {"customized": _judge(study.fitted, point, value, side, options)}
+        sides = {"customized": _answers(study.fitted, point, value, side, intervals)}
         try:
-            overall = Conditional(study.model.globally(), study.table.reader)
-            sides["global"] = _judge(overall, point, value, side, options)
+            overall = Conditional(without_covariates(study.converter), study.table.reader)
+            sides["global"] = _answers(overall, point, value, side, intervals)
         except EngineFailure as failure:
             warn(f"There is no global answer. {failure}")
         answers, fit, _ = sides["customized"]
         return Case(
-            n=study.model.size,
+            n=study.converter.size,
             lp=fit.lp,
             center=fit.center,
             customized=answers,
             global_=sides["global"][0] if "global" in sides else {},
             fits={name: each[1] for name, each in sides.items()},
             posteriors={name: each[2] for name, each in sides.items() if each[2]},
-            **study.record(at=point, value=value, alternative=side, **options),
+            **study.record(at=point, value=value, alternative=side, **attrs.asdict(intervals)),
         )
 
 
-def _judge(
-    fitted: Conditional, point: Any, value: float, alternative: str, options: dict[str, Any]
+def _answers(
+    fitted: Conditional, point: Any, value: float, alternative: str, intervals: Intervals
 ) -> tuple[dict[str, Any], LocalFit, Posterior | None]:
     """The columns that `discover` and `estimate` would give this case, and a few more."""
-    model, where, z = fitted.model, fitted.locate(point), np.array([value])
-    fit = model.fit_engine(where.coefficients[0])
-    local, posterior = LocalFit(model, fit, where), None
+    converter, where, z = fitted.converter, fitted.locate(point), np.array([value])
+    fit = converter.fit_engine(where.coefficients[0])
+    local, posterior = LocalFit(converter, fit, where), None
     columns, more = null_columns(fit, where), dict[str, Any]()
-    if fit.offers & TESTS and not model.relevance.null_is_given:
+    if fit.offers & TESTS and not converter.relevance.null_is_given:
         columns |= answer(Tester(fit, alternative), z, where)
         if np.isnan([columns.get(name, z) for name in ("p_relevant", "lfdr")]).any():
             warn("The engine gave no valid number at this score.")
     if "lfdr" in columns:
         columns["dps"] = dps(columns["lfdr"])
-    if "prior" in fit.offers and not model.cases.unsigned:
-        estimator = Estimator.of(model, fit, **options)
+    if "prior" in fit.offers and not converter.cases.unsigned:
+        estimator = Estimator.of(converter, fit, intervals)
         columns |= answer(estimator, z, where)
         posterior = estimator.posterior(value, where)
-        pieces, prior = posterior.hpd(options["level"]), local.prior
+        pieces, prior = posterior.hpd(intervals.level), local.prior
         more = {"posterior_mode": float(posterior.mode), "hpd": pieces}
         more |= {"lower": pieces[0][0], "upper": pieces[-1][1]}
         more["prior"] = {"effects": prior.effects, "weights": prior.weights}

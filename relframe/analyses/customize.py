@@ -1,21 +1,23 @@
 """The universal converter: any global engine + LASER(x) = an engine tailored to x."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from relframe.analyses import keywords as kw
-from relframe.analyses.options import resolve
-from relframe.analyses.study import open_study
-from relframe.core.contract.registry import Registry
-from relframe.core.converter import recipes
-from relframe.core.converter.local import LocalFit
-from relframe.core.converter.settings import Settings
+from relframe.core import recipes
+from relframe.core.settings import Settings
 from relframe.inputs.arrays import covariates_and_scores
+from relframe.inputs.options import Options
+from relframe.inputs.plan import Request
+from relframe.inputs.values import names
 from relframe.numerics import Array
-from relframe.scoring.conditional import Conditional
+from relframe.procedures.conditional import Conditional
+from relframe.procedures.local_fit import LocalFit
+from relframe.procedures.reading import understood
+from relframe.procedures.study import open_study
 
 
 @attrs.frozen(repr=False)
@@ -41,11 +43,12 @@ class Customized:
 
 
 @attrs.frozen(repr=False)
-class Converter:
+class EngineToFit:
     """An engine with all its choices made, waiting for data."""
 
     _given: dict[str, Any]
-    _resolved: tuple[Settings, Registry]
+    _options: Options
+    _settings: Settings
 
     def __repr__(self) -> str:
         return _as_a_call("Converter", self._given)
@@ -56,8 +59,13 @@ class Converter:
         Rows with a missing value are left out, with a warning.
         """
         frame, scores, covariates = covariates_and_scores(X, z)
-        inputs = {"data": frame, "z": scores, "x": covariates}
-        with open_study(self._given | inputs, resolved=self._resolved) as study:
+        request = Request(
+            roles={"z": scores}, x=covariates, categorical=names(self._given.get("categorical"))
+        )
+        with (
+            understood(frame, request, self._options) as table,
+            open_study(table, self._settings) as study,
+        ):
             study.check(only_describes=True)
             return Customized(study.fitted, self._given)
 
@@ -72,24 +80,9 @@ def _as_a_call(name: str, given: dict[str, Any]) -> str:
 def customize(
     engine: kw.EngineLike = None,
     *,
-    categorical: kw.Names = None,
-    recipe: recipes.RecipeName | None = None,
-    learner: Any = None,
-    relevance: recipes.RelevanceName | None = None,
-    center: recipes.Center | None = None,
-    null: kw.NullLike = None,
     tails: recipes.Tails | None = None,
-    null_engine: kw.EngineLike = None,
-    sampling: recipes.Sampling | None = None,
-    bags: int | None = None,
-    indirect: bool = False,
-    exact: bool = False,
-    set: kw.Assignments = None,
-    plugin: Any = None,
-    registry: Registry | None = None,
-    jobs: int | None = None,
-    rng: kw.Seed = None,
-) -> Converter:
+    **keywords: Unpack[kw.ConverterKeywords],
+) -> EngineToFit:
     """Turn a global engine into a customized one.
 
     Parameters
@@ -101,7 +94,7 @@ def customize(
 
     Returns
     -------
-    Converter
+    EngineToFit
         Its ``fit(X, z)`` gives a model with ``at(x)`` and ``laser(x)``.
 
     References
@@ -116,5 +109,5 @@ def customize(
     >>> print(model.at(30).lfdr(4.49) < 0.05 < model.at(60).lfdr(4.49))
     True
     """
-    given = dict(locals())
-    return Converter(given, resolve(given))
+    options = attrs.evolve(kw.options_from(keywords), engine=engine, tails=tails).loaded()
+    return EngineToFit({"engine": engine, "tails": tails, **keywords}, options, options.resolve())

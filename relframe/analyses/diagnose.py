@@ -1,57 +1,34 @@
 """Whether, where and how the cases are not comparable."""
 
-from typing import Any, Literal
+from typing import Any, Unpack
+
+import attrs
+import numpy as np
 
 from relframe.analyses import keywords as kw
-from relframe.analyses.study import open_study
 from relframe.checks.homogeneity import findings, homogeneity_pvalue
+from relframe.core.cases import Cases
 from relframe.core.contract.errors import DataError, UsageError
-from relframe.core.contract.registry import Registry
-from relframe.core.converter import recipes
+from relframe.core.converter import Converter
+from relframe.core.ranks import SCORE_DEGREE
+from relframe.execution.scorer import Answers
 from relframe.inputs.values import probability, whole_number
+from relframe.numerics import Array
+from relframe.procedures.reading import understood
+from relframe.procedures.study import open_study
 from relframe.results.diagnosis import Diagnosis
-from relframe.scoring.questions import HowRelevant
 
 
 @kw.analysis
 def diagnose(
     data: Any = None,
     *,
-    z: kw.Column = None,
-    p: kw.Column = None,
-    sign: kw.Column = None,
-    t: kw.Column = None,
-    df: kw.Column = None,
-    effect: kw.Column = None,
-    se: kw.Column = None,
-    neglog10p: kw.Column = None,
-    chisq: kw.Column = None,
-    ratio: kw.Column = None,
-    lower: kw.Column = None,
-    upper: kw.Column = None,
-    ci_level: float = 0.95,
-    x: Any = None,
     id: kw.Column = None,
     alpha: float = 0.05,
     at: Any = None,
     bootstrap: int = 100,
     level: float = 0.8,
-    categorical: kw.Names = None,
-    recipe: recipes.RecipeName | None = None,
-    learner: Any = None,
-    relevance: Literal["lp"] | None = None,
-    center: recipes.Center | None = None,
-    null: kw.NullLike = None,
-    null_engine: kw.EngineLike = None,
-    sampling: recipes.Sampling | None = None,
-    bags: int | None = None,
-    indirect: bool = False,
-    exact: bool = False,
-    set: kw.Assignments = None,
-    plugin: Any = None,
-    registry: Registry | None = None,
-    jobs: int | None = None,
-    rng: kw.Seed = None,
+    **keywords: Unpack[kw.AnalysisKeywords],
 ) -> Diagnosis:
     """Find out whether the cases are comparable, and if not, which covariate moves what.
 
@@ -82,30 +59,47 @@ def diagnose(
     >>> diagnosis.homogeneous
     False
     """
-    given = locals() | {"relevance": "lp"}
     alpha, level = probability("alpha", alpha), probability("level", level)
     bootstrap = whole_number("bootstrap", bootstrap, default=0, least=0)
-    if relevance not in (None, "lp"):
+    if keywords.get("relevance") not in (None, "lp"):
         raise UsageError("diagnose reports the LP relevance function; leave out relevance.")
-    with open_study(given) as study:
-        model, kinds = study.model, study.table.reader.kinds
+    request = attrs.evolve(kw.request_of(keywords), id=id, at_one_x=True)
+    options = attrs.evolve(kw.options_from(keywords), relevance="lp")
+    with understood(data, request, options) as table, open_study(table, table.settings()) as study:
+        converter, kinds = study.converter, study.table.reader.kinds
         if not kinds.by_name:
             raise UsageError("diagnose needs at least one covariate: --x COLUMN.")
-        if model.is_global:
+        if converter.is_global:
             raise DataError("No covariate varies, so there is nothing to diagnose.")
-        table, digest, judge = study.table.answer(HowRelevant(model))
-        study.check(digest, only_describes=True)
-        design = model.flattened.covariates.design(model.cases.covariates)
-        p_value = homogeneity_pvalue(model.cases, design)
+        answered = study.table.answer(RelevanceQuestion(converter))
+        study.check(answered.digest, only_describes=True)
+        design = converter.flattened.covariates.design(converter.cases.covariates)
+        p_value = homogeneity_pvalue(converter.cases, design)
         point = None if at is None else kinds.by_names(at)
         return Diagnosis(
-            n=digest.answered,
-            table=table,
-            digest=digest,
-            judge=judge,
             p_value=p_value,
             homogeneous=p_value > alpha,
-            findings=findings(model.cases, design, model.settings.learner),
+            findings=findings(converter.cases, design, converter.settings.learner),
             relevance_at=point and study.fitted.relevance(point, bootstrap, level),
-            **study.record(alpha=alpha, at=point, bootstrap=bootstrap, level=level),
+            **study.table_record(answered, alpha=alpha, at=point, bootstrap=bootstrap, level=level),
         )
+
+
+@attrs.frozen
+class RelevanceQuestion:
+    """The paper's measures of each case's x, which need no engine."""
+
+    converter: Converter
+    rule = None
+    columns = tuple(f"lp{j + 1}" for j in range(SCORE_DEGREE))
+
+    def score(self, cases: Cases) -> Answers:
+        lp = self.converter.flattened.locate(cases).coefficients.T if len(cases) else ()
+        return Answers(len(cases), dict(zip(self.columns, lp, strict=False)))
+
+    def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
+        cust = np.sum([np.square(each) for each in columns.values()], axis=0)
+        return {"cust": cust, "n_rel": self.converter.size / (1 + cust), **columns}
+
+    def strength(self, columns: dict[str, Array], z: Array) -> Array:
+        return columns["cust"]

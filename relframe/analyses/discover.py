@@ -1,64 +1,43 @@
 """Macroinference: which cases stand out."""
 
-from typing import Any
+import functools
+from typing import Any, Unpack
+
+import attrs
 
 from relframe.analyses import keywords as kw
 from relframe.analyses.groups import by_group
-from relframe.analyses.selecting import select_cases
-from relframe.analyses.thresholding import select_large_effects
-from relframe.core.contract.registry import Registry
-from relframe.core.converter import recipes
-from relframe.results.discoveries import Discoveries
+from relframe.core import recipes
+from relframe.core.contract.errors import UsageError
+from relframe.inputs.values import probability
+from relframe.procedures.fdr.procedure import select_by_fdr
+from relframe.procedures.guarantee.procedure import select_with_guarantee
+from relframe.procedures.reading import Understood
+from relframe.procedures.selection import Criterion
+from relframe.procedures.threshold import select_by_threshold
+from relframe.results.discoveries import Discoveries, discoveries_of
+from relframe.results.table import NO_GUARANTEE
 
 
 @kw.analysis
 def discover(
     data: Any = None,
     *,
-    z: kw.Column = None,
-    p: kw.Column = None,
-    sign: kw.Column = None,
-    t: kw.Column = None,
-    df: kw.Column = None,
-    effect: kw.Column = None,
-    se: kw.Column = None,
-    neglog10p: kw.Column = None,
-    chisq: kw.Column = None,
-    ratio: kw.Column = None,
-    lower: kw.Column = None,
-    upper: kw.Column = None,
-    ci_level: float = 0.95,
-    x: Any = None,
     id: kw.Column = None,
     by: kw.Column = None,
     engine: kw.EngineLike = None,
     alpha: float = 0.1,
     lfdr_cutoff: float | None = None,
     alternative: recipes.Alternative = "two-sided",
-    selection: recipes.Selection | None = None,
+    selection: recipes.SelectionName | None = None,
     guarantee: bool = False,
     decoy: Any = None,
     control: kw.Column = None,
-    categorical: kw.Names = None,
-    recipe: recipes.RecipeName | None = None,
-    learner: Any = None,
-    relevance: recipes.RelevanceName | None = None,
-    center: recipes.Center | None = None,
-    null: kw.NullLike = None,
     tails: recipes.Tails | None = None,
-    null_engine: kw.EngineLike = None,
-    sampling: recipes.Sampling | None = None,
-    bags: int | None = None,
-    indirect: bool = False,
-    exact: bool = False,
-    set: kw.Assignments = None,
-    plugin: Any = None,
-    registry: Registry | None = None,
-    jobs: int | None = None,
-    rng: kw.Seed = None,
     scheduler: str | None = None,
     threshold: float | None = None,
     reference: Any = None,
+    **keywords: Unpack[kw.AnalysisKeywords],
 ) -> Discoveries:
     """Find the cases that stand out, each judged against the cases that are relevant to it.
 
@@ -109,5 +88,32 @@ def discover(
     >>> int(found.table.query("discovery")["theta"].gt(0).sum())
     15
     """
-    given, has_threshold = dict(locals()), threshold is not None
-    return by_group(select_large_effects if has_threshold else select_cases, given, has_threshold)
+    criterion = Criterion(
+        alpha=probability("alpha", alpha),
+        lfdr_cutoff=None if lfdr_cutoff is None else probability("lfdr_cutoff", lfdr_cutoff),
+        selection=selection,
+        alternative=recipes.choice("alternative", alternative),
+        guarantee=bool(guarantee),
+        threshold=threshold,
+    )
+    if reference is not None and (guarantee or decoy is not None or control is not None):
+        raise UsageError(NO_GUARANTEE)
+    request = attrs.evolve(
+        kw.request_of(keywords), id=id, by=by, decoys=decoy, control=control,
+        # The side of a threshold says nothing of how to read p-values.
+        alternative=alternative if threshold is None else "two-sided",
+        to_estimate=threshold is not None, selects=True, can_split=True, takes_options=True,
+    )  # fmt: skip
+    options = attrs.evolve(
+        kw.options_from(keywords), engine=engine, tails=tails, scheduler=scheduler
+    )
+    return by_group(functools.partial(_select, criterion), data, reference, request, options)
+
+
+def _select(criterion: Criterion, table: Understood) -> Discoveries:
+    if criterion.threshold is not None:
+        return discoveries_of(select_by_threshold(criterion, table))
+    has_guarantee = criterion.guarantee or table.plan.decoy_names
+    return discoveries_of(
+        (select_with_guarantee if has_guarantee else select_by_fdr)(criterion, table)
+    )

@@ -1,14 +1,13 @@
 """Runs an analysis on a table, or on each of its groups by itself."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import nullcontext
-from typing import Any, TypeVar
+from typing import Any
 
+import attrs
 import numpy as np
 
-from relframe.analyses.options import resolve
-from relframe.analyses.reading import Understood, understood
 from relframe.core.contract.errors import (
     DataError,
     RelframeError,
@@ -16,32 +15,31 @@ from relframe.core.contract.errors import (
     collect_warnings,
     warn,
 )
-from relframe.core.converter.parallel import parallel_map, processes
-from relframe.inputs.statistics import ROLES
-from relframe.results.base import NO_GUARANTEE, TableResult
-from relframe.results.groups import by_message, combined
-from relframe.results.new_cases import of_new_cases
-from relframe.scoring.opening import groups_of, is_on_dask
+from relframe.execution.opening import groups_of, is_on_dask
+from relframe.execution.parallel import parallel_map, processes
+from relframe.inputs.options import Options
+from relframe.inputs.plan import Request
+from relframe.procedures.reading import Understood, understood
+from relframe.results.groups import by_message
+from relframe.results.table import Found, combined, of_new_cases
 from relframe.tables.folders import connected
-
-Found = TypeVar("Found", bound=TableResult)
 
 
 def by_group(
-    analyse: Callable[[Mapping[str, Any]], Found], given: Mapping[str, Any], to_estimate: bool
-) -> Found:
-    """`given` holds every keyword of the analysis."""
-    if given["reference"] is not None:
-        return _by_reference(analyse, given, to_estimate)
-    with understood(given, to_estimate) as whole:
+    analyse: Callable[[Understood], Found], data: Any, reference: Any, request: Request,
+    options: Options,
+) -> Found:  # fmt: skip
+    if reference is not None:
+        return _by_reference(analyse, data, reference, request, options)
+    with understood(data, request, options) as whole:
         if whole.plan.by is None:
-            return analyse(whole.keywords)
+            return analyse(whole)
         groups = groups_of(whole.frame(), whole.plan.by)
-        settings, parts = resolve(whole.given, to_estimate)[0], dict(groups.parts())
+        settings, parts = whole.asked.resolve(request.to_estimate), dict(groups.parts())
         # Processes take whole groups, unless those are on a cluster or too few to go round.
         is_shared = not is_on_dask(groups.frame) and len(parts) >= processes(settings.jobs)
         jobs, jobs_within = (settings.jobs, 1) if is_shared else (1, settings.jobs)
-        understand = whole.of_parts(rng=settings.seed, jobs=jobs_within)
+        understand = whole.of_parts(settings.seed, jobs_within)
         work = functools.partial(_or_refusal, analyse, understand)
         outcomes = zip(parts, parallel_map(work, list(parts.values()), jobs, "groups"), strict=True)
         results, failures = {}, {}
@@ -55,42 +53,41 @@ def by_group(
             kind = next(map(type, failures.values()), DataError)
             said = " ".join(by_message(groups.by, reasons.items(), len(reasons))[:3])
             raise kind(f"No group of {groups.by} can be analysed. {said}".strip())
-        table = groups.merged({label: each.table for label, each in results.items()}, reasons)
-        result = combined(results, reasons, table, groups, jobs)
-        for message in result.warnings:
-            warn(message)
-        return result
+        return _warned(combined(results, reasons, groups, jobs))
 
 
 def _or_refusal(
-    analyse: Callable[[Mapping[str, Any]], Found],
+    analyse: Callable[[Understood], Found],
     understand: Callable[[Any], Understood],
     part: Any,
 ) -> Found | RelframeError:
     try:
         with collect_warnings(repeat=False):
-            return analyse(understand(part).keywords)
+            return analyse(understand(part))
     except RelframeError as error:
         return error
 
 
 def _by_reference(
-    analyse: Callable[[Mapping[str, Any]], Found], given: Mapping[str, Any], to_estimate: bool
-) -> Found:
+    analyse: Callable[[Understood], Found], data: Any, reference: Any, request: Request,
+    options: Options,
+) -> Found:  # fmt: skip
     """Fit on the reference, and answer for the data."""
-    if given["data"] is None or any(np.ndim(given[role]) for role in ROLES):
+    if data is None or any(map(np.ndim, request.roles.values())):
         raise UsageError("With a reference, give the new cases as a table, and name its columns.")
-    if given.get("guarantee") or any(given.get(name) is not None for name in ("decoy", "control")):
-        raise UsageError(NO_GUARANTEE)
-    with connected(given["scheduler"]) if given["scheduler"] else nullcontext():
-        keywords = {**given, "data": given["reference"], "reference": None, "scheduler": None}
+    with connected(options.scheduler) if options.scheduler else nullcontext():
         try:
             with collect_warnings(repeat=False):
-                reference = by_group(analyse, keywords, to_estimate)
+                fitted = by_group(
+                    analyse, reference, None, request, attrs.evolve(options, scheduler=None)
+                )
         except DataError as error:
             error.args = (f"In the reference: {error}",)
             raise
-        result = of_new_cases(reference, given["data"])
+        return _warned(of_new_cases(fitted, data))
+
+
+def _warned(result: Found) -> Found:
     for message in result.warnings:
         warn(message)
     return result

@@ -4,10 +4,10 @@ import inspect
 from collections.abc import Sequence
 from typing import Any
 
+from relframe.core.capabilities import probe, trial_error
 from relframe.core.contract.options import options_of
 from relframe.core.contract.protocols import OFFERS
 from relframe.core.contract.registry import Entry, entries, with_plugins
-from relframe.core.converter.capabilities import probe, trial_error
 from relframe.results.formats import jsonable
 
 

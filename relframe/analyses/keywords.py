@@ -1,17 +1,23 @@
-"""The keywords that the analyses share: their types, and their part of each docstring."""
+"""The keywords that the analyses share: their types, their documentation, and where each goes."""
 
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import ParamSpec, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypedDict, TypeVar, get_args
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from relframe.core.contract.errors import UsageError, unknown
 from relframe.core.contract.null import Distribution, Null
 from relframe.core.contract.protocols import Engine
-from relframe.core.converter.recipes import NullName
+from relframe.core.contract.registry import Registry
+from relframe.core.recipes import Center, NullName, RecipeName, RelevanceName, Sampling
+from relframe.inputs.options import Options
+from relframe.inputs.plan import Request
+from relframe.inputs.statistics import ROLES
+from relframe.inputs.values import names
 
 Column: TypeAlias = str | ArrayLike | None
 Names: TypeAlias = str | Sequence[str] | None
@@ -19,6 +25,56 @@ EngineLike: TypeAlias = str | Engine | type | None
 Assignments: TypeAlias = Mapping[str, object] | Sequence[str] | None
 NullLike: TypeAlias = NullName | Null | Distribution | None
 Seed: TypeAlias = np.random.Generator | int | None
+
+
+class StatisticKeywords(TypedDict, total=False):
+    z: Column
+    p: Column
+    sign: Column
+    t: Column
+    df: Column
+    effect: Column
+    se: Column
+    neglog10p: Column
+    chisq: Column
+    ratio: Column
+    lower: Column
+    upper: Column
+    ci_level: float
+    x: Any
+
+
+class RelevanceKeywords(TypedDict, total=False):
+    categorical: Names
+    recipe: RecipeName | None
+    learner: Any
+    relevance: RelevanceName | None
+    center: Center | None
+    null: NullLike
+    sampling: Sampling | None
+    exact: bool
+    set: Assignments
+    plugin: Any
+    registry: Registry | None
+    jobs: int | None
+    rng: Seed
+
+
+class ConverterKeywords(RelevanceKeywords, total=False):
+    null_engine: EngineLike
+    bags: int | None
+    indirect: bool
+
+
+class LaserKeywords(StatisticKeywords, RelevanceKeywords):
+    pass
+
+
+class AnalysisKeywords(LaserKeywords, ConverterKeywords):
+    pass
+
+
+_DEFAULTS = {"ci_level": 0.95, "exact": False, "indirect": False}
 
 Keywords = ParamSpec("Keywords")
 Returned = TypeVar("Returned")
@@ -92,9 +148,27 @@ scheduler
 }
 
 
+def request_of(keywords: LaserKeywords) -> Request:
+    roles = {role: keywords.get(role) for role in (*ROLES, "ci_level")}
+    return Request(roles=roles, x=keywords.get("x"), categorical=names(keywords.get("categorical")))
+
+
+def options_from(keywords: RelevanceKeywords) -> Options:
+    given: Mapping[str, Any] = keywords
+    return Options(**{name: given[name] for name in attrs.fields_dict(Options) if name in given})
+
+
 def analysis(function: Callable[Keywords, Returned]) -> Callable[Keywords, Returned]:
-    """Fill in the shared parts of the docstring, and give a hint for a misspelt keyword."""
-    known = inspect.signature(function).parameters
+    """Write the shared keywords into the signature and the docstring, and refuse any others."""
+    signature = inspect.signature(function)
+    *own, shared = signature.parameters.values()
+    own += [
+        shared.replace(
+            name=name, kind=shared.KEYWORD_ONLY, default=_DEFAULTS.get(name), annotation=hint
+        )
+        for name, hint in get_args(shared.annotation)[0].__annotations__.items()
+    ]
+    known = {each.name: each for each in own}
     function.__doc__ = (inspect.getdoc(function) or "").format_map(_SECTIONS)
 
     @functools.wraps(function)
@@ -104,4 +178,5 @@ def analysis(function: Callable[Keywords, Returned]) -> Callable[Keywords, Retur
             raise UsageError(unknown("option", name, known) + hint)
         return function(*arguments, **keywords)
 
+    checked.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
     return checked

@@ -1,14 +1,14 @@
 """The relevant sample at one x, for use in any other tool."""
 
-from typing import Any
+from typing import Any, Unpack
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from relframe.analyses import keywords as kw
-from relframe.analyses.study import open_study
-from relframe.core.contract.registry import Registry
-from relframe.core.converter import recipes
+from relframe.procedures.reading import understood
+from relframe.procedures.study import open_study
 
 
 @kw.analysis
@@ -16,33 +16,7 @@ def laser(
     data: Any = None,
     *,
     at: Any = None,
-    z: kw.Column = None,
-    p: kw.Column = None,
-    sign: kw.Column = None,
-    t: kw.Column = None,
-    df: kw.Column = None,
-    effect: kw.Column = None,
-    se: kw.Column = None,
-    neglog10p: kw.Column = None,
-    chisq: kw.Column = None,
-    ratio: kw.Column = None,
-    lower: kw.Column = None,
-    upper: kw.Column = None,
-    ci_level: float = 0.95,
-    x: Any = None,
-    categorical: kw.Names = None,
-    recipe: recipes.RecipeName | None = None,
-    learner: Any = None,
-    relevance: recipes.RelevanceName | None = None,
-    center: recipes.Center | None = None,
-    null: kw.NullLike = None,
-    sampling: recipes.Sampling | None = None,
-    exact: bool = False,
-    set: kw.Assignments = None,
-    plugin: Any = None,
-    registry: Registry | None = None,
-    jobs: int | None = None,
-    rng: kw.Seed = None,
+    **keywords: Unpack[kw.LaserKeywords],
 ) -> pd.DataFrame:
     """Make LASER(x): the sample that a study would have if all its cases were at this x.
 
@@ -70,6 +44,10 @@ def laser(
     >>> round(loud["z"].std())
     4
     """
-    with open_study(dict(locals())) as study:
+    request = attrs.evolve(kw.request_of(keywords), at_one_x=True)
+    with (
+        understood(data, request, kw.options_from(keywords)) as table,
+        open_study(table, table.settings()) as study,
+    ):
         study.check()
         return pd.DataFrame({"z": np.asarray(study.fitted.laser(at, drawn=True))})

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from relframe.core.contract.errors import UsageError, unknown
-from relframe.core.converter.selection import Rule, plain_pvalues
+from relframe.core.selection import Rule, plain_pvalues
 from relframe.numerics import Array
 
 

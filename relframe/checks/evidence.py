@@ -8,15 +8,13 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from relframe.core.converter.fitting import Partitions
-from relframe.core.converter.model import Model
-from relframe.core.relevance.cases import Cases
+from relframe.core.cases import Cases
+from relframe.core.converter import Converter
+from relframe.execution.digest import Digest
+from relframe.execution.scorer import Scorer
 from relframe.inputs.notes import Note
 from relframe.inputs.statistics import Statistic
 from relframe.numerics import Array
-from relframe.scoring.contest import Contest
-from relframe.scoring.digest import Digest
-from relframe.scoring.scorer import Scorer
 
 Gravity = Literal["refusal", "warning", "doubt", "fact"]
 
@@ -25,12 +23,14 @@ Gravity = Literal["refusal", "warning", "doubt", "fact"]
 class Finding:
     """A refusal ends the run and a warning is always given. Only the first doubt is.
 
-    A fact needs no action, and goes into the summary.
+    A fact needs no action, and goes into the summary. Without a `text`, the wording of its `code`
+    is filled in with the `facts`.
     """
 
     gravity: Gravity
     code: str
     facts: Mapping[str, Any] = attrs.Factory(dict)
+    text: str | None = None
 
 
 @attrs.frozen(eq=False)
@@ -47,30 +47,29 @@ class Selected:
 
 @attrs.frozen(eq=False, slots=False)
 class Evidence:
-    """One analysis. It has a `digest` if it answers for every row, and a `tester` if it selects.
+    """One analysis. It has a `digest` if it answers for every row.
 
-    With `only_describes`, a covariate that does nothing is an answer and no surprise. Under a
-    guarantee it has a `contest` instead of a tester, and `model` only holds the real cases.
+    If it `tests` cases, it has a `tester`, except under a guarantee. With `only_describes`, a
+    covariate that does nothing is an answer, and needs no warning.
     """
 
-    model: Model
+    converter: Converter
     statistic: Statistic
     rows: int
     notes: Counter[Note]
     digest: Digest | None
     tester: Scorer | None
     only_describes: bool
-    partitions: Partitions
-    contest: Contest | None
+    tests: bool
     states_null: bool
 
     @functools.cached_property
     def selected(self) -> Selected | None:
         if not (self.tester and self.digest):
             return None
-        columns = self.tester.score_fitted(self.model).columns
+        columns = self.tester.score_fitted(self.converter).columns
         known = ~np.isnan(columns["null_sd"])
-        cases = self.model.cases.take(known)
+        cases = self.converter.cases.take(known)
         means, sds = columns["null_mean"][known], columns["null_sd"][known]
         scores = self.tester.standardize(cases.z, means, sds)
         return Selected(self.digest, cases, means, sds, scores, columns["p_relevant"][known])
@@ -78,7 +77,7 @@ class Evidence:
     @property
     def by_estimated_null(self) -> Selected | None:
         """The list, if it rests on a null that was estimated."""
-        return self.selected if self.selected and self.model.question != "theoretical" else None
+        return self.selected if self.selected and self.converter.question != "theoretical" else None
 
     def count(self, code: str) -> int:
         """The rows with a note of this code."""

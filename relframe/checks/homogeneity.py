@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from relframe.core.relevance.cases import Cases
-from relframe.core.relevance.covariates import Design, Ordered
-from relframe.core.relevance.ranks import RankPolynomials
-from relframe.core.relevance.regression import Regression
+from relframe.core.cases import Cases
+from relframe.core.covariates import Design, Ordered
+from relframe.core.ranks import RankPolynomials
+from relframe.models.curves import Regression
 from relframe.numerics import Array, fences
 
 ASPECTS = ("centre", "spread", "skew", "tails")

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from relframe.core.converter.recipes import CHOICES, DEFAULT_RECIPE
+from relframe.core.recipes import CHOICES, DEFAULT_RECIPE
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -1,5 +1,5 @@
-"""The idea, and nothing else: any global engine + LASER(x) = an engine tailored to x.
+"""The idea alone: any global engine + LASER(x) = an engine tailored to x.
 
-Read `contract.protocols` for what an engine is, `relevance.base` for what a LASER is, and
-`converter.model` for how one is fed to the other.
+`contract.protocols` says what an engine is, `relevance` what a LASER is, and `converter` how one is
+fed to the other. The models of relevance are in `relframe.models`.
 """

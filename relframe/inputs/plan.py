@@ -15,7 +15,7 @@ from relframe.inputs.choosing import agrees, best_form, one_layout, own_p_values
 from relframe.inputs.columns import Columns, match_column
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.guessing import identifiers
-from relframe.inputs.layouts import recognize
+from relframe.inputs.layouts import own_p, recognize
 from relframe.inputs.repeats import Repeats, find_repeats, is_grouping
 from relframe.inputs.sources import Source
 from relframe.inputs.statistics import ROLES, Statistic, as_flags, statistic_of
@@ -26,22 +26,25 @@ from relframe.inputs.vocabulary import means
 class Request:
     """What the user said of the table, and what the analysis can do.
 
-    `roles` has the columns of the statistic, and `open_options` those that a layout may set.
-    An analysis `at_one_x` can use only a standard error that the user can give there.
+    `roles` has the columns of the statistic. Until `with_arrays`, any column may be an array. An
+    analysis `at_one_x` can use only a standard error that the user can give there. One that
+    `takes_options` leaves any of engine and null that are `open_options` to a layout.
     """
 
     roles: Mapping[str, Any]
-    x: Sequence[Any] | None
-    categorical: Sequence[str]
-    id: Any
-    by: Any
-    decoys: Sequence[Any]
-    control: Any
-    alternative: str
-    open_options: Sequence[str]
-    to_estimate: bool
-    at_one_x: bool
-    can_split: bool
+    x: Any = None
+    categorical: Sequence[str] = ()
+    id: Any = None
+    by: Any = None
+    decoys: Any = None
+    control: Any = None
+    alternative: str = "two-sided"
+    to_estimate: bool = False
+    selects: bool = False
+    at_one_x: bool = False
+    can_split: bool = False
+    takes_options: bool = False
+    open_options: Sequence[str] = ()
 
 
 @attrs.frozen(kw_only=True)
@@ -65,10 +68,18 @@ class Plan:
     control: str | None = None
 
     @property
-    def rival_names(self) -> list[str]:
+    def decoy_names(self) -> list[str]:
         """The columns that hold decoys, or that mark controls."""
         decoys = [each.columns[each.main_role] for each in self.decoys]
         return [*decoys, *filter(None, [self.control])]
+
+    @property
+    def own_test(self) -> str | None:
+        """What the p-values in use come from, if that is not a test that an effect is 0."""
+        layout = self.layout
+        if not (layout and "null" in layout.options):
+            return None
+        return layout.test if {*own_p(layout).values()} & {*self.statistic.sources} else None
 
     @property
     def recognized(self) -> str | None:
@@ -103,27 +114,27 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
         sharing = (each for each in layouts if _shares_a_column(each, roles))
         layout = next(sharing, layouts[0] if len(layouts) == 1 else None)
     statistic_of(roles, "two-sided", False)  # a wrong form gets its own message first
-    own_p = own_p_values(layouts, table, roles.values(), {*x, *labels})
-    if _is_a_ratio(roles, own_p, table):
+    stated = own_p_values(layouts, table, roles.values(), {*x, *labels})
+    if _is_a_ratio(roles, stated, table):
         caveats.append(f"{roles['effect']} is a ratio, so its logarithm is used, as with --ratio.")
         roles = as_ratio(roles)
     has_units = request.to_estimate and not (
         request.at_one_x and not roles.keys() & {"se", "lower"}
     )
-    if has_units and without_tail(roles) and (is_chosen or agrees(roles, own_p, table)):
+    if has_units and without_tail(roles) and (is_chosen or agrees(roles, stated, table)):
         roles = with_df_for_p(roles, table)
     statistic = statistic_of(roles, options.get("alternative", request.alternative), has_units)
     if (name := statistic.names[0]) in x:
         raise UsageError(f"{name} is the statistic, so it cannot also be a covariate.")
     plan = Plan(
         request=request, statistic=statistic, x=x, labels=labels, layout=layout,
-        is_chosen=is_chosen, options=options, caveats=caveats, own_p=own_p,
+        is_chosen=is_chosen, options=options, caveats=caveats, own_p=stated,
         plugins=[attrs.evolve(each, plugin=None) for each in plugins],
     )  # fmt: skip
-    return _with_groups(_with_rivals(plan, names), source)
+    return _with_groups(_with_decoys(plan, names), source)
 
 
-def _with_rivals(plan: Plan, names: Sequence[str]) -> Plan:
+def _with_decoys(plan: Plan, names: Sequence[str]) -> Plan:
     """A decoy stands in for the statistic's main column, and shares the others."""
     request, statistic = plan.request, plan.statistic
     decoys = [match_column(name, names) for name in request.decoys]
@@ -134,14 +145,14 @@ def _with_rivals(plan: Plan, names: Sequence[str]) -> Plan:
             raise UsageError(f"{name} already has a part, so it cannot hold decoys or controls.")
         used.append(name)
     forms = [{**statistic.columns, statistic.main_role: name} for name in decoys]
-    rivals = [attrs.evolve(statistic, columns=columns) for columns in forms]
-    return attrs.evolve(plan, decoys=rivals, control=control)
+    decoy_columns = [attrs.evolve(statistic, columns=columns) for columns in forms]
+    return attrs.evolve(plan, decoys=decoy_columns, control=control)
 
 
 def _with_groups(plan: Plan, source: Source) -> Plan:
     """Name the cases, and find any column that tells contrasts apart."""
     request, layout, table = plan.request, plan.layout, source.columns
-    used, covariates = {*plan.statistic.sources, *plan.rival_names}, {*plan.x, *plan.labels}
+    used, covariates = {*plan.statistic.sources, *plan.decoy_names}, {*plan.x, *plan.labels}
     by = None if request.by is None else match_column(request.by, source.names)
     guesses = [*(layout.id if layout else ())]
     if pd.api.types.is_numeric_dtype(source.sample.index):
@@ -190,15 +201,15 @@ def _shares_a_column(layout: Layout, roles: Mapping[str, Any]) -> bool:
     return any(main in form.values() for form in (*layout.statistics, *layout.effects))
 
 
-def _is_a_ratio(roles: Mapping[str, Any], own_p: Sequence[Statistic], table: Columns) -> bool:
+def _is_a_ratio(roles: Mapping[str, Any], stated: Sequence[Statistic], table: Columns) -> bool:
     """Whether a positive effect proves to be a ratio, by the p-values or by its interval."""
     if "effect" not in roles or not roles.keys() & {"se", "lower"}:
         return False
     effect = as_numbers(table[roles["effect"]])
     if np.any(effect < 0) or not (np.any(effect < 1) and np.any(effect > 1)):
         return False
-    if own_p:
-        return agrees(as_ratio(roles), own_p, table) and not agrees(roles, own_p, table)
+    if stated:
+        return agrees(as_ratio(roles), stated, table) and not agrees(roles, stated, table)
     if "lower" not in roles:
         return False
     lower, upper = (as_numbers(table[roles[end]]) for end in ("lower", "upper"))

@@ -6,14 +6,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from relframe.core.relevance.cases import Cases
+from relframe.core.cases import Cases
 from relframe.inputs.cells import Cells
 from relframe.inputs.columns import by_address
 from relframe.inputs.covariates import Kind, Kinds, as_numbers
+from relframe.inputs.decoys import read_decoys
 from relframe.inputs.layouts import own_p
 from relframe.inputs.notes import Note, Notes, unreadable
 from relframe.inputs.plan import Plan
-from relframe.inputs.rivals import read_rivals
 from relframe.inputs.statistics import Effect, Statistic
 from relframe.numerics import Array
 
@@ -51,7 +51,7 @@ class Reader:
         """Every column that the analysis reads."""
         plan, layout = self.plan, self.plan.layout
         flags = [*own_p(layout).values(), *layout.rows] if layout and plan.is_chosen else []
-        scores = [*self.statistic.sources, *plan.rival_names]
+        scores = [*self.statistic.sources, *plan.decoy_names]
         return list(dict.fromkeys([*plan.x, *plan.labels, *scores, *flags]))
 
     def noise(self, point: pd.DataFrame) -> Array | None:
@@ -75,7 +75,7 @@ class Reader:
         for name, column in covariates.items():
             expected = self.kinds.by_name[name].name
             cells.flawed.update(unreadable(name, frame[name], column.isna().to_numpy(), expected))
-        rivals = read_rivals(frame, self.plan, cells)
+        decoy_columns = read_decoys(frame, self.plan, cells)
         usable, notes = np.ones(len(frame), dtype=bool), {}
         for note, rows in (skipped | cells.flawed).items():
             if (rows := rows & usable).any():
@@ -83,7 +83,7 @@ class Reader:
             usable &= ~rows
         notes |= {note: rows & usable for note, rows in cells.odd.items() if (rows & usable).any()}
         weights = np.broadcast_to(1.0, len(frame))
-        cases = Cases(covariates, z, weights, noise, statistic.unsigned, *rivals, df)
+        cases = Cases(covariates, z, weights, noise, statistic.unsigned, *decoy_columns, df)
         return Reading(cases if usable.all() else cases.take(usable), usable, notes)
 
     def _skipped(self, frame: pd.DataFrame, cells: Cells) -> Notes:

@@ -46,6 +46,10 @@ class Source:
         """The sample, with a column that is mostly numbers as floats."""
         return Columns({name: name for name in self.names}, functools.cache(self._numbers_if_any))
 
+    def examples(self, column: Any) -> pd.Series:
+        """Enough of its values to tell what a column holds."""
+        return column
+
     def rows_with(
         self, key: str | None, values: Collection[Any], names: Sequence[str]
     ) -> pd.DataFrame:

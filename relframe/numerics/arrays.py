@@ -53,7 +53,7 @@ def bin_means(values: Array, weights: Array, width: float) -> tuple[Array, Array
 def bin_means_within(
     values: Array, weights: Array, width: float, reach: float
 ) -> tuple[Array, Array]:
-    """`bin_means` for values in any order, which are first pulled in to ± `reach`."""
+    """`bin_means` for values in any order, which are first clipped to ± `reach`."""
     values = values.clip(-reach, reach)
     bins = np.floor(values / width).astype(np.intp)
     bins -= bins.min()

@@ -1,7 +1,7 @@
 """The two-groups model with a null that may be flat-topped, skewed and heavy-tailed.
 
 Correlated cases share hidden factors, and what those add to each score is far from normal. The
-null here is an even mixture of two humps, each a t distribution skewed as by Jones and Pewsey
+null here is an even mixture of two components, each a t distribution skewed as by Jones and Pewsey
 (2009). The effects are normal, as in `two_groups`.
 """
 
@@ -17,20 +17,20 @@ from relframe.numerics.mixing import mixing_weights
 from relframe.numerics.shapes import KNOTS, Shape
 from relframe.numerics.two_groups import effect_grid, far_bands, signal_penalty
 
-_MOST_FLATNESS = 0.85**2  # beyond this the humps part, and either could be the null
+_MOST_FLATNESS = 0.85**2  # beyond this the components part, and either could be the null
 _MOST_SKEW = 0.6  # about that of an exponential's cube root
 _LEAST_TAIL = 1e-3  # as good as normal, and keeps the t density's formula valid
 _BIN_WIDTH = 0.08  # in null sds; a shape is smooth at this scale
 _STEP = 1e-5  # for derivatives by differences
-_NODES = np.linspace(-5, 5, 81)  # for moments, in asinh of a hump's own t variable
+_NODES = np.linspace(-5, 5, 81)  # for moments, in asinh of a component's own t variable
 
 
 @attrs.frozen(slots=False)
 class Family:
     """A density with mean 0 and sd 1.
 
-    The squared share of its variance that lies between the humps is `flatness`, and `tail` is one
-    over the degrees of freedom.
+    The squared share of its variance that lies between the components is `flatness`, and `tail` is
+    one over the degrees of freedom.
     """
 
     flatness: float = 0.0
@@ -38,14 +38,14 @@ class Family:
     tail: float = _LEAST_TAIL
 
     def logpdf(self, values: Array) -> Array:
-        points, slope = self._in_each_hump(values)
+        points, slope = self._in_each_component(values)
         angles = np.arcsinh(points) - self.skew
-        stretch = np.cosh(angles) / np.hypot(1, points) * slope / 2
-        logpdf: Array = np.logaddexp(*(self._log_t(np.sinh(angles)) + np.log(stretch)))
+        jacobian = np.cosh(angles) / np.hypot(1, points) * slope / 2
+        logpdf: Array = np.logaddexp(*(self._log_t(np.sinh(angles)) + np.log(jacobian)))
         return logpdf
 
     def shape(self) -> Shape:
-        t = np.sinh(np.arcsinh(self._in_each_hump(KNOTS)[0]) - self.skew)
+        t = np.sinh(np.arcsinh(self._in_each_component(KNOTS)[0]) - self.skew)
         far = special.stdtr(1 / self.tail, -np.abs(t))
         with np.errstate(divide="ignore"):
             below, above = (np.log(np.where(s < 0, far, 1 - far).mean(axis=0)) for s in (t, -t))
@@ -60,13 +60,13 @@ class Family:
 
     @functools.cached_property
     def _moments(self) -> tuple[float, float]:
-        """The mean and sd of one hump, before it is standardised."""
+        """The mean and sd of one component, before it is standardised."""
         mass = np.exp(self._log_t(np.sinh(_NODES))) * np.cosh(_NODES)
         points = np.sinh(_NODES + self.skew)
         mean = mass @ points / mass.sum()
         return mean, math.sqrt(mass @ np.square(points - mean) / mass.sum())
 
-    def _in_each_hump(self, values: Array) -> tuple[Array, float]:
+    def _in_each_component(self, values: Array) -> tuple[Array, float]:
         between, (mean, sd) = math.sqrt(self.flatness), self._moments
         slope = sd / math.sqrt(1 - between)
         return mean + slope * (values + math.sqrt(between) * np.array([[1], [-1]])), slope

@@ -18,7 +18,10 @@ _WEAK_PENALTY = 2.0  # over √N, in log-likelihood: about two standard errors o
 _BIN_WIDTH = 0.05  # in null sds; finer bins change no answer
 _EFFECT_SPACING = 0.5  # normals this close blend into any smooth density
 _FAR_EDGES = np.geomspace(5, 51, 11)  # in rough sds, which are clipped at 50
-_MOST_SHIFT, _MOST_LOG_STRETCH = 0.7, 0.4  # from a start, beyond which the null would change humps
+_MOST_SHIFT, _MAX_LOG_SCALE = (
+    0.7,
+    0.4,
+)  # from a start, beyond which the null would move to another mode
 
 
 @attrs.frozen(eq=False)
@@ -31,7 +34,7 @@ class TwoGroups:
     shares: Array
 
     def lfdr(self, z: Array) -> Array:
-        """The chance that a case with this score is null."""
+        """The probability that a case with this score is null."""
         scores = np.clip((z - self.mean) / self.sd, -7 * FAR, 7 * FAR)  # exp stays finite
         odds = np.zeros(scores.shape)
         for effect, share in zip(self.effects[1:], self.shares[1:], strict=True):
@@ -142,9 +145,9 @@ def estimate_null(
         mixing, _ = mixing_weights(likelihood, share, tolerance=1e-6, start=mixing)
         density = likelihood @ mixing
         moving = mixing[: len(effects)]
-        pull = (normals * residual) @ moving / density
-        stretch = pull * standard - normals @ moving / density
-        gradient = [share @ pull * math.exp(-log_sd), share @ stretch]
+        location_score = (normals * residual) @ moving / density
+        scale_score = location_score * standard - normals @ moving / density
+        gradient = [share @ location_score * math.exp(-log_sd), share @ scale_score]
         return -float(share @ np.log(density)), -np.array(gradient)
 
     starts = [(0.0, 0.0)] if start else [(0.0, 0.0), _densest_part(scores, share, symmetric)]
@@ -156,7 +159,7 @@ def estimate_null(
             method="L-BFGS-B",
             bounds=[
                 (0, 0) if symmetric else (shift - _MOST_SHIFT, shift + _MOST_SHIFT),
-                (log_sd - _MOST_LOG_STRETCH, log_sd + _MOST_LOG_STRETCH),
+                (log_sd - _MAX_LOG_SCALE, log_sd + _MAX_LOG_SCALE),
             ],
             options={"gtol": 1e-4, "ftol": 1e-10},
         )

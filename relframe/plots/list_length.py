@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from relframe.core.converter.selection import Rule
+from relframe.core.selection import Rule
 from relframe.numerics import Array
 from relframe.plots.style import CUSTOMIZED, GLOBAL, finish, label_decades, restyled
 from relframe.plots.tables import Shown

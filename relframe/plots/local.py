@@ -14,7 +14,7 @@ from relframe.numerics import Array
 from relframe.plots import style
 from relframe.plots.style import CUSTOMIZED, GLOBAL, along, finish, restyled
 from relframe.plots.tables import Shown
-from relframe.scoring.conditional import density
+from relframe.procedures.conditional import density
 
 _STYLES = {"global": GLOBAL, "customized": CUSTOMIZED}
 _BAND: dict[str, Any] = {"color": style.VERMILION, "alpha": 0.25, "linewidth": 0}

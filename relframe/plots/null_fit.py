@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from relframe.core.contract.null import Null
-from relframe.core.converter.selection import dps
+from relframe.core.selection import dps
 from relframe.numerics import Array
 from relframe.plots import style
 from relframe.plots.style import CUSTOMIZED, GLOBAL, finish, restyled

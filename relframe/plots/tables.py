@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from relframe.core.contract.errors import UsageError, unknown
-from relframe.core.converter.selection import dps
+from relframe.core.selection import dps
 from relframe.numerics import Array
 from relframe.plots.style import (
     BLUE,

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from relframe.core.contract.sample import Sample
 from relframe.plots import local
+from relframe.procedures.conditional import Conditional
 from relframe.results.formats import at_point
-from relframe.scoring.conditional import Conditional
 
 
 @attrs.frozen(eq=False)
@@ -23,8 +23,8 @@ class PointPictures:
 
     @property
     def scores(self) -> Sample:
-        cases = self.fitted.model.cases
-        return Sample(*cases.pooled(cases.z), size=self.fitted.model.size)
+        cases = self.fitted.converter.cases
+        return Sample(*cases.pooled(cases.z), size=self.fitted.converter.size)
 
     def relevance(self, ax: Axes, at: Any = None, bootstrap: int = 20) -> None:
         """How much more or less common each rank is at this x than overall."""

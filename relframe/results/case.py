@@ -8,11 +8,11 @@ import attrs
 import pandas as pd
 
 from relframe.core.contract.posterior import Posterior
-from relframe.core.converter.local import LocalFit
 from relframe.numerics import Array
-from relframe.results.base import Picture, Result
+from relframe.procedures.local_fit import LocalFit
+from relframe.results.base import Result
 from relframe.results.estimates import describe_interval
-from relframe.results.formats import at_point
+from relframe.results.formats import Picture, at_point
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -39,7 +39,7 @@ class Case(Result):
     _title = "Case"
 
     def _verdict(self, may_refit: bool = False) -> list[str]:
-        unit = "effect" if self._fitted.model.relevance.null_is_given else "z"
+        unit = "effect" if self._fitted.converter.relevance.null_is_given else "z"
         score = f"{unit} = {self.options['value']:g}"
         lp = ", ".join(f"{each:.3f}" for each in self.lp.round(3) + 0.0)
         relevance = f"has LP coefficients {lp}" if self.lp.round(3).any() else "is flat"
@@ -78,6 +78,6 @@ class Case(Result):
             priors = {name: fit.prior for name, fit in self._fits.items()}
             pictures["posterior"] = partial(local.posterior, self._posteriors, value, level, where)
             pictures["prior"] = partial(local.prior, priors, where)
-        if not self._fitted.model.is_global:
+        if not self._fitted.converter.is_global:
             pictures["relevance"] = here.relevance
         return pictures | {"laser": here.laser}

@@ -6,8 +6,9 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from relframe.results.base import Picture, Result
+from relframe.results.base import Result
 from relframe.results.discoveries import Discoveries
+from relframe.results.formats import Picture
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import probability, whole_number
 from relframe.numerics import Array
-from relframe.results.base import Picture, TableResult
-from relframe.scoring import conditional
+from relframe.procedures import conditional
+from relframe.results.formats import Picture
+from relframe.results.table import TableResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,11 +68,11 @@ class Diagnosis(TableResult):
         return self._fitted.along(covariate or self._main_covariate())
 
     def _main_covariate(self) -> str:
-        names = self._fitted.model.flattened.covariates.names
+        names = self._fitted.converter.flattened.covariates.names
         mains = self.findings[self.findings["covariate"].isin(names)]
         return str(mains.loc[mains["correlation"].idxmax(), "covariate"])
 
-    def _verdict(self, may_refit: bool = False) -> list[str]:
+    def _findings(self, may_refit: bool) -> list[str]:
         p = "p < 1e-300" if self.p_value < 1e-300 else f"p = {self.p_value:.2g}"
         if self.homogeneous:
             lines = [
@@ -102,19 +103,19 @@ class Diagnosis(TableResult):
             for name, each in phrases.groupby(found["covariate"], sort=False)
         ]
 
-    def _highlights(self) -> tuple[str, pd.DataFrame]:
+    def _top_cases(self) -> tuple[str, pd.DataFrame]:
         if self._relevance_at is not None:
             rows = np.linspace(0, len(self._relevance_at) - 1, 10).astype(int)
             return "The relevance function at that x", self._relevance_at.iloc[rows]
         ranked = self.findings.sort_values(["p_value", "correlation"], ascending=[True, False])
         return "Which covariate moves what", ranked.head(20)
 
-    def _facts(self) -> dict[str, Any]:
+    def _values(self) -> dict[str, Any]:
         facts = {name: getattr(self, name) for name in ("p_value", "homogeneous", "findings")}
         along = {name: self.along(name) for name in [self._main_covariate()]}
         return facts | {"along": along, "relevance": self._relevance_at}
 
-    def _pictures(self) -> dict[str, Picture]:
+    def _own_pictures(self) -> dict[str, Picture]:
         from relframe.plots import local
         from relframe.results.at_point import PointPictures
 

@@ -1,8 +1,10 @@
 """What `discover` returns."""
 
-from collections.abc import Callable
+import functools
+import operator
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -10,10 +12,13 @@ import pandas as pd
 
 from relframe.core.contract.errors import counted
 from relframe.core.contract.options import name_of
-from relframe.results.base import Picture, TableResult
-from relframe.results.formats import span
+from relframe.execution.digest import Digest
+from relframe.execution.opening import table_of
+from relframe.execution.parallel import parallel_map
+from relframe.procedures.selection import TEST_COLUMNS, Baseline, Selection
+from relframe.results.formats import Picture, span
 from relframe.results.pictures import pictures_of_discoveries
-from relframe.scoring.standing_out import TEST_COLUMNS
+from relframe.results.table import TableResult
 
 _ESTIMATED = ("relevant", "global")
 _RULES = {
@@ -23,13 +28,6 @@ _RULES = {
     "bh": "Benjamini–Hochberg (BH) on the engine's p-values",
     "lfdr_cutoff": "a fixed cut-off on the engine's lfdr",
     "competition": "a competition with decoys",
-}
-_QUESTIONS = {
-    "relevant": "does each case stand out among its peers, the cases with similar covariates?",
-    "global": "does each case stand out among all the cases?",
-    "theoretical": "is each case's effect non-zero, with {null} as the null?",
-    "decoys": "does each case's score beat its own decoys?",
-    "controls": "does each case stand out from the controls?",
 }
 
 
@@ -61,72 +59,75 @@ class Discoveries(TableResult):
     plain_bh: int
     question: str
     guarantee: dict[str, Any] | None
-    _recount: Callable[[], int | None]
+    rule: str
+    _terms: tuple[str, ...]
+    _baseline: Baseline
+    _recount: Callable[[], int | None] | None
 
     _title = "Discoveries"
 
-    @property
-    def rule(self) -> str:
-        if self.guarantee or self.options["lfdr_cutoff"]:
-            return "competition" if self.guarantee else "lfdr_cutoff"
-        if self.question == "threshold":
-            return "lfdr"
-        offers = self._fitted.model.offers
-        return next((name for name in ("select", "adjust", "lfdr") if name in offers), "bh")
-
     @cached_property
     def survive_heavy_tails(self) -> int | None:
-        if not self._assumes_normal_tails():
+        if not (self.question in _ESTIMATED and self.options["tails"] == "normal"):
             return None
-        count = self.discoveries and self._recount()
+        count = self.discoveries and (self._recount() if self._recount else None)
         return count and min(count, self.discoveries)
 
     @cached_property
     def with_estimated_null(self) -> int | None:
-        return self._recount() if self.question == "theoretical" else None
+        return self._recount() if self._recount and self.question == "theoretical" else None
 
-    def _assumes_normal_tails(self) -> bool:
-        return self.question in _ESTIMATED and self.options["tails"] == "normal"
-
-    def _will_recount(self) -> bool:
-        return self.question == "theoretical" or (
-            self._assumes_normal_tails() and self.discoveries > 0
-        )
-
-    def _verdict(self, may_refit: bool = False) -> list[str]:
-        cutoff, alternative = self.options["lfdr_cutoff"], self.options["alternative"]
-        rule = f"an lfdr of at most {cutoff:g}" if cutoff else f"α = {self.options['alpha']:g}"
+    def _findings(self, may_refit: bool) -> list[str]:
+        alternative = self.options["alternative"]
         side = "" if alternative == "two-sided" else f", one-sided ({alternative})"
-        found = counted(self.discoveries, "discovery")
         return [
-            f"{found} among {counted(self.n, 'case')} at {rule}{side}.",
-            *self._terms(),
+            f"{self._headline(counted(self.n, 'case')).rstrip('.')} at {self._level()}{side}.",
+            *self._terms,
             *(self._alternatives() if may_refit else ()),
-            f"Plain BH under N(0, 1) selects {self.plain_bh:,}.{self._difference()}",
+            f"{self._baseline.name} selects {self.plain_bh:,}.{self._difference()}",
             *self._method(),
         ]
 
-    def _terms(self) -> list[str]:
-        """The question, and the assumption that the data cannot check."""
-        null, own = self._known_null(), self._own_question()
-        lines = [f"Question: {own or _QUESTIONS[self.question].format(null=null)}"]
-        if self.guarantee:
-            condition = self.guarantee["condition"]
-            lines.append(f"Guarantee: the FDR is at most α, whatever the model, if {condition}.")
-        if self.question == "theoretical" and not own:
-            lines.append(
-                f"The list rests on {null} being the true null. If that is wider, as hidden "
-                "batches and correlated cases make it, far more are false than α."
-            )
-        return lines
+    def _level(self) -> str:
+        cutoff = self.options["lfdr_cutoff"]
+        return f"an lfdr of at most {cutoff:g}" if cutoff else f"α = {self.options['alpha']:g}"
 
-    def _known_null(self) -> str:
-        given = self.options.get("given_null")
-        return "the given distribution" if given else "N(0, 1)"
+    def _headline(self, cases: str, is_of_groups: bool = False) -> str:
+        each = f", each at {self._level()}" * is_of_groups
+        return f"{counted(self.discoveries, 'discovery')} among {cases}{each}."
+
+    def _line(self, may_refit: bool) -> str:
+        """What is said of this result as one of several groups."""
+        bh = f"{self._baseline.name} selects {self.plain_bh:,}."
+        others = self._alternatives() if may_refit else []
+        return " ".join([self._headline(counted(self.n, "case")), bh, *others])
+
+    def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
+        recounts = _Recounts({label: each._recount for label, each in parts.items()}, jobs)
+        guarantees = [each.guarantee for each in parts.values() if each.guarantee]
+        total = attrs.evolve(
+            self,
+            discoveries=sum(each.discoveries for each in parts.values()),
+            plain_bh=sum(each.plain_bh for each in parts.values()),
+            guarantee=min(guarantees, key=lambda each: each["shortest_list"], default=None),
+        )
+        parts = {
+            label: attrs.evolve(each, recount=functools.partial(recounts.of, label))
+            for label, each in parts.items()
+        }
+        return attrs.evolve(total, recount=functools.partial(_total_recount, parts)), parts
+
+    def _recounted(self, frame: Any, digest: Digest) -> Self:
+        rows = table_of(frame, self._decision.reader)
+        bh = rows.count_bh(self.options["alpha"], self._baseline.pvalues)
+        return attrs.evolve(self, discoveries=digest.discoveries, plain_bh=bh, recount=None)
 
     def _alternatives(self) -> list[str]:
-        """What the list would be without that assumption."""
-        if not self._own_question() and (count := self.with_estimated_null) is not None:
+        """What the list would be without the assumption that it rests on."""
+        if (
+            not self._fitted.reader.plan.own_test
+            and (count := self.with_estimated_null) is not None
+        ):
             return [f"With a null estimated from the scores: {count:,}."]
         left = self.survive_heavy_tails
         if left is None or left > self.discoveries / 2 or self.discoveries < 5:
@@ -137,12 +138,13 @@ class Discoveries(TableResult):
         ]
 
     def _engine(self) -> str:
-        model, names = self._fitted.model, self.options["x"]
+        converter, names = self._fitted.converter, self.options["x"]
         method = super()._engine()
-        if model.settings.is_plain and names:
+        if converter.settings.is_plain and names:
             method = (
-                f"Method: engine {name_of(model.engine)}, plain: under a known null its p-values "
-                f"owe nothing to {', '.join(names)}. With --guarantee it gains from covariates."
+                f"Method: engine {name_of(converter.engine)}, plain: under a known null its "
+                f"p-values owe nothing to {', '.join(names)}. With --guarantee it gains from "
+                "covariates."
             )
         return f"{method} Selected by {_RULES[self.rule]}."
 
@@ -170,14 +172,14 @@ class Discoveries(TableResult):
             "Only if you can rule those out, --null theoretical asks which effects are non-zero."
         )
 
-    def _highlights(self) -> tuple[str, pd.DataFrame]:
+    def _top_cases(self) -> tuple[str, pd.DataFrame]:
         top = self._top(TEST_COLUMNS)
         top = top.round({"dps": 6})  # anything less is rounding error
         if not self.discoveries:
             return "Nothing stands out. The nearest cases, by p-value", top
         return f"Top cases by {'DPS' if 'dps' in top else 'p-value'}", top
 
-    def _facts(self) -> dict[str, Any]:
+    def _values(self) -> dict[str, Any]:
         names = (
             "discoveries",
             "plain_bh",
@@ -190,5 +192,45 @@ class Discoveries(TableResult):
         facts = {name: getattr(self, name) for name in names}
         return facts | {"alpha": self.options["alpha"], "top": self._highlights()[1]}
 
-    def _pictures(self) -> dict[str, Picture]:
+    def _own_pictures(self) -> dict[str, Picture]:
         return pictures_of_discoveries(self)
+
+
+def discoveries_of(selection: Selection) -> Discoveries:
+    return Discoveries(
+        **selection.record,
+        discoveries=selection.record["digest"].discoveries,
+        plain_bh=selection.plain_bh,
+        question=selection.question,
+        guarantee=selection.guarantee,
+        rule=selection.rule,
+        terms=selection.terms,
+        baseline=selection.baseline,
+        recount=selection.recount,
+    )
+
+
+@attrs.frozen(eq=False, slots=False)
+class _Recounts:
+    """A summary needs every group's refit, so the first that is asked for starts them all."""
+
+    by_label: Mapping[str, Callable[[], int | None] | None]
+    jobs: int
+
+    @cached_property
+    def _counts(self) -> dict[str, int | None]:
+        due = {label: recount for label, recount in self.by_label.items() if recount}
+        counts = parallel_map(operator.call, list(due.values()), self.jobs, "groups")
+        return dict(zip(due, counts, strict=True))
+
+    def of(self, label: str) -> int | None:
+        return self._counts.get(label)
+
+
+def _total_recount(parts: Mapping[str, Discoveries]) -> int | None:
+    """The total under the other null, if every group has a count there."""
+    counts = [
+        each.with_estimated_null if each.question == "theoretical" else each.survive_heavy_tails
+        for each in parts.values()
+    ]
+    return None if None in counts else sum(filter(None, counts))

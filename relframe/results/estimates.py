@@ -1,17 +1,18 @@
 """What `estimate` returns."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from relframe.core.contract.errors import counted, listing
-from relframe.results.base import Picture, TableResult
-from relframe.results.beyond import describe_threshold
-from relframe.results.formats import span
-from relframe.scoring.questions import POSTERIOR_COLUMNS, RATIO_COLUMNS
+from relframe.procedures.shrinkage.procedure import POSTERIOR_COLUMNS, RATIO_COLUMNS
+from relframe.procedures.threshold import describe_threshold
+from relframe.results.formats import Picture, span
+from relframe.results.table import TableResult
 
 _QUESTIONS = {
     "relevant": "with the prior and the noise of its peers, the cases with similar covariates",
@@ -40,9 +41,9 @@ class Estimates(TableResult):
 
     _title = "Estimates"
 
-    def _verdict(self, may_refit: bool = False) -> list[str]:
-        model, reader = self._fitted.model, self._fitted.reader
-        question = _QUESTIONS["known" if model.relevance.null_is_given else model.question]
+    def _findings(self, may_refit: bool) -> list[str]:
+        converter, reader = self._fitted.converter, self._fitted.reader
+        question = _QUESTIONS["known" if converter.relevance.null_is_given else converter.question]
         shown = self._digest.shown["y"]
         before, after = (
             np.abs(shown[name] - shown["null_mean"]) for name in ("z", "posterior_mean")
@@ -56,14 +57,26 @@ class Estimates(TableResult):
             f"Question: how large is each case's effect, {question}?",
             *self._noise(),
             *[f"As ratios, they are in {listing(RATIO_COLUMNS)}."] * ("posterior_ratio" in shown),
-            *self._terms(),
+            *self._terms,
             describe_interval(self.options),
             *self._method(),
             *([f"The engine reports: {details}."] if details else []),
         ]
 
+    def _headline(self, cases: str, is_of_groups: bool = False) -> str:
+        return f"Effects of {cases}."
+
+    def _line(self, may_refit: bool) -> str:
+        """What is said of this result as one of several groups."""
+        return self._verdict()[0]
+
+    def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
+        details = pd.DataFrame([each.details for each in parts.values()]).max().to_dict()
+        return attrs.evolve(self, details=details), parts
+
+    @property
     def _terms(self) -> list[str]:
-        lines = [_TRUSTS_ERRORS] * self._fitted.model.relevance.null_is_given
+        lines = [_TRUSTS_ERRORS] * self._fitted.converter.relevance.null_is_given
         if (threshold := self.options.get("threshold")) is not None:
             statistic, side = self._fitted.reader.statistic, self.options["alternative"]
             claim = describe_threshold(statistic, threshold, side)
@@ -73,14 +86,14 @@ class Estimates(TableResult):
     def _noise(self) -> list[str]:
         """An estimated noise level also absorbs any effects that are common and modest."""
         sds = np.nanquantile(self._digest.shown["y", "null_sd"], [0, 1])
-        if self._fitted.model.relevance.null_is_given or sds.max() < 1.2:
+        if self._fitted.converter.relevance.null_is_given or sds.max() < 1.2:
             return []
         return [
             f"The noise is estimated to have sd {span(sds)}, so variation of that size counts "
             "as noise. If these are z-scores with N(0, 1) noise, use --null theoretical."
         ]
 
-    def _highlights(self) -> tuple[str, pd.DataFrame]:
+    def _top_cases(self) -> tuple[str, pd.DataFrame]:
         caption, statistic = "Cases farthest from their centre", self._fitted.reader.statistic
         if "posterior_ratio" not in self._digest.shown["y"]:
             return caption, self._top((*POSTERIOR_COLUMNS, "prob_beyond"))
@@ -88,11 +101,11 @@ class Estimates(TableResult):
         top[statistic.label] = np.exp(top[statistic.label])
         return caption, top.rename(columns={statistic.label: statistic.column("ratio")})
 
-    def _facts(self) -> dict[str, Any]:
+    def _values(self) -> dict[str, Any]:
         top = self._highlights()[1]
         return {"level": self.options["level"], "details": self.details, "top": top}
 
-    def _pictures(self) -> dict[str, Picture]:
+    def _own_pictures(self) -> dict[str, Picture]:
         from relframe.plots import tables
 
         return {

@@ -1,13 +1,18 @@
 """Values as JSON holds them, and as people read them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from relframe.numerics import Array
+
+Picture = Callable[..., None]
+"""Takes the axes and any options. Its docstring is its caption."""
+
+TOP_ROWS = 20
 
 
 def jsonable(value: Any) -> Any:

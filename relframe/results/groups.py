@@ -1,46 +1,29 @@
-"""One result for the groups of a table, each of which was analysed by itself."""
+"""How the results of a table's groups, each analysed by itself, are presented together."""
 
-import functools
-import operator
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 import pandas as pd
 
-from relframe.core.contract.errors import DataError, collect_warnings, counted, listing, warn
-from relframe.core.converter.parallel import parallel_map
+from relframe.core.contract.errors import DataError, counted, listing
+from relframe.execution.groups import Groups
+from relframe.execution.opening import groups_of
 from relframe.inputs.covariates import label_of
-from relframe.results.base import TOP_ROWS, Picture, TableResult
-from relframe.results.discoveries import Discoveries
-from relframe.results.estimates import Estimates
-from relframe.results.formats import printable
-from relframe.scoring.groups import Groups
-from relframe.scoring.opening import groups_of
+from relframe.results.formats import TOP_ROWS, Picture, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Found = TypeVar("Found", bound=TableResult)
 Answer = TypeVar("Answer")
-
 _MOST_LISTED, _MOST_DRAWN = 40, 24
 
 
-@attrs.frozen(eq=False)
-class Split:
-    """How the table was split: the rows in each group, and why any group has no answers."""
-
-    by: str
-    sizes: Mapping[str | None, int]
-    reasons: Mapping[str, str]
-
-
-class _ByLabel(dict[str, Found]):
+class ByLabel(dict[str, Answer]):
     """Keyed by the labels' text. A value of the column, such as 0, finds its group too."""
 
-    def __getitem__(self, key: object) -> Found:
+    def __getitem__(self, key: object) -> Answer:
         return super().__getitem__(label_of(key) or "")
 
     def __contains__(self, key: object) -> bool:
@@ -50,219 +33,95 @@ class _ByLabel(dict[str, Found]):
         return super().get(label_of(key) or "", default)
 
 
-class _OfGroups(TableResult):
-    """Each group's own result is in `groups`, and the counts here are their totals."""
+@attrs.frozen(eq=False)
+class Split:
+    """The rows in each group, why any group has no answers, and the `results` of the others."""
 
-    __slots__ = ()
-    _split: Split
+    by: str
+    sizes: Mapping[str | None, int]
+    reasons: Mapping[str, str]
+    results: Mapping[str, Any]
 
-    def apply(self, table: Any) -> Any:
-        groups, tables, reasons = self._in_groups(table, _applied)
-        if unlabelled := groups.sizes.get(None):
-            warn(f"{counted(unlabelled, 'row')} without an answer: {groups.by} is missing.")
-        said = [(label, f"Not analysed. {reason}") for label, reason in reasons.items()]
-        said += [(label, text) for label, (_, texts) in tables.items() for text in texts]
-        for message in by_message(groups.by, said, len(tables) + len(reasons)):
-            warn(message)
-        return groups.merged({label: each for label, (each, _) in tables.items()}, reasons)
+    def describe(self) -> str:
+        answered, failed = len(self.results), len(self.reasons)
+        groups = f"{answered:,} of " * bool(failed) + counted(answered + failed, "group")
+        return f"{groups} analysed apart (--by {self.by})"
 
-    def _in_groups(
-        self, data: Any, answer: Callable[[Any, Any], Answer]
-    ) -> tuple[Groups, dict[str, Answer], dict[str, str]]:
-        """New rows, each group's `answer` from its own result, and why any group has none."""
-        groups, answers, reasons = groups_of(self._new_rows(data), self._split.by), {}, {}
-        for label, part in groups.parts():
-            if label not in self.groups:
-                reasons[label] = "The reference has no fit for this group."
-                continue
-            try:
-                answers[label] = answer(self.groups[label], part)
-            except DataError as error:
-                reasons[label] = str(error)
-        if not answers:
-            said = " ".join(by_message(groups.by, reasons.items(), len(reasons) + 1)[:3])
-            raise DataError(f"No group of {groups.by} has a new case to answer. {said}".strip())
-        return groups, answers, reasons
-
-    def _headline(self) -> str:
-        raise NotImplementedError
-
-    def _line(self, result: Any, may_refit: bool) -> str:
-        raise NotImplementedError
-
-    def _verdict(self, may_refit: bool = False) -> list[str]:
-        split = self._split
+    def verdict(self, may_refit: bool) -> list[str]:
         lines = [
-            f"{split.by} = {printable(label)}: "
-            + (
-                self._line(self.groups[label], may_refit)
-                if label in self.groups
-                else "not analysed."
-            )
-            for label in filter(None, split.sizes)
+            f"{self.by} = {printable(label)}: "
+            + (self.results[label]._line(may_refit) if label in self.results else "not analysed.")
+            for label in filter(None, self.sizes)
         ]
         if len(lines) > _MOST_LISTED:
             lines[_MOST_LISTED:] = [f"And {len(lines) - _MOST_LISTED:,} more groups."]
         methods = [
             (label, line)
-            for label, result in self.groups.items()
-            for line in (*result._terms(), *result._method())
+            for label, result in self.results.items()
+            for line in (*result._terms, *result._method())
             if line not in result._renaming()
         ]
-        shared = by_message(split.by, methods, len(self.groups))
-        return [self._headline(), *lines, *shared]
+        return [*lines, *by_message(self.by, methods, len(self.results))]
 
-    def _each(self) -> str:
-        failed = len(self._split.reasons)
-        groups = f"{len(self.groups):,} of " * bool(failed) + counted(
-            len(self.groups) + failed, "group"
-        )
-        is_new = any(hasattr(each, "_reference") for each in self.groups.values())
-        cases = counted(self.n, "new case" if is_new else "case")
-        return f"{cases}, in {groups} analysed apart (--by {self._split.by})"
+    def warnings(self, of_each: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
+        said = [(label, f"Not analysed. {reason}") for label, reason in self.reasons.items()]
+        said += [(label, text) for label, texts in of_each.items() for text in texts]
+        warnings = by_message(self.by, said, len(of_each) + len(self.reasons))
+        if unlabelled := self.sizes.get(None):
+            warnings.append(
+                f"{counted(unlabelled, 'row')} without an answer: {self.by} is missing."
+            )
+        return tuple(warnings)
 
-    def _highlights(self) -> tuple[str, pd.DataFrame]:
+    def highlights(self) -> tuple[str, pd.DataFrame]:
         """The first of each group, then the second of each, and so on."""
-        captions, tables = zip(*(each._highlights() for each in self.groups.values()), strict=True)
-        top = pd.concat(dict(zip(self.groups, tables, strict=True)))
-        top.insert(0, self._split.by, top.index.get_level_values(0), allow_duplicates=True)
+        captions, tables = zip(*(each._highlights() for each in self.results.values()), strict=True)
+        top = pd.concat(dict(zip(self.results, tables, strict=True)))
+        top.insert(0, self.by, top.index.get_level_values(0), allow_duplicates=True)
         top = top.droplevel(0).sort_index(kind="stable").head(max(TOP_ROWS, len(tables)))
         caption = captions[0] if len(set(captions)) == 1 else "Top cases"
         return f"{caption}, in each group", top.reset_index(drop=True)
 
-    def _group_facts(self) -> dict[str, Any]:
-        rows: list[dict[str, Any]] = [
-            {"group": label, "rows": size, "error": self._split.reasons.get(label)}
-            | (self.groups[label].to_dict() if label in self.groups else {"n": 0})
-            for label, size in self._split.sizes.items()
+    def facts(self) -> dict[str, Any]:
+        rows = [
+            {"group": label, "rows": size, "error": self.reasons.get(label)}
+            | (self.results[label].to_dict() if label in self.results else {"n": 0})
+            for label, size in self.sizes.items()
             if label is not None
         ]
         shared = ("options", "seed", "versions")
-        facts: dict[str, Any] = {
-            "groups": [{k: v for k, v in row.items() if k not in shared} for row in rows]
-        }
-        sizes = [row["reference_n"] for row in rows if "reference_n" in row]
-        return facts | ({"reference_n": sum(sizes)} if sizes else {})
+        return {"groups": [{k: v for k, v in row.items() if k not in shared} for row in rows]}
 
-    def _pictures(self) -> dict[str, Picture]:
+    def pictures(self) -> dict[str, Picture]:
         """The main picture of each group, under the group's label."""
         return {
-            label: _titled(next(iter(result._pictures().values())), f"{self._split.by} = {label}")
-            for label, result in list(self.groups.items())[:_MOST_DRAWN]
+            label: _titled(next(iter(result._pictures().values())), f"{self.by} = {label}")
+            for label, result in list(self.results.items())[:_MOST_DRAWN]
         }
 
+    def apply(self, rows: Any) -> tuple[Any, Sequence[str]]:
+        """New rows with the answers of their own groups' results, and the warnings."""
+        groups, judged, reasons = self.answer(rows, lambda result, part: result._judged(part))
+        table = groups.merged({label: each[0] for label, each in judged.items()}, reasons)
+        split = attrs.evolve(self, sizes=groups.sizes, reasons=reasons)
+        return table, split.warnings({label: each[2] for label, each in judged.items()})
 
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class GroupedDiscoveries(_OfGroups, Discoveries):
-    _split: Split
-
-    def _headline(self) -> str:
-        cutoff = self.options["lfdr_cutoff"]
-        rule = f"an lfdr of at most {cutoff:g}" if cutoff else f"α = {self.options['alpha']:g}"
-        return f"{counted(self.discoveries, 'discovery')} among {self._each()}, each at {rule}."
-
-    def _line(self, result: Discoveries, may_refit: bool) -> str:
-        found = f"{counted(result.discoveries, 'discovery')} among {counted(result.n, 'case')}"
-        bh = "BH on threshold p-values" if result.question == "threshold" else "plain BH"
-        others = result._alternatives() if may_refit else []
-        return " ".join([f"{found}; {bh} selects {result.plain_bh:,}.", *others])
-
-    def _facts(self) -> dict[str, Any]:
-        return Discoveries._facts(self) | self._group_facts()
-
-
-@attrs.frozen(eq=False, repr=False, kw_only=True)
-class GroupedEstimates(_OfGroups, Estimates):
-    _split: Split
-
-    def _headline(self) -> str:
-        return f"Effects of {self._each()}."
-
-    def _line(self, result: Estimates, may_refit: bool) -> str:
-        return result._verdict()[0]
-
-    def _facts(self) -> dict[str, Any]:
-        return Estimates._facts(self) | self._group_facts()
-
-
-def _applied(result: TableResult, frame: Any) -> tuple[Any, list[str]]:
-    with collect_warnings(repeat=False) as warnings:
-        return result._judged(frame)[0], warnings
-
-
-def combined(
-    results: Mapping[str, Found],
-    reasons: Mapping[str, str],
-    table: Any,
-    groups: Groups,
-    jobs: int = 1,
-) -> Found:
-    """A result of the groups' own kind."""
-    first: Any = next(iter(results.values()))
-    if isinstance(first, Discoveries) and jobs != 1:
-        results = _recounting_together(results, jobs)
-    parts: list[Any] = list(results.values())
-    fields = {each.alias: getattr(first, each.name) for each in attrs.fields(type(first))}
-    fields.pop("reference", None)
-    if isinstance(first, Discoveries):
-        kind: Any = GroupedDiscoveries
-        fields |= {n: sum(getattr(each, n) for each in parts) for n in ("discoveries", "plain_bh")}
-        fields["recount"] = functools.partial(_recount, parts)
-        if first.guarantee:
-            shortest = min(each.guarantee["shortest_list"] for each in parts)
-            fields["guarantee"] = first.guarantee | {"shortest_list": shortest}
-    else:
-        kind = GroupedEstimates
-        fields["details"] = pd.DataFrame([each.details for each in parts]).max().to_dict()
-    said = [(label, f"Not analysed. {reason}") for label, reason in reasons.items()]
-    said += [(label, text) for label, each in results.items() for text in each.warnings]
-    warnings = by_message(groups.by, said, len(results) + len(reasons))
-    if unlabelled := groups.sizes.get(None):
-        warnings.append(f"{counted(unlabelled, 'row')} without an answer: {groups.by} is missing.")
-    fields |= {
-        "n": sum(each.n for each in parts),
-        "options": first.options | {"by": groups.by},
-        "warnings": tuple(warnings),
-        "table": table,
-        "groups": _ByLabel(results),
-        "split": Split(groups.by, groups.sizes, reasons),
-    }
-    result: Found = kind(**fields)
-    return result
-
-
-@attrs.frozen(eq=False, slots=False)
-class _Recounts:
-    """A summary needs every group's refit, so the first that is asked for starts them all."""
-
-    by_label: Mapping[str, Callable[[], int | None]]
-    jobs: int
-
-    @functools.cached_property
-    def _counts(self) -> dict[str, int | None]:
-        counts = parallel_map(operator.call, list(self.by_label.values()), self.jobs, "groups")
-        return dict(zip(self.by_label, counts, strict=True))
-
-    def of(self, label: str) -> int | None:
-        return self._counts[label]
-
-
-def _recounting_together(results: Mapping[str, Any], jobs: int) -> dict[str, Any]:
-    due = {label: each._recount for label, each in results.items() if each._will_recount()}
-    count = _Recounts(due, jobs).of
-    return {
-        label: attrs.evolve(each, recount=functools.partial(count, label))
-        for label, each in results.items()
-    }
-
-
-def _recount(parts: Iterable[Discoveries]) -> int | None:
-    """The total under the other null, if every group has a count there."""
-    counts = [
-        each.with_estimated_null if each.question == "theoretical" else each.survive_heavy_tails
-        for each in parts
-    ]
-    return None if None in counts else sum(filter(None, counts))
+    def answer(
+        self, rows: Any, answer: Callable[[Any, Any], Answer]
+    ) -> tuple[Groups, dict[str, Answer], dict[str, str]]:
+        """New rows in groups, the `answer` from each one's result, and why any has none."""
+        groups, answers, reasons = groups_of(rows, self.by), {}, {}
+        for label, part in groups.parts():
+            try:
+                if label not in self.results:
+                    raise DataError("The reference has no fit for this group.")
+                answers[label] = answer(self.results[label], part)
+            except DataError as error:
+                reasons[label] = str(error)
+        if not answers:
+            said = " ".join(by_message(self.by, reasons.items(), len(reasons) + 1)[:3])
+            raise DataError(f"No group of {self.by} has a new case to answer. {said}".strip())
+        return groups, answers, reasons
 
 
 def by_message(by: str, said: Iterable[tuple[str, str]], groups: int) -> list[str]:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from relframe.core.converter.selection import HIGHEST_LFDR
+from relframe.core.selection import MAX_LFDR
 from relframe.numerics import Array
-from relframe.results.base import Picture
-from relframe.scoring.null_shape import shape_at
+from relframe.procedures.conditional import shape_at
+from relframe.results.formats import Picture
 
 if TYPE_CHECKING:
     from relframe.plots.tables import Shown
@@ -21,13 +21,13 @@ def pictures_of_discoveries(found: Any) -> dict[str, Picture]:
     shown = attrs.evolve(
         found._shown(),
         alternative=found._fitted.reader.statistic.alternative,
-        is_standardised=not found._fitted.model.relevance.null_is_given,
+        is_standardised=not found._fitted.converter.relevance.null_is_given,
     )
     pictures = dict[str, Picture]()
     if len(shown.kinds) == 2 and shown.is_standardised:
         pictures["map"] = partial(tables.discovery_map, shown)
     pictures["cases"] = partial(tables.cases, shown, found.discoveries)
-    if not (found._fitted.model.is_global or found.guarantee):
+    if shown.is_standardised and not (found._fitted.converter.is_global or found.guarantee):
         pictures["null"] = partial(tables.null_along, shown)
         pictures["lfdr"] = partial(tables.global_beside_customized, shown, found._fitted.overall)
     if found.discoveries:
@@ -40,16 +40,16 @@ def pictures_of_discoveries(found: Any) -> dict[str, Picture]:
 def _of_the_null(found: Any, shown: "Shown") -> dict[str, Picture]:
     from relframe.plots import null_fit
 
-    model, name = found._fitted.model, None
+    converter, name = found._fitted.converter, None
     if found.question != "theoretical":
         name = "fitted null"
     elif found.options.get("given_null"):
         name = "given null"
     # Under a guarantee the model saw decoys too, so its ties need not be those of the real scores.
-    tied = np.isin(shown.answers["z"], [] if found.guarantee else model.tied.z)
+    tied = np.isin(shown.answers["z"], [] if found.guarantee else converter.tied.z)
     if tied.all() or not shown.is_standardised:
         return {}
-    shape = partial(shape_at, model, shown.covariates)
+    shape = partial(shape_at, converter, shown.covariates)
     judged = null_fit.Judged(shown, name, shape, tied, found._fitted.reader.statistic.unsigned)
     return {"histogram": partial(null_fit.histogram, judged), "qq": partial(null_fit.qq, judged)}
 
@@ -67,13 +67,13 @@ def _of_alpha(found: Any, shown: "Shown") -> dict[str, Picture]:
 def _least_alpha(found: Any, shown: "Shown") -> Array:
     """At which each case is selected: its q-value, unless the cap on the lfdr holds it back."""
     q: Array = shown.answers["q_value"].to_numpy()
-    has_own_rule = found.guarantee or "adjust" in found._fitted.model.offers
+    has_own_rule = found.guarantee or "adjust" in found._fitted.converter.offers
     if "lfdr" not in shown.answers or has_own_rule:
         return q
     lfdr = shown.answers["lfdr"].to_numpy()
     if found.options["selection"] == "local":
         q = np.maximum(q, lfdr / 2)
-    return np.where(lfdr <= HIGHEST_LFDR, q, q + np.inf)
+    return np.where(lfdr <= MAX_LFDR, q, q + np.inf)
 
 
 def _familiar(found: Any, shown: "Shown") -> dict[str, Picture]:

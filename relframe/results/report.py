@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
 from relframe.core.contract.errors import RelframeError, collect_warnings
-from relframe.results.base import Picture, Result
-from relframe.results.formats import as_text, jsonable
+from relframe.results.base import Result
+from relframe.results.formats import Picture, as_text, jsonable
 from relframe.results.sections import Section, sections_of
 from relframe.tables.destination import check_is_html, replacing
 

@@ -5,9 +5,9 @@ from functools import partial
 
 import attrs
 
-from relframe.results.base import Picture, Result
+from relframe.results.base import Result
 from relframe.results.discoveries import Discoveries
-from relframe.results.formats import printable
+from relframe.results.formats import Picture, printable
 
 _MOST_GROUPS, _MOST_COVARIATES = 24, 3
 _PLACES = ("manhattan", "volcano", "ma", "map")
@@ -45,7 +45,7 @@ def sections_of(result: Result) -> list[Section]:
 
 def _of_discoveries(found: Discoveries) -> list[Section]:
     kinds = found._pictures()
-    covariates = found._fitted.model.flattened.covariates.names or found.options["x"]
+    covariates = found._fitted.converter.flattened.covariates.names or found.options["x"]
     of_null = [kinds[name] for name in ("histogram", "qq") if name in kinds]
     of_null += [partial(each, covariate=name) for name in covariates[:1] for each in of_null]
     if "null" in kinds and found.question != "theoretical":

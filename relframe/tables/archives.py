@@ -15,7 +15,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from relframe.core.contract.errors import DataError, describe, listing
-from relframe.core.converter.parallel import with_progress
+from relframe.tables.progress import with_progress
 
 ZIP = b"PK\x03\x04"
 _MOST_LAYERS = 3

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from relframe.core.converter.parallel import with_progress
 from relframe.tables.arrow import owned
+from relframe.tables.progress import with_progress
 
 PIECE_BYTES = 1 << 23
 

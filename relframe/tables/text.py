@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relframe.core.contract.errors import DataError, UsageError, counted, warn
-from relframe.core.converter.parallel import with_progress
 from relframe.tables.header import (
     LONGEST_CELL,
     ROWS_SEEN,
@@ -18,6 +17,7 @@ from relframe.tables.header import (
     find_separator,
     records,
 )
+from relframe.tables.progress import with_progress
 from relframe.tables.regular import read_regular
 
 ROWS_AT_ONCE = 20_000

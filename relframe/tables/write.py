@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from relframe.core.contract.errors import UsageError, listing, warn
-from relframe.core.converter.parallel import with_progress
 from relframe.tables.cells import losslessly_typed
 from relframe.tables.destination import is_stream, replacing
+from relframe.tables.progress import with_progress
 from relframe.tables.read import TableFile
 
 FORMATS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".parquet", ".xlsx")

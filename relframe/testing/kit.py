@@ -7,11 +7,11 @@ from typing import Any
 
 import attrs
 
-from relframe.analyses.options import PluginMaker
 from relframe.core.contract.errors import RelframeWarning, UsageError, describe, unknown
 from relframe.core.contract.options import name_of
 from relframe.core.contract.registry import NamedEngine, entries, with_plugins
-from relframe.core.relevance.scikit import ScikitLearner
+from relframe.inputs.options import PluginMaker
+from relframe.models.scikit import ScikitLearner
 from relframe.testing import engines, learners
 
 _CHECKS = {"engine": engines.CHECKS, "learner": learners.CHECKS}

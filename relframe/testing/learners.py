@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relframe.core.relevance.covariates import Covariates
+from relframe.core.covariates import Covariates
 from relframe.numerics import Array
 from relframe.testing.studies import expect, expect_error_rate, round_trip, study
 

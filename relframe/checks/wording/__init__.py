@@ -1,5 +1,5 @@
 """What the user is told of each finding, by its code. docs/warnings.md explains them."""
 
-from relframe.checks.wording import of_effects, of_input, of_model
+from relframe.checks.wording import columns, fit, new_cases
 
-WORDING = of_input.WORDING | of_model.WORDING | of_effects.WORDING
+WORDING = columns.WORDING | fit.WORDING | new_cases.WORDING

@@ -15,61 +15,12 @@ _CERTAIN = 12  # sds, beyond which lies under 1e-32 of a component
 
 
 @attrs.frozen(eq=False)
-class Atom:
-    """The `chance` of no effect, which lies `at` one point, and how it joins the other effects.
-
-    Its `width` stands for effects too small to tell from none. Only sds and intervals feel it.
-    """
-
-    chance: Array
-    at: Array
-    width: Array
-
-    def mean(self, others: Array) -> Array:
-        mean: Array = self.chance * self.at + (1 - self.chance) * others
-        return mean
-
-    def sd(self, mean: Array, sd: Array) -> Array:
-        """From the mean and sd of the other effects."""
-        own, others = np.sqrt(self.chance), np.sqrt(1 - self.chance)
-        between = own * others * (mean - self.at)
-        whole: Array = np.hypot(np.hypot(own * self.width, others * sd), between)
-        return whole
-
-    def share(self, others: Array, own: Array | bool = True) -> Array:
-        """The chance of an event, from that among the other effects and whether the atom is one."""
-        share: Array = self.chance * own + (1 - self.chance) * others
-        return share
-
-    def is_inside(self, level: float) -> Array:
-        """A credible set may leave the atom out only where it would fit in one tail."""
-        return self.chance > (1 - level) / 2
-
-    def level_of_others(self, level: float) -> Array:
-        """What the credible set must hold of the other effects; 0 if the atom is enough."""
-        needed = np.maximum(level - self.chance * self.is_inside(level), 0)
-        share: Array = needed / np.maximum(1 - self.chance, 1e-300)
-        return share
-
-    def ends(self, level: float) -> tuple[Array, Array]:
-        reach = special.ndtri((1 + level) / 2) * self.width
-        return self.at - reach, self.at + reach
-
-    def interval(self, lower: Array, upper: Array, level: float) -> tuple[Array, Array]:
-        """The span of the credible set, from that of the other effects' part in it."""
-        low, high = (np.where(self.is_inside(level), end, np.nan) for end in self.ends(level))
-        is_needed = self.level_of_others(level) > 0
-        lower, upper = (np.where(is_needed, end, np.nan) for end in (lower, upper))
-        return np.fmin(lower, low), np.fmax(upper, high)
-
-
-@attrs.frozen(eq=False)
 class Posterior:
     """A mixture of normals at `effects` with sds `widths`, for one case or for many.
 
-    The last axis of `chances` runs over the components. `surprise` is minus the log marginal
-    density of the score, in units of its noise. A component that is within `unresolved` of zero
-    cannot be told from it, and so has no sign.
+    `chances` holds the components' posterior probabilities, along its last axis. `surprise` is the
+    negative log marginal likelihood of the score, in units of its noise. A component that is within
+    `unresolved` of zero cannot be told from it, and so has no sign.
     """
 
     effects: Array
@@ -107,8 +58,8 @@ class Posterior:
     def sd(self) -> Array:
         offsets = self.effects - self.effects.mean()
         moments = self.chances @ np.column_stack([offsets, offsets**2, self.widths**2])
-        mean, square, blur = np.moveaxis(moments, -1, 0)
-        sd: Array = np.sqrt(np.maximum(square - np.square(mean), 0) + blur)
+        mean, square, within = np.moveaxis(moments, -1, 0)
+        sd: Array = np.sqrt(np.maximum(square - np.square(mean), 0) + within)
         return sd
 
     @property
@@ -167,7 +118,7 @@ class Posterior:
         return edges, self.chances @ np.diff(cumulative, axis=1)
 
     def _highest_density(self, level: Array | float) -> tuple[Array, Array]:
-        level = _checked(level)[..., None]
+        level = checked_level(level)[..., None]
         edges, masses = self._cells()
         density = masses / np.diff(edges)
         order = np.argsort(-density, axis=-1)
@@ -177,41 +128,7 @@ class Posterior:
         return edges, density >= least * (1 - 1e-9)
 
 
-@attrs.frozen(eq=False)
-class WithAtom(Posterior):
-    """One case's posterior, whose last component is the `atom`, and the rest are `others`."""
-
-    others: Posterior = attrs.field(kw_only=True)
-    atom: Atom = attrs.field(kw_only=True)
-
-    @classmethod
-    def of(cls, others: Posterior, atom: Atom) -> "WithAtom":
-        return cls(
-            np.append(others.effects, atom.at),
-            np.append(others.widths, np.maximum(atom.width, 1e-300)),
-            np.append((1 - atom.chance) * others.chances, atom.chance),
-            others.surprise,
-            np.append(others.unresolved + 0 * others.effects, np.inf),
-            others=others,
-            atom=atom,
-        )
-
-    def interval(self, level: Array | float = 0.8) -> tuple[Array, Array]:
-        pieces = np.array(self.hpd(float(level)))
-        return pieces[0, 0], pieces[-1, 1]
-
-    def hpd(self, level: float = 0.8) -> list[tuple[float, float]]:
-        needed = self.atom.level_of_others(float(_checked(level))).item()
-        pieces = self.others.hpd(needed) if needed else []
-        if self.atom.is_inside(level).item():
-            low, high = (end.item() for end in self.atom.ends(level))
-            apart = [(a, b) for a, b in pieces if b < low or a > high]
-            ends = [low, high, *(end for each in pieces if each not in apart for end in each)]
-            pieces = sorted([*apart, (min(ends), max(ends))])
-        return pieces
-
-
-def _checked(level: Array | float) -> Array:
+def checked_level(level: Array | float) -> Array:
     levels = np.asarray(level)
     if not np.all((levels > 0) & (levels < 1)):
         raise UsageError(f"level must lie between 0 and 1, not {level}.")

@@ -37,7 +37,7 @@ class SupportsLfdr(Protocol):
     """An engine's fit that gives local false discovery rates."""
 
     def lfdr(self, z: Array, /) -> Array:
-        """The chance that a case with each score is null."""
+        """The probability that a case with each score is null."""
 
 
 @runtime_checkable

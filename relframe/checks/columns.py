@@ -1,0 +1,108 @@
+"""Checks that the columns are what they were taken for."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from relframe.checks.evidence import Evidence, Finding, Gravity
+from relframe.checks.table import cut_at
+from relframe.core.contract.errors import counted, listing
+from relframe.execution.digest import Digest
+from relframe.inputs.notes import Note
+from relframe.inputs.statistics import TAILS
+from relframe.numerics import Array, weighted_quantile
+
+_MOST_IMPOSSIBLE_P = 0.05  # a few are typing errors; more mean that the column is no p-value
+_USUAL_NOTES = ("missing", "skipped", "infinite", "unshrunk")  # most real tables have some
+_MOST_UNREADABLE = 0.25  # likewise, for cells that are no number
+
+
+def misread_column(evidence: Evidence) -> Finding | None:
+    most = {
+        "not_a_p_value": max(_MOST_IMPOSSIBLE_P * evidence.rows, 5),
+        "wrong_sign": max(_MOST_IMPOSSIBLE_P * evidence.rows, 5),
+        "outside": max(_MOST_IMPOSSIBLE_P * evidence.rows, 5),
+        "not_a_number": _MOST_UNREADABLE * evidence.rows,
+    }
+    for note, count in evidence.notes.most_common():
+        if count > most.get(note.code, np.inf):
+            return Finding("refusal", note.code, {"note": note.text, "rows": counted(count, "row")})
+    return None
+
+
+def rows_with_notes(evidence: Evidence) -> Finding | None:
+    return notes_on_rows(evidence.notes, evidence.digest)
+
+
+def notes_on_rows(notes: Counter[Note], digest: Digest | None) -> Finding | None:
+    unasked = {note: count for note, count in notes.items() if note.code != "control"}
+    commonest = sorted(unasked.items(), key=lambda item: (-item[1], item[0].text))[:4]
+    left_out = digest.rows - digest.answered if digest else notes.total()
+    reasons = (f"{note.text.rstrip('.')} ({counted(n, 'row')})" for note, n in commonest)
+    facts = {"rows": counted(left_out, "row"), "reasons": "; ".join(reasons)}
+    if digest and not digest.answered:
+        return Finding("refusal", "no_answer", facts)
+    code = "left_out" if not digest else "unanswered" if left_out else "noted"
+    is_usual = digest and all(note.code in _USUAL_NOTES for note in unasked)
+    return Finding("fact" if is_usual else "warning", code, facts) if commonest else None
+
+
+def renamed_columns(evidence: Evidence) -> Finding | None:
+    return renamed(evidence.digest) if evidence.digest else None
+
+
+def renamed(digest: Digest) -> Finding | None:
+    """Simulated studies carry their true null under two such names, and that misleads nobody."""
+    names = digest.renamed
+    facts = {"old": listing(names), "new": listing(names.values())}
+    return Finding("warning", "renamed", facts) if {*names} - {"null_mean", "null_sd"} else None
+
+
+def circular_covariate(evidence: Evidence) -> Finding | None:
+    cases = evidence.converter.cases
+    some = cases.take(np.linspace(0, len(cases) - 1, min(len(cases), 500)).astype(int))
+    scores = [pd.Series(each).rank().to_numpy() for each in (some.z, np.abs(some.z))]
+    for name, column in some.covariates.select_dtypes(float).rank().items():
+        for ranks in ([column.to_numpy(), each] for each in scores):
+            if np.ptp(ranks, axis=1).all() and abs(np.corrcoef(ranks)[0, 1]) > 0.9999:
+                return Finding("refusal", "circular_covariate", {"name": name})
+    return None
+
+
+def one_sign(evidence: Evidence) -> Finding | None:
+    z, name = evidence.converter.cases.z, evidence.statistic.columns.get("sign")
+    is_wrong = name and len(z) > 50 and _is_one_signed(z)
+    return Finding("refusal", "one_sign", {"name": name}) if is_wrong else None
+
+
+def filtered(evidence: Evidence) -> Finding | None:
+    """No score near 0, and the most of them right at the smallest size: a cut was made there."""
+    cases = evidence.converter.cases
+    with np.errstate(all="ignore"):
+        sizes = np.fmin(np.abs(cases.z if cases.noise is None else cases.z / cases.noise), 1e9)
+    order = np.argsort(sizes)
+    least, tenth, low, high = weighted_quantile(
+        sizes[order], cases.weights[order], [0, 0.1, 0.4, 0.5]
+    )
+    is_cut = least < 8 and tenth - least < 1.5 * (high - low)
+    if np.any(np.abs(evidence.converter.tied.z) < least):
+        return None
+    is_p = evidence.statistic.column(*TAILS) is not None
+    # A milder filter, such as p < 0.5, still leaves a hole with a sharp edge.
+    has_hole = (is_p or not _is_one_signed(cases.z)) and least > 0.2 and cut_at(sizes)
+    if not ((least > 1 and (is_cut or is_p)) or has_hole):
+        return None
+    if cases.noise is not None and _is_one_signed(cases.z) and not 1.6 < least < 2.7:
+        return None  # positive quantities with unequal errors look much the same
+    gravity: Gravity = "refusal" if evidence.by_estimated_null else "doubt"
+    return Finding(gravity, "filtered", {"least": least})
+
+
+def _is_one_signed(z: Array) -> bool:
+    return bool(z.min() >= 0 or z.max() <= 0)
+
+
+CHECKS = (
+    misread_column, rows_with_notes, renamed_columns, circular_covariate, filtered, one_sign,
+)  # fmt: skip

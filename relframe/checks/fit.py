@@ -1,0 +1,92 @@
+"""Checks that the cases are fit to learn from."""
+
+import attrs
+import numpy as np
+
+from relframe.checks.evidence import Evidence, Finding
+from relframe.core.contract.errors import counted, listing
+from relframe.inputs.statistics import OneSidedP
+from relframe.numerics import Array
+
+_FEW_CASES = 300  # with fewer, a null's width is uncertain by 5% or more
+
+
+def ties(evidence: Evidence) -> Finding | None:
+    tied, fitted = evidence.converter.tied, evidence.converter.cases
+    if not len(tied):
+        return None
+    values, counts = np.unique(tied.z, return_counts=True)
+    facts = {"cases": counted(tied.weights.sum(), "case"), "value": values[counts.argmax()] + 0.0}
+    if 4 * tied.weights.sum() > fitted.weights.sum():
+        return Finding("warning", "many_ties", facts)
+    return Finding("fact" if evidence.digest else "warning", "ties", facts)
+
+
+def few_cases(evidence: Evidence) -> Finding | None:
+    size, learns = evidence.converter.size, not evidence.converter.settings.is_plain
+    return Finding("warning", "few_cases", {"size": size}) if learns and size < _FEW_CASES else None
+
+
+def unused_covariates(evidence: Evidence) -> Finding | None:
+    """Those that can be shuffled without changing anything."""
+    if evidence.only_describes:
+        return None
+    converter = evidence.converter
+    cases = converter.cases.take(np.linspace(0, len(converter.cases) - 1, 1000).astype(int))
+    order = np.random.default_rng(0).permutation(len(cases))
+
+    design = converter.flattened.covariates.design(cases.covariates)
+
+    def located(shuffled: list[str]) -> Array:
+        rows = {**design.rows, **{name: design.rows[name][order] for name in shuffled}}
+        frame = design.frame.assign(**{name: design.frame[name].array[order] for name in shuffled})
+        where = converter.relevance.locate(attrs.evolve(design, rows=rows, frame=frame), cases)
+        return np.column_stack([where.center, where.scale, where.coefficients])
+
+    def unused_among(names: list[str]) -> list[str]:
+        """By halves, as most of many covariates go unused."""
+        if not names or np.array_equal(located(names), base):
+            return names
+        half = len(names) // 2
+        return unused_among(names[:half]) + unused_among(names[half:]) if half else []
+
+    base, own = located([]), evidence.statistic.names
+    unused = unused_among([name for name in design.covariates.names if name not in own])
+    return Finding("warning", "unused", {"names": listing(unused, 8)}) if unused else None
+
+
+def censored(evidence: Evidence) -> Finding | None:
+    """An infinite score that is no discovery is a one-sided p-value of 1."""
+    if not (evidence.selected and isinstance(evidence.statistic, OneSidedP)):
+        return None
+    digest = evidence.selected.digest
+    needs_both_sides = "lfdr" in evidence.converter.offers or evidence.by_estimated_null
+    is_censored = evidence.count("infinite") > 0.02 * digest.answered + digest.discoveries
+    return Finding("refusal", "censored") if needs_both_sides and is_censored else None
+
+
+def coarse(evidence: Evidence) -> Finding | None:
+    if not evidence.tests:
+        return None
+    z, statistic = evidence.converter.cases.z, evidence.statistic
+    distinct, sizes = len(np.unique(z)), np.abs(z)
+    top = np.count_nonzero(sizes == sizes.max())
+    has_zeros = "p" in statistic.columns and not isinstance(statistic, OneSidedP)
+    if has_zeros and evidence.count("infinite") and top > 1 and sizes.max() < 4.5:
+        return Finding("doubt", "coarse_zeros")
+    if evidence.converter.settings.is_plain:
+        return None
+    if distinct < min(len(z) / 10, 150):
+        return Finding("doubt", "few_values", {"distinct": distinct})
+    return Finding("doubt", "tied_at_top", {"top": top}) if top >= 10 else None
+
+
+def off_center(evidence: Evidence) -> Finding | None:
+    selected, statistic = evidence.selected, evidence.statistic
+    if not selected or "effect" not in statistic.columns:
+        return None
+    is_far = np.median(np.abs(selected.means) / selected.sds) >= 2
+    return Finding("doubt", "off_center", {"label": statistic.label}) if is_far else None
+
+
+CHECKS = (ties, few_cases, unused_covariates, censored, coarse, off_center)

@@ -1,0 +1,71 @@
+"""Checks that new cases are like those of the reference, whose fit judges them."""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from relframe.checks.evidence import Finding
+from relframe.core.cases import Cases
+from relframe.core.contract.errors import counted
+from relframe.core.converter import Converter
+from relframe.numerics import Array
+
+_CHANCE = 0.001  # how often a fresh study of the same design may draw each warning
+_LEAST_DISTANCE = 0.05  # between distribution functions: noise a quarter wider gives as much
+
+
+@attrs.frozen(eq=False)
+class Comparison:
+    """The reference's model, and all the new cases or a weighted sample of them."""
+
+    converter: Converter
+    new: Cases
+
+
+def outside_range(comparison: Comparison) -> Iterator[Finding]:
+    """A few cases of any fresh study lie just outside, so those alone are not worth a word."""
+    from scipy import stats
+
+    converter, new = comparison.converter, comparison.new
+    for name in converter.flattened.covariates.names:
+        old, values = converter.cases.covariates[name], new.covariates[name]
+        if not pd.api.types.is_float_dtype(old):
+            continue
+        low, high = float(old.min()), float(old.max())
+        count = int((~values.between(low, high)).sum())
+        by_chance = stats.betabinom.sf(count - 1, len(new), 2, len(old) - 1)
+        is_far = not values.between(2 * low - high, 2 * high - low).all()
+        if count and (is_far or count == len(new) or by_chance < _CHANCE):
+            cases = counted(new.weights @ ~values.between(low, high), "new case")
+            yield Finding("warning", "outside_reference", {"name": name, "cases": cases})
+
+
+def unseen_labels(comparison: Comparison) -> Iterator[Finding]:
+    for covariate in comparison.converter.flattened.covariates.columns:
+        values = comparison.new.covariates[covariate.name]
+        if not pd.api.types.is_float_dtype(values) and (text := covariate.novelty(values)):
+            yield Finding("warning", "unseen_label", {"text": text})
+
+
+def unlike_reference(comparison: Comparison) -> Iterator[Finding]:
+    """Kolmogorov and Smirnov's test on the flattened scores, if the gap is also large."""
+    converter, new = comparison.converter, comparison.new
+    old = converter.cases.joined(converter.tied)
+    samples = [each.pooled(converter.flattened.residuals(each)) for each in (old, new)]
+    points = np.concatenate([values for values, _ in samples])
+    distance = np.abs(_below(*samples[0], points) - _below(*samples[1], points)).max()
+    sizes = [each.weights.sum() ** 2 / np.square(each.weights).sum() for each in (old, new)]
+    by_chance = math.sqrt(math.log(2 / _CHANCE) / 2 * sum(1 / size for size in sizes))
+    if distance > max(by_chance, _LEAST_DISTANCE):
+        yield Finding("warning", "unlike_reference", {"distance": distance})
+
+
+def _below(values: Array, weights: Array, points: Array) -> Array:
+    shares: Array = np.append(0, np.cumsum(weights) / weights.sum())
+    return shares[np.searchsorted(values, points, side="right")]
+
+
+CHECKS = (outside_range, unseen_labels, unlike_reference)

@@ -1,0 +1,118 @@
+"""Checks that the scores, standardised by their null, look as the method assumes."""
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relframe.checks.evidence import Evidence, Finding, Selected
+from relframe.checks.homogeneity import score_tests
+from relframe.core.cases import Cases
+from relframe.core.converter import Converter
+from relframe.core.selection import plain_pvalues
+from relframe.models.two_groups.clusters import find_clusters
+from relframe.numerics import Array, fit_two_groups, robust_location_scale
+
+_ORDINARY_P = 0.3  # nobody would call a case with a larger p-value a discovery
+_NARROW = 0.85  # a wider null reaches such a case only by being shifted, which can be right
+# A method that learns takes a surplus width for signals, which multiplies false discoveries.
+_WIDEST, _WIDEST_IF_LEARNED = 1.5, 1.2
+_LEAST_NULL_SHARE = 0.6  # with fewer null cases, another mode could as well be the null
+_MOST_MISFIT = 0.04  # between the observed and the fitted cdf, beyond what chance gives
+
+
+def absurd_list(evidence: Evidence) -> Finding | None:
+    if not evidence.by_estimated_null:
+        return None
+    digest, statistic = evidence.by_estimated_null.digest, evidence.statistic
+    if digest.discoveries > digest.answered / 2:
+        return Finding("refusal", "no_peak")
+    shown = digest.shown["y"]
+    found = shown[shown["discovery"]]
+    p = plain_pvalues(found["z"].to_numpy(), statistic.alternative)
+    is_absurd = (p > _ORDINARY_P) & (found["null_sd"].to_numpy() < _NARROW)
+    if evidence.states_null and is_absurd.sum() > max(4, 0.1 * len(p)):
+        return Finding("refusal", "absurd_list", {"p": p[is_absurd].max()})
+    return None
+
+
+def collapse(evidence: Evidence) -> Finding | None:
+    """Where scores are discrete, a null can shrink on to one value and leave the rest far out."""
+    if not (selected := evidence.by_estimated_null):
+        return None
+    weights, is_far = selected.cases.weights, np.abs(selected.scores) > 6
+    narrowest = selected.sds <= np.quantile(
+        selected.sds, 0.1, weights=weights, method="inverted_cdf"
+    )
+    there, overall = (np.average(is_far, weights=each) for each in (weights * narrowest, weights))
+    has_collapsed = narrowest.sum() >= 30 and there > 0.2 + overall
+    return Finding("refusal", "collapse") if has_collapsed else None
+
+
+def against_theory(evidence: Evidence) -> Finding | None:
+    selected = evidence.selected
+    if not selected or evidence.by_estimated_null:
+        return None
+    learns = "lfdr" in selected.digest.shown["y"]
+    return far_from_known_null(evidence, selected.cases, selected.scores, learns)
+
+
+def far_from_known_null(
+    evidence: Evidence, cases: Cases, scores: Array, learns: bool
+) -> Finding | None:
+    center, sd = robust_location_scale(*cases.pooled(scores))
+    by_chance, safe_side = 3 / np.sqrt(len(cases)), "greater" if center < 0 else "less"
+    is_centered = abs(center) < 0.5 + by_chance or evidence.statistic.alternative == safe_side
+    is_near = is_centered and sd < (_WIDEST_IF_LEARNED if learns else _WIDEST) + by_chance / 2
+    return None if is_near else Finding("doubt", "against_theory", {"center": center, "sd": sd})
+
+
+def against_estimate(evidence: Evidence) -> Finding | None:
+    """An engine's p-values may allow for a shape that its null does not show. Either may fit."""
+    if not (selected := evidence.by_estimated_null):
+        return None
+    finding = _misfit(evidence, selected)
+    if finding and "pvalue" in evidence.converter.offers:
+        p = selected.pvalues
+        is_two_sided = evidence.statistic.alternative == "two-sided"
+        sizes = -special.ndtri((p / 2 if is_two_sided else np.minimum(p, 1 - p)).clip(1e-300))
+        scores = np.where(np.isnan(p), selected.scores, np.sign(selected.scores) * sizes)
+        return _misfit(evidence, attrs.evolve(selected, scores=scores)) and finding
+    return finding
+
+
+def _misfit(evidence: Evidence, selected: Selected) -> Finding | None:
+    """The gravest doubt. With no null to speak of, a long list is refused."""
+    values, weights = selected.cases.pooled(selected.scores)
+    groups = fit_two_groups(values, weights, null=(0.0, 1.0))
+    edges = np.linspace(-2.5, 2.5, 21)
+    expected = special.ndtr(edges[:, None] - groups.effects) @ groups.shares
+    below = np.append(0, np.cumsum(weights) / weights.sum())
+    excess = below[np.searchsorted(values, edges)] - expected
+    by_chance = 1.8 / np.sqrt(len(values))
+    central_dip = excess[8] - excess[12] > _MOST_MISFIT + by_chance
+    is_long = selected.digest.discoveries > 0.2 * selected.digest.answered
+    misfits = np.ptp(excess) > _MOST_MISFIT + by_chance
+    if groups.shares[0] < _LEAST_NULL_SHARE or central_dip or (misfits and is_long):
+        return Finding("refusal" if is_long else "doubt", "no_peak")
+    if name := _missed_covariate(evidence.converter, selected):
+        return Finding("doubt", "missed_covariate", {"name": name})
+    return Finding("doubt", "not_normal") if misfits else None
+
+
+def _missed_covariate(converter: Converter, selected: Selected) -> str | None:
+    """Only the middle is looked at, where signals are few."""
+    middle = np.abs(selected.scores) < 2
+    cases, scores = selected.cases.take(middle), selected.scores[middle]
+    design = converter.flattened.covariates.design(cases.covariates)
+    moments = np.column_stack([scores, np.abs(scores)])
+    for column in design.covariates.columns:
+        basis = column.basis[design.rows[column.name]]
+        if basis.shape[1] <= 100:
+            pvalues, sizes = score_tests(basis, moments, cases.weights)
+            if min(pvalues) < 1e-8 and max(sizes) > 0.15:
+                is_clustered = find_clusters(cases, design).representatives is not None
+                return None if is_clustered else column.name  # the test takes rows to be unrelated
+    return None
+
+
+CHECKS = (absurd_list, collapse, against_theory, against_estimate)

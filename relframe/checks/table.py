@@ -1,0 +1,231 @@
+"""Checks, on a sample of the rows and before any fit, that the table says what it is taken to."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relframe.checks.evidence import Finding, Gravity
+from relframe.inputs.agreement import Agreement, rereadings, tail_of, without_tail
+from relframe.inputs.choosing import agrees
+from relframe.inputs.columns import Columns
+from relframe.inputs.covariates import as_numbers
+from relframe.inputs.layouts import own_p
+from relframe.inputs.plan import Plan
+from relframe.inputs.statistics import EFFECTS, TAILS, Effect, SignedP, Statistic, as_flags
+from relframe.inputs.vocabulary import is_adjusted, means
+from relframe.numerics import Array
+
+_FEWEST_FOR_A_SHAPE = 100
+_MEDIAN_SIZE = 0.6745  # of a null z
+_FEW_DEGREES = 7  # with fewer, a standard error is often half or twice what it should be
+
+
+@attrs.frozen(eq=False)
+class Preview:
+    """A plan, a sample of its table, and the `null` that the analysis will use."""
+
+    plan: Plan
+    table: Columns
+    null: Any
+
+    @property
+    def selects(self) -> bool:
+        return self.plan.request.selects
+
+    @property
+    def roles(self) -> Mapping[str, Any]:
+        return self.plan.statistic.columns
+
+    @property
+    def gravity(self) -> Gravity:
+        """What would make a list or an estimate wrong need not spoil a description."""
+        return "refusal" if self.selects or self.plan.request.to_estimate else "warning"
+
+    def values(self, name: str) -> Array:
+        values = as_numbers(self.table[name])
+        return values[np.isfinite(values)]
+
+
+def caveats(preview: Preview) -> Iterator[Finding]:
+    plan, layout = preview.plan, preview.plan.layout
+    is_of_the_test = layout and layout.statistics and not plan.request.to_estimate
+    of_layout = [layout.caveat] if is_of_the_test and layout and layout.caveat else []
+    return (Finding("warning", "caveat", {"text": text}) for text in (*plan.caveats, *of_layout))
+
+
+def disagreement(preview: Preview) -> Iterator[Finding]:
+    """The statistic that the user named, against the table's own p-values."""
+    plan, roles, table = preview.plan, preview.roles, preview.table
+    layout, name = plan.layout, plan.statistic.sources[0]
+    is_p_alone = plan.statistic.column("p", "neglog10p") and without_tail(roles) is None
+    of_another_test = layout and layout.test and isinstance(plan.statistic, Effect)
+    if plan.is_chosen or is_p_alone or of_another_test or not plan.own_p:
+        return
+    if agrees(roles, plan.own_p, table):
+        return
+    stated = own_p(layout) if layout else {}
+    known = [each for each in plan.own_p if each.columns == stated] or plan.own_p
+    if rest := without_tail(roles):
+        roles, known = rest, [tail_of(roles)]
+    facts = {"flags": as_flags(roles), "p": known[0].sources[0], "name": name}
+    for own in (each for each in known if each.unsigned):
+        for other in rereadings(roles, own, table):
+            agreement = Agreement.of(other, own, table)
+            if agreement.is_close and agreement.own.shape[1] > len(table[name].dropna()) / 2:
+                is_t = "df" in other and "chisq" not in other
+                facts |= {"p": own.sources[0], "right": as_flags(other | _sign_for(other, plan))}
+                yield Finding("warning" if is_t else preview.gravity, "misnamed", facts)
+                return
+    test = f", which are from {layout.test}" if layout and layout.test else ""
+    advice = "Leave out the columns to have them chosen." if layout and layout.tool else ""
+    code = "shrunken" if isinstance(plan.statistic, Effect) else "disagrees"
+    yield Finding("warning", code, facts | {"test": test, "advice": advice or "Check both."})
+
+
+def _sign_for(roles: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
+    """Where the layout takes its signs from, for a form that has none."""
+    for form in plan.layout.statistics if plan.layout and roles.keys() & {*TAILS} else ():
+        for role in form.keys() & {"sign", "ratio"}:
+            return {role: form[role]}
+    return {}
+
+
+def one_signed(preview: Preview) -> Iterator[Finding]:
+    """Scores that pile up against 0, as χ², −log p, |z| and p itself do."""
+    name, null = preview.roles.get("z"), preview.null
+    if not name or not isinstance(null, str | None) or preview.gravity != "refusal":
+        return
+    z = preview.values(name)
+    if len(z) >= _FEWEST_FOR_A_SHAPE:
+        least, low, middle = np.quantile(z * np.sign(np.median(z)), [0.01, 0.05, 0.5])
+        if middle > 0 and least > -0.01 * middle and low < 0.16 * middle:
+            yield Finding("refusal", "one_signed", {"name": name})
+
+
+def one_sided(preview: Preview) -> Iterator[Finding]:
+    """A two-sided p-value is as often small for either sign, and a one-sided one never is."""
+    statistic = preview.plan.statistic
+    if isinstance(statistic, SignedP) and "chisq" not in preview.roles:
+        z = statistic.read(preview.table.frame(statistic.sources))[0]
+        is_below_half = np.abs(z) > _MEDIAN_SIZE
+        for side, inside, outside in (("greater", z > 0, z < 0), ("less", z < 0, z > 0)):
+            if min(inside.sum(), outside.sum()) < _FEWEST_FOR_A_SHAPE / 2:
+                continue
+            if is_below_half[inside].mean() > 0.95 and is_below_half[outside].mean() < 0.05:
+                role = "p" if "p" in preview.roles else "neglog10p"
+                right = as_flags({role: preview.roles[role], "alternative": side})
+                facts = {"p": preview.roles[role], "right": right}
+                yield Finding(preview.gravity, "one_sided", facts)
+
+
+def more_degrees(preview: Preview) -> Iterator[Finding]:
+    """A tenth of χ² values on 1 degree of freedom are below 0.016, and on 2 below 0.21."""
+    if (name := preview.roles.get("chisq")) and "df" not in preview.roles:
+        chisq = preview.values(name)
+        if len(chisq) >= _FEWEST_FOR_A_SHAPE and np.quantile(chisq, 0.1) > 0.12:
+            yield Finding("warning", "more_degrees", {"name": name})
+
+
+def few_degrees(preview: Preview) -> Iterator[Finding]:
+    df = preview.roles.get("df")
+    if df and isinstance(preview.plan.statistic, Effect) and "chisq" not in preview.roles:
+        degrees = preview.values(df) if isinstance(df, str) else np.array([df])
+        if len(degrees) and np.median(degrees) < _FEW_DEGREES:
+            yield Finding("warning", "few_degrees", {"df": np.median(degrees)})
+
+
+def unlogged_ratio(preview: Preview) -> Iterator[Finding]:
+    name = preview.roles.get("effect")
+    if name and means(name, "ratio") and not np.any(preview.values(name) < 0):
+        yield Finding("warning", "unlogged_ratio", {"name": name})
+
+
+def adjusted(preview: Preview) -> Iterator[Finding]:
+    """By its name; or because it follows the table's own p-values in order, and is never less."""
+    statistic = preview.plan.statistic
+    name = statistic.column("p", "neglog10p")
+    if not name:
+        return
+    role = "p" if "p" in statistic.columns else "neglog10p"
+    others = [each for each in preview.plan.own_p if each.unsigned and each.sources != [name]]
+    chosen = [attrs.evolve(each, columns={role: name}) for each in others[:1]]
+    raw = [each for each in others if _is_adjustment(chosen[0], each, preview.table)]
+    if raw or is_adjusted(name):
+        use = as_flags(raw[0].columns) if raw else "the raw ones"
+        yield Finding("warning", "adjusted", {"name": name, "use": use})
+
+
+def _is_adjustment(chosen: Statistic, own: Statistic, table: Columns) -> bool:
+    sizes = np.array([each.read(table.frame(each.sources))[0] for each in (own, chosen)])
+    raw, adjusted = sizes[:, np.isfinite(sizes).all(axis=0)]
+    in_order = adjusted[np.lexsort([adjusted, raw])]
+    return len(raw) > 20 and bool(
+        np.all(np.diff(in_order) >= -1e-3) and np.mean(adjusted < 0.7 * raw) > 0.3
+    )
+
+
+def other_options(preview: Preview) -> Iterator[Finding]:
+    """The table's p-values are read without the options that its layout says they need."""
+    plan, layout = preview.plan, preview.plan.layout
+    if not (layout and preview.selects and {*own_p(layout).values()} & {*plan.statistic.sources}):
+        return
+    needed = {name: value for name, value in layout.options.items() if name != "engine"}
+    used = {"null": preview.null, "alternative": plan.statistic.alternative}
+    if any(used[name] != value for name, value in needed.items()):
+        facts = {"p": plan.statistic.sources[0], "test": layout.test or "a one-sided test"}
+        right = as_flags({**own_p(layout), **layout.options})
+        yield Finding("warning", "other_options", facts | {"right": right})
+
+
+def filtered_on_effect(preview: Preview) -> Iterator[Finding]:
+    """No effect is near 0, and many are right at the smallest size: a cut was made there."""
+    layout, statistic = preview.plan.layout, preview.plan.statistic
+    forms = (statistic.columns, *(layout.effects + layout.statistics if layout else ()))
+    folds = [{"effect": name} for name in preview.table if means(name, "fold")]
+    for form in (*forms, *folds[:1]):
+        role = next((each for each in (*EFFECTS, "sign") if each in form), None)
+        if role is None or means(form[role], "t") or means(form[role], "z"):
+            continue
+        name, effects = form[role], preview.values(form[role])
+        effects = np.log(effects[effects > 0]) if role == "ratio" else effects
+        has_both_signs = np.any(effects < 0) and np.any(effects > 0)
+        if (has_both_signs or means(name, "fold")) and (least := cut_at(np.abs(effects))):
+            is_deep = np.mean(np.abs(effects) < 2 * least) > 0.1
+            gravity: Gravity = "refusal" if preview.selects and is_deep else "warning"
+            label = f"log({name})" if role == "ratio" else name
+            z = statistic.read(preview.table.frame(statistic.sources))[0]
+            if statistic.states_null and (edge := cut_at(np.abs(z[np.isfinite(z)]))):
+                yield Finding(gravity, "filtered", {"least": edge})  # it was the p-values
+            else:
+                yield Finding(gravity, "filtered_on_effect", {"name": label, "least": least})
+            return
+
+
+def cut_at(sizes: Array) -> float | None:
+    """The least of these sizes, if they are as dense there as further in, and then just stop."""
+    distinct, counts = np.unique(sizes, return_counts=True)
+    if len(distinct) < 30 or not distinct[0] > 0:
+        return None
+    if counts[0] > 5 * counts[1:11].mean():  # smaller ones were raised to it, and not dropped
+        return None
+    least, tenth, low, high = np.quantile(sizes, [0, 0.1, 0.4, 0.5])
+    # By chance, eleven distinct values lie so close together once in ten million tables.
+    is_edge = distinct[10] < 1.25 * least or (
+        distinct[3] < 1.25 * least and len(sizes) > 10 * len(distinct)
+    )
+    return float(least) if is_edge and tenth - least < 1.5 * (high - low) else None
+
+
+def repeated_cases(preview: Preview) -> Iterator[Finding]:
+    if repeats := preview.plan.repeats:
+        code = "repeats" if repeats.across else "repeats_unexplained"
+        facts = {"id": repeats.id or "the row names", "across": repeats.across}
+        yield Finding("warning", code, facts)
+
+
+CHECKS = (
+    caveats, disagreement, one_signed, one_sided, more_degrees, few_degrees, unlogged_ratio,
+    adjusted, other_options, repeated_cases, filtered_on_effect,
+)  # fmt: skip

@@ -1,0 +1,157 @@
+"""The converter: an engine fitted to LASER(x) is an engine tailored to x.
+
+Mukhopadhyay and Wang (2023), "On the problem of relevance in statistical inference", Econometrics
+and Statistics 25, 93–109; Algorithm 2.
+"""
+
+import functools
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relframe.core.capabilities import keeps_standard_null, probe
+from relframe.core.cases import Cases
+from relframe.core.contract.errors import DataError
+from relframe.core.contract.null import Null
+from relframe.core.contract.options import name_of
+from relframe.core.contract.sample import Sample
+from relframe.core.engine_fit import BaggedFit, EngineFailure, EngineFit, Indirect
+from relframe.core.relevance import Flattened, Location, Relevance
+from relframe.core.settings import Settings
+from relframe.numerics import Array
+from relframe.numerics.arrays import NORMAL_IQR
+
+
+@attrs.frozen(eq=False, slots=False)
+class Converter:
+    """The cases that were fitted, their model of relevance, and the `tied` ones left out."""
+
+    settings: Settings
+    cases: Cases
+    flattened: Flattened
+    tied: Cases
+
+    def coarse(self) -> "Converter":
+        """The same with shorter LASERs, for engine fits that are shared and so not exact anyway."""
+        if self.settings.sampling == "random":
+            return self
+        flattened = attrs.evolve(self.flattened, relevance=self.relevance.coarse())
+        return attrs.evolve(self, flattened=flattened)
+
+    @property
+    def relevance(self) -> Relevance:
+        return self.flattened.relevance
+
+    def locate(self, cases: Cases) -> Location:
+        """Several steps ask about the fitted cases, so their answer is kept."""
+        return self._location if cases is self.cases else self.flattened.locate(cases)
+
+    @functools.cached_property
+    def _location(self) -> Location:
+        return self.flattened.locate(self.cases)
+
+    @functools.cached_property
+    def size(self) -> int:
+        return round(float(self.cases.weights.sum()))
+
+    @property
+    def is_global(self) -> bool:
+        """Whether every case is judged alike."""
+        return not (self.flattened.covariates.columns or self.relevance.null_is_given)
+
+    @property
+    def engine(self) -> Any:
+        return self.settings.global_engine if self.is_global else self.settings.engine
+
+    @functools.cached_property
+    def offers(self) -> frozenset[str]:
+        """What the engine's fits can answer, seen on these data or else on well-behaved ones."""
+        try:
+            frame = None if self.is_global else self.rough_null
+            fit = EngineFit.of(self.engine, self.pooled_sample(), frame)
+            fit.require_two_sides()
+            return fit.offers
+        except EngineFailure:
+            if offered := probe(self.engine):
+                return offered
+            raise
+
+    @functools.cached_property
+    def question(self) -> str:
+        """Which null the cases are judged by: "theoretical", "global" or "relevant".
+
+        An engine may set a known null aside for its own, or take N(0, 1) when it is given none.
+        """
+        null = self.flattened.null
+        if null.source in ("known", "engine"):
+            own = self.offers & ({"null"} if null.known else {"null", "prior"})
+            if not own or keeps_standard_null(self.engine, null.known and Null()):
+                return "theoretical"
+        return "global" if self.is_global or null.scope == "global" else "relevant"
+
+    @functools.cached_property
+    def rough_null(self) -> Null:
+        """The median and a robust sd of the flattened scores."""
+        low, middle, high = self.pooled_sample().quantile([0.25, 0.5, 0.75])
+        return Null(middle, (high - low) / NORMAL_IQR or 1.0)
+
+    def pooled_sample(self) -> Sample:
+        return Sample(self.relevance.y, self.relevance.weights, size=self.size)
+
+    def sample(self, coefficients: Array, bag: int = 0) -> Sample:
+        """The LASER at these coefficients, on the scale of y."""
+        values, weights = self.relevance.laser(coefficients)
+        if not weights.sum() > 0:
+            raise EngineFailure("The relevance function is nowhere positive at this x.")
+        if self.settings.sampling == "random":
+            weights = stream(self.settings.seed, 1, bag).multinomial(
+                self.size, weights / weights.sum()
+            )
+        return Sample(values, weights, size=self.size)
+
+    def fit_engine(self, coefficients: Array) -> BaggedFit:
+        """Algorithm 2: feed the LASER to the global engine."""
+        lasers = (self.sample(coefficients, bag) for bag in range(self.settings.bags))
+        bags = tuple(
+            EngineFit.of(self.engine, laser, self._null(laser, coefficients)) for laser in lasers
+        )
+        if not self.settings.indirect:
+            return BaggedFit(bags)
+        weights = self.relevance.weights
+        total = self.relevance.laser(coefficients)[1].sum() / weights.sum()
+        density = functools.partial(_normalized_density, self.relevance, coefficients, total)
+        return BaggedFit(bags, Indirect(self.pooled_bag, density))
+
+    @functools.cached_property
+    def pooled_bag(self) -> EngineFit:
+        """The engine fitted to all the flattened scores, with no reweighting."""
+        sample = self.pooled_sample()
+        return EngineFit.of(self.engine, sample, self._null(sample, np.zeros(1)))
+
+    def _null(self, laser: Sample, coefficients: Array) -> Null | None:
+        """The null that standardises a LASER, or None to leave that to the engine."""
+        choice = self.flattened.null
+        if choice.source != "null_engine":
+            return self.relevance.null(coefficients) or choice.known
+        null = self._global_null if choice.scope == "global" else self._estimate_null(laser)
+        return attrs.evolve(null, mean=0.0) if self.relevance.centers_null else null
+
+    @functools.cached_property
+    def _global_null(self) -> Null:
+        return self._estimate_null(self.pooled_sample())
+
+    def _estimate_null(self, sample: Sample) -> Null:
+        bag = EngineFit.of(self.flattened.null.engine, sample, None)
+        if "null" not in bag.offers:
+            raise DataError(f"The null engine {name_of(self.flattened.null.engine)} gave no null.")
+        return bag.null
+
+
+def _normalized_density(relevance: Relevance, coefficients: Array, total: float, y: Array) -> Array:
+    return relevance.density(coefficients, y) / total
+
+
+def stream(seed: int, *purpose: int) -> np.random.Generator:
+    """Random numbers that depend on the seed and the purpose, not on who draws them or when."""
+    return np.random.default_rng([seed, *purpose])

@@ -1,1 +1,0 @@
-"""Turns a global engine into a customized one."""

@@ -1,0 +1,231 @@
+"""Turns covariates into the design that a learner sees."""
+
+import functools
+import itertools
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from relframe.core.contract.errors import DataError, counted, listing, warn
+from relframe.core.ranks import COVARIATE_DEGREE, RankPolynomials
+from relframe.numerics import Array
+
+MOST_LEVELS = 1000  # each is a column of the design
+FEWEST_IN_LEVEL = 10  # fewer say nothing of a level's own null
+_MOST_KNOTS = 4096  # keeps the look-up of ranks in a large table quick
+_ROWS_IN_CACHE = 2000
+_MOST_PRODUCTS = 150  # keeps a search over the design's columns quick
+
+
+@attrs.frozen(eq=False)
+class Ordered:
+    """A covariate whose values have an order. Only that order is used."""
+
+    name: str
+    polynomials: RankPolynomials
+
+    @property
+    def basis(self) -> Array:
+        return self.polynomials.basis
+
+    def locate(self, column: pd.Series) -> Array:
+        return self.polynomials.locate(column.to_numpy(dtype=float))
+
+    def ranks(self, rows: Array) -> Array:
+        ranks: Array = self.polynomials.ranks[rows]
+        return ranks
+
+    def novelty(self, column: pd.Series) -> str | None:
+        low, high = self.polynomials.knots[[0, -1]]
+        if column.between(low, high).all():
+            return None
+        return f"{self.name} is beyond its observed range, so the nearest end of it is used."
+
+
+@attrs.frozen(eq=False)
+class Nominal:
+    """A covariate of unordered labels. Its last row serves for labels that were never seen."""
+
+    name: str
+    labels: pd.Index
+    rows: Array
+    basis: Array
+
+    @classmethod
+    def fit(cls, name: str, column: pd.Series, weights: Array) -> "Nominal":
+        codes, labels = pd.factorize(column.astype(str), sort=True)
+        seen = np.bincount(codes)
+        if len(labels) > max(len(codes) / 2, 2):
+            raise DataError(
+                f"The covariate {name!r} has {len(labels):,} different labels in {len(codes):,} "
+                "rows, so it is probably an identifier. Leave it out."
+            )
+        rare = (np.bincount(codes, weights) < FEWEST_IN_LEVEL) | (seen < 2)
+        if (~rare).sum() > MOST_LEVELS:
+            raise DataError(
+                f"The covariate {name!r} has {len(labels):,} levels, and the limit is "
+                f"{MOST_LEVELS:,}. Group them."
+            )
+        if rare.all() and len(labels) > 1:
+            raise DataError(
+                f"No label of the covariate {name!r} has {FEWEST_IN_LEVEL} cases. Group them; or, "
+                "if they are dates, write them as 2024-01-31."
+            )
+        if rare.sum() > 1:
+            sampled = " (in the sample that is fitted)" if weights.max() > 1 else ""
+            warn(
+                f"In {name}, {counted(rare.sum(), 'rare level')} with fewer than "
+                f"{FEWEST_IN_LEVEL} cases each{sampled} are pooled: {listing(labels[rare], 5)}."
+            )
+        rows = np.where(rare, (~rare).sum(), np.cumsum(~rare) - 1)
+        shares = np.bincount(rows[codes], weights) / weights.sum()
+        indicators = (np.eye(len(shares)) - shares) / np.sqrt(shares * (1 - shares) + 1e-300)
+        basis = np.vstack([indicators, np.zeros(len(shares))])
+        return cls(name, pd.Index(labels), np.append(rows, len(shares)), basis)
+
+    def locate(self, column: pd.Series) -> Array:
+        codes, labels = pd.factorize(column)
+        rows: Array = self.rows[self.labels.get_indexer(labels.astype(str))][codes]
+        return rows
+
+    def ranks(self, rows: Array) -> pd.Categorical:
+        return pd.Categorical.from_codes(rows, range(len(self.basis)), validate=False)
+
+    def novelty(self, column: pd.Series) -> str | None:
+        unseen = sorted(set(column.astype(str)) - set(self.labels))
+        if not unseen:
+            return None
+        return f"{self.name} never takes the value {listing(unseen)}; an average level is used."
+
+
+@attrs.frozen(eq=False)
+class Covariates:
+    """The covariates that are in use. Numeric columns are ordered, and all others nominal."""
+
+    columns: tuple[Ordered | Nominal, ...]
+    products: bool
+
+    @classmethod
+    def fit(cls, frame: pd.DataFrame, weights: Array, *, products: bool = False) -> "Covariates":
+        """Learn the ranks and levels, and drop a covariate that adds nothing to the others."""
+        kept: dict[bytes, Ordered | Nominal] = {}
+        most_knots = _MOST_KNOTS if weights.max() > 1 else None
+        for name, column in frame.items():
+            covariate: Ordered | Nominal
+            if pd.api.types.is_float_dtype(column):
+                values = column.to_numpy()
+                covariate = Ordered(
+                    name, RankPolynomials.fit(values, weights, COVARIATE_DEGREE, most_knots)
+                )
+            else:
+                covariate = Nominal.fit(name, column, weights)
+            rows = covariate.locate(column)
+            signature = _signature(covariate, rows, column)
+            if rows.min() == rows.max():
+                warn(f"The covariate {name} does not vary, so it is dropped.")
+            elif signature in kept:
+                warn(f"The covariate {name} duplicates {kept[signature].name}, so it is dropped.")
+            else:
+                kept[signature] = covariate
+        return cls(tuple(kept.values()), products)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
+
+    def design(self, frame: pd.DataFrame) -> "Design":
+        """The design at these rows."""
+        rows = {column.name: column.locate(frame[column.name]) for column in self.columns}
+        return Design(self, rows, frame)
+
+    def warn_if_new(self, frame: pd.DataFrame) -> None:
+        """Say so if a row lies where there were no data."""
+        for column in self.columns:
+            if message := column.novelty(frame[column.name]):
+                warn(message)
+
+
+def _signature(covariate: Ordered | Nominal, rows: Array, column: pd.Series) -> bytes:
+    """Equal for covariates that order the cases alike, in reverse, or group them alike."""
+    if isinstance(covariate, Nominal) or rows.max() <= 1:
+        return b"groups" + bytes(pd.factorize(rows)[0])
+    exact = np.unique(column.to_numpy(), return_inverse=True)[1]
+    return min(bytes(exact), bytes(exact.max() - exact))
+
+
+@attrs.frozen(eq=False, slots=False)
+class Design:
+    """Some rows of the covariates, in each form that a learner may ask for."""
+
+    covariates: Covariates
+    rows: Mapping[str, Array]
+    frame: pd.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def take(self, rows: Array | slice) -> "Design":
+        """The design at some of these rows."""
+        taken = {name: each[rows] for name, each in self.rows.items()}
+        return Design(self.covariates, taken, self.frame.iloc[rows])
+
+    @functools.cached_property
+    def ranks(self) -> pd.DataFrame:
+        """A column for each covariate: ranks in (0, 1), or a categorical."""
+        columns = {each.name: each.ranks(self.rows[each.name]) for each in self.covariates.columns}
+        return pd.DataFrame(columns, copy=False)
+
+    @functools.cached_property
+    def polynomials(self) -> Array:
+        """T_X: the bases side by side, then their products in pairs if the recipe wants them."""
+        blocks = [each.basis.take(self.rows[each.name], axis=0) for each in self.covariates.columns]
+        terms, width = self._product_terms(), sum(block.shape[1] for block in blocks)
+        polynomials = np.empty((len(self), width + len(terms)))
+        np.concatenate(blocks, axis=1, out=polynomials[:, :width])
+        starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
+        left, right = [starts[a] + i for a, i, _, _ in terms], [starts[b] + j for *_, b, j in terms]
+        for part in np.array_split(polynomials, len(self) // _ROWS_IN_CACHE + 1):
+            part[:, width:] = part[:, left] * part[:, right]
+        return polynomials
+
+    @functools.cached_property
+    def raw(self) -> Array:
+        """Ordered covariates on their own scale, and the indicators of nominal ones."""
+        return np.column_stack([
+            self.frame[each.name].to_numpy(dtype=float).clip(*_finite_range(each))
+            if isinstance(each, Ordered)
+            else each.basis[self.rows[each.name]]
+            for each in self.covariates.columns
+        ])  # fmt: skip
+
+    def _product_terms(self) -> list[tuple[int, int, int, int]]:
+        """The products of lowest total degree, as many whole degrees as fit."""
+        if not self.covariates.products:
+            return []
+        degrees = [
+            range(1, each.basis.shape[1] + 1)
+            if isinstance(each, Ordered)
+            else [1] * each.basis.shape[1]
+            for each in self.covariates.columns
+        ]
+        terms: list[tuple[int, int, int, int]] = []
+        for total in range(2, 2 * COVARIATE_DEGREE + 1):
+            more = (
+                (a, i, b, j)
+                for a, b in itertools.combinations(range(len(degrees)), 2)
+                for i, j in itertools.product(range(len(degrees[a])), range(len(degrees[b])))
+                if degrees[a][i] + degrees[b][j] == total
+            )
+            batch = list(itertools.islice(more, _MOST_PRODUCTS + 1))
+            if len(terms) + len(batch) > _MOST_PRODUCTS:
+                break
+            terms += batch
+        return terms
+
+
+def _finite_range(covariate: Ordered) -> tuple[float, float]:
+    knots = covariate.polynomials.knots
+    finite = knots[np.isfinite(knots)]
+    return (finite[0], finite[-1]) if len(finite) else (0.0, 0.0)

@@ -1,0 +1,79 @@
+"""Where the null comes from. It is decided here, once, before anything is fitted."""
+
+from typing import Any, Literal
+
+import attrs
+
+from relframe.core.contract.null import Null
+
+Source = Literal["standard_errors", "known", "model", "null_engine", "engine"]
+
+
+@attrs.frozen
+class NullChoice:
+    """The null of one fit.
+
+    Attributes
+    ----------
+    source
+        The cases' own standard errors; a `known` distribution; the model of relevance; a null
+        `engine`, fitted to each LASER; or the engine itself, which then gets the bare scores.
+    scope
+        "relevant" for an empirical null at each x, "global" for one in all, or "theoretical".
+    tails
+        None if the null stays normal. Else it may have a shape, with "normal" or "heavy" tails.
+    """
+
+    source: Source
+    scope: str
+    known: Null | None
+    tails: str | None
+    engine: Any
+
+
+@attrs.frozen(kw_only=True)
+class NullRequest:
+    """What was asked of the null, before the data are seen. The fields are as in `NullChoice`.
+
+    `engine` is the recipe's null engine, unless `engine_is_chosen`. With no covariates, an engine
+    finds its own null unless another is asked for, or it `defers_to_model`.
+    """
+
+    scope: str | None
+    known: Null | None = None
+    tails: str | None = None
+    engine: Any = None
+    engine_is_chosen: bool = False
+    defers_to_model: bool = False
+
+    @property
+    def given(self) -> Null | None:
+        """The known null, unless that is just N(0, 1)."""
+        known = self.known
+        return known if known and (known.shape or (known.mean, known.sd) != (0, 1)) else None
+
+    def resolve(
+        self, *, has_covariates: bool, has_errors: bool, model_has_null: bool
+    ) -> NullChoice:
+        is_asked = self.scope is not None or self.tails == "heavy"
+        source: Source
+        if has_errors:
+            source = "standard_errors"
+        elif self.known:
+            source = "known"
+        elif self.engine_is_chosen:
+            source = "null_engine"
+        elif model_has_null and (
+            has_covariates or (self.tails and (is_asked or self.defers_to_model))
+        ):
+            source = "model"
+        else:
+            source = "null_engine" if has_covariates or is_asked else "engine"
+        engine = self.engine if source == "null_engine" else None
+        return NullChoice(source, self.scope or "relevant", self.known, self.tails, engine)
+
+    def without_covariates(self) -> "NullRequest":
+        """What the engine would do by default, but for a known null."""
+        tails = self.tails if self.defers_to_model else None
+        scope = self.scope if self.known else None
+        return attrs.evolve(self, scope=scope, tails=tails, engine_is_chosen=False)

@@ -1,0 +1,132 @@
+"""The protocol of every model of relevance. On its own, it is the model of cases that are alike.
+
+A model flattens the scores, y = (z − center)/scale, and describes how y at x differs from the
+whole by the relevance function d_x(y) = f(y | x)/f(y). LASER(x) is all the y, weighted by d_x.
+"""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from relframe.core.cases import Cases
+from relframe.core.contract.null import Null
+from relframe.core.covariates import Covariates, Design
+from relframe.core.null_choice import NullChoice
+from relframe.core.ranks import SCORE_DEGREE, RankPolynomials
+from relframe.numerics import Array
+
+
+@attrs.frozen
+class FitOptions:
+    """What a model of relevance is told. A learner of None leaves its curve constant.
+
+    A fit that `is_rough` need only tell near scores from far ones. `engine_has_atom` says that the
+    engine's prior has its own point mass at 0.
+    """
+
+    learner: Any
+    center_learner: Any
+    null: NullChoice
+    is_rough: bool = False
+    engine_has_atom: bool = False
+
+
+@attrs.frozen(eq=False)
+class Location:
+    """Where some rows lie. A row of `coefficients` sets d_x; known `noise` is in units of y.
+
+    With known noise, `zero_share` is the prior probability of an effect of exactly 0, if there is
+    any. The noise is Student's t if it has `df`, and otherwise normal.
+    """
+
+    center: Array
+    scale: Array
+    coefficients: Array
+    noise: Array | None = None
+    zero_share: Array | None = None
+    df: Array | None = None
+
+    def take(self, rows: Array | slice) -> "Location":
+        def part(values: Any) -> Any:
+            if values is None:
+                return None
+            is_positions = not (isinstance(rows, slice) or rows.dtype == bool)
+            return values.take(rows, axis=0) if is_positions else values[rows]  # thrice as fast
+
+        return Location(*map(part, attrs.astuple(self, recurse=False)))
+
+    def flatten(self, z: Array | float) -> Array:
+        y: Array = (z - self.center) / self.scale
+        return y
+
+
+@attrs.frozen(eq=False)
+class Relevance:
+    """The flattened scores y, sorted and weighted, and how to reweight them for an x.
+
+    With `centers_null`, the null of y is known to have mean 0.
+    """
+
+    y: Array
+    weights: Array
+    centers_null: bool = attrs.field(default=False, kw_only=True)
+
+    resolution: ClassVar[tuple[float, ...]] = (1.0,)
+    """For each coefficient, a change too small to matter to an engine."""
+    null_is_given: ClassVar[bool] = False
+    """Whether the cases bring their own noise, so that no engine may estimate a null."""
+
+    def locate(self, design: Design, cases: Cases) -> Location:
+        """The centre, scale and coefficients of these cases."""
+        return Location(np.zeros(len(design)), np.ones(len(design)), np.zeros((len(design), 1)))
+
+    def residuals(self, where: Location, cases: Cases) -> Array:
+        """The scores of these cases, in the units of `y`."""
+        return where.flatten(cases.z)
+
+    def density(self, coefficients: Array, y: Array) -> Array:
+        """d_x(y) for one row of coefficients, up to a constant."""
+        return np.ones(len(y))
+
+    def laser(self, coefficients: Array) -> tuple[Array, Array]:
+        """LASER(x) as values and weights (Algorithm 1, without drawing)."""
+        return self.y, self.weights * self.density(coefficients, self.y)
+
+    def null(self, coefficients: Array) -> Null | None:
+        """The null of y, if the model settles it."""
+        return None
+
+    def with_heavy_tails(self, coefficients: Array, weights: Array) -> "Relevance | None":
+        """The same with a null whose tails are fitted too, if the model settles the null."""
+        return None
+
+    def coarse(self) -> "Relevance":
+        """The same with y merged where it is dense, if no engine could tell."""
+        return self
+
+    def lp(self, coefficients: Array) -> Array:
+        """LP_1 … LP_6 at one x: the means of the rank polynomials over the LASER."""
+        basis = RankPolynomials.fit(self.y, self.weights, SCORE_DEGREE)(self.y)
+        lp = np.average(basis, axis=0, weights=self.laser(coefficients)[1])
+        return np.append(lp.round(12) + 0.0, np.zeros(SCORE_DEGREE - len(lp)))
+
+
+def fit_flat(cases: Cases, design: Design, options: FitOptions) -> Relevance:
+    """No customizing."""
+    return Relevance(*cases.pooled(cases.z), centers_null=cases.unsigned)
+
+
+@attrs.frozen(eq=False)
+class Flattened:
+    """A fitted model of relevance, with the covariates that it reads and the choice of null."""
+
+    covariates: Covariates
+    relevance: Relevance
+    null: NullChoice
+
+    def locate(self, cases: Cases) -> Location:
+        return self.relevance.locate(self.covariates.design(cases.covariates), cases)
+
+    def residuals(self, cases: Cases) -> Array:
+        return self.relevance.residuals(self.locate(cases), cases)

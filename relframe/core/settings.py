@@ -1,0 +1,34 @@
+"""Every choice of one analysis, with the recipe's defaults filled in and the plugins made."""
+
+from typing import Any
+
+import attrs
+
+from relframe.core.null_choice import NullRequest
+from relframe.core.recipes import Recipe
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """Most fields are the keywords of the same names.
+
+    `global_engine` is `engine` without the recipe's options, and `pilot_learner` is the recipe's
+    own, which sorts the cases of a large table for sampling. `is_plain` says that the engine learns
+    nothing from the cases, as BH under a known null does.
+    """
+
+    recipe: Recipe
+    relevance: str
+    engine: Any
+    global_engine: Any
+    learner: Any
+    pilot_learner: Any
+    null: NullRequest
+    center: str
+    sampling: str
+    bags: int
+    indirect: bool
+    exact: bool
+    jobs: int
+    seed: int
+    is_plain: bool = False

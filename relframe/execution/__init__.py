@@ -1,0 +1,1 @@
+"""How work is spread: sampling, shared engine fits, chunks, processes, Dask and groups."""

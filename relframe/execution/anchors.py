@@ -1,0 +1,71 @@
+"""The few points in coefficient space at which an engine is fitted, for all cases to share."""
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from relframe.numerics import Array
+from relframe.numerics.order import distinct_rows
+
+MOST_ANCHORS = 400  # bounds the number of engine fits at any size
+
+
+@attrs.frozen(eq=False)
+class Anchors:
+    """Rows of coefficients, with the `resolution` in which distances between rows are counted.
+
+    Unless they `are_shared`, each case has an anchor at its very own coefficients.
+    """
+
+    points: Array
+    resolution: Array
+    are_shared: bool = False
+
+    @classmethod
+    def covering(
+        cls, coefficients: Array, scores: Array, resolution: tuple[float, ...], exact: bool
+    ) -> "Anchors":
+        """Every distinct row if they are few; else the worst served, until all are near enough.
+
+        An error matters most to a case in the tails, so there distance counts for more.
+        """
+        unit = np.array(resolution)
+        if (coefficients == coefficients[0]).all():
+            return cls(coefficients[:1], unit)
+        distinct, position = _distinct(coefficients)
+        distinct, places = distinct_rows(distinct)
+        if exact or len(distinct) <= MOST_ANCHORS // 4:
+            return cls(distinct, unit)
+        importance = np.zeros(len(distinct))
+        np.maximum.at(importance, places[position], np.abs(scores).clip(1.5, 3) ** 4 / 3**4)
+        scaled = [each.copy() for each in (distinct / unit).T if np.ptp(each)]
+        chosen: list[int] = []
+        distance = np.full(len(distinct), np.inf)
+        while len(chosen) < MOST_ANCHORS and distance.max() > 0.25:
+            chosen.append(int(distance.argmax()))
+            squares = sum(np.square(each - each[chosen[-1]]) for each in scaled)
+            np.minimum(distance, importance * squares, out=distance)
+        return cls(distinct[np.sort(chosen)], unit, are_shared=True)
+
+    def groups(self, coefficients: Array) -> list[tuple[int, Array | slice]]:
+        """Each anchor that is nearest to some of these rows, and those rows."""
+        if len(self.points) == 1:
+            return [(0, slice(None))]
+        distinct, position = _distinct(coefficients)
+        nearest = KDTree(self.points / self.resolution).query(distinct / self.resolution)[1]
+        nearest = nearest.astype(np.min_scalar_type(len(self.points)))[position]
+        order = np.argsort(nearest, kind="stable")
+        pieces = np.split(order, np.cumsum(np.bincount(nearest))[:-1])
+        return [(anchor, rows) for anchor, rows in enumerate(pieces) if len(rows)]
+
+
+def _distinct(coefficients: Array) -> tuple[Array, Array]:
+    """The different rows in any order, and the position of each row among them."""
+    keys = np.zeros(len(coefficients), dtype=np.uint64)
+    for column in coefficients.T:
+        keys = pd.util.hash_array(keys + (column + 0.0).view(np.uint64))
+    position, different = pd.factorize(keys)
+    example = np.empty(len(different), dtype=np.intp)
+    example[position] = np.arange(len(position))
+    return coefficients[example], position

@@ -1,0 +1,90 @@
+"""Splits a table by a column, and puts the groups' answers back in the order of its rows."""
+
+import functools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from relframe.core.contract.errors import UsageError
+from relframe.execution.question import output_names
+from relframe.inputs.columns import by_address
+from relframe.inputs.covariates import Kind
+from relframe.numerics import Array
+from relframe.tables.parquet import in_natural_order
+
+_MOST_GROUPS = 1000
+
+
+class Groups:
+    """The groups of a pandas DataFrame. A row with no label is in none."""
+
+    def __init__(self, frame: Any, by: str) -> None:
+        self.frame, self.by = frame, by
+
+    @functools.cached_property
+    def sizes(self) -> dict[str | None, int]:
+        """The number of rows with each label, in the order in which people would list them."""
+        sizes = self._count()
+        if len(sizes) > _MOST_GROUPS:
+            raise UsageError(
+                f"{self.by} has {len(sizes):,} different values, and the limit is "
+                f"{_MOST_GROUPS:,} groups. For a covariate, use --x."
+            )
+        return dict(sorted(sizes.items(), key=lambda item: in_natural_order(item[0] or "")))
+
+    def parts(self) -> Iterator[tuple[str, Any]]:
+        places = _places(_labels(self.by, self.frame))
+        for label in filter(None, self.sizes):
+            yield label, self.frame.iloc[places[label]]
+
+    def merged(self, tables: Mapping[str, Any], reasons: Mapping[str, str]) -> Any:
+        """The whole table with the answers, and a note for the rows of any group without them."""
+        return merge(self.by, list(tables), reasons, self.frame, *tables.values())
+
+    def _count(self) -> Counter[str | None]:
+        return count_labels(self.by, self.frame)
+
+
+def count_labels(by: str, frame: pd.DataFrame) -> Counter[str | None]:
+    counts = _labels(by, frame).value_counts(dropna=False)
+    return +Counter({None if pd.isna(label) else label: int(n) for label, n in counts.items()})
+
+
+def rows_labelled(frame: pd.DataFrame, by: str, label: str) -> pd.DataFrame:
+    return frame[np.asarray(_labels(by, frame) == label)]
+
+
+def merge(
+    by: str,
+    answered: Sequence[str],
+    reasons: Mapping[str, str],
+    frame: pd.DataFrame,
+    *tables: pd.DataFrame,
+) -> pd.DataFrame:
+    labels, names = _labels(by, frame), output_names(frame.columns, ["note", "discovery"])
+    places, nowhere = _places(labels), np.zeros(0, dtype=np.intp)
+    answers = [
+        table.iloc[:, frame.shape[1] :].set_axis(places.get(label, nowhere))
+        for label, table in zip(answered, tables, strict=True)
+    ]
+    added = pd.concat(answers).reindex(range(len(frame)))
+    notes = added.pop(names["note"]).astype(object)
+    notes[np.asarray(labels.isna())] = f"{by} is missing"
+    for label, reason in reasons.items():
+        notes.iloc[places.get(label, nowhere)] = f"{by} = {label} is not analysed: {reason}"
+    added[names["note"]] = notes.astype(answers[0][names["note"]].dtype)
+    if names["discovery"] in added:
+        added[names["discovery"]] = added[names["discovery"]].eq(True)
+    return pd.concat([frame, added.set_axis(frame.index)], axis=1)
+
+
+def _places(labels: pd.Categorical) -> dict[str, Array]:
+    """The positions of the rows with each label."""
+    return dict(pd.Series(labels).groupby(labels, observed=True).indices)
+
+
+def _labels(by: str, frame: pd.DataFrame) -> pd.Categorical:
+    return Kind("label").read(by_address(frame)[by])

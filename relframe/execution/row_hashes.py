@@ -1,0 +1,36 @@
+"""Random numbers that belong to a row, wherever and in whatever order the rows lie."""
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from relframe.core.cases import Cases
+from relframe.execution.partitions import CHUNK
+from relframe.numerics import Array
+
+_ODD = 0x9E3779B97F4A7C15  # spreads small integers over 64 bits
+
+
+def row_hashes(cases: Cases, scores: Array, seed: int) -> Array:
+    """A hash of each row's covariates and row of `scores`. Equal rows get different ones."""
+    hashes = attrs.evolve(cases, z=scores[:, 0]).hashes()
+    for column in scores.T[1:]:
+        hashes = _mixed(hashes, 1) + pd.util.hash_array(column)
+    for start in range(0, len(hashes), CHUNK):  # as rows are scored, so that all passes agree
+        chunk = hashes[start : start + CHUNK]
+        copies = pd.Series(chunk).duplicated(keep=False).to_numpy()
+        if copies.any():
+            turns = pd.Series(chunk[copies]).groupby(chunk[copies]).cumcount().to_numpy(np.uint64)
+            chunk[copies] += _mixed(turns + chunk.sum(), 1)
+    return _mixed(hashes, seed)
+
+
+def uniform(hashes: Array, draw: int) -> Array:
+    """Each row's `draw`-th number in (0, 1)."""
+    numbers: Array = ((_mixed(hashes, draw + 1) >> np.uint64(12)) + 0.5) / 2**52
+    return numbers
+
+
+def _mixed(hashes: Array, salt: int) -> Array:
+    mixed: Array = pd.util.hash_array(hashes + np.uint64(salt * _ODD % 2**64))
+    return mixed

@@ -1,0 +1,150 @@
+"""Chooses the cases to fit: all of them, or a bounded sample that is rich in the tails.
+
+Each case gets a hash of its content, and each stratum keeps its lowest hashes (a bottom-k sketch).
+Sketches of partitions merge into that of the whole, however the cases are ordered or partitioned.
+"""
+
+import functools
+
+import attrs
+import numpy as np
+
+from relframe.core.cases import Cases
+from relframe.core.contract.errors import collect_warnings
+from relframe.core.covariates import MOST_LEVELS
+from relframe.core.relevance import Flattened
+from relframe.core.settings import Settings
+from relframe.execution.partitions import InMemory, Partitions
+from relframe.models.fitting import flatten, without_ties
+from relframe.numerics import Array
+
+MOST_FITTED = 50_000  # these fix a null to about 1%
+_PILOT = 10_000  # enough to sort the cases into strata
+_PER_STRATUM = 2_500  # so that some twenty strata give MOST_FITTED
+_LEVELS_SERVED = 30  # by a sample of the usual size, each with enough cases near the centre
+_MOST_GROWTH = 16  # keeps the sample under a million
+
+
+STRATA = 32  # a key's top five bits
+_STRATUM_SHIFT = np.uint64(59)
+_PILE_SHARE, _FEWEST_IN_PILE = 0.02, 50  # a smaller pile would not move a fit
+
+
+@attrs.frozen(eq=False)
+class Sketch:
+    """At most `most` distinct cases of each stratum, weighted by how often each occurs."""
+
+    cases: Cases
+    keys: Array
+    totals: Array
+    most: int
+
+    @classmethod
+    def of(cls, cases: Cases, strata: Array, most: int) -> "Sketch":
+        hashes = cases.hashes()
+        if len(piles := _piles(hashes)):
+            strata = np.where(np.isin(hashes, piles), STRATA - 1, strata)
+        keys = (strata.astype(np.uint64) << _STRATUM_SHIFT) | (hashes >> np.uint64(5))
+        totals = np.bincount(strata, minlength=STRATA)
+        # Sorting is slow, and hashes are even: so first try those that are about low enough.
+        shares = np.minimum((most + 6 * most**0.5) / np.maximum(totals, 1), 1)
+        low = np.flatnonzero(hashes <= (shares * 2.0**64).take(strata))
+        sketch = cls(cases, keys[low], totals, most)._trimmed(low)
+        kept = np.bincount((sketch.keys >> _STRATUM_SHIFT).astype(np.intp), minlength=STRATA)
+        if (kept[shares < 1] == most).all():
+            return sketch
+        return cls(cases, keys, totals, most)._trimmed(np.arange(len(keys)))
+
+    def merge(self, other: "Sketch") -> "Sketch":
+        keys, most = np.concatenate([self.keys, other.keys]), min(self.most, other.most)
+        both = Sketch(self.cases.joined(other.cases), keys, self.totals + other.totals, most)
+        return both._trimmed(np.arange(len(keys)), is_sorted_in_runs=True)
+
+    def sample(self, most: int | None = None) -> Cases:
+        """Weighted rows that together stand for all the cases."""
+        rows, weights = [np.zeros(0, dtype=int)], [np.zeros(0)]
+        strata = self.keys >> _STRATUM_SHIFT
+        for stratum in np.flatnonzero(self.totals):
+            size, total = most or self.most, self.totals[stratum]
+            members = np.flatnonzero(strata == stratum)[:size]
+            counts = self.cases.weights[members]
+            if len(members) < size:  # every distinct case is here, so its copies can be sampled
+                size = min(size, total)
+                steps = (np.arange(size) + 0.5) * total / size
+                members, counts = members[np.searchsorted(np.cumsum(counts), steps)], np.ones(size)
+            rows.append(members)
+            weights.append(counts * (total / counts.sum()))
+        return attrs.evolve(self.cases.take(np.concatenate(rows)), weights=np.concatenate(weights))
+
+    def _trimmed(self, rows: Array, is_sorted_in_runs: bool = False) -> "Sketch":
+        """The keys are those of these rows of the cases."""
+        if not len(rows):
+            return self
+        order = np.argsort(self.keys, kind="stable" if is_sorted_in_runs else None)
+        keys, rows = self.keys[order], rows[order]
+        firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+        keys, counts = keys[firsts], np.add.reduceat(self.cases.weights[rows], firsts)
+        strata = (keys >> _STRATUM_SHIFT).astype(np.intp)
+        starts = np.searchsorted(strata, np.arange(STRATA))
+        kept = np.arange(len(keys)) - starts[strata] < self.most
+        cases = attrs.evolve(self.cases.take(rows[firsts[kept]]), weights=counts[kept])
+        return Sketch(cases, keys[kept], self.totals, self.most)
+
+
+def _piles(hashes: Array) -> Array:
+    """Rows with very many copies. They get a stratum of their own, so that none can be missed."""
+    fewest = max(_PILE_SHARE * len(hashes), _FEWEST_IN_PILE)
+    some, counts = np.unique(hashes[:: 1 if len(hashes) < 20_000 else 37], return_counts=True)
+    likely = some[counts > _PILE_SHARE / 3 * counts.sum()]
+    return np.array([each for each in likely if np.sum(hashes == each) > fewest], dtype=np.uint64)
+
+
+def tail_strata(y: Array) -> Array:
+    """Half a standard deviation each, so that the rare far cases are kept whole."""
+    strata: Array = np.floor(2 * y.clip(-6.25, 6.25) + STRATA / 2).astype(np.intp)
+    return strata
+
+
+def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
+    """All the usable cases if they are few enough; else a weighted sample, rich in the tails."""
+    if isinstance(source, InMemory) and (settings.exact or len(source.cases) <= MOST_FITTED):
+        return source.cases.usable()
+    uniform = source.fold(functools.partial(_uniform_sketch, for_pilot=True), Sketch.merge)
+    if uniform.totals.sum() <= MOST_FITTED:
+        return uniform.sample(MOST_FITTED + 1)
+    if (known := settings.null.known) and uniform.cases.noise is None:
+        pilot, center, unit = None, known.mean, known.sd
+    else:
+        sample = without_ties(uniform.sample(_PILOT), settings)[0]
+        with collect_warnings(repeat=False):
+            pilot = flatten(sample, attrs.evolve(settings, learner=settings.pilot_learner), True)
+        center, unit = sample.location_scale(pilot.residuals(sample))
+    sketch = functools.partial(_tail_sketch, pilot, center, unit, _per_stratum(uniform.cases))
+    return source.fold(sketch, Sketch.merge).sample()
+
+
+def _per_stratum(cases: Cases) -> int:
+    """Each level of a covariate has a null of its own, so the sample grows with their number."""
+    some = cases.covariates.iloc[:_PILOT]
+    levels = sum(count for count in some.nunique() if count <= MOST_LEVELS)
+    growth = float(np.clip(levels / _LEVELS_SERVED, 1, _MOST_GROWTH))
+    return round(_PER_STRATUM * growth) * (1 + cases.unsigned)
+
+
+def uniform_sample(source: Partitions) -> Cases:
+    """All the usable cases, or a weighted sample of them."""
+    return source.fold(_uniform_sketch, Sketch.merge).sample()
+
+
+def _uniform_sketch(cases: Cases, for_pilot: bool = False) -> Sketch:
+    cases = cases.usable()
+    most = _PILOT if for_pilot and len(cases) > MOST_FITTED else MOST_FITTED
+    return Sketch.of(cases, np.zeros(len(cases), dtype=np.intp), most)
+
+
+def _tail_sketch(
+    pilot: Flattened | None, center: float, unit: float, most: int, cases: Cases
+) -> Sketch:
+    cases = cases.usable()
+    y = ((pilot.residuals(cases) if pilot and len(cases) else cases.z) - center) / unit
+    return Sketch.of(cases, tail_strata(y), most)

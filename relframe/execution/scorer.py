@@ -1,0 +1,185 @@
+"""Answers for every case, from engine fits that the cases share."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+from relframe.core.cases import Cases
+from relframe.core.contract.errors import DataError
+from relframe.core.contract.null import Null, shaped
+from relframe.core.contract.options import name_of
+from relframe.core.converter import Converter
+from relframe.core.engine_fit import BaggedFit, EngineFailure
+from relframe.core.relevance import Flattened, Location
+from relframe.execution.anchors import Anchors
+from relframe.execution.parallel import parallel_map
+from relframe.inputs.notes import Note, Notes
+from relframe.numerics import Array
+
+# How each column goes back from the scale of y to that of z.
+_LOCATIONS = ("posterior_mean", "lower", "upper")
+_WIDTHS = ("posterior_sd", "posterior_mean_bag_sd")
+ANSWERS = (
+    "null_mean",
+    "null_sd",
+    "p_relevant",
+    "lfdr",
+    "q_value",
+    "lfsr",
+    "prob_beyond",
+    *_LOCATIONS,
+    *_WIDTHS,
+)
+_ADDED_LATER = (
+    "dps",
+    "discovery",
+    "s_value",
+    "note",
+    "competition_statistic",
+    "is_control",
+    "standard_score",
+)
+
+
+class Answerer(Protocol):
+    """A fit at one x, ready to answer a question."""
+
+    @property
+    def fit(self) -> BaggedFit: ...
+
+    def columns(self, y: Array, where: Location) -> dict[str, Array]:
+        """The answers for flattened scores, on the scale of y."""
+
+
+def answer(answerer: Answerer, z: Array, where: Location) -> dict[str, Array]:
+    """The null and the answers for some cases, on the scale of z."""
+    columns = answerer.columns(where.flatten(z), where)
+    for name in columns.keys() & {*_LOCATIONS, *_WIDTHS}:
+        # Measured from the image of 0, an answer of 0 comes back exactly.
+        origin = where.flatten(0) if name in _LOCATIONS else 0
+        columns[name] = (columns[name] - origin) * where.scale
+    engine = name_of(answerer.fit.bags[0].engine)
+    for name, values in answerer.fit.columns(where.flatten(z)).items():
+        is_taken = name in ANSWERS or name in columns or name in _ADDED_LATER
+        columns[f"{engine}_{name}" if is_taken else name] = values
+    return null_columns(answerer.fit, where) | columns
+
+
+def null_columns(fit: BaggedFit, where: Location) -> dict[str, Array]:
+    """The null on the scale of z. Where cases bring their own noise, that is its width.
+
+    Its mean is then the centre of all the effects, those of 0 among them.
+    """
+    sd = fit.null.sd if where.noise is None else where.noise
+    nonzero = 1.0 if where.zero_share is None else 1 - where.zero_share
+    mean = nonzero * (fit.null.mean * where.scale + where.center)
+    return {"null_mean": mean, "null_sd": sd * where.scale}
+
+
+AnswererAt = Callable[[Converter, Array], Answerer]
+
+_UNSHRUNK = Note("unshrunk", "too far out for the fitted prior, so the estimate stands")
+_BLANK = Note("engine", "the engine gave NaN or a value outside [0, 1] at this score")
+
+
+@attrs.frozen(eq=False)
+class Answers:
+    """Columns and notes for `length` rows."""
+
+    length: int
+    columns: dict[str, Array] = attrs.Factory(dict)
+    notes: Notes = attrs.Factory(dict)
+
+    def place(self, rows: Array | slice, columns: dict[str, Array], notes: Notes) -> None:
+        """Fill in some of the rows."""
+        for name, values in columns.items():
+            if name not in self.columns:
+                self.columns[name] = np.full(self.length, np.nan)
+            self.columns[name][rows] = values
+        for note, marked in notes.items():
+            if marked.any():
+                self.notes.setdefault(note, np.zeros(self.length, dtype=bool))[rows] = marked
+
+
+@attrs.frozen(eq=False)
+class Scorer:
+    """All that a partition needs in order to score its own cases."""
+
+    flattened: Flattened
+    anchors: Anchors
+    answerers: list[Answerer | str]
+    jobs: int
+
+    @classmethod
+    def fit(
+        cls, converter: Converter, answerer_at: AnswererAt, cases: Cases, jobs: int
+    ) -> "Scorer":
+        """Fit the engine at anchors that cover these cases. A failure is kept as its message."""
+        where = converter.locate(cases)
+        scores = converter.rough_null.standardize(converter.relevance.residuals(where, cases))
+        resolution = converter.relevance.resolution
+        anchors = Anchors.covering(where.coefficients, scores, resolution, converter.settings.exact)
+        work = functools.partial(
+            _or_failure, answerer_at, converter.coarse() if anchors.are_shared else converter
+        )
+        answerers = parallel_map(work, list(anchors.points), converter.settings.jobs, "fitting")
+        if all(isinstance(each, str) for each in answerers):
+            raise DataError(answerers[0])
+        return cls(converter.flattened, anchors, answerers, jobs)
+
+    @property
+    def fits(self) -> list[BaggedFit]:
+        return [each.fit for each in self.answerers if not isinstance(each, str)]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the answers, which must be known even where no row gets one."""
+        answerer = next(each for each in self.answerers if not isinstance(each, str))
+        where = Location(np.zeros(1), np.ones(1), np.zeros((1, 1)))
+        columns = answer(answerer, np.array([answerer.fit.null.mean]), where)
+        return tuple(name for name in columns if name != "unshrunk")
+
+    def standardize(self, z: Array, means: Array, sds: Array) -> Array:
+        """Scores in the units of their own nulls, which all have one shape."""
+        return shaped(Null(), self.fits[0].null.shape).standardize(
+            ((z - means) / sds).clip(-1e6, 1e6)
+        )
+
+    def score(self, cases: Cases) -> Answers:
+        return self.answer(cases.z, *self.locate(cases)) if len(cases) else Answers(0)
+
+    def score_fitted(self, converter: Converter) -> Answers:
+        where = converter.locate(converter.cases)
+        return self.answer(converter.cases.z, where, self.anchors.groups(where.coefficients))
+
+    def locate(self, cases: Cases) -> tuple[Location, list[tuple[int, Array | slice]]]:
+        """Where the cases lie, and the rows that each anchor serves."""
+        where = self.flattened.locate(cases)
+        return where, self.anchors.groups(where.coefficients)
+
+    def answer(self, z: Array, where: Location, groups: list[tuple[int, Array | slice]]) -> Answers:
+        answers = Answers(len(z))
+        work = [(self.answerers[anchor], z[rows], where.take(rows)) for anchor, rows in groups]
+        done = parallel_map(_answer_group, work, self.jobs)
+        for (_, rows), (columns, notes) in zip(groups, done, strict=True):
+            answers.place(rows, columns, notes)
+        return answers
+
+
+def _answer_group(group: tuple[Answerer | str, Array, Location]) -> tuple[dict[str, Array], Notes]:
+    columns = group[0] if isinstance(group[0], str) else _or_failure(answer, *group)
+    if isinstance(columns, str):
+        return {}, {Note("engine", columns): np.ones(1, dtype=bool)}
+    notes = {_UNSHRUNK: columns.pop("unshrunk", np.zeros(0))}
+    notes[_BLANK] = np.any([np.isnan(columns[name]) for name in columns if name in ANSWERS], axis=0)
+    return columns, notes
+
+
+def _or_failure(call: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return call(*arguments)
+    except EngineFailure as failure:
+        return str(failure)

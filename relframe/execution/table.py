@@ -1,0 +1,102 @@
+"""A table that can be fitted and answered, and the kind that is in memory."""
+
+import functools
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from relframe.core.cases import Cases
+from relframe.core.contract.errors import DataError
+from relframe.core.selection import Rule, TableQValues
+from relframe.execution.digest import Digest
+from relframe.execution.partitions import InMemory, Partitions
+from relframe.execution.question import Question, ask, join
+from relframe.inputs.notes import Note
+from relframe.inputs.reader import Reader, Reading
+from relframe.numerics import Array
+
+
+@attrs.frozen(eq=False)
+class DecisionRule:
+    """All that answers for some rows, once the fit and the cut-off are known."""
+
+    reader: Reader
+    question: Question
+    q_values: Callable[[Array], Array] | None
+
+
+class Answered(NamedTuple):
+    """A table with the answers added, a digest of them, and what would answer more rows."""
+
+    table: Any
+    digest: Digest
+    decision: DecisionRule
+
+
+class Table(Protocol):
+    """A table in memory or on a cluster."""
+
+    @property
+    def reader(self) -> Reader: ...
+
+    @property
+    def partitions(self) -> Partitions: ...
+
+    def count_notes(self) -> tuple[int, Counter[Note]]:
+        """The number of rows, and of those with each note from the reader."""
+
+    def answer(self, question: Question) -> Answered: ...
+
+    def judged(self, decision: DecisionRule) -> tuple[Any, Digest]:
+        """The answers by the fit and the cut-off of another table."""
+
+    def count_bh(self, alpha: float, pvalues: Callable[[Cases], Array]) -> int:
+        """How many cases BH selects by these p-values."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class LocalTable:
+    """A pandas DataFrame."""
+
+    frame: pd.DataFrame
+    reader: Reader
+
+    @functools.cached_property
+    def reading(self) -> Reading:
+        return self.reader.read(self.frame)
+
+    @property
+    def partitions(self) -> InMemory:
+        if len(self.frame) and not len(self.reading.cases):
+            reasons = "; ".join(note.text for note in self.reading.notes)
+            raise DataError(f"No row can be analysed: {reasons}.")
+        return InMemory(self.reading.cases)
+
+    def count_notes(self) -> tuple[int, Counter[Note]]:
+        notes = self.reading.notes
+        return len(self.frame), Counter({note: int(rows.sum()) for note, rows in notes.items()})
+
+    def answer(self, question: Question) -> Answered:
+        rule, kept = question.rule, list[TableQValues]()
+
+        def q_values(evidence: Array) -> Array:
+            assert rule is not None
+            kept.append(TableQValues(rule, evidence, q := rule.q_values(evidence)))
+            return q
+
+        table, digest = self.judged(DecisionRule(self.reader, question, q_values))
+        return Answered(table, digest, DecisionRule(self.reader, question, next(iter(kept), None)))
+
+    def judged(self, decision: DecisionRule) -> tuple[pd.DataFrame, Digest]:
+        answers = ask(decision.question, self.reading, decision.q_values, "scoring")
+        digest = Digest.of(self.frame, self.reader, self.reading, answers, decision.question)
+        return join(self.frame, answers), digest
+
+    def count_bh(self, alpha: float, pvalues: Callable[[Cases], Array]) -> int:
+        p = pvalues(self.reading.cases)
+        small = np.sort(p[p <= alpha])
+        return int((Rule("p").sorted_q(small, np.ones(len(small)), len(p)) <= alpha).sum())

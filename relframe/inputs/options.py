@@ -1,0 +1,199 @@
+"""Resolves a user's keywords against a recipe and the registry."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relframe.core.capabilities import only_estimates, probe
+from relframe.core.contract.errors import UsageError, listing, unknown
+from relframe.core.contract.null import Distribution, Null
+from relframe.core.contract.options import configure, name_of, options_of
+from relframe.core.contract.registry import NamedEngine, Registry, find, with_plugins
+from relframe.core.null_choice import NullRequest
+from relframe.core.recipes import CHOICES, DEFAULT_RECIPE, RECIPES, Recipe, choice
+from relframe.core.settings import Settings
+from relframe.inputs.values import names, whole_number
+from relframe.models.scikit import ScikitLearner
+
+
+@attrs.frozen(kw_only=True)
+class Options:
+    """The keywords that choose the method, as they were given."""
+
+    engine: Any = None
+    tails: str | None = None
+    recipe: str | None = None
+    learner: Any = None
+    relevance: str | None = None
+    center: str | None = None
+    null: Any = None
+    null_engine: Any = None
+    sampling: str | None = None
+    bags: int | None = None
+    indirect: bool = False
+    exact: bool = False
+    set: Mapping[str, object] | Sequence[str] | None = None
+    plugin: Any = None
+    registry: Registry | None = None
+    jobs: int | None = None
+    rng: np.random.Generator | int | None = None
+    scheduler: str | None = None
+
+    def loaded(self) -> "Options":
+        """With any plugin files loaded into the registry, so that this is done once."""
+        return attrs.evolve(self, registry=with_plugins(self.registry, self.plugin), plugin=None)
+
+    def resolve(self, to_estimate: bool = False) -> Settings:
+        """Check the options, fill in the recipe's defaults and make the plugins."""
+        recipe = RECIPES[choice("recipe", self.recipe or DEFAULT_RECIPE)]
+        maker = PluginMaker(with_plugins(self.registry, self.plugin), self.set)
+        scope, known = _scope_and_known(self.null)
+        bags = whole_number("bags", self.bags, default=1, least=1)
+        sampling = choice("sampling", self.sampling or ("random" if bags > 1 else "quantile"))
+        if bags > 1 and sampling == "quantile":
+            raise UsageError("Bags need random sampling: quantile LASERs would all be the same.")
+        default = recipe.estimate_engine if to_estimate else recipe.test_engine
+        named = default if self.engine is None else self.engine
+        if_known = recipe.known_null_options if known else {}
+        engine = maker.make("engine", named, {**recipe.options, **if_known})
+        learner = recipe.learner if self.learner is None else self.learner
+        relevance = choice("relevance", self.relevance or recipe.relevance)
+        null = NullRequest(scope=scope, known=known, engine_is_chosen=self.null_engine is not None)
+        settings = Settings(
+            recipe=recipe,
+            relevance=relevance,
+            engine=engine,
+            global_engine=maker.make("engine", named, if_known),
+            learner=maker.make("learner", learner, recipe.options),
+            pilot_learner=PluginMaker(maker.registry, None).make(
+                "learner", recipe.learner, recipe.options
+            ),
+            null=self._completed(null, recipe, maker, engine, relevance, to_estimate),
+            center=choice("center", self.center or "learner"),
+            sampling=sampling,
+            bags=bags,
+            indirect=bool(self.indirect),
+            exact=bool(self.exact),
+            jobs=whole_number("jobs", self.jobs, default=1, least=-1) or 1,
+            seed=_seed(self.rng),
+        )
+        maker.check_all_used()
+        return settings
+
+    def _completed(
+        self, null: NullRequest, recipe: Recipe, maker: "PluginMaker", engine: Any,
+        relevance: str, to_estimate: bool,
+    ) -> NullRequest:  # fmt: skip
+        """With its null engine, and a shape allowed where the model estimates it for a test."""
+        if null.known and null.engine_is_chosen:
+            raise UsageError("A null that is known takes no null engine.")
+        tails = choice("tails", self.tails or "normal")
+        is_modelled = relevance == "mixture" and not (null.known or null.engine_is_chosen)
+        if tails == "heavy" and not is_modelled:
+            raise UsageError(
+                "Heavy tails are fitted with the null, by the mixture model of relevance: leave "
+                "out --recipe paper, --relevance lp, --null-engine and --null theoretical."
+            )
+        for_tests, for_estimates = (
+            maker.make("engine", self.null_engine or each)
+            for each in (recipe.test_null_engine, recipe.estimate_null_engine)
+        )
+        is_for_estimates = only_estimates(probe(engine))
+        null = attrs.evolve(null, engine=for_estimates if is_for_estimates else for_tests)
+        has_known_shape = null.known and null.known.shape
+        if to_estimate or is_for_estimates:
+            if tails == "heavy" or has_known_shape:
+                raise UsageError(
+                    "Effects are estimated under normal noise, so no other is allowed."
+                )
+        elif is_modelled or has_known_shape:
+            # The recipe's null engine finds a normal null, which the model extends.
+            return attrs.evolve(null, tails=tails, defers_to_model=type(engine) is type(for_tests))
+        return null
+
+
+def _scope_and_known(given: Any) -> tuple[str | None, Null | None]:
+    if given is None or isinstance(given, str):
+        scope = given and choice("null", given)
+        return scope or None, Null() if scope == "theoretical" else None
+    if isinstance(given, Null | Distribution) and not hasattr(given, "pmf"):
+        return "theoretical", Null.of(given)
+    raise UsageError(
+        f"null must be {listing(CHOICES['null'])}, a relframe.Null, or a frozen continuous "
+        f"distribution of scipy.stats; not a {type(given).__name__}."
+    )
+
+
+def _seed(rng: np.random.Generator | int | None) -> int:
+    if isinstance(rng, np.random.Generator):
+        return int(rng.integers(2**32))
+    return whole_number("The seed", rng, default=0, least=0)
+
+
+def _assignments(
+    given: Mapping[str, object] | Sequence[str] | None,
+) -> dict[str, dict[str, object]]:
+    """``PLUGIN.OPTION=VALUE`` texts, or a mapping from ``PLUGIN.OPTION``, sorted by plugin."""
+    if isinstance(given, Mapping):
+        items: list[tuple[str, object, object]] = [(k, "=", v) for k, v in given.items()]
+    else:
+        items = [text.partition("=") for text in names(given)]
+    assignments: dict[str, dict[str, object]] = {}
+    for key, equals, value in items:
+        plugin, _, option = key.strip().rpartition(".")
+        if not (plugin and option and equals):
+            raise UsageError(f"--set takes PLUGIN.OPTION=VALUE, as in locfdr.df=10, not {key!r}.")
+        assignments.setdefault(plugin, {})[option] = value
+    return assignments
+
+
+class PluginMaker:
+    """Makes the plugins of one run, and notices options that went to none of them."""
+
+    def __init__(
+        self, registry: Registry, assignments: Mapping[str, object] | Sequence[str] | None
+    ) -> None:
+        self.registry, self.assignments = registry, _assignments(assignments)
+        self.in_use: dict[str, list[Any]] = {}
+
+    def make(
+        self, kind: str, given: Any, defaults: Mapping[str, Mapping[str, object]] | None = None
+    ) -> Any:
+        values: dict[str, object] = {}
+        if isinstance(given, str):
+            entry = find(self.registry, given, kind)
+            plugin, aliases = entry.plugin, [entry.name, entry.qualified_name]
+            values.update((defaults or {}).get(entry.qualified_name, {}))
+        elif not callable(getattr(given, "fit", None)):
+            raise UsageError(
+                f"The {kind} must be a name or have a fit method; {given!r} is neither."
+            )
+        elif kind == "learner" and hasattr(given, "predict"):
+            return ScikitLearner(given() if inspect.isclass(given) else given)
+        else:
+            plugin = given.instance if isinstance(given, NamedEngine) else given
+            aliases = [name_of(plugin)]
+        for alias in aliases:  # an engine and a learner may share one, so each takes its own
+            assigned = self.assignments.get(alias, {})
+            values.update({k: v for k, v in assigned.items() if k in _option_names(plugin)})
+            self.in_use.setdefault(alias, []).append(plugin)
+        return configure(plugin, values)
+
+    def check_all_used(self) -> None:
+        for alias, assigned in self.assignments.items():
+            if alias not in self.in_use:
+                in_use = listing(sorted(name for name in self.in_use if ":" not in name))
+                raise UsageError(
+                    f"--set names {alias!r}, which this run does not use. It uses: {in_use}."
+                )
+            known = [name for plugin in self.in_use[alias] for name in _option_names(plugin)]
+            for name in assigned.keys() - set(known):
+                hint = "" if known else " Options are the fields of an attrs class."
+                raise UsageError(unknown(f"{alias} option", name, dict.fromkeys(known)) + hint)
+
+
+def _option_names(plugin: Any) -> list[str]:
+    return list(options_of(plugin if inspect.isclass(plugin) else type(plugin)))

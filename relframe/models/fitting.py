@@ -1,0 +1,113 @@
+"""Chooses the model of relevance for some cases, and fits the converter with it."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from relframe.core.capabilities import has_zero_atom
+from relframe.core.cases import Cases
+from relframe.core.contract.errors import DataError, UsageError, counted
+from relframe.core.contract.null import Null
+from relframe.core.converter import Converter
+from relframe.core.covariates import Covariates, Design
+from relframe.core.relevance import FitOptions, Flattened, Relevance, fit_flat
+from relframe.core.settings import Settings
+from relframe.models.curves import StraightLine
+from relframe.models.lp import fit_lp
+from relframe.models.normal_means.relevance import fit_normal_means
+from relframe.models.ties import tied
+from relframe.models.two_groups.relevance import fit_two_groups_relevance
+
+FEWEST_CASES = 20  # fewer have no quartiles to speak of
+_LEAST_UNTIED = 0.3  # with a smaller share of distinct scores, the ties are the null
+MODELS: dict[str, Callable[[Cases, Design, FitOptions], Relevance]] = {
+    "lp": fit_lp,
+    "mixture": fit_two_groups_relevance,
+    "normal_means": fit_normal_means,
+}
+
+
+def model_name(cases: Cases, settings: Settings) -> str:
+    return settings.relevance if cases.noise is None else "normal_means"
+
+
+def fit_converter(cases: Cases, settings: Settings) -> Converter:
+    cases, tied = without_ties(cases, settings)
+    return Converter(settings, cases, flatten(cases, settings), tied)
+
+
+def refit(converter: Converter, settings: Settings) -> Converter:
+    """The same cases under other settings."""
+    return fit_converter(converter.cases.joined(converter.tied), settings)
+
+
+def with_heavy_tails(converter: Converter) -> Converter | None:
+    """What ``tails="heavy"`` would give, if that is something else."""
+    settings, cases, flattened = converter.settings, converter.cases, converter.flattened
+    if settings.null.tails != "normal":
+        return None
+    settings = attrs.evolve(settings, null=attrs.evolve(settings.null, tails="heavy"))
+    coefficients = converter.locate(cases).coefficients
+    relevance = flattened.relevance.with_heavy_tails(coefficients, cases.weights)
+    if relevance is None:
+        return refit(converter, settings)
+    return Converter(settings, cases, attrs.evolve(flattened, relevance=relevance), converter.tied)
+
+
+def without_covariates(converter: Converter) -> Converter:
+    """The global analysis of the same cases, with the engine's own defaults."""
+    cases = attrs.evolve(converter.cases, covariates=converter.cases.covariates.iloc[:, :0])
+    null = converter.settings.null.without_covariates()
+    settings = attrs.evolve(
+        converter.settings, null=null, bags=1, sampling="quantile", indirect=False
+    )
+    return Converter(settings, cases, flatten(cases, settings), converter.tied)
+
+
+def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flattened:
+    """Learn the covariates' bases, resolve the null, and fit the model of relevance."""
+    frame = cases.covariates.iloc[:, :0] if settings.is_plain else cases.covariates
+    covariates = Covariates.fit(frame, cases.weights, products=settings.recipe.products)
+    if given := settings.null.given:
+        _refuse_unfit_null(given, cases)
+    name, has_errors = model_name(cases, settings), cases.noise is not None
+    null = settings.null.resolve(
+        has_covariates=bool(covariates.columns),
+        has_errors=has_errors,
+        model_has_null=name == "mixture",
+    )
+    learner = settings.learner if covariates.columns else None
+    centers = {"learner": learner, "linear": StraightLine(), "none": None}
+    center = centers[settings.center] if covariates.columns and null.scope == "relevant" else None
+    has_atom = has_errors and has_zero_atom(settings.engine)
+    options = FitOptions(learner, center, null, is_rough, has_atom)
+    fit = MODELS[name] if covariates.columns or has_errors or null.source == "model" else fit_flat
+    return Flattened(covariates, fit(cases, covariates.design(frame), options), null)
+
+
+def _refuse_unfit_null(null: Null, cases: Cases) -> None:
+    if cases.noise is not None:
+        raise UsageError("Standard errors already give each case its null, so no other is taken.")
+    points = null.sd * np.arange(4)
+    if cases.unsigned and not np.allclose(null.standardize(points), -null.standardize(-points)):
+        raise UsageError("Scores without signs need a null that is symmetric about 0.")
+
+
+def without_ties(cases: Cases, settings: Settings) -> tuple[Cases, Cases]:
+    """The cases to fit, in canonical order, and those whose ties would distort the fit."""
+    if settings.is_plain:  # nothing is learned, so any cases will do, and one stands in for none
+        stand_in = cases.at(cases.covariates.reindex([0]))
+        return (cases if len(cases) else stand_in).in_canonical_order(), cases.take(slice(0))
+    if len(cases) < FEWEST_CASES:
+        raise DataError(
+            f"Only {counted(len(cases), 'case')} can be used, and a fit needs {FEWEST_CASES}: "
+            "each case is judged by the others."
+        )
+    if cases.z.min() == cases.z.max():
+        raise DataError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
+    ties = tied(cases)
+    ties &= (~ties).sum() >= FEWEST_CASES
+    if cases.weights[~ties].sum() < _LEAST_UNTIED * cases.weights.sum():
+        raise DataError("Most of the scores are equal, so there is no null to fit.")
+    return cases.take(~ties).in_canonical_order(), cases.take(ties)

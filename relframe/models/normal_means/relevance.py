@@ -1,0 +1,182 @@
+"""Fits the normal means model, and makes its LASERs."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relframe.core.cases import Cases
+from relframe.core.contract.null import Null
+from relframe.core.covariates import Design
+from relframe.core.relevance import FitOptions, Location, Relevance
+from relframe.models.crossfit import cross_fitted
+from relframe.models.curves import Curve, scoring_step
+from relframe.models.normal_means.point_mass import PointMass
+from relframe.numerics import Array, bin_means, mixing_weights, weighted_quantile
+from relframe.numerics.student import satterthwaite_df, t_logpdf
+
+_FINEST_NOISE = 0.1  # in prior sds; an engine's grid resolves no finer
+_NOISE_STEP = 0.15  # in log noise: cases this alike are binned together
+_CORE, _REACH = 10.0, 50.0  # in sds: the fine part of the grid, and its end
+_FEWEST_FOR_CURVES = 100  # effects other than 0; fewer get one centre and one sd
+_GRID = np.linspace(-_REACH, _REACH, 4001)
+
+
+@attrs.frozen(eq=False)
+class NormalMeansRelevance(Relevance):
+    """y is the residual over its total sd; a LASER is in units of t(x), at coefficient log ν."""
+
+    center: Curve
+    log_prior_sd: Curve
+    effects: Array
+    shares: Array
+    overall: Array
+    noise_range: tuple[float, float]
+    zero_log_odds: Curve | None = None
+
+    resolution = (0.025,)
+    null_is_given = True
+
+    def locate(self, design: Design, cases: Cases) -> Location:
+        assert cases.noise is not None
+        prior_sd = np.exp(self.log_prior_sd(design))
+        noise = cases.noise / prior_sd
+        level = np.log(noise.clip(*self.noise_range))
+        zero = special.expit(self.zero_log_odds(design)) if self.zero_log_odds else None
+        return Location(self.center(design), prior_sd, level[:, None], noise, zero, cases.df)
+
+    def residuals(self, where: Location, cases: Cases) -> Array:
+        assert cases.noise is not None
+        residuals: Array = (cases.z - where.center) / np.hypot(where.scale, cases.noise)
+        return residuals
+
+    def density(self, coefficients: Array, y: Array) -> Array:
+        here = _likelihood(_GRID, math.exp(coefficients[0]), self.effects) @ self.shares
+        density: Array = np.interp(y, _GRID, here / (self.overall + 1e-300), left=0, right=0)
+        return density
+
+    def laser(self, coefficients: Array) -> tuple[Array, Array]:
+        y, weights = super().laser(coefficients)
+        return y * math.hypot(1, math.exp(coefficients[0])), weights
+
+    def null(self, coefficients: Array) -> Null:
+        return Null(0, math.exp(coefficients[0]))
+
+
+def fit_normal_means(cases: Cases, design: Design, options: FitOptions) -> NormalMeansRelevance:
+    """Fit m and t, then the distribution of η that carries the cases from one noise to another.
+
+    If the engine has its own point mass at 0, the centre is 0 and the point mass is left to it.
+    """
+    assert cases.noise is not None
+    has_own_zero = options.engine_has_atom
+    center, log_prior_sd = _fit_mean_and_sd(cases, design, options)
+    zero = (
+        None if has_own_zero else PointMass.of(cases, center(design), np.exp(log_prior_sd(design)))
+    )
+    log_odds, weights = None, cases.weights
+    if zero and zero.is_supported:
+        center, log_prior_sd = _fit_nonzero(cases, design, options, zero.nonzero())
+        zero = PointMass.of(cases, center(design), np.exp(log_prior_sd(design)))
+        learner = None if options.null.scope == "global" else cross_fitted(options.learner)
+        log_odds = zero.log_odds(learner, design, cases.weights)
+        weights = cases.weights * zero.nonzero(log_odds(design))
+    prior_sd = np.exp(log_prior_sd(design))
+    y = ((cases.z - center(design)) / np.hypot(prior_sd, cases.noise)).clip(-1e9, 1e9)
+    noise = np.maximum(cases.noise / prior_sd, _FINEST_NOISE)
+    order = np.argsort(noise)
+    finest, quartile, coarsest = weighted_quantile(
+        noise[order], cases.weights[order], [0.02, 0.25, 0.98]
+    )
+    # Noisy cases say little about the prior, so they borrow the one that sharper cases show.
+    noise_range = float(finest), float(min(coarsest, max(quartile, 1.0)))
+    df = satterthwaite_df(cases.df, cases.noise / prior_sd, noise)
+    working_prior = _fit_working_prior(y, noise, df, weights)
+    pooled = attrs.evolve(cases, weights=weights).pooled(y)
+    return NormalMeansRelevance(
+        *pooled, center, log_prior_sd, *working_prior, noise_range, log_odds
+    )
+
+
+def _fit_nonzero(
+    cases: Cases, design: Design, options: FitOptions, probabilities: Array
+) -> tuple[Curve, Curve]:
+    """m and t of the effects that are not 0, from each case's probability of having one."""
+    if probabilities.sum() < _FEWEST_FOR_CURVES:
+        # A lone outlier must not become the quartiles, from which the fit starts.
+        probabilities = probabilities + _FEWEST_FOR_CURVES / len(cases) / 4
+        weighted = attrs.evolve(cases, weights=cases.weights * probabilities / probabilities.mean())
+        constant = attrs.evolve(options, learner=None, center_learner=None)
+        return _fit_mean_and_sd(weighted, design, constant)
+    # A learner would take rows of little weight for evidence, so rows are kept by their chance.
+    kept = np.flatnonzero(np.diff(np.floor(np.cumsum(probabilities) + 0.5), prepend=0))
+    return _fit_mean_and_sd(cases.take(kept), design.take(kept), options)
+
+
+def _fit_mean_and_sd(cases: Cases, design: Design, options: FitOptions) -> tuple[Curve, Curve]:
+    """Fisher scoring under effect ~ N(m, t² + se²), with winsorised residuals."""
+    assert cases.noise is not None
+    noise, (median, sd) = cases.noise, cases.location_scale(cases.z)
+    if cases.df is not None:  # a normal of this sd has the t's Fisher information
+        noise = noise * np.sqrt((cases.df + 3) / (cases.df + 1))
+    is_centered = options.null.known is not None or options.engine_has_atom
+    center = Curve(offset=0.0 if is_centered else median)
+    log_prior_sd = Curve(offset=math.log(sd))
+    center_learner = cross_fitted(options.center_learner)
+    sd_learner = None if options.null.scope == "global" else cross_fitted(options.learner)
+    m, log_t = center(design), log_prior_sd(design)
+    least = math.log(max(0.02 * float(np.median(noise)), 1e-3 * sd))
+    for step in range(16):
+        before = m, log_t
+        total = np.hypot(np.exp(log_t), noise)
+        residual = ((cases.z - m) / total).clip(-6, 6)
+        if not is_centered:
+            center, m = scoring_step(
+                center_learner, design, m, residual / total, total**-2.0, cases.weights
+            )
+        share = np.maximum(np.square(np.exp(log_t) / total), 1e-12)
+        scale_score = share * (np.square(((cases.z - m) / total).clip(-6, 6)) - 1)
+        # The level of t settles first, as its shape can only be seen from near that level.
+        log_prior_sd, log_t = scoring_step(
+            sd_learner if step >= 4 else None,
+            design, log_t, scale_score, 2 * share * share, cases.weights, reach=0.7,
+        )  # fmt: skip
+        log_prior_sd, log_t = log_prior_sd.at_least(least), np.maximum(log_t, least)
+        change = np.square((m - before[0]) / total) + share * np.square(log_t - before[1])
+        if step > 4 and change.mean() < 1e-4:
+            break
+    return center, log_prior_sd
+
+
+def _fit_working_prior(
+    y: Array, noise: Array, df: Array | None, weights: Array
+) -> tuple[Array, Array, Array]:
+    """The NPMLE of η from all noise levels at once, and the overall density of y that it gives."""
+    level = np.round(np.log(np.minimum(noise, 1e3)) / _NOISE_STEP)
+    inside = np.abs(y) <= _REACH
+    farthest = max(np.abs(y * np.hypot(1, np.minimum(noise, 1e3)))[inside].max(), _CORE) * 1.2
+    outer = np.geomspace(_CORE + 0.1, farthest, 2 + int(math.log(farthest / _CORE) / 0.02))
+    effects = np.concatenate([-outer[::-1], np.linspace(-_CORE, _CORE, 201), outer])
+    groups, blocks, counts = [], [], []
+    for each in np.unique(level[inside]):
+        rows = np.flatnonzero(inside & (level == each))
+        rows = rows[np.argsort(y[rows])]
+        nu = math.exp(np.log(np.minimum(noise[rows], 1e3)).mean())
+        scores, mass = bin_means(y[rows], weights[rows], 0.2 * nu / math.hypot(1, nu))
+        degrees = None if df is None else 1 / np.mean(1 / df[rows])
+        groups.append((nu, degrees, mass.sum()))
+        blocks.append(_likelihood(scores, nu, effects, degrees))
+        counts.append(mass)
+    shares, _ = mixing_weights(np.vstack(blocks) + 1e-300, np.concatenate(counts), tolerance=1e-5)
+    effects, shares = effects[shares > 0], shares[shares > 0]
+    overall = sum(
+        mass * _likelihood(_GRID, nu, effects, each) @ shares for nu, each, mass in groups
+    )
+    return effects, shares, np.asarray(overall) / weights[inside].sum()
+
+
+def _likelihood(y: Array, noise: float, effects: Array, df: Array | None = None) -> Array:
+    """The density of y given each η, at noise ν."""
+    total = math.hypot(1, noise)
+    return np.exp(t_logpdf((y[:, None] * total - effects) / noise, df)) * total / noise

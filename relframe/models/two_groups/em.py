@@ -1,0 +1,308 @@
+"""The steps of the EM algorithm. Each takes a state, and returns the next."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from relframe.core.cases import Cases
+from relframe.core.contract.null import Null, shaped
+from relframe.core.covariates import Design
+from relframe.core.null_choice import NullChoice
+from relframe.core.relevance import FitOptions
+from relframe.models.crossfit import cross_fitted
+from relframe.models.curves import Curve, scoring_step
+from relframe.models.two_groups.clusters import Clusters, find_clusters
+from relframe.models.two_groups.constants import (
+    MAX_DECREASES,
+    MAX_ITERATIONS,
+    MAX_STEP_LOSS,
+    MAX_TAIL,
+    MAX_TILT,
+    MIN_INFORMATION,
+    MIN_LIKELY_SIGNALS,
+    MIN_SURE_SIGNALS,
+    SMALL_STUDY,
+    START_DF,
+)
+from relframe.models.two_groups.prior import Priors, Responsibilities
+from relframe.numerics import Array, TwoGroups
+from relframe.numerics.shaped_groups import Family, ShapedNull, fit_shaped_null
+from relframe.numerics.two_groups import (
+    FAR,
+    GAP,
+    KNOWN_GAP,
+    effect_grid,
+    effect_shares,
+    estimate_null,
+)
+
+State = TypeVar("State")
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    """What stays fixed during a fit. `shares` are the cases' weights, and sum to 1."""
+
+    cases: Cases
+    design: Design
+    null: NullChoice
+    learner: Any
+    center_learner: Any
+    clusters: Clusters
+    shares: Array
+
+    @classmethod
+    def of(cls, cases: Cases, design: Design, options: FitOptions) -> "Problem":
+        learners = cross_fitted(options.learner), cross_fitted(options.center_learner)
+        clusters, shares = find_clusters(cases, design), cases.weights / cases.weights.sum()
+        return cls(cases, design, options.null, *learners, clusters, shares)
+
+    @property
+    def null_follows_x(self) -> bool:
+        return self.null.scope == "relevant" and self.learner is not None
+
+    @property
+    def effective_rows(self) -> float:
+        return len(self.cases) / self.clusters.design_effect
+
+    @property
+    def effective_size(self) -> float:
+        """Of the whole table, if the rows are a weighted sample of it."""
+        return float(self.cases.weights.sum() / self.clusters.design_effect)
+
+    def mean(self, values: Array) -> float:
+        return float(self.shares @ values)
+
+    def step(
+        self, learner: Any, current: Array, score: Array, information: Array, reach: float
+    ) -> tuple[Curve, Array]:
+        weights, rows = self.cases.weights, self.clusters.representatives
+        return scoring_step(learner, self.design, current, score, information, weights, reach, rows)
+
+
+@attrs.frozen(eq=False, slots=False)
+class NullFit:
+    """The curves m and log s, their values at the cases, and f₀."""
+
+    z: Array
+    center_curve: Curve
+    center: Array
+    scale_curve: Curve
+    log_scale: Array
+    density: Null
+    family: Family | None = None
+
+    @classmethod
+    def constant(cls, z: Array, null: Null) -> "NullFit":
+        zeros = np.zeros(len(z))
+        standard = cls(z, Curve(), zeros, Curve(), zeros, shaped(Null(), null.shape))
+        return standard.shifted(null.mean, math.log(null.sd))
+
+    @functools.cached_property
+    def precision(self) -> Array:
+        """1/s."""
+        return np.exp(-self.log_scale)
+
+    @functools.cached_property
+    def y(self) -> Array:
+        y: Array = ((self.z - self.center) * self.precision).clip(-1e6, 1e6)
+        return y
+
+    def shifted(self, center: float, log_scale: float) -> "NullFit":
+        return attrs.evolve(
+            self,
+            center_curve=self.center_curve.shifted(center),
+            center=self.center + center,
+            scale_curve=self.scale_curve.shifted(log_scale),
+            log_scale=self.log_scale + log_scale,
+        )
+
+    def standardized(self, problem: Problem, mean: float, sd: float) -> "NullFit":
+        """Shifted so that a null of y with this mean and sd becomes standard."""
+        typical_scale = problem.mean(self.precision) / problem.mean(np.square(self.precision))
+        return self.shifted(mean * typical_scale, math.log(sd))
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """The state of EM: the null, the curves a, b and c with their values, and the E-step.
+
+    `pooled` is the mean of the cases' `priors`, and `ratios` holds φ(y − θ_k)/f₀(y).
+    """
+
+    null: NullFit
+    tilts: tuple[Curve, ...]
+    coefficients: Array
+    pooled: TwoGroups
+    priors: Priors
+    ratios: Array
+    responsibilities: Responsibilities
+
+    def share_of_effects(self, low: float = GAP, high: float = FAR) -> float:
+        sizes = np.abs(self.pooled.effects)
+        return float(self.pooled.shares[(low <= sizes) & (sizes <= high)].sum())
+
+
+def log_likelihood(problem: Problem, fit: Fit) -> float:
+    """The mean over the cases."""
+    of_null = fit.null.density.logpdf(fit.null.y.clip(-FAR, FAR)) - fit.null.log_scale
+    return problem.mean(np.log(fit.responsibilities.ratio) + of_null)
+
+
+def run_em(problem: Problem, start: Fit) -> Fit:
+    def iteration(fit: Fit) -> tuple[Fit, float]:
+        fit = update_tilts(problem, fit)
+        null = update_null(problem, fit) if problem.null_follows_x else fit.null
+        fit = update_pooled(problem, null, fit)
+        return fit, log_likelihood(problem, fit)
+
+    tolerance = max(0.5 / len(problem.cases), 5e-5)
+    return _iterate(iteration, start, log_likelihood(problem, start), tolerance)
+
+
+def robust_null(problem: Problem, start: NullFit) -> NullFit:
+    """m and s by EM under a t distribution, on which a few signals have little influence."""
+
+    def weights(null: NullFit) -> Array:
+        weights: Array = (START_DF + 1) / (START_DF + np.square(null.y))
+        return weights
+
+    def iteration(null: NullFit) -> tuple[NullFit, float]:
+        null = _step_center(problem, null, null.y * weights(null), weights(null))
+        null = _step_scale(problem, null, np.square(null.y) * weights(null) - 1)
+        return null, problem.mean((START_DF + 1) / 2 * np.log(weights(null)) - null.log_scale)
+
+    return _iterate(iteration, start, -math.inf, tolerance=0.01)
+
+
+def _iterate(
+    iteration: Callable[[State], tuple[State, float]], state: State, value: float, tolerance: float
+) -> State:
+    decreases = 0
+    for _ in range(MAX_ITERATIONS):
+        previous, (state, value) = value, iteration(state)
+        decreases += value < previous
+        if abs(value - previous) < tolerance or decreases > MAX_DECREASES:
+            break
+    return state
+
+
+def update_tilts(problem: Problem, fit: Fit) -> Fit:
+    """M-step 1: a, b and c in turn."""
+    signal, design_effect = fit.responsibilities.signal, problem.clusters.design_effect
+    are_many = signal @ signal >= MIN_LIKELY_SIGNALS * design_effect
+    # A few sure signals can show where they lie, but not how their side or size changes.
+    are_some = are_many or np.sum(signal > 0.99) >= MIN_SURE_SIGNALS * design_effect
+    for which, is_estimable in enumerate(
+        [are_some, are_many and not problem.cases.unsigned, are_many]
+    ):
+        curve, values = Curve(), np.zeros(len(signal))
+        score, information = fit.priors.score(which, fit.responsibilities)
+        if is_estimable and score @ score > MIN_INFORMATION:
+            information *= problem.mean(score * score) / problem.mean(information)
+            current = fit.coefficients[:, which]
+            found, fitted = problem.step(problem.learner, current, score, information, reach=2)
+            if found.regression:
+                curve, values = _centered(problem, fit, MAX_TILT[which], found, fitted)
+        if fit.tilts[which].regression or curve.regression:
+            fit = _with_tilt(problem, fit, which, curve, values)
+    return fit
+
+
+def _centered(
+    problem: Problem, fit: Fit, reach: float, curve: Curve, values: Array
+) -> tuple[Curve, Array]:
+    """The curve less its mean among the signals, and kept within `reach` of 0."""
+    level = problem.mean(values * fit.priors.probability) / problem.mean(fit.priors.probability)
+    low, high = max(curve.low, level - reach), min(curve.high, level + reach)
+    return Curve(curve.regression, -level, low, high), values.clip(low, high) - level
+
+
+def _with_tilt(problem: Problem, fit: Fit, which: int, curve: Curve, values: Array) -> Fit:
+    """Take the new curve, unless it fits far worse than the last.
+
+    Where signals have become rare, their odds carry little information, and a learner shrinks them
+    back toward those where signals are common.
+    """
+    coefficients = fit.coefficients.copy(order="F")
+    coefficients[:, which] = values
+    priors = Priors.matching(fit.pooled, coefficients, problem.cases.weights, fit.null.density)
+    posterior = priors.posterior(fit.ratios)
+    loss = problem.mean(np.log(fit.responsibilities.ratio / posterior.ratio))
+    if loss * problem.effective_rows >= MAX_STEP_LOSS and curve.regression:
+        return fit
+    tilts = (*fit.tilts[:which], curve, *fit.tilts[which + 1 :])
+    return Fit(fit.null, tilts, coefficients, fit.pooled, priors, fit.ratios, posterior)
+
+
+def update_null(problem: Problem, fit: Fit) -> NullFit:
+    """M-step 2: m and log s. In a small study, the signals' part of the score counts too."""
+    y, signal = fit.null.y.clip(-FAR, FAR), fit.responsibilities.signal
+    u = fit.null.density.standardize(y)
+    location_score, scale_score = (1 - signal) * u, (1 - signal) * (u * u - 1)
+    if len(y) < SMALL_STUDY:
+        weight = (1 - len(y) / SMALL_STUDY) * (np.abs(y) < FAR)
+        residuals = weight * (y * signal - fit.responsibilities.effect)
+        location_score = location_score + residuals
+        scale_score = scale_score + residuals * y - weight * signal
+    information = max(problem.mean(np.square(location_score)), 0.6)
+    null = _step_center(problem, fit.null, location_score, information)
+    return _step_scale(problem, null, scale_score.clip(-8, 8))
+
+
+def _step_center(
+    problem: Problem, null: NullFit, score: Array, information: Array | float
+) -> NullFit:
+    """The score and the information are in units of s."""
+    if problem.cases.unsigned:
+        return null
+    parts = null.center, score * null.precision, information * np.square(null.precision)
+    curve, center = problem.step(problem.center_learner, *parts, reach=math.inf)
+    return attrs.evolve(null, center_curve=curve, center=center)
+
+
+def _step_scale(problem: Problem, null: NullFit, score: Array) -> NullFit:
+    information = np.full(len(score), max(problem.mean(score * score), 1.0))
+    curve, log_scale = problem.step(problem.learner, null.log_scale, score, information, reach=1)
+    return attrs.evolve(null, scale_curve=curve, log_scale=log_scale)
+
+
+def update_pooled(problem: Problem, null: NullFit, last: Fit | None = None) -> Fit:
+    """M-step 3, and then the E-step. With no `last` state, the priors are the same at every x."""
+    cases, size, is_known = problem.cases, problem.effective_size, bool(problem.null.known)
+    tilts = last.tilts if last else (Curve(),) * 3
+    coefficients = last.coefficients if last else np.zeros((len(cases), 3), order="F")
+    if is_known and last and coefficients[:, 0].any():
+        cases = _weighted_by_prior(cases, last.priors.probability)
+    is_first = not (last or null.family)
+    values, weights = (cases.pooled if is_first else cases.mirrored)(null.y)
+    level = Null()
+    if null.family:
+        start = ShapedNull(0.0, 1.0, null.family)
+        found = fit_shaped_null(values, weights, size, cases.unsigned, start, MAX_TAIL)
+        level, density = Null(found.mean, found.sd), shaped(Null(), found.family.shape())
+        null = attrs.evolve(null, family=found.family, density=density)
+    elif not is_known:
+        near = None if is_first else (0.0, 1.0)
+        level = Null(*estimate_null(values, weights, effect_grid(), near, cases.unsigned, size))
+    effects = effect_grid(KNOWN_GAP if is_known else GAP)
+    shares = effect_shares(level.standardize(values), weights, effects, null.density.logpdf)
+    pooled, null = (
+        TwoGroups(0.0, 1.0, effects, shares),
+        null.standardized(problem, level.mean, level.sd),
+    )
+    priors = Priors.matching(pooled, coefficients, cases.weights, null.density)
+    if cases is not problem.cases:
+        pooled = priors.averaged(problem.cases.weights)
+    ratios = priors.tilt.likelihood_ratios(null.y)
+    return Fit(null, tilts, coefficients, pooled, priors, ratios, priors.posterior(ratios))
+
+
+def _weighted_by_prior(cases: Cases, probability: Array) -> Cases:
+    """Under a known null, conservative p-values at some x would hide the weak effects elsewhere."""
+    scale = (cases.weights @ probability) / (cases.weights @ np.square(probability))
+    return attrs.evolve(cases, weights=cases.weights * np.maximum(probability * scale, 1e-9))

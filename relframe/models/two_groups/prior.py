@@ -1,0 +1,139 @@
+"""How the signals change with x: their odds, their direction and their size.
+
+Arrays with a row for each effect and a column for each case are what a fit spends its time on. So
+they are worked on in place, and summed over the effects as soon as can be.
+"""
+
+import functools
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relframe.core.contract.null import Null
+from relframe.numerics import Array, TwoGroups, normal_logpdf
+from relframe.numerics.two_groups import FAR
+
+
+@attrs.frozen(eq=False)
+class Tilt:
+    """A family of priors on the standardised effect, with three coefficients (a, b, c).
+
+    A case is a signal with log odds ``log_odds + a``. Given that, its effect θ has a chance in
+    proportion to ``exp(log_shape + b·sign θ + c·log|θ|)``.
+    """
+
+    effects: Array
+    log_odds: float
+    log_shape: Array
+    null: Null
+
+    @property
+    def features(self) -> Array:
+        return np.stack([np.sign(self.effects), np.log(np.abs(self.effects))])
+
+    def at(self, coefficients: Array) -> tuple[float, Array]:
+        """π and the g_k, for one row of coefficients."""
+        shape = np.exp(self.log_shape + coefficients[1:] @ self.features)
+        return special.expit(self.log_odds + coefficients[0]), shape / shape.sum()
+
+    def likelihood_ratios(self, y: Array) -> Array:
+        """φ(y − θ)/f₀(y)."""
+        y = y.clip(-FAR, FAR)
+        ratios: Array = np.multiply.outer(self.effects, y)
+        ratios -= np.square(self.effects)[:, None] / 2
+        if self.null.shape:
+            ratios += np.minimum(normal_logpdf(y) - self.null.logpdf(y), 100)
+        return np.exp(ratios, out=ratios)
+
+
+@attrs.frozen(eq=False)
+class Priors:
+    """Each case's prior: its `probability` π of a signal, and the `factors` that tilt its g_k.
+
+    The factors are a single column of ones if no case favours any.
+    """
+
+    tilt: Tilt
+    probability: Array
+    factors: Array
+
+    @classmethod
+    def matching(
+        cls, pooled: TwoGroups, coefficients: Array, weights: Array, null: Null
+    ) -> "Priors":
+        """Those of the family whose priors at these coefficients average to the pooled fit."""
+        present = np.flatnonzero(pooled.shares[1:] > 0) + 1
+        target = pooled.shares[present]
+        signals = float(np.clip(target.sum(), 1e-12, 1 - 1e-3))
+        tilt = Tilt(pooled.effects[present], special.logit(signals), np.log(target), null)
+        slopes = coefficients[:, 1:] if coefficients[:, 1:].any() else np.zeros((1, 2))
+        factors, against = tilt.features.T @ slopes.T, np.exp(-coefficients[:, 0])
+        priors = cls._of(tilt, against, np.exp(factors, out=factors))
+        for _ in range(30 if coefficients.any() and len(present) else 0):
+            mass = priors.probability * weights
+            average = priors._total(mass) / weights.sum()
+            slope = mass @ (1 - priors.probability) / mass.sum()
+            odds_gap = np.log(signals / average.sum())
+            shape_gap = np.log(target / signals * average.sum() / average)
+            step = float(np.clip(odds_gap / slope, -2, 2))
+            tilt = Tilt(tilt.effects, tilt.log_odds + step, tilt.log_shape + shape_gap, null)
+            priors = cls._of(tilt, against, factors)
+            if max(abs(odds_gap), np.abs(shape_gap).max()) < 0.01:
+                break
+        return priors
+
+    @classmethod
+    def _of(cls, tilt: Tilt, against: Array, factors: Array) -> "Priors":
+        return cls(tilt, 1 / (1 + against * np.exp(-tilt.log_odds)), factors)
+
+    def averaged(self, weights: Array) -> TwoGroups:
+        """The mean of the priors: the reverse of `matching`."""
+        shares, effects = self._total(self.probability * weights) / weights.sum(), self.tilt.effects
+        return TwoGroups(0.0, 1.0, np.append(0, effects), np.append(1 - shares.sum(), shares))
+
+    def _total(self, signals: Array) -> Array:
+        """How many have each effect, if each case stands for so many signals."""
+        signals = signals if self.factors.shape[1] > 1 else signals.sum(keepdims=True)
+        total: Array = np.exp(self.tilt.log_shape) * (self.factors @ (signals / self._norms))
+        return total
+
+    @functools.cached_property
+    def _norms(self) -> Array:
+        has_effects = len(self.tilt.effects)
+        return np.exp(self.tilt.log_shape) @ self.factors if has_effects else np.ones(1)
+
+    def posterior(self, ratios: Array) -> "Responsibilities":
+        tilt, base = self.tilt, np.exp(self.tilt.log_shape)
+        functions = base * np.vstack([np.ones(len(base)), tilt.effects, tilt.features])
+        sums = functions @ (ratios * self.factors if self.factors.shape[1] > 1 else ratios)
+        scale = self.probability / self._norms
+        total = 1 - self.probability + scale * sums[0]
+        sums *= scale / total
+        return Responsibilities(sums[0], sums[1], sums[2:], total)
+
+    def score(self, which: int, responsibilities: "Responsibilities") -> tuple[Array, Array]:
+        """Each case's score for one coefficient, and the information if its effect were seen."""
+        if which == 0:
+            return responsibilities.signal - self.probability, self.probability * (
+                1 - self.probability
+            )
+        powers = self.tilt.features[which - 1] ** np.array([[1], [2]])
+        expected, square = (powers * np.exp(self.tilt.log_shape)) @ self.factors / self._norms
+        variance = np.maximum(square - np.square(expected), 1e-6)
+        return responsibilities.features[
+            which - 1
+        ] - responsibilities.signal * expected, self.probability * variance
+
+
+@attrs.frozen(eq=False)
+class Responsibilities:
+    """Each case's posterior probability of being a `signal`, and its mean effect and features.
+
+    `ratio` is the score's likelihood relative to the null's.
+    """
+
+    signal: Array
+    effect: Array
+    features: Array
+    ratio: Array

@@ -1,0 +1,1 @@
+"""One procedure for each question. Each owns its rule, its checks and its wording."""

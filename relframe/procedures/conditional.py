@@ -1,0 +1,159 @@
+"""A fitted model, asked about one x in the user's own terms (paper, Supplements D and H)."""
+
+import functools
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from relframe.core.cases import Cases
+from relframe.core.contract.errors import UsageError, collect_warnings, unknown
+from relframe.core.contract.null import Null
+from relframe.core.contract.sample import Sample
+from relframe.core.converter import Converter, stream
+from relframe.core.engine_fit import EngineFailure, EngineFit
+from relframe.core.relevance import Location, Relevance
+from relframe.execution.parallel import parallel_map, single_threaded
+from relframe.inputs.reader import Reader
+from relframe.models.fitting import flatten, without_covariates
+from relframe.numerics import Array, normal_logpdf
+from relframe.numerics.arrays import NORMAL_IQR
+from relframe.procedures.local_fit import LocalFit
+
+LEVELS = (np.arange(200) + 0.5) / 200
+
+
+@attrs.frozen(eq=False)
+class Conditional:
+    """x is a value, a value for each covariate in order, or a mapping from their names."""
+
+    converter: Converter
+    reader: Reader
+
+    @single_threaded()
+    def overall(self) -> LocalFit:
+        """The engine's global fit, for scores that have no noise of their own."""
+        converter = without_covariates(self.converter)
+        where = converter.flattened.locate(converter.cases.take(slice(1)))
+        return LocalFit(converter, converter.fit_engine(where.coefficients[0]), where)
+
+    def locate(self, x: Any) -> Location:
+        point = self._point(x)
+        self.converter.flattened.covariates.warn_if_new(point.covariates)
+        return self.converter.flattened.locate(point)
+
+    @single_threaded()
+    def at(self, x: Any) -> LocalFit:
+        where = self.locate(x)
+        return LocalFit(self.converter, self.converter.fit_engine(where.coefficients[0]), where)
+
+    def laser(self, x: Any, *, drawn: bool = False) -> Sample:
+        """LASER(x) on the scale of z: weighted, or `drawn` as the settings say."""
+        where = self.locate(x)
+        values, weights = self.converter.relevance.laser(where.coefficients[0])
+        if drawn:
+            sample = self.converter.sample(where.coefficients[0])
+            values, weights = sample.values, sample.weights
+        return Sample(where.center[0] + where.scale[0] * values, weights, size=self.converter.size)
+
+    @single_threaded()
+    def relevance(self, x: Any, bootstrap: int, level: float) -> pd.DataFrame:
+        """d_x at even ranks u, with a standard error and a band if `bootstrap` > 1."""
+        d = _d(self.converter.relevance, self.locate(x).coefficients[0])
+        curve = pd.DataFrame({"u": LEVELS, "d": d})
+        if bootstrap < 2:
+            return curve
+        work = functools.partial(_bootstrap_d, self.converter, self._point(x))
+        draws = parallel_map(work, range(bootstrap), self.converter.settings.jobs, "bootstrap")
+        error = np.std(draws, axis=0, ddof=1)
+        reach = special.ndtri((1 + level) / 2) * error
+        return curve.assign(se=error, lower=np.maximum(d - reach, 0), upper=d + reach)
+
+    @single_threaded()
+    def along(self, covariate: str) -> pd.DataFrame:
+        """N_rel, conditional quantiles and the relevant null along one covariate."""
+        converter = self.converter
+        if covariate not in converter.flattened.covariates.names:
+            raise UsageError(unknown("covariate", covariate, converter.flattened.covariates.names))
+        path = _path_along(converter, covariate)
+        where, rows = converter.flattened.locate(path), []
+        for center, lp in zip(where.center, where.coefficients, strict=True):
+            y, weights = converter.relevance.laser(lp)
+            laser = Sample(center + y, weights, size=converter.size)
+            row = {"n_rel": converter.size / (1 + lp @ lp)}
+            row |= {f"q{q}": float(laser.quantile(q / 100)) for q in (5, 25, 50, 75, 95)}
+            row["quartile_sd"] = (row["q75"] - row["q25"]) / NORMAL_IQR
+            try:
+                null = EngineFit.of(converter.settings.null.engine, laser, None).null
+                rows.append(row | {"null_mean": null.mean, "null_sd": null.sd})
+            except EngineFailure:
+                rows.append(row | {"null_mean": np.nan, "null_sd": np.nan})
+        return pd.concat([path.covariates[covariate], pd.DataFrame(rows)], axis=1)
+
+    def _point(self, x: Any) -> Cases:
+        point = self.reader.kinds.point(x)
+        if (noise := self.reader.noise(point)) is not None and noise[0] < 0:
+            raise UsageError(f"A standard error cannot be {noise[0]:g}.")
+        return self.converter.cases.at(point, noise)
+
+
+def density(sample: Sample, z: ArrayLike) -> Array:
+    """A normal-kernel estimate, with Silverman's bandwidth."""
+    bandwidth = 0.9 * sample.robust_null().sd * min(sample.size, len(sample.values)) ** -0.2
+    points, weights = sample.binned(bandwidth / 5)
+    kernels = np.exp(normal_logpdf((np.asarray(z, dtype=float)[..., None] - points) / bandwidth))
+    estimate: Array = kernels @ weights / (bandwidth * sample.size)
+    return estimate
+
+
+def cdf(sample: Sample, z: ArrayLike) -> Array:
+    below = np.append(0, np.cumsum(sample.weights) / sample.size).clip(0, 1)
+    share: Array = below[np.searchsorted(sample.values, np.asarray(z, dtype=float), side="right")]
+    return share
+
+
+def _d(relevance: Relevance, coefficients: Array) -> Array:
+    """The relevance function, renormalised to be a density in u."""
+    y = Sample(relevance.y, relevance.weights).quantile(LEVELS)
+    mass = np.average(relevance.density(coefficients, relevance.y), weights=relevance.weights)
+    d: Array = relevance.density(coefficients, y) / mass
+    return d
+
+
+def _bootstrap_d(converter: Converter, point: Cases, draw: int) -> Array:
+    cases = converter.cases
+    rows = np.sort(stream(converter.settings.seed, 3, draw).integers(len(cases), size=len(cases)))
+    with collect_warnings(repeat=False):
+        refit = flatten(cases.take(rows), converter.settings)
+    return _d(refit.relevance, refit.locate(point).coefficients[0])
+
+
+def _path_along(converter: Converter, covariate: str, points: int = 25) -> Cases:
+    """Values of one covariate across its range, with the others at their most typical."""
+    frame = converter.cases.covariates
+    column = frame[covariate]
+    if pd.api.types.is_float_dtype(column):
+        values = Sample(column.clip(-1e300, 1e300), converter.cases.weights).quantile(
+            np.linspace(0, 1, points)
+        )
+        values = np.unique(
+            np.sort(column)[np.searchsorted(np.sort(column), values).clip(max=len(column) - 1)]
+        )
+    else:
+        values = np.sort(column.astype(str).value_counts().index[: 2 * points])
+    typical = {
+        name: each.median() if pd.api.types.is_float_dtype(each) else each.mode().iloc[0]
+        for name, each in frame.items()
+    }
+    return converter.cases.at(pd.DataFrame(typical | {covariate: values}))
+
+
+@single_threaded()
+def shape_at(converter: Converter, covariates: pd.DataFrame, row: int) -> Null:
+    """The null at one row of these covariates, with mean 0 and sd 1."""
+    case = converter.cases.at(covariates.iloc[[row]].reset_index(drop=True))
+    null = converter.fit_engine(converter.flattened.locate(case).coefficients[0]).null
+    return attrs.evolve(null, mean=0.0, sd=1.0)

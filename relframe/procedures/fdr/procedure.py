@@ -1,0 +1,163 @@
+"""Fits, scores, selects and checks; and counts the list that another null would give."""
+
+import functools
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+
+import attrs
+import numpy as np
+
+from relframe.core.capabilities import gives_plain_pvalues
+from relframe.core.contract.errors import UsageError, collect_warnings
+from relframe.core.contract.options import name_of
+from relframe.core.contract.protocols import TESTS
+from relframe.core.converter import Converter
+from relframe.core.engine_fit import BaggedFit
+from relframe.core.recipes import choice
+from relframe.core.selection import MAX_LFDR, ListRule, Tally
+from relframe.core.settings import Settings
+from relframe.execution.digest import Digest
+from relframe.execution.parallel import single_threaded
+from relframe.execution.scorer import AnswererAt, Scorer
+from relframe.inputs.options import Options
+from relframe.inputs.plan import Plan
+from relframe.models.fitting import refit, with_heavy_tails
+from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, Tester, rule_of
+from relframe.procedures.reading import Understood
+from relframe.procedures.selection import Baseline, Criterion, Selection
+from relframe.procedures.study import open_study
+
+_MAX_SHARE = 0.4  # of the cases, in a list under an estimated null; a longer one is refused
+_QUESTIONS = {
+    "relevant": "does each case stand out among its peers, the cases with similar covariates?",
+    "global": "does each case stand out among all the cases?",
+}
+
+
+def select_by_fdr(criterion: Criterion, source: Understood) -> Selection:
+    settings, alternative = source.settings(), source.plan.statistic.alternative
+    selection = choice("selection", criterion.selection or settings.recipe.selection)
+    criterion = attrs.evolve(criterion, selection=selection, alternative=alternative)
+    if settings.null.known and selection == "pooled":
+        settings = attrs.evolve(settings, is_plain=gives_plain_pvalues(settings.engine))
+    with open_study(source, settings) as study:
+        converter, baseline = study.converter, Baseline.plain(alternative)
+        study.require(TESTS, "test cases")
+        if criterion.lfdr_cutoff:
+            study.require({"lfdr"}, "use an lfdr cut-off")
+        question = _question(criterion, converter, study.scorer)
+        answered = study.table.answer(question)
+        study.check(answered.digest, tester=question.scorer, tests=True)
+        rule = next(
+            (each for each in ("select", "adjust", "lfdr") if each in converter.offers), "bh"
+        )
+        return Selection(
+            baseline=baseline,
+            plain_bh=study.table.count_bh(criterion.alpha, baseline.pvalues),
+            question=converter.question,
+            rule="lfdr_cutoff" if criterion.lfdr_cutoff else rule,
+            terms=terms(converter.question, settings, source.plan),
+            recount=recounter(
+                criterion,
+                converter,
+                answered.digest,
+                source.options,
+                converter.question == "theoretical",
+            ),
+            record=study.table_record(answered, **criterion.recorded()),
+        )
+
+
+def terms(question: str, settings: Settings, plan: Plan) -> tuple[str, ...]:
+    """The question, and the assumption that the data cannot check."""
+    if plan.own_test:
+        return (f"Question: which cases pass {plan.own_test}?",)
+    if question != "theoretical":
+        return (f"Question: {_QUESTIONS[question]}",)
+    null = "the given distribution" if settings.null.given else "N(0, 1)"
+    return (
+        f"Question: is each case's effect non-zero, with {null} as the null?",
+        f"The list rests on {null} being the true null. If that is wider, as hidden batches and "
+        "correlated cases make it, far more are false than α.",
+    )
+
+
+def _question(
+    criterion: Criterion, converter: Converter, scorer_of: Callable[[AnswererAt], Scorer]
+) -> FdrQuestion | ListQuestion:
+    """Fit the engine across x, and settle the rule that selects."""
+    alpha, alternative = criterion.alpha, criterion.alternative
+    if "select" in converter.offers and not criterion.lfdr_cutoff:
+        if alternative != "two-sided":
+            raise UsageError(
+                f"The engine {name_of(converter.engine)} gives a list for both sides at once, and "
+                "one side of that would not keep its error rate. Test both, or use another engine."
+            )
+        scorer = scorer_of(functools.partial(Tester.at, alternative, False))
+        return ListQuestion(
+            scorer, ListRule(functools.partial(converter.pooled_bag.select, alpha=alpha))
+        )
+    asks_local = criterion.selection == "local"
+    is_local = asks_local and not converter.is_global
+    scorer = scorer_of(functools.partial(Tester.at, alternative, is_local))
+    has_own_rule = "adjust" in converter.offers and not is_local
+    rule = rule_of(BaggedFit((converter.pooled_bag,)) if has_own_rule else scorer.fits[0])
+    highest = min(2 * alpha, MAX_LFDR) if asks_local else MAX_LFDR
+    cap = highest if rule.evidence == "lfdr" else None
+    return FdrQuestion(scorer, None if is_local else rule, alpha, cap, criterion.lfdr_cutoff)
+
+
+def recounter(
+    criterion: Criterion, converter: Converter, digest: Digest, options: Options, is_known: bool
+) -> Callable[[], int | None]:
+    """Counts under an estimated null in place of a known one, or else with heavy tails."""
+    other: Callable[[], Converter | None] = functools.partial(with_heavy_tails, converter)
+    if is_known:
+        other = functools.partial(
+            refit, converter, attrs.evolve(options, null="relevant").resolve()
+        )
+    infinite = sum(count for note, count in digest.notes.items() if note.code == "infinite")
+    return functools.partial(_recount, criterion, other, min(infinite, digest.discoveries))
+
+
+@single_threaded()
+def _recount(
+    criterion: Criterion, other: Callable[[], Converter | None], infinite: int
+) -> int | None:
+    """It is a side count, so any failure gives None."""
+    try:
+        with (
+            collect_warnings(repeat=False),
+            redirect_stdout(sys.stderr),
+            np.errstate(over="raise", divide="raise", invalid="raise"),
+        ):
+            if (converter := other()) is None:
+                return None
+            count = _count(criterion, converter, infinite)
+    except Exception:
+        return None
+    return None if count > _MAX_SHARE * converter.size else count
+
+
+def _count(criterion: Criterion, converter: Converter, infinite: int) -> int:
+    """The list's length, from the fitted cases and the `infinite` scores."""
+    cases = converter.cases.joined(converter.tied) if len(converter.tied) else converter.cases
+    question = _question(
+        criterion, converter, lambda at: Scorer.fit(converter, at, converter.cases, jobs=1)
+    )
+    columns = question.score(cases).columns
+    if rule := question.rule:
+        evidence = columns[rule.evidence]
+        known = ~np.isnan(evidence)
+        values = np.append(evidence[known], np.full(infinite, 1e9 * isinstance(rule, ListRule)))
+        counts = np.append(cases.weights[known], np.ones(infinite))
+        distinct, position = np.unique(values, return_inverse=True)
+        counts = np.bincount(position, counts)
+        if isinstance(rule, ListRule):
+            whole = np.diff(np.cumsum(counts).round(), prepend=0)
+            tally = Tally(distinct[whole > 0], whole[whole > 0])
+            columns["q_value"] = rule.q_function(tally)(evidence)
+        else:
+            columns["q_value"] = np.interp(evidence, distinct, rule.sorted_q(distinct, counts))
+    return infinite + round(float(cases.weights @ question.finish(columns)["discovery"]))

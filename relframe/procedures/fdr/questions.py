@@ -1,0 +1,118 @@
+"""From an engine's fit at one x to each case's evidence, its q-value, and the list."""
+
+import attrs
+import numpy as np
+
+from relframe.core.cases import Cases
+from relframe.core.converter import Converter
+from relframe.core.engine_fit import BaggedFit, EngineFailure
+from relframe.core.relevance import Location
+from relframe.core.selection import LaserQValues, ListRule, Rule, dps
+from relframe.execution.question import EngineQuestion, in_order
+from relframe.execution.row_hashes import row_hashes, uniform
+from relframe.execution.scorer import Answers
+from relframe.numerics import Array
+from relframe.procedures.selection import TEST_COLUMNS, strength_of_test
+
+
+@attrs.frozen(eq=False)
+class Tester:
+    """p-values and lfdr; and q-values among the LASER's own members, if selection is local."""
+
+    fit: BaggedFit
+    alternative: str
+    local_q: LaserQValues | None = None
+
+    @classmethod
+    def at(
+        cls, alternative: str, local: bool, converter: Converter, coefficients: Array
+    ) -> "Tester":
+        fit = converter.fit_engine(coefficients)
+        if not local:
+            return cls(fit, alternative)
+        values, weights = converter.relevance.laser(coefficients)
+        members = weights > 0
+        rule = rule_of(fit)
+        curve = fit.lfdr if rule.evidence == "lfdr" else fit.pvalue
+        evidence = curve(values[members], alternative).mean(axis=0)
+        counts = weights[members] * (converter.size / weights.sum())
+        known = ~np.isnan(evidence)
+        if not known.any():
+            raise EngineFailure("The engine gave no number for any member of the LASER.")
+        return cls(fit, alternative, rule.curve(evidence[known], counts[known]))
+
+    def columns(self, y: Array, where: Location) -> dict[str, Array]:
+        return self.at_scores(y)
+
+    def at_scores(self, y: Array) -> dict[str, Array]:
+        curves = {"p_relevant": self.fit.pvalue(y, self.alternative)}
+        if "lfdr" in self.fit.offers:
+            curves["lfdr"] = self.fit.lfdr(y, self.alternative)
+        columns = {name: bags.mean(axis=0) for name, bags in curves.items()}
+        if len(self.fit.bags) > 1:
+            columns |= {f"{name}_bag_sd": bags.std(axis=0, ddof=1) for name, bags in curves.items()}
+        if self.local_q:
+            evidence = columns[self.local_q.evidence]
+            columns["q_value"] = np.where(np.isnan(evidence), np.nan, self.local_q(evidence))
+        return columns
+
+
+def rule_of(fit: BaggedFit) -> Rule:
+    """An engine's own rule comes first, then its lfdr, then BH on its p-values."""
+    if "adjust" in fit.offers:
+        return Rule("p_relevant", fit.bags[0].adjust)
+    return Rule("lfdr" if "lfdr" in fit.offers else "p_relevant")
+
+
+@attrs.frozen
+class FdrQuestion(EngineQuestion):
+    """Turns evidence into discoveries. `rule` is None where each x has its own q-values."""
+
+    rule: Rule | None
+    alpha: float
+    highest_lfdr: float | None
+    lfdr_cutoff: float | None
+
+    def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
+        selected = columns["q_value"] <= self.alpha
+        if "lfdr" in columns:
+            columns["dps"] = dps(columns["lfdr"])
+            if self.lfdr_cutoff:
+                selected = columns["lfdr"] <= self.lfdr_cutoff
+            elif self.highest_lfdr:
+                selected &= columns["lfdr"] <= self.highest_lfdr
+        return in_order(columns | {"discovery": selected}, TEST_COLUMNS)
+
+    def strength(self, columns: dict[str, Array], z: Array) -> Array:
+        return strength_of_test(columns, z)
+
+
+@attrs.frozen
+class ListQuestion(EngineQuestion):
+    """Hands every case's standardised score to an engine that only gives a list."""
+
+    rule: ListRule
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.scorer.columns, self.rule.evidence)
+
+    def score(self, cases: Cases) -> Answers:
+        answers = self.scorer.score(cases)
+        if "null_sd" in (columns := answers.columns):
+            scores = self.scorer.standardize(cases.z, columns["null_mean"], columns["null_sd"])
+            if cases.unsigned:  # to a mirror rule, scores of one sign would all be signals
+                scores *= np.sign(uniform(row_hashes(cases, cases.z[:, None], 0), 0) - 0.5)
+            columns[self.rule.evidence] = scores
+        return answers
+
+    def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
+        codes = columns["q_value"]
+        del columns[self.rule.evidence]
+        if "lfdr" in columns:
+            columns["dps"] = dps(columns["lfdr"])
+        answers = {"q_value": np.full(len(codes), np.nan), "discovery": codes == 0}
+        return in_order(columns | answers, TEST_COLUMNS)
+
+    def strength(self, columns: dict[str, Array], z: Array) -> Array:
+        return strength_of_test(columns, z)

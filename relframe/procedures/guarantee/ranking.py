@@ -1,0 +1,123 @@
+"""An engine's evidence at one x as an order on scores, by which cases compete with decoys."""
+
+import functools
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relframe.core.cases import Cases
+from relframe.core.contract.null import from_normal
+from relframe.core.converter import Converter
+from relframe.core.engine_fit import BaggedFit
+from relframe.core.relevance import Location
+from relframe.core.selection import dps
+from relframe.execution.question import in_order
+from relframe.execution.scorer import Answers, Scorer
+from relframe.inputs.notes import Note
+from relframe.numerics import Array
+from relframe.procedures.fdr.questions import Tester
+from relframe.procedures.guarantee.decoys import DecoySource
+from relframe.procedures.guarantee.seqstep import SeqStep
+from relframe.procedures.selection import TEST_COLUMNS, strength_of_test
+
+_SIZES = np.sinh(np.linspace(0, 4.4, 300))  # normal scores, out to where any evidence is 0
+_LEAST = 1e-250  # of the evidence, which leaves room to break ties
+_TIE_BREAK = 0.01  # the power of the null's tail area in a key: it only matters among equals
+
+
+@attrs.frozen(eq=False)
+class Ranker:
+    """The engine's lfdr, or else its q-value among the LASER's members, on a grid of scores.
+
+    It is made to fall outward from the null's centre, so that no engine can reward the rounded or
+    tied values that real scores have. `dilution` is how much rarer signals are in the pool that was
+    fitted than among the real scores.
+    """
+
+    tester: Tester
+    log_evidence: Array
+    dilution: float
+
+    @classmethod
+    def at(
+        cls, alternative: str, dilution: float, converter: Converter, coefficients: Array
+    ) -> "Ranker":
+        tester = Tester.at(alternative, "lfdr" not in converter.offers, converter, coefficients)
+        y = from_normal(tester.fit.null, np.outer([-1, 1], _SIZES).ravel())
+        columns = tester.at_scores(y)
+        evidence = columns["lfdr" if "lfdr" in columns else "q_value"].reshape(2, -1)
+        left, right = np.log(np.minimum.accumulate(np.fmin(evidence, 1), axis=1).clip(_LEAST))
+        plain = Tester(tester.fit, alternative)
+        return cls(plain, np.concatenate([left[::-1], right]), dilution)
+
+    @property
+    def fit(self) -> BaggedFit:
+        return self.tester.fit
+
+    def keys(self, y: Array) -> Array:
+        """From 0 for the most convincing score to 1."""
+        scores = self.fit.null.standardize(y).clip(-1e3, 1e3)
+        signed = {"two-sided": np.abs(scores), "greater": scores, "less": -scores}
+        tail = np.maximum(special.log_ndtr(-signed[self.tester.alternative]), -1e4)
+        evidence = np.interp(scores, np.concatenate([-_SIZES[::-1], _SIZES]), self.log_evidence)
+        keys: Array = np.exp(evidence + _TIE_BREAK * tail)
+        return keys
+
+    def columns(self, y: Array, where: Location) -> dict[str, Array]:
+        """The usual answers, for a score that is known to be real."""
+        columns = self.tester.at_scores(y)
+        if (lfdr := columns.get("lfdr")) is not None:
+            columns["lfdr"] = lfdr / (lfdr + self.dilution * (1 - lfdr))
+        return columns
+
+
+CONTROL = Note("control", "a control, which is never a discovery")
+
+
+@attrs.frozen
+class GuaranteeQuestion:
+    """The scorer's answerers are rankers, fitted to the pool of real scores and decoys."""
+
+    scorer: Scorer
+    source: DecoySource
+    alpha: float
+
+    @property
+    def rule(self) -> SeqStep:
+        return SeqStep(self.source.odds)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.scorer.columns, self.rule.evidence, "is_control")
+
+    def score(self, cases: Cases) -> Answers:
+        answers = Answers(len(cases))
+        if len(cases):
+            where, groups = self.scorer.locate(cases)
+            answers = self.scorer.answer(cases.z, where, groups)
+            competition_statistics = self.source.competition_statistics(
+                cases, functools.partial(self._keys, where, groups)
+            )
+            marks = np.zeros(len(cases), bool) if cases.is_control is None else cases.is_control
+            columns = {self.rule.evidence: competition_statistics, "is_control": marks}
+            answers.place(slice(None), columns, {CONTROL: marks})
+        return answers
+
+    def _keys(self, where: Location, groups: list[tuple[int, Array | slice]], z: Array) -> Array:
+        keys, y = np.full(z.shape, np.nan), where.flatten(z.T).T
+        for anchor, rows in groups:
+            if isinstance(ranker := self.scorer.answerers[anchor], Ranker):
+                keys[rows] = ranker.keys(y[rows])
+        return keys
+
+    def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
+        del columns[self.rule.evidence]
+        columns["q_value"][columns.pop("is_control") == 1] = np.nan
+        if "lfdr" in columns:
+            columns["dps"] = dps(columns["lfdr"])
+        return in_order(columns | {"discovery": columns["q_value"] <= self.alpha}, TEST_COLUMNS)
+
+    def strength(self, columns: dict[str, Array], z: Array) -> Array:
+        """Controls come last."""
+        return np.where(np.isnan(columns["q_value"]), 0, 1) * strength_of_test(columns, z)

@@ -1,0 +1,110 @@
+"""An engine's fit at one x, on the scale of z."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relframe.core.contract.errors import UsageError, listing
+from relframe.core.contract.null import Null
+from relframe.core.contract.options import name_of
+from relframe.core.contract.posterior import Posterior
+from relframe.core.contract.prior import Prior
+from relframe.core.converter import Converter
+from relframe.core.engine_fit import BaggedFit
+from relframe.core.recipes import choice
+from relframe.core.relevance import Location
+from relframe.numerics import Array
+from relframe.procedures.shrinkage.estimator import Estimator, Intervals
+
+
+class NotOffered(UsageError, AttributeError):
+    """The engine has no such answer; `hasattr` says so too."""
+
+
+@attrs.frozen(eq=False, repr=False)
+class LocalFit:
+    """Whatever the engine's global fit offers, at one x. Bags are averaged.
+
+    Attributes
+    ----------
+    center
+        The centre of z at x.
+    lp
+        The LP coefficients of the relevance function at x.
+    """
+
+    _converter: Converter
+    _fit: BaggedFit
+    _where: Location
+    _estimators: dict[Intervals, Estimator] = attrs.field(factory=dict, init=False)
+
+    @property
+    def lp(self) -> Array:
+        return self._converter.relevance.lp(self._where.coefficients[0])
+
+    @property
+    def center(self) -> float:
+        return float(self._where.center[0])
+
+    @property
+    def _scale(self) -> float:
+        return float(self._where.scale[0])
+
+    def __repr__(self) -> str:
+        return f"<{name_of(self._fit.bags[0].engine)} at one x: {self.null}>"
+
+    @property
+    def null(self) -> Null:
+        """The relevant null."""
+        return self._fit.null.rescaled(self.center, self._scale)
+
+    def pvalue(self, z: ArrayLike) -> Any:
+        """Relevant p-values: the engine's own, or else the two-sided tail areas of the null."""
+        return self._curve(self._fit.pvalue, z)
+
+    @property
+    def lfdr(self) -> Callable[[ArrayLike], Any]:
+        """The local false discovery rate, as a function of z."""
+        self._require("lfdr")
+        return lambda z: self._curve(self._fit.lfdr, z)
+
+    @property
+    def prior(self) -> Prior:
+        """The relevant prior."""
+        self._require("prior")
+        priors = self._fit.priors
+        effects = np.concatenate([prior.effects for prior in priors])
+        weights = np.concatenate([prior.weights for prior in priors])
+        noise = float(np.mean([prior.noise_sd for prior in priors]))
+        prior = Prior(effects, weights, noise).rescaled(self.center, self._scale)
+        if self._where.zero_share is None:
+            return prior
+        share = self._where.zero_share[0]
+        weights = np.append((1 - share) * prior.weights, share)
+        return Prior(np.append(prior.effects, 0), weights, prior.noise_sd)
+
+    def posterior(
+        self, z: float, *, interval: str = "smoothed", finite_bayes: int = 0
+    ) -> Posterior:
+        """The posterior of one case's effect."""
+        self._require("prior")
+        if np.ndim(z) or not np.isfinite(z):
+            raise UsageError("posterior takes one finite score; prior.posterior takes many.")
+        key = Intervals(interval=choice("interval", interval), finite_bayes=finite_bayes)
+        if key not in self._estimators:
+            self._estimators[key] = Estimator.of(self._converter, self._fit, key)
+        return self._estimators[key].posterior(z, self._where)
+
+    def _curve(self, curve: Callable[[Array], Array], z: ArrayLike) -> Any:
+        y = (np.asarray(z, dtype=float) - self.center) / self._scale
+        return curve(y.ravel()).mean(axis=0).reshape(y.shape)[()]
+
+    def _require(self, answer: str) -> None:
+        if answer not in self._fit.offers:
+            raise NotOffered(
+                f"The engine {name_of(self._fit.bags[0].engine)} offers no {answer}, only "
+                f"{listing(sorted(self._fit.offers))}."
+            )

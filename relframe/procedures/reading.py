@@ -1,0 +1,129 @@
+"""From what the user said to a table that is understood, with the defaults that its layout sets."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import attrs
+
+from relframe.checks.catalogue import run_table_checks
+from relframe.checks.table import Preview
+from relframe.core.contract.errors import RelframeError, UsageError, collect_warnings
+from relframe.core.contract.registry import default_registry
+from relframe.core.recipes import choice
+from relframe.core.settings import Settings
+from relframe.execution.opening import is_on_dask, open_table, source_of
+from relframe.execution.table import Table
+from relframe.inputs.arrays import with_arrays
+from relframe.inputs.layouts import own_p
+from relframe.inputs.options import Options
+from relframe.inputs.plan import Plan, Request, make_plan
+from relframe.inputs.sources import Source
+from relframe.tables.folders import connected
+from relframe.tables.read import TableFile
+
+
+@attrs.frozen(eq=False)
+class Understood:
+    """A table with its plan, and the options that were `asked` for."""
+
+    source: Source
+    plan: Plan
+    asked: Options
+
+    @property
+    def options(self) -> Options:
+        """With the layout's defaults."""
+        asked, defaults = self.asked, self.plan.options
+        engine, null = defaults.get("engine", asked.engine), defaults.get("null", asked.null)
+        return attrs.evolve(asked, engine=engine, null=null)
+
+    def settings(self) -> Settings:
+        return self.options.resolve(self.plan.request.to_estimate)
+
+    def frame(self) -> Any:
+        plan, layout = self.plan, self.plan.layout
+        labels = [*plan.labels, *filter(None, [plan.by]), *(layout.rows if layout else ())]
+        numbers = [*plan.statistic.sources, *plan.x, *plan.decoy_names[: len(plan.decoys)]]
+        if plan.by:  # each group has its own statistic chosen and checked
+            table = self.source.columns
+            numbers += [name for name in table if name != plan.id and table[name].dtype.kind == "f"]
+        elif layout and plan.is_chosen:
+            numbers += own_p(layout).values()
+        return self.source.ready(numbers, labels)
+
+    def open(self) -> Table:
+        """Check what can be checked before any fit, and read the covariates' kinds."""
+        run_table_checks(Preview(self.plan, self.source.columns, self.options.null))
+        return open_table(self.frame(), self.plan)
+
+    def of_parts(self, seed: int, jobs: int) -> Callable[[Any], "Understood"]:
+        """What understands some of the rows by themselves. It does not hold the table."""
+        request = attrs.evolve(self.plan.request, by=None, id=self.plan.id, can_split=False)
+        return functools.partial(
+            _understood, request, attrs.evolve(self.asked, rng=seed, jobs=jobs)
+        )
+
+
+@contextmanager
+def understood(data: Any, request: Request, options: Options) -> Iterator[Understood]:
+    """Within this, any cluster is connected, and an error says which columns were chosen."""
+    options = options.loaded()
+    data, request = _by_names(data, request, options)
+    if request.takes_options and not request.to_estimate and options.null_engine is None:
+        given = {"engine": options.engine, "null": options.null}
+        request = attrs.evolve(request, open_options=[k for k, v in given.items() if v is None])
+    with connected(options.scheduler) if options.scheduler else nullcontext():
+        table = _understood(request, options, data)
+        try:
+            yield table
+        except RelframeError as error:
+            if table.plan.recognized:
+                error.args = (f"{error}\n{table.plan.recognized}",)
+            raise
+
+
+def _understood(request: Request, options: Options, data: Any) -> Understood:
+    """The warnings of planning go with the plan, so that the result keeps them."""
+    source = source_of(data)
+    with collect_warnings() as warnings:
+        plan = make_plan(source, request, options.registry or default_registry())
+        caveats = [*warnings, *plan.caveats]
+        warnings.clear()
+    return Understood(source, attrs.evolve(plan, caveats=caveats), options)
+
+
+def _by_names(data: Any, request: Request, options: Options) -> tuple[Any, Request]:
+    """A table that holds any arrays, and the request with the names of their columns."""
+    parts = {"x": request.x, "id": request.id, "by": request.by}
+    parts |= {"decoy": request.decoys, "control": request.control, **request.roles}
+    roles = {
+        role: [given] if role in ("x", "decoy") and isinstance(given, str | int) else given
+        for role, given in parts.items()
+        if given is not None
+    }
+    if is_on_dask(data):
+        _check_for_dask(options, roles)
+    elif options.scheduler:
+        raise UsageError("A scheduler needs a Dask DataFrame.")
+    elif not isinstance(data, TableFile):
+        data, roles = with_arrays(data, roles)
+    return data, attrs.evolve(
+        request,
+        x=roles.pop("x", None),
+        id=roles.pop("id", None),
+        by=roles.pop("by", None),
+        decoys=roles.pop("decoy", ()),
+        control=roles.pop("control", None),
+        roles=roles,
+        alternative=choice("alternative", request.alternative),
+    )
+
+
+def _check_for_dask(options: Options, roles: Mapping[str, Any]) -> None:
+    if options.exact:
+        raise UsageError("exact needs the whole table in memory, so it does not work on Dask.")
+    lists = (each if isinstance(each, list | tuple) else [each] for each in roles.values())
+    if not all(isinstance(name, str | int | float) for each in lists for name in each):
+        raise UsageError("With a Dask DataFrame, give the statistic and covariates by name.")

@@ -1,0 +1,70 @@
+"""What the procedures of `discover` share."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relframe.core.cases import Cases
+from relframe.core.selection import dps, plain_pvalues
+from relframe.numerics import Array
+from relframe.procedures.study import TableRecord
+
+TEST_COLUMNS = ("p_relevant", "q_value", "lfdr", "dps", "discovery")
+
+
+def strength_of_test(columns: dict[str, Array], z: Array) -> Array:
+    evidence = columns["dps"] if "dps" in columns else dps(columns["p_relevant"])
+    distance = np.abs(z - columns["null_mean"]) / columns["null_sd"]
+    strength: Array = evidence + 1e-9 * np.minimum(distance, 1e4)  # distance breaks ties
+    return strength
+
+
+@attrs.frozen(kw_only=True)
+class Criterion:
+    """The choices of `discover` that turn evidence into a list."""
+
+    alpha: float
+    lfdr_cutoff: float | None
+    selection: str | None
+    alternative: str
+    guarantee: bool
+    threshold: float | None
+
+    def recorded(self) -> dict[str, Any]:
+        return attrs.asdict(self, filter=lambda f, value: f.name != "threshold" or bool(value))
+
+
+@attrs.frozen
+class Baseline:
+    """The textbook method beside which a list is reported: BH on these p-values."""
+
+    name: str
+    pvalues: Callable[[Cases], Array]
+
+    @classmethod
+    def plain(cls, alternative: str) -> "Baseline":
+        return cls("Plain BH under N(0, 1)", functools.partial(_plain_pvalues, alternative))
+
+
+def _plain_pvalues(alternative: str, cases: Cases) -> Array:
+    return plain_pvalues(cases.z, alternative)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Selection:
+    """What a procedure found. `terms` state its question, and the condition of its answer.
+
+    `recount` gives the list's length under the other null that the summary mentions.
+    """
+
+    record: TableRecord
+    baseline: Baseline
+    plain_bh: int
+    question: str
+    rule: str
+    terms: tuple[str, ...]
+    guarantee: dict[str, Any] | None = None
+    recount: Callable[[], int | None] | None = None

@@ -1,0 +1,276 @@
+"""From an engine's priors to each case's posterior, on the scale of y."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from relframe.core.contract.posterior import Posterior
+from relframe.core.contract.prior import Prior, plain_widths, posterior_under_t
+from relframe.core.converter import stream
+from relframe.core.engine_fit import BaggedFit
+from relframe.core.relevance import Location
+from relframe.numerics import Array
+from relframe.numerics.student import satterthwaite_df, t_cdf, t_logpdf, t_quantile
+from relframe.procedures.shrinkage.atom import Atom, WithAtom
+from relframe.procedures.shrinkage.smoothing import (
+    on_a_density,
+    on_one_grid,
+    refitted_prior,
+    resolution,
+    smoothed_widths,
+    split_atom,
+)
+
+Bounds = tuple[float, float]
+
+# A score less likely than e^−20 under the prior is one that the prior knows nothing about.
+MAX_NEG_LOG_MARGINAL = 20.0
+_FAR = 8.0  # noise sds, beyond which an engine may have left a score out of its grid
+_MOST_CELLS = 500_000  # cases times effects, worked on at once
+_SHARPER = 0.9  # than the prior's noise: a case this precise sees the gaps between its atoms
+_MOST_NOISE = 1e9  # times the prior's: such a score says nothing
+_PLAIN_ATOM = 1e-6  # in noise sds: just enough width for a density
+_MOST_KNOWN_ENDS = 2000  # kept for later chunks; about all that there are under equal noise
+_LEVEL_STEPS = 200  # levels are rounded up to these, so that cases can share an interval
+
+
+@attrs.frozen(eq=False)
+class Posteriors:
+    """The priors at one point: `fitted` gives the estimate, and `smoothed` its uncertainty.
+
+    `widths` holds the kernel widths of each prior in `smoothed`. Under finite Bayes `smoothed` is
+    the mean of the refitted priors, and `refits` has a row for each: the ratio of its weights to
+    that mean. The engine's own atom is held apart from them all, as `atom`, with its width in noise
+    sds.
+    """
+
+    fitted: Sequence[Prior]
+    smoothed: Sequence[Prior]
+    widths: Sequence[Array]
+    unresolved: Sequence[Array]
+    atom: Atom
+    refits: Array | None
+    _known_ends: dict[complex, list[float]] = attrs.field(factory=dict, init=False)
+
+    @classmethod
+    def of(
+        cls, fit: BaggedFit, size: int, interval: str, finite_bayes: int, seed: int
+    ) -> "Posteriors":
+        shares, places, fitted = zip(*map(split_atom, fit.bags), strict=True)
+        smoothed, ratios = fitted, None
+        if finite_bayes:
+            refits = [
+                refitted_prior(fit.bags[draw % len(fitted)], size, stream(seed, 2, draw))
+                for draw in range(finite_bayes)
+            ]
+            mean, ratios = on_one_grid(refits)
+            smoothed = (mean,)
+        share, is_plain = np.mean(shares), interval == "plain"
+        others = max(size * (1 - share), 1)
+        widths = [
+            plain_widths(prior) if is_plain or finite_bayes else smoothed_widths(prior, others)
+            for prior in smoothed
+        ]
+        unresolved = [
+            np.where(on_a_density(prior, size), -np.inf, resolution(size) * prior.noise_sd)
+            for prior in smoothed
+        ]
+        width = np.asarray(_PLAIN_ATOM if is_plain else resolution(size))
+        return cls(
+            fitted, smoothed, widths, unresolved, Atom(share, np.mean(places), width), ratios
+        )
+
+    @property
+    def noise_sd(self) -> float:
+        return float(np.mean([prior.noise_sd for prior in self.fitted]))
+
+    def posterior(self, z: float, where: Location) -> Posterior:
+        """The posterior of one case, on the scale of z."""
+        y, center, scale = where.flatten(z), where.center[0], where.scale[0]
+        columns = self._moments(y, where, None)
+        if columns["normal"][0]:
+            others = Posterior.normal(columns["posterior_mean"][0], columns["posterior_sd"][0])
+        else:
+            row = self._signed(self._posterior(y, *self._own_noise(where)), where)
+            others = attrs.evolve(row, chances=row.chances[0], surprise=row.surprise[0])
+        others, atom = others.rescaled(center, scale), self._atom(y, where, columns["log_density"])
+        if atom is None:
+            return others
+        at = center + scale * atom.at if where.noise is None else np.zeros(1)
+        return WithAtom.of(others, Atom(atom.probability, at, scale * atom.width))
+
+    def summarize(
+        self, y: Array, where: Location, level: float | None, bounds: Bounds | None = None
+    ) -> dict[str, Array]:
+        """Mean, sd and lfsr of many cases; `unshrunk` marks those left as they were.
+
+        A `level` adds the interval. `bounds`, on the scale of z, add the probability of lying
+        `within`.
+        """
+        rows = max(_MOST_CELLS // sum(len(prior.effects) for prior in self.smoothed), 1)
+        order = np.argsort(where.flatten(0)) if len(y) > rows else np.arange(len(y))  # for `lfsr`
+        columns: dict[str, Array] = {}
+        for part in (order[start : start + rows] for start in range(0, len(y), rows)):
+            for name, values in self._moments(y[part], where.take(part), bounds).items():
+                if name not in columns:
+                    columns[name] = np.empty(len(y), values.dtype)
+                columns[name][part] = values
+        normal, mean, sd = columns.pop("normal"), columns["posterior_mean"], columns["posterior_sd"]
+        atom = self._atom(y, where, columns.pop("log_density"))
+        if level:
+            levels = atom.level_of_others(level) if atom else np.full(len(y), level)
+            reach = t_quantile((1 + levels) / 2, where.df) * sd
+            lower, upper = mean - reach, mean + reach
+            if (hard := ~normal & (levels > 0)).any():
+                own = self._own_noise(where.take(hard))
+                needed = np.ceil(levels[hard] * _LEVEL_STEPS - 1e-9) / _LEVEL_STEPS
+                needed = np.where(needed < 1, needed, levels[hard]) if atom else levels[hard]
+                lower[hard], upper[hard] = self._intervals(y[hard], *own, needed)
+            ends = atom.interval(lower, upper, level) if atom else (lower, upper)
+            columns["lower"], columns["upper"] = ends
+        return columns | (_with_atom(columns, atom, where, bounds) if atom else {})
+
+    def _atom(self, y: Array, where: Location, log_density: Array) -> Atom | None:
+        """The probability of no effect, given each score's density under the other effects."""
+        if where.zero_share is None and not self.atom.probability:
+            return None
+        of_model = 0.0 if where.zero_share is None else where.zero_share
+        share = np.minimum(1 - (1 - self.atom.probability) * (1 - of_model), 1 - 1e-12)
+        noise, at = np.full(len(y), self.noise_sd), np.full(len(y), self.atom.at)
+        if where.noise is not None:
+            noise = where.noise.clip(1e-100, _MOST_NOISE * self.noise_sd)
+            y, at = np.where(np.isinf(where.noise), 0.0, y), where.flatten(0)
+        evidence = t_logpdf((y - at) / noise, where.df) - np.log(noise) - log_density
+        width = self.atom.width * np.minimum(noise, self.noise_sd)
+        return Atom(special.expit(special.logit(share) + evidence), at, width)
+
+    def _own_noise(self, where: Location) -> tuple[Array | None, Array | None]:
+        """Each case's noise and its df, but for one that is sharper than the prior can resolve."""
+        if (noise := where.noise) is None:
+            return None, None
+        noise = np.minimum(noise, _MOST_NOISE * self.noise_sd)
+        own = np.where(self._is_sharp(noise), self.noise_sd, noise)
+        return own, satterthwaite_df(where.df, noise, own)
+
+    def _is_sharp(self, noise: Array) -> Array:
+        return noise < _SHARPER * self.noise_sd
+
+    def _posterior(self, y: Array, noise: Array | None, df: Array | None) -> Posterior:
+        parts = self.smoothed, self.widths, self.unresolved
+        posterior = Posterior.average([
+            attrs.evolve(posterior_under_t(prior, y, noise, df), widths=widths, unresolved=reach)
+            for prior, widths, reach in zip(*parts, strict=True)
+        ])  # fmt: skip
+        if self.refits is None:
+            return posterior
+        # The mean of the refits' posteriors, each of which is this one reweighted.
+        factors = 1 / (posterior.chances @ self.refits.T + 1e-300) @ self.refits / len(self.refits)
+        return attrs.evolve(posterior, chances=posterior.chances * factors)
+
+    def _moments(self, y: Array, where: Location, bounds: Bounds | None) -> dict[str, Array]:
+        """The summaries of the effects apart from the atom."""
+        noise, zero, (own, df) = where.noise, where.flatten(0), self._own_noise(where)
+        if noise is not None:
+            y = np.where(np.isinf(noise), 0.0, y)  # such a score says nothing
+        posterior = self._posterior(y, own, df)
+        by_bag = [posterior]
+        if len(self.fitted) > 1 or self.smoothed is not self.fitted:
+            by_bag = [posterior_under_t(prior, y, own, df) for prior in self.fitted]
+        means = np.array([each.mean for each in by_bag])
+        neg_log_marginals = np.array([each.surprise for each in by_bag])
+        unshrunk = neg_log_marginals.min(axis=0) > MAX_NEG_LOG_MARGINAL
+        # Engines leave far scores out of their grids, so a prior's last atom is no limit to them.
+        low, high = min(p.effects[0] for p in self.fitted), max(p.effects[-1] for p in self.fitted)
+        reach = self.noise_sd if own is None else own
+        beyond = np.maximum(y - high, low - y) > reach
+        unshrunk |= beyond & (np.abs(y - self.fitted[0].mean) > _FAR * reach)
+        sd_of_noise = np.full(len(y), self.noise_sd) if noise is None else noise
+        sharp = self._is_sharp(sd_of_noise)
+        # A sharp case sees the prior convolved with the noise that it lacks, which leaves the
+        # marginal as it is. Its posterior is then a weighted mean of its score and this posterior.
+        shrink = np.where(sharp, np.square(np.minimum(sd_of_noise / self.noise_sd, 1)), 1.0)
+        shrink[unshrunk] = 0
+        normal = sharp | unshrunk
+        means = np.where(normal, y + shrink * (means - y), means)
+        sd = np.hypot(shrink * posterior.sd, np.sqrt(1 - shrink) * np.where(normal, sd_of_noise, 0))
+        mean, lfsr = means.mean(axis=0), self._signed(posterior, where).lfsr(zero)
+        lfsr[normal] = t_cdf(-np.abs(mean - zero), sd, where.df)[normal]
+        columns = {"posterior_mean": mean, "posterior_sd": sd, "lfsr": lfsr}
+        if len(means) > 1:
+            columns["posterior_mean_bag_sd"] = means.std(axis=0, ddof=1)
+        if bounds:
+            low, high = map(where.flatten, bounds)
+            if_normal = _between(low - mean, high - mean, sd, where.df)
+            columns["within"] = np.where(
+                normal, if_normal, _probability_within(posterior, low, high)
+            )
+        density = np.exp(-np.minimum(neg_log_marginals, MAX_NEG_LOG_MARGINAL)).mean(axis=0) / reach
+        return columns | {"normal": normal, "unshrunk": unshrunk, "log_density": np.log(density)}
+
+    @staticmethod
+    def _signed(posterior: Posterior, where: Location) -> Posterior:
+        """With known noise the atom at 0 has been fitted, so the effects beside it have signs."""
+        return posterior if where.noise is None else attrs.evolve(posterior, unresolved=-np.inf)
+
+    def _intervals(
+        self, y: Array, noise: Array | None, df: Array | None, levels: Array
+    ) -> tuple[Array, Array]:
+        """HPD ends, worked out once for cases whose score and noise agree to 1% of the noise."""
+        grade = np.zeros(len(y)) if noise is None else np.round(100 * np.log(noise / self.noise_sd))
+        step = np.round(100 * y / (self.noise_sd * np.exp(grade / 100))).clip(-1e9, 1e9)
+        tail = np.zeros(len(y)) if df is None else np.ceil(100 / df)
+        position, keys = pd.factorize(step * 8192 + grade + 1j * (tail + levels))
+        ends = np.array([self._known_ends.get(key, (np.nan, np.nan)) for key in keys.tolist()])
+        rows = np.empty(len(keys), dtype=np.intp)
+        rows[position] = np.arange(len(y))
+        missing = np.flatnonzero(np.isnan(ends[:, 0]))
+        for part in (missing[start : start + 2000] for start in range(0, len(missing), 2000)):
+            noises = self.noise_sd * np.exp(grade[rows[part]] / 100)
+            scores = step[rows[part]] * noises / 100
+            degrees = None if df is None else 100 / tail[rows[part]]
+            posterior = self._posterior(scores, None if noise is None else noises, degrees)
+            ends[part] = np.column_stack(posterior.interval(levels[rows[part]]))
+            if len(self._known_ends) < _MOST_KNOWN_ENDS:
+                self._known_ends.update(zip(keys[part].tolist(), ends[part].tolist(), strict=True))
+        return ends[:, 0].take(position), ends[:, 1].take(position)
+
+
+def _with_atom(
+    others: dict[str, Array], atom: Atom, where: Location, bounds: Bounds | None
+) -> dict[str, Array]:
+    """The summaries that change when the atom joins the other effects."""
+    mean = others["posterior_mean"]
+    columns = {
+        "posterior_mean": atom.mean(mean),
+        "posterior_sd": atom.sd(mean, others["posterior_sd"]),
+        "lfsr": atom.share(others["lfsr"]),
+        "unshrunk": others["unshrunk"] & (atom.probability < 0.5),
+    }
+    if (name := "posterior_mean_bag_sd") in others:
+        columns[name] = (1 - atom.probability) * others[name]
+    if bounds:
+        is_within = (where.flatten(bounds[0]) <= atom.at) & (atom.at <= where.flatten(bounds[1]))
+        columns["within"] = atom.share(others["within"], is_within)
+    return columns
+
+
+def _probability_within(posterior: Posterior, low: Array, high: Array) -> Array:
+    """Smoothing gives a posterior its shape here, but adds no variance to cross the bounds."""
+    smoothing, whole = posterior.chances @ np.square(posterior.widths), np.square(posterior.sd)
+    mean, inflation = posterior.mean, np.sqrt(whole / np.maximum(whole - smoothing, smoothing))
+    below, above = (
+        (mean + inflation * (end - mean))[:, None] - posterior.effects for end in (low, high)
+    )
+    probability: Array = (posterior.chances * _between(below, above, posterior.widths)).sum(axis=1)
+    return probability.clip(0, 1)
+
+
+def _between(low: Array, high: Array, sd: Array, df: Array | None = None) -> Array:
+    """The probability that sd·T lies from `low` to `high`, with its digits kept in either tail."""
+    is_above = low > 0
+    low, high = np.where(is_above, -high, low), np.where(is_above, -low, high)
+    probability: Array = t_cdf(high, sd, df) - np.where(sd > 0, t_cdf(low, sd, df), 0)
+    return probability

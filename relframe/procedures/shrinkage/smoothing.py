@@ -1,0 +1,82 @@
+"""The error in a fitted prior: by kernel smoothing, or by a parametric bootstrap."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from relframe.core.contract.null import Null
+from relframe.core.contract.prior import FINE_GRID, Prior, neighbour_gaps, plain_widths, zero_share
+from relframe.core.contract.sample import Sample
+from relframe.core.engine_fit import EngineFit
+from relframe.numerics import Array
+
+_MOST_DRAWS = 100_000  # in a simulated study; more would not move its refit
+
+
+def split_atom(bag: EngineFit) -> tuple[float, float, Prior]:
+    """The share of the engine's atom at 0, where that lies in y, and the other effects."""
+    assert bag.prior is not None
+    share, at = zero_share(bag.fit.prior), bag.frame.mean if bag.frame else 0.0
+    return share, at, without_atom(bag.prior, at) if share else bag.prior
+
+
+def resolution(size: float) -> float:
+    """Data of this size cannot resolve a prior more finely than this many noise sds."""
+    return float(size**-0.125)
+
+
+def on_a_density(prior: Prior, size: float) -> Array:
+    return (neighbour_gaps(prior) < FINE_GRID) & (prior.sd > resolution(size) * prior.noise_sd)
+
+
+def smoothed_widths(prior: Prior, size: float) -> Array:
+    """How far each atom of a prior might be from the effects that it stands for.
+
+    One that rests on k cases, among neighbours that share them, is off by a further 4/√k noise sds.
+    """
+    finest, is_density = resolution(size), on_a_density(prior, size)
+    below = np.append(0, np.cumsum(prior.weights))
+    low, high = (
+        below[np.searchsorted(prior.effects, prior.effects + side * prior.noise_sd / 2)]
+        for side in (-1, 1)
+    )
+    variance = np.minimum(finest**2 + 16 / np.maximum(size * (high - low), 1), 1)
+    return np.where(is_density, plain_widths(prior), np.sqrt(variance) * prior.noise_sd)
+
+
+def on_one_grid(priors: Sequence[Prior]) -> tuple[Prior, Array]:
+    """The mean of the priors, and the ratio of each to it."""
+    noise = float(np.mean([prior.noise_sd for prior in priors]))
+    step = noise / 20
+    marks = [np.round(prior.effects / step) for prior in priors]
+    grid = np.unique(np.concatenate(marks))
+    weights = np.array([
+        np.bincount(np.searchsorted(grid, each), prior.weights, len(grid))
+        for each, prior in zip(marks, priors, strict=True)
+    ])  # fmt: skip
+    mean = weights.mean(axis=0)
+    return Prior(step * grid, mean, noise), weights[:, mean > 0] / mean[mean > 0]
+
+
+def refitted_prior(bag: EngineFit, size: int, rng: np.random.Generator) -> Prior:
+    """One round of Algorithm 3: simulate a study from the fitted prior, and fit it again."""
+    prior = bag.prior
+    assert prior is not None
+    draws = min(size, _MOST_DRAWS)
+    scores = prior.sample(draws, rng=rng) + prior.noise_sd * rng.standard_normal(draws)
+    frame = Null(bag.null.mean, prior.noise_sd)
+    share, at, prior = split_atom(bag)
+    refitted = EngineFit.of(bag.engine, Sample(scores), Null(at, frame.sd) if share else frame)
+    refit = split_atom(refitted)[2] if share else refitted.prior
+    assert refit is not None
+    # A simulated study often lacks a lone far case; keep a trace of where it could have come from.
+    effects = np.concatenate([refit.effects, prior.effects])
+    return Prior(effects, np.concatenate([refit.weights, prior.weights / draws]), prior.noise_sd)
+
+
+def without_atom(prior: Prior, at: float) -> Prior:
+    """The other effects; or the prior as it is, if there are none."""
+    others = np.arange(len(prior.effects)) != np.abs(prior.effects - at).argmin()
+    if not others.any():
+        return prior
+    return Prior(prior.effects[others], prior.weights[others], prior.noise_sd)

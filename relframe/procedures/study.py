@@ -1,0 +1,189 @@
+"""The steps that every procedure shares: read the table, fit the converter, check, and record."""
+
+import functools
+import importlib.metadata
+import platform
+from collections.abc import Callable, Iterable, Iterator, Set
+from contextlib import contextmanager
+from typing import Any, TypedDict
+
+import attrs
+
+from relframe.checks.catalogue import run_checks
+from relframe.checks.evidence import Evidence, Finding
+from relframe.core.capabilities import probe
+from relframe.core.contract.errors import UsageError, collect_warnings, listing, warn
+from relframe.core.contract.options import name_of, record
+from relframe.core.contract.protocols import OFFERS
+from relframe.core.contract.registry import Registry, default_registry, entries
+from relframe.core.converter import Converter
+from relframe.core.settings import Settings
+from relframe.execution.digest import Digest
+from relframe.execution.parallel import single_threaded
+from relframe.execution.partitions import InMemory
+from relframe.execution.sampling import cases_to_fit
+from relframe.execution.scorer import AnswererAt, Scorer
+from relframe.execution.table import Answered, DecisionRule, Table
+from relframe.models.fitting import fit_converter, model_name
+from relframe.procedures.conditional import Conditional
+from relframe.procedures.reading import Understood
+
+
+class Record(TypedDict):
+    """The fields of every result that say how it came about."""
+
+    options: dict[str, Any]
+    seed: int
+    versions: dict[str, str]
+    warnings: tuple[str, ...]
+    input_facts: tuple[str, ...]
+    fitted: Conditional
+
+
+class TableRecord(Record):
+    n: int
+    table: Any
+    digest: Digest
+    judge: DecisionRule
+
+
+@attrs.frozen(eq=False)
+class Study:
+    """A table with its model fitted, and the warnings and facts about its input so far."""
+
+    table: Table
+    converter: Converter
+    registry: Registry
+    warnings: list[str]
+    facts: list[str] = attrs.Factory(list)
+
+    @property
+    def fitted(self) -> Conditional:
+        return Conditional(self.converter, self.table.reader)
+
+    def require(self, any_of: Set[str], task: str) -> None:
+        _require(self.converter.engine, self.converter.offers, any_of, task, self.registry)
+
+    def require_signs(self) -> None:
+        if self.converter.cases.unsigned:
+            raise UsageError("An effect has a sign, and p-values alone do not. Add --sign COLUMN.")
+
+    def scorer(self, answerer_at: AnswererAt) -> Scorer:
+        converter, partitions = self.converter, self.table.partitions
+        if not isinstance(partitions, InMemory):
+            return Scorer.fit(converter, answerer_at, converter.cases, jobs=1)
+        cases = partitions.cases if converter.settings.exact else converter.cases
+        return Scorer.fit(converter, answerer_at, cases, converter.settings.jobs)
+
+    def check(
+        self,
+        digest: Digest | None = None,
+        own: Callable[[Evidence], Iterable[Finding]] | None = None,
+        *,
+        tester: Scorer | None = None,
+        tests: bool = False,
+        only_describes: bool = False,
+    ) -> None:
+        """Run the shared checks, and then the procedure's `own`."""
+        rows, notes = (digest.rows, digest.notes) if digest else self.table.count_notes()
+        plan = self.table.reader.plan
+        states_null = plan.statistic.states_null or bool(plan.layout and plan.layout.tool)
+        evidence = Evidence(
+            self.converter, plan.statistic, rows, notes, digest, tester, only_describes, tests,
+            states_null,
+        )  # fmt: skip
+        self.facts.extend(run_checks(evidence, plan.layout, own(evidence) if own else ()))
+
+    def record(self, **task_options: Any) -> Record:
+        """Call it last, once every warning has been given."""
+        converter, reader, plan = self.converter, self.table.reader, self.table.reader.plan
+        options = {**reader.statistic.columns, "x": list(reader.kinds.by_name), "id": plan.id}
+        if plan.decoy_names:
+            options |= {"decoy": plan.decoy_names} if plan.decoys else {"control": plan.control}
+        options |= _described(converter) | {"categorical": list(plan.request.categorical)}
+        plugins = converter.engine, converter.flattened.null.engine, converter.settings.learner
+        used = [each for each in entries(self.registry) if each.plugin in {*map(type, plugins)}]
+        versions = {e.distribution: e.version for e in (*used, *plan.plugins) if e.version}
+        return Record(
+            options=options | task_options,
+            seed=converter.settings.seed,
+            versions=versions | _versions(),
+            warnings=tuple(self.warnings),
+            input_facts=tuple(self.facts),
+            fitted=self.fitted,
+        )
+
+    def table_record(self, answered: Answered, **task_options: Any) -> TableRecord:
+        table, digest, decision = answered
+        record = self.record(**task_options)
+        return {
+            **record,
+            "n": digest.answered,
+            "table": table,
+            "digest": digest,
+            "judge": decision,
+        }
+
+
+@contextmanager
+def open_study(source: Understood, settings: Settings) -> Iterator[Study]:
+    """Read the table and fit the converter. Within this, the warnings are gathered."""
+    registry, null = source.asked.registry or default_registry(), settings.null
+    with collect_warnings() as warnings, single_threaded():
+        if null.engine_is_chosen and (offered := probe(null.engine)):
+            _require(null.engine, offered, {"null"}, "be the null engine", registry)
+        table = source.open()
+        converter = fit_converter(cases_to_fit(table.partitions, settings), settings)
+        study = Study(table, converter, registry, warnings)
+        if converter.relevance.null_is_given and null.engine_is_chosen:
+            raise UsageError("With known standard errors there is no null for a null engine.")
+        if converter.relevance.null_is_given and source.asked.relevance:
+            warn("Effects with standard errors have their own model, so --relevance is ignored.")
+        if settings.indirect:
+            study.require({"lfdr"}, "give an indirect lfdr")
+        yield study
+
+
+def _described(converter: Converter) -> dict[str, object]:
+    """The settings as JSON can hold them."""
+    settings, null_engine = converter.settings, converter.flattened.null.engine
+    null: dict[str, object] = {"null": settings.null.scope}
+    if given := settings.null.given:
+        shape = given.shape.name if given.shape else "normal"
+        null["given_null"] = {"shape": shape, "mean": given.mean, "sd": given.sd}
+    return {
+        "recipe": settings.recipe.name,
+        "engine": record(converter.engine),
+        "learner": record(settings.learner),
+        **null,
+        "null_engine": None if null_engine is None else record(null_engine),
+        "relevance": model_name(converter.cases, settings),
+        "tails": settings.null.tails,
+        **{
+            key: getattr(settings, key)
+            for key in ("center", "sampling", "bags", "indirect", "exact")
+        },
+    }
+
+
+def _require(
+    engine: Any, offered: frozenset[str], any_of: Set[str], task: str, registry: Registry
+) -> None:
+    """Refuse an engine that offers none of what a task needs, and name those that do."""
+    if any_of & offered:
+        return
+    engines = (each for each in entries(registry) if each.kind == "engine" and each.plugin)
+    able = listing(each.name for each in engines if any_of & probe(each.plugin))
+    has = listing(name for name in OFFERS if name in offered)
+    hint = " It can still serve as --null-engine." if offered == {"null"} else ""
+    raise UsageError(
+        f"The engine {name_of(engine)} cannot {task}: that needs {' or '.join(sorted(any_of))}, "
+        f"and it offers {has}.{hint} These engines can: {able}."
+    )
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    packages = ("relframe", "numpy", "scipy", "pandas")
+    versions = {name: importlib.metadata.version(name) for name in packages}
+    return versions | {"python": platform.python_version()}

@@ -1,0 +1,204 @@
+"""Results that answer for every row: of one table, of its groups, or of new cases."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import attrs
+import pandas as pd
+
+from relframe.checks.catalogue import run_checks_of_new
+from relframe.checks.wording import WORDING
+from relframe.core.contract.errors import (
+    DataError,
+    UsageError,
+    collect_warnings,
+    counted,
+    listing,
+    warn,
+)
+from relframe.execution.digest import Digest
+from relframe.execution.groups import Groups
+from relframe.execution.opening import new_rows, table_of
+from relframe.execution.parallel import single_threaded
+from relframe.execution.table import DecisionRule
+from relframe.inputs.columns import addresses
+from relframe.results.base import Result
+from relframe.results.formats import TOP_ROWS, Picture
+from relframe.results.groups import ByLabel, Split
+
+if TYPE_CHECKING:
+    from relframe.plots.tables import Shown
+
+NO_GUARANTEE = (
+    "A guarantee holds for the rows that competed, and does not carry over to new ones. Analyse "
+    "the old and the new rows in one table, or fit the reference without a guarantee."
+)
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class TableResult(Result):
+    """`table` has every input row and column, in order, and then the answers.
+
+    If the table was analysed `by` a column, `groups` has the result of each group, by its label.
+    """
+
+    table: Any
+    groups: dict[str, Self] = attrs.Factory(dict)
+    _digest: Digest
+    _decision: DecisionRule = attrs.field(alias="judge")  # its released name
+    _split: Split | None = None
+    _reference: "TableResult | None" = None
+
+    def apply(self, table: Any) -> Any:
+        """Answer for new rows, each by itself, with this result's fitted model and its cut-off.
+
+        Parameters
+        ----------
+        table
+            A pandas or Dask DataFrame of any length, with the columns that the analysis read.
+
+        Returns
+        -------
+        DataFrame
+            Its rows and columns, and then the same answers as in this result's `table`. A warning
+            says if they lie outside the fitted cases' range, or clearly do not resemble them.
+        """
+        rows = self._new_rows(table)
+        if self._split:
+            answered, warnings = self._split.apply(rows)
+        else:
+            answered, _, warnings = self._judged(rows)
+        for message in warnings:
+            warn(message)
+        return answered
+
+    def _verdict(self, may_refit: bool = False) -> list[str]:
+        cases = counted(self.n, "new case" if self._reference else "case")
+        if split := self._split:
+            headline = self._headline(f"{cases}, in {split.describe()}", is_of_groups=True)
+            return [headline, *split.verdict(may_refit)]
+        if not (reference := self._reference):
+            return self._findings(may_refit)
+        about, *rest = reference._verdict(may_refit)
+        rest = [line for line in rest if line not in reference._renaming()]
+        headline = f"{self._headline(cases).rstrip('.')}, judged by the fit to the reference."
+        return [headline, f"In the reference: {about}", *rest, *self._renaming()]
+
+    def _highlights(self) -> tuple[str, pd.DataFrame]:
+        return self._split.highlights() if self._split else self._top_cases()
+
+    def _facts(self) -> dict[str, Any]:
+        facts = self._values() | (self._split.facts() if self._split else {})
+        references = [each._reference for each in self.groups.values() or [self]]
+        sizes = [each.n for each in references if each]
+        return facts | ({"reference_n": sum(sizes)} if sizes else {})
+
+    def _pictures(self) -> dict[str, Picture]:
+        return self._split.pictures() if self._split else self._own_pictures()
+
+    # Each kind of result supplies these four for one table.
+
+    def _findings(self, may_refit: bool) -> list[str]:
+        raise NotImplementedError
+
+    def _top_cases(self) -> tuple[str, pd.DataFrame]:
+        raise NotImplementedError
+
+    def _values(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _own_pictures(self) -> dict[str, Picture]:
+        raise NotImplementedError
+
+    # And these if it can be of groups, or of new cases.
+
+    def _headline(self, cases: str, is_of_groups: bool = False) -> str:
+        raise NotImplementedError
+
+    def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
+        raise NotImplementedError
+
+    def _recounted(self, frame: Any, digest: Digest) -> Self:
+        return self
+
+    def _new_rows(self, data: Any) -> Any:
+        if self.options.get("guarantee"):
+            raise UsageError(NO_GUARANTEE)
+        readers = [each._decision.reader for each in self.groups.values() or [self]]
+        return new_rows(data, readers, self.options.get("by"))
+
+    def _judged(self, frame: Any) -> tuple[Any, Digest, Sequence[str]]:
+        reader = self._decision.reader
+        if reader.plan.id not in addresses(frame.columns):  # it only names the cases
+            reader = attrs.evolve(reader, plan=attrs.evolve(reader.plan, id=None))
+        table = table_of(frame, reader)
+        with collect_warnings(repeat=False) as warnings, single_threaded():
+            answered, digest = table.judged(self._decision)
+            run_checks_of_new(self._fitted.converter, table, digest)
+        return answered, digest, warnings
+
+    def _shown(self) -> "Shown":
+        from relframe.plots.tables import Shown
+
+        shown, reader = self._digest.shown, self._fitted.reader
+        covariates = shown["x"] if reader.kinds.by_name else shown.iloc[:, :0]
+        return Shown(covariates, shown["y"], reader.kinds.by_name, reader.statistic.label, self.n)
+
+    def _top(self, columns: tuple[str, ...]) -> pd.DataFrame:
+        """The strongest cases, with their first few covariates."""
+        top, reader = self._digest.shown.head(TOP_ROWS), self._fitted.reader
+        kinds = reader.kinds.by_name
+        table = {"case": top["y", "label"]}
+        table |= {name: kinds[name].show(top["x", name]) for name in list(kinds)[:3]}
+        table[reader.statistic.label] = top["y", "z"]
+        return pd.DataFrame(table | {name: top["y", name] for name in columns if name in top["y"]})
+
+    def _renaming(self) -> list[str]:
+        renamed = self._digest.renamed
+        renaming = WORDING["renamed"].format(old=listing(renamed), new=listing(renamed.values()))
+        return [renaming] * bool(renamed)
+
+
+Found = TypeVar("Found", bound=TableResult)
+
+
+def combined(
+    results: Mapping[str, Found], reasons: Mapping[str, str], groups: Groups, jobs: int = 1
+) -> Found:
+    """One result for the groups of a table. Its counts are their totals."""
+    first = next(iter(results.values()))
+    total, parts = first._totalled(results, jobs)
+    split = Split(groups.by, groups.sizes, reasons, parts)
+    return attrs.evolve(
+        total,
+        n=sum(each.n for each in results.values()),
+        options=first.options | {"by": groups.by},
+        warnings=split.warnings({label: each.warnings for label, each in results.items()}),
+        table=groups.merged({label: each.table for label, each in results.items()}, reasons),
+        groups=ByLabel[Any](parts),
+        split=split,
+    )
+
+
+def of_new_cases(reference: Found, data: Any) -> Found:
+    """The result whose table is what ``reference.apply(data)`` gives."""
+    rows = reference._new_rows(data)
+    if not reference._split:
+        return _of_rows(reference, rows)
+    groups, results, reasons = reference._split.answer(rows, _of_rows)
+    result: Found = combined(results, reasons, groups)
+    return result
+
+
+def _of_rows(reference: Found, frame: Any) -> Found:
+    table, digest, warnings = reference._judged(frame)
+    if not digest.answered:
+        raise DataError(warnings[0] if warnings else "The table of new cases has no rows.")
+    return attrs.evolve(
+        reference._recounted(frame, digest),
+        n=digest.answered,
+        table=table,
+        digest=digest,
+        reference=reference,
+        warnings=(*(f"In the reference: {text}" for text in reference.warnings), *warnings),
+    )
