@@ -8,15 +8,25 @@ import pyarrow.compute as pc
 
 from relframe.core.contract.errors import DataError
 
-MISSING = frozenset({
-    "", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "missing", ".", "-", "--", "–",
-    "—", "?", r"\n", "#n/a", "#na", "#nv", "#num!", "#value!", "#div/0!", "#ref!", "#null!",
+_NO_LABEL = frozenset({
+    "", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "missing", ".", "?", r"\n", "#n/a",
+    "#na", "#nv", "#num!", "#value!", "#div/0!", "#ref!", "#null!",
 })  # fmt: skip
+# These are missing only among numbers. Elsewhere they are a strand, a sign or a dose.
+MISSING = _NO_LABEL | {"none", "-", "--", "–", "—", "−"}
+
+# Significance stars and footnote marks. Superscript digits are not, as they may be a power.
+_MARKS = r"(?:\s?(?:[*∗†‡§¶#ᵃᵇᶜᵈᵉ]+|\(?(?:ns|NS|n\.s\.)\)?))"
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+INTERVAL = (
+    rf"^(?:(?P<estimate>{_NUMBER}){_MARKS}?\s*[(\[]|[(\[]?)\s*(?:\d\d ?% ?CI[:,]?\s*)?"
+    rf"(?P<lower>{_NUMBER})\s*(?:[-–—,;~]|to)\s*(?P<upper>{_NUMBER})\s*[)\]]?{_MARKS}?$"
+)
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _PLAIN = rf"^[-+]?(?:(?:\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))$"
 _LOOKS_NUMERIC = re.compile(
-    rf"(?:< ?|[-+−(])?(?:[.,]?\d[\d.,' \u00a0\u202f]*{_EXPONENT}%?[-)]?|(?i:inf))"
+    rf"(?:< ?|[-+−(])?(?:[.,]?\d[\d.,' \u00a0\u202f]*{_EXPONENT}%?[-)]?{_MARKS}?|(?i:inf))"
 )
 _OTHER = {".": ",", ",": "."}
 
@@ -29,11 +39,16 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
 
 
-def cleaned(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def cleaned(column: pa.ChunkedArray, words: frozenset[str] = _NO_LABEL) -> pa.ChunkedArray:
     """Cells without their padding, and null where they spell a missing value."""
     column = pc.utf8_trim_whitespace(column)
-    missing = pc.is_in(pc.utf8_lower(column), pa.array(sorted(MISSING), column.type))
+    missing = pc.is_in(pc.utf8_lower(column), pa.array(sorted(words), column.type))
     return pc.if_else(missing, None, column)
+
+
+def unmarked(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Without the stars or footnote marks that follow a number."""
+    return pc.replace_substring_regex(column, rf"([\d%)]){_MARKS}+\s*$", r"\1")
 
 
 def decimal_mark(column: pa.ChunkedArray) -> str | None:
@@ -60,7 +75,8 @@ def typed(
             return _as_floats(column)
         except pa.ArrowInvalid:
             pass
-    column = cleaned(column)
+    labels = cleaned(column)
+    column = unmarked(cleaned(labels, MISSING))
     mark = chosen or decimal_mark(column) or usual
     if mark is None:
         doubtful = column.filter(pc.match_substring_regex(column, r"^[-+−]?\d{1,3},\d{3}$"))
@@ -70,9 +86,15 @@ def typed(
                 "comma. Settle it with --decimal , or --decimal ."
             )
     plain = _in_plain_notation(column, mark or ".")
-    if are_numbers(plain):
+    is_all_dashes = pc.count(labels).as_py() and not pc.count(plain).as_py()
+    if are_numbers(plain) and not is_all_dashes:
         return _as_floats(plain)
-    return pc.if_else(pc.match_substring_regex(plain, _PLAIN), plain, column)
+    if mark == ",":  # within intervals and bounds
+        pointed = pc.replace_substring_regex(column, r"(\d),(\d)", r"\1.\2")
+        signed = pc.replace_substring(pointed, "−", "-")
+        is_read = pc.match_substring_regex(signed, rf"{INTERVAL}|^[<≤]=?\s?{_NUMBER}$")
+        labels = pc.if_else(is_read.fill_null(False), pointed, labels)
+    return pc.if_else(pc.match_substring_regex(plain, _PLAIN).fill_null(False), plain, labels)
 
 
 def are_numbers(column: pa.ChunkedArray) -> bool:

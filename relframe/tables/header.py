@@ -1,6 +1,7 @@
 """Finds the separator and the header row of a table from its first lines."""
 
 import csv
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -65,13 +66,15 @@ def records(
 def find_separator(lines: Sequence[str]) -> str:
     """The separator that gives rows of one width under a header. Earlier ones win ties."""
 
-    def plausibility(separator: str) -> tuple[bool, bool, float]:
+    def plausibility(separator: str) -> tuple[bool, bool, float, bool]:
         rows = [record for _, record in records(lines, separator)]
         width, share = _usual_width(_content(rows))
         is_split_number = separator == "," and width == 2 and _is_one_decimal_column(lines)
         if width < 2 or is_split_number:
-            return False, False, 0
-        return share > 0.5, find_header(rows).is_found, round(share, 1)
+            return False, False, 0, False
+        header = find_header(rows)
+        # A character that only the cells hold would pass for the separator of R's short header.
+        return share > 0.5, header.is_found, round(share, 1), sum(map(bool, header.names)) > 1
 
     best = max(SEPARATORS, key=plausibility)
     return best if plausibility(best)[0] else "\t"  # a single column
@@ -95,7 +98,8 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
         raise DataError("The table is empty.")
     width, _ = _usual_width(content)
     body = [row for row in content[len(content) // 2 :] if len(row) == width]
-    numeric = [column for column in range(min(width, 200)) if _is_numeric(body, column)]
+    numeric = numeric_columns(body, width)
+    markers = repeated_words(body, numeric)
     # A separator at the end of every row is no column.
     dangles = width > 1 and all(not row[-1].strip() for row in body)
     candidates, gaps = [], 0
@@ -106,7 +110,7 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
             continue
         if len(row) < width:
             names = [*names, ""] if dangles else ["", *names]
-        words = sum(_is_word(names[column]) for column in numeric)
+        words = sum(_is_word(names[column]) and names[column] not in markers for column in numeric)
         is_comment, is_words = row[0].startswith("#"), 2 * words >= len(numeric)
         if is_words:
             # Among equals, a title is set off by a gap, or is as narrow as a single column.
@@ -117,14 +121,52 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
         if not is_comment and (is_data or not numeric):
             break
     if candidates:
-        return max(candidates, key=lambda candidate: candidate[0])[1]
+        best = max(candidates, key=lambda candidate: candidate[0])[1]
+        return _with_merged_cells(best, rows)
     first = next(position for position, row in enumerate(rows) if _content([row]))
     return Header([f"column{i + 1}" for i in range(width)], first, is_found=False)
 
 
+def _with_merged_cells(header: Header, rows: Sequence[Sequence[str]]) -> Header:
+    """In a header of several rows, each column has the lowest name that stands above it."""
+    names, end = header.names, header.records_before_data
+    start = end - 1
+    while end < len(rows) and _is_one_header(rows[end - 1], rows[end]):
+        names = [cell.strip() or name for cell, name in zip(rows[end], names, strict=True)]
+        end += 1
+    while start and _is_one_header(rows[start - 1], rows[start]):
+        start -= 1
+        names = [name or cell.strip() for cell, name in zip(rows[start], names, strict=True)]
+    return Header(names, end)
+
+
+def _is_one_header(upper: Sequence[str], lower: Sequence[str]) -> bool:
+    """Whether one upper cell spans two columns and another both rows, as no title or units do."""
+    if len(upper) != len(lower) or upper[0].startswith("#") or any(map(looks_numeric, lower)):
+        return False
+    pairs = [(above.strip(), below.strip()) for above, below in zip(upper, lower, strict=True)]
+    return any(above and not below for above, below in pairs) and any(
+        title and above in ("", title) and _is_word(first) and _is_word(second) and first != second
+        for (title, first), (above, second) in itertools.pairwise(pairs)
+    )
+
+
+def numeric_columns(rows: Sequence[Sequence[str]], width: int) -> list[int]:
+    return [column for column in range(min(width, 200)) if _is_numeric(rows, column)]
+
+
+def repeated_words(rows: Sequence[Sequence[str]], numeric: Sequence[int]) -> set[str]:
+    """Those that stand for a number in different rows, as Not Available does and no header."""
+    different = {tuple(row) for row in rows}
+    counts = Counter((i, row[i].strip()) for row in different for i in numeric)
+    return {cell for (_, cell), count in counts.items() if count > 1 and _is_word(cell)}
+
+
 def _is_numeric(rows: Sequence[Sequence[str]], column: int) -> bool:
     cells = [row[column] for row in rows]
-    return sum(map(looks_numeric, cells)) > sum(map(_is_word, cells))
+    return any(
+        sum(map(looks_numeric, each)) > sum(map(_is_word, each)) for each in (cells, {*cells})
+    )
 
 
 def _is_word(cell: str) -> bool:

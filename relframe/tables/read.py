@@ -54,6 +54,10 @@ class TableFile:
             column = cells.typed(name, column, self.decimal, self._usual_decimal_mark)
         return usual(column)
 
+    @property
+    def has_decimal_commas(self) -> bool:
+        return self.is_text and (self.decimal or self._usual_decimal_mark) == ","
+
     @functools.cached_property
     def _usual_decimal_mark(self) -> str | None:
         head = self.table.slice(0, 300).columns[:100]

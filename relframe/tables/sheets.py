@@ -20,6 +20,7 @@ from relframe.core.contract.errors import (
     warn,
 )
 from relframe.tables.archives import ZIP
+from relframe.tables.footer import count_footnotes
 from relframe.tables.header import ROWS_SEEN, Header, find_header
 from relframe.tables.text import from_rows, what_to_keep
 
@@ -52,9 +53,11 @@ def read_sheet(content: bytes, sheet: str | None, skip: int | None) -> tuple[pa.
         header = Header([cell.strip() for cell in rows[0]], 1)
     header.announce()
     first = header.records_before_data
-    table = from_rows(enumerate(rows[first:]), header.names)
+    rows, values = rows[first:], values[first:]
+    end = len(rows) - count_footnotes(rows[:ROWS_SEEN], rows[-ROWS_SEEN:], width)
+    table = from_rows(enumerate(rows[:end]), header.names)
     positions, is_kept = what_to_keep(table)
-    kept = [row for row, keep in zip(values[first:], is_kept.to_pylist(), strict=True) if keep]
+    kept = [row for row, keep in zip(values[:end], is_kept.to_pylist(), strict=True) if keep]
     return table.select(positions).filter(is_kept), [[row[i] for row in kept] for i in positions]
 
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from relframe.core.contract.errors import DataError, UsageError, counted, warn
 from relframe.core.converter.parallel import with_progress
+from relframe.tables.footer import count_footnotes
 from relframe.tables.header import (
     LONGEST_CELL,
     ROWS_SEEN,
@@ -48,6 +49,8 @@ def read_text(content: bytes, separator: str | None, skip: int | None) -> tuple[
     header.announce()
     first += seen[header.records_before_data - 1][0] if header.records_before_data else 0
     start = sum(len(line.encode()) for line in lines[:first])
+    body = [record for _, record in seen[header.records_before_data :]]
+    content = _without_footnotes(content, start, separator, body, len(header.names))
 
     table = None if padded else read_regular(content, start, separator, header.names)
     if table is None:
@@ -58,6 +61,23 @@ def read_text(content: bytes, separator: str | None, skip: int | None) -> tuple[
     positions, rows = what_to_keep(table)
     table = table.select(positions)
     return table if pc.all(rows).as_py() else table.filter(rows), separator
+
+
+def _without_footnotes(
+    content: bytes, start: int, separator: str, body: Sequence[Sequence[str]], width: int
+) -> bytes:
+    ends = [len(content)]
+    while ends[-1] > start and len(ends) <= ROWS_SEEN:
+        ends.append(max(content.rfind(b"\n", start, ends[-1] - 1) + 1, start))
+    lines = [content[begin:end].decode() for begin, end in itertools.pairwise(reversed(ends))]
+    try:
+        # Each line by itself, as the first may begin inside a quoted cell.
+        last = [next(records([line], separator), (0, []))[1] for line in lines]
+    except DataError:  # the reader says which line it is
+        return content
+    count = count_footnotes(body, last, width)
+    is_cut = count and not content.count(b'"', start, ends[count]) % 2
+    return content[: ends[count]] if is_cut else content
 
 
 def _lines(content: bytes, start: int) -> Iterable[str]:
