@@ -21,7 +21,8 @@ _OF_UNEVEN_P = ("against_theory", "ties", "many_ties", "few_cases", "unused")
 
 def run_table_checks(preview: of_table.Preview) -> None:
     """Those that need no fit come before it, so that a misread table is not fitted."""
-    _report(finding for check in of_table.CHECKS for finding in check(preview))
+    checks = (of_input.unreadable_column, *of_table.CHECKS)
+    _report(finding for check in checks for finding in check(preview))
 
 
 def run_checks(evidence: Evidence, layout: Layout | None) -> list[str]:

@@ -1,14 +1,16 @@
 """Checks that the columns are what they were taken for."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from relframe.checks.evidence import Evidence, Finding, Gravity
-from relframe.checks.of_table import cut_at
+from relframe.checks.of_table import Preview, cut_at
 from relframe.core.contract.errors import counted, listing
-from relframe.inputs.notes import Note
+from relframe.core.relevance.cases import Cases
+from relframe.inputs.notes import STRONGEST, Note, gathered, quoted
 from relframe.inputs.statistics import TAILS
 from relframe.numerics import Array, weighted_quantile
 from relframe.scoring.digest import Digest
@@ -16,6 +18,7 @@ from relframe.scoring.digest import Digest
 _MOST_IMPOSSIBLE_P = 0.05  # a few are typing errors; more mean that the column is no p-value
 _USUAL_NOTES = ("missing", "skipped", "infinite", "unshrunk")  # most real tables have some
 _MOST_UNREADABLE = 0.25  # likewise, for cells that are no number
+_STRONG = 4  # losing a smaller score costs little, even if it is the table's largest
 
 
 def misread_column(evidence: Evidence) -> Finding | None:
@@ -25,10 +28,44 @@ def misread_column(evidence: Evidence) -> Finding | None:
         "outside": max(_MOST_IMPOSSIBLE_P * evidence.rows, 5),
         "not_a_number": _MOST_UNREADABLE * evidence.rows,
     }
-    for note, count in evidence.notes.most_common():
+    for note, count in gathered(evidence.notes).most_common():
         if count > most.get(note.code, np.inf):
-            return Finding("refusal", note.code, {"note": note.text, "rows": counted(count, "row")})
+            facts = {"note": note.text, "rows": counted(count, "row") + _such_as(note)}
+            return Finding("refusal", note.code, facts)
     return None
+
+
+def unreadable_column(preview: Preview) -> Iterator[Finding]:
+    """With hardly a number, the fit would fail before any other check could show a cell."""
+    statistic = preview.plan.statistic
+    _, cells = statistic.read(preview.table.frame(statistic.sources))
+    for note, rows in cells.flawed.items():
+        if note.code == "not_a_number" and rows.mean() > 1 - _MOST_UNREADABLE:
+            facts = {"note": note.text, "rows": f"{rows.mean():.0%} of the rows{_such_as(note)}"}
+            yield Finding("refusal", note.code, facts)
+
+
+def _such_as(note: Note) -> str:
+    return f", such as {quoted(note.cells)}" if note.cells else ""
+
+
+def strongest_lost(evidence: Evidence) -> Finding | None:
+    """Gaps are usual, but not in the strongest row, or in half of the strongest."""
+    lost = [(size, note.text) for note in evidence.notes for size in note.sizes]
+    kept = [(size, "") for size in np.sort(_sizes(evidence.model.cases))[-STRONGEST:].tolist()]
+    ranked = sorted(lost + kept, key=lambda each: (-each[0], each[1]))[:STRONGEST]
+    top = [(size, text) for size, text in ranked if size > _STRONG]
+    reasons = [text for _, text in top if text]
+    if not reasons or not (top[0][1] or 2 * len(reasons) >= STRONGEST):
+        return None
+    facts = {"lost": len(reasons), "top": len(top), "reasons": "; ".join(dict.fromkeys(reasons))}
+    return Finding("warning", "strongest_lost", facts)
+
+
+def _sizes(cases: Cases) -> Array:
+    with np.errstate(all="ignore"):
+        sizes: Array = np.abs(cases.z if cases.noise is None else cases.z / cases.noise)
+    return np.fmin(sizes, 1e9)
 
 
 def rows_with_notes(evidence: Evidence) -> Finding | None:
@@ -36,10 +73,15 @@ def rows_with_notes(evidence: Evidence) -> Finding | None:
 
 
 def notes_on_rows(notes: Counter[Note], digest: Digest | None) -> Finding | None:
-    unasked = {note: count for note, count in notes.items() if note.code != "control"}
-    commonest = sorted(unasked.items(), key=lambda item: (-item[1], item[0].text))[:4]
+    unasked = {note: count for note, count in gathered(notes).items() if note.code != "control"}
+    ranked = sorted(unasked.items(), key=lambda item: (-item[1], item[0].text))
+    # The note that causes a warning must not be crowded out by usual ones.
+    shown = sorted(ranked, key=lambda item: item[0].code in _USUAL_NOTES)[:4]
+    commonest = [item for item in ranked if item in shown]
     left_out = digest.rows - digest.answered if digest else notes.total()
-    reasons = (f"{note.text.rstrip('.')} ({counted(n, 'row')})" for note, n in commonest)
+    reasons = (
+        f"{note.text.rstrip('.')} ({counted(n, 'row')}{_such_as(note)})" for note, n in commonest
+    )
     facts = {"rows": counted(left_out, "row"), "reasons": "; ".join(reasons)}
     if digest and not digest.answered:
         return Finding("refusal", "no_answer", facts)
@@ -79,8 +121,7 @@ def one_sign(evidence: Evidence) -> Finding | None:
 def filtered(evidence: Evidence) -> Finding | None:
     """No score near 0, and the most of them right at the smallest size: a cut was made there."""
     cases = evidence.model.cases
-    with np.errstate(all="ignore"):
-        sizes = np.fmin(np.abs(cases.z if cases.noise is None else cases.z / cases.noise), 1e9)
+    sizes = _sizes(cases)
     order = np.argsort(sizes)
     least, tenth, low, high = weighted_quantile(
         sizes[order], cases.weights[order], [0, 0.1, 0.4, 0.5]
@@ -104,5 +145,6 @@ def _is_one_signed(z: Array) -> bool:
 
 
 CHECKS = (
-    misread_column, rows_with_notes, renamed_columns, circular_covariate, filtered, one_sign,
+    misread_column, rows_with_notes, strongest_lost, renamed_columns, circular_covariate, filtered,
+    one_sign,
 )  # fmt: skip

@@ -10,11 +10,19 @@ from scipy import special
 
 from relframe.inputs import tails
 from relframe.inputs.covariates import as_numbers
+from relframe.inputs.intervals import part_for
 from relframe.inputs.notes import Note, Notes, unreadable
 from relframe.numerics import Array
 
-_SIGN_WORDS = {"+": "1", "-": "-1", "up": "1", "down": "-1"}
+_SIGN_WORDS = {"+": "1", "-": "-1", "−": "-1", "–": "-1", "up": "1", "down": "-1"}
 _CONVERGENCE_ERROR = 0.01  # a likelihood-ratio statistic can fall this far below 0
+
+
+def _as_signs(column: pd.Series) -> pd.Series:
+    """Among numbers with signs of their own, a dash is a missing value."""
+    if np.any(as_numbers(column) < 0):
+        return column
+    return column.astype("string").str.strip().str.lower().replace(_SIGN_WORDS)
 
 
 @attrs.frozen(eq=False)
@@ -38,16 +46,17 @@ class Cells:
 
     def _read(self, role: str, name: str, column: pd.Series) -> None:
         is_text = not pd.api.types.is_numeric_dtype(column)
+        written, column = column, part_for(role, column)
         if role == "sign" and is_text:
-            column = column.astype("string").str.strip().str.lower().replace(_SIGN_WORDS)
+            column = _as_signs(column)
         if role == "p" and is_text:
             column = column.astype("string")
-            is_bound = column.str.startswith("<").to_numpy(dtype=bool, na_value=False)
+            is_bound = column.str.startswith(("<", "≤")).to_numpy(dtype=bool, na_value=False)
             text = f"{name} is only an upper bound, which is used as the value"
             self.odd[Note("bound", text)] = is_bound
-            column = column.str.lstrip("<= ")
+            column = column.str.lstrip("<≤= ")
         values = self.values[role] = as_numbers(column)
-        self.flawed.update(unreadable(name, column, np.isnan(values), "number"))
+        self.flawed.update(unreadable(name, written, np.isnan(values), "number"))
         if role == "p" and is_text and (tiny := (values >= 0) & (values < tails.SMALLEST)).any():
             self.values["written"] = np.full(len(values), np.nan)
             self.values["written"][tiny] = tails.log_of_written(column[tiny])

@@ -8,11 +8,13 @@ import attrs
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.api import types
 
 from relframe.core.contract.errors import DataError, UsageError, listing
 from relframe.numerics import Array
 from relframe.tables.arrow import usual
+from relframe.tables.cells import is_missing, unmarked
 
 MOST_COVARIATES = 500  # more is likely a table with a row for each sample
 _MOST_CODES = 100  # whole numbers written as text; more are measurements
@@ -37,9 +39,22 @@ def as_numbers(column: pd.Series) -> Array:
         column = column.astype(object)
         if types.infer_dtype(column).startswith("mixed"):
             column = column.where(column.map(types.is_scalar).astype(bool))
-        column = pd.to_numeric(column, errors="coerce")
+        column = _parsed(column)
     numbers: Array = column.to_numpy(dtype=float, na_value=np.nan)
     return numbers
+
+
+def _parsed(cells: pd.Series) -> pd.Series:
+    """Cells that are no number get a second try, without any stars and with a plain minus."""
+    numbers = pd.to_numeric(cells, errors="coerce")
+    failed = np.flatnonzero(numbers.isna().to_numpy() & cells.notna().to_numpy())
+    if not len(failed):
+        return numbers
+    text = pa.chunked_array([[str(cell) for cell in cells.iloc[failed]]], pa.string())
+    bare = pc.replace_substring(unmarked(text), "−", "-").to_pandas().astype(object)
+    values = numbers.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    values[failed] = pd.to_numeric(bare, errors="coerce")
+    return pd.Series(values)
 
 
 @attrs.frozen
@@ -69,6 +84,11 @@ class Kind:
     @classmethod
     def _of_text(cls, name: str, column: pd.Series) -> "Kind":
         distinct = pd.Series(_without_nesting(name, column).unique())
+        # A dash or a none is a label among labels, but says nothing against numbers or dates.
+        is_telling = np.array([not is_missing(str(each)) for each in distinct], dtype=bool)
+        if len(distinct) and not is_telling.any():
+            return cls("label")
+        distinct = distinct[is_telling]
         numeric = np.isfinite(as_numbers(distinct))
         is_text = distinct.map(lambda value: isinstance(value, str))
         # Few texts are labels even if they are digits, as in chromosomes 1 to 22, X and Y.

@@ -10,6 +10,7 @@ import pandas as pd
 from relframe.core.contract.layout import Layout
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
+from relframe.inputs.intervals import has_estimates, with_interval
 from relframe.inputs.vocabulary import is_adjusted, means
 
 _ERROR_OF = re.compile(r"(.+?)[\W_](?:se|std[\W_]?err(?:or)?)|se[\W_](.+)", re.IGNORECASE)
@@ -25,6 +26,9 @@ def obvious_layouts(table: Columns) -> list[Layout]:
         kind: [name for name in table if means(name, kind) and _can_be(kind, table[name])]
         for kind in ("z", "t", "df", "p", "neglog10p", "effect", "ratio", "se", "lower", "upper")
     }
+    for name in table:
+        if (kind := _estimate_in(name, table)) and not named[kind]:
+            named |= {role: [name] for role in (kind, "lower", "upper")}
     if "x" in table and "y" in table:  # then z is a coordinate
         named["z"] = [name for name in named["z"] if name.strip().lower() != "z"]
     for kind in ("p", "z"):
@@ -34,7 +38,8 @@ def obvious_layouts(table: Columns) -> list[Layout]:
 
     def forms(*choices: str) -> list[dict[str, Any]]:
         wanted = (each.split() for each in choices)
-        return [{role: one[role] for role in roles} for roles in wanted if one.keys() >= {*roles}]
+        found = [{role: one[role] for role in roles} for roles in wanted if one.keys() >= {*roles}]
+        return [with_interval(form, table) if "lower" in form else form for form in found]
 
     errors = [f"{size} {error}" for size in ("effect", "ratio") for error in ("se", "lower upper")]
     effects = forms(*(f"{each} df" for each in errors), *errors)
@@ -50,7 +55,7 @@ def obvious_layouts(table: Columns) -> list[Layout]:
 
 def _only_numbers(table: Columns) -> dict[str, str] | None:
     """The only column of measurements, unless its name says that it needs more."""
-    if len(table) > _FIRST_COLUMNS:
+    if len(table) > _FIRST_COLUMNS or any(_estimate_in(name, table) for name in table):
         return None
     numeric = [name for name in table if _is_numeric(table[name])]
     if len(numeric) == 2 and _is_whole(table[numeric[0]]) and table[numeric[0]].is_unique:
@@ -60,6 +65,12 @@ def _only_numbers(table: Columns) -> dict[str, str] | None:
     if any(means(name, kind) for kind in ("t", "chisq", "ratio", "se", "neglog10p")):
         return None
     return {"p" if _can_be("p", table[name]) and not means(name, "z") else "z": name}
+
+
+def _estimate_in(name: str, table: Columns) -> str | None:
+    """The role of a column such as OR (95% CI), whose cells hold intervals too."""
+    kinds = [kind for kind in ("effect", "ratio") if means(name, kind)]
+    return kinds[0] if kinds and has_estimates(table[name]) else None
 
 
 def _with_errors(table: Columns) -> Iterator[dict[str, str]]:

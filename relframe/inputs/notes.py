@@ -1,20 +1,49 @@
 """What is said of a single row. Checks go by a note's code, and never by its text."""
 
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from relframe.numerics import Array
+from relframe.tables.cells import MISSING, is_missing, looks_numeric
+
+STRONGEST = 10  # the scores that a note keeps, and that count as a table's strongest
+_MOST_QUOTED, _LONGEST_QUOTE = 3, 40
+_MOST_MARKERS, _FEWEST_NUMBERS = 5, 10
 
 
 class Note(NamedTuple):
+    """For messages, it may hold some of its rows' `cells`, and the `sizes` of their top scores.
+
+    Those differ between the pieces of a table, so checks gather notes by code and text.
+    """
+
     code: str
     text: str
+    cells: tuple[str, ...] = ()
+    sizes: tuple[float, ...] = ()
 
 
 Notes = dict[Note, Array]
 """The rows that each note is about."""
+
+
+def wrong_cells(name: str, expected: str) -> Note:
+    return Note(f"not_a_{expected}", f"{name} is not a {expected}")
+
+
+def gathered(notes: Counter[Note]) -> Counter[Note]:
+    """One note for each code and text, with the cells and sizes of all its pieces."""
+    whole: dict[tuple[str, str], tuple[Note, int]] = {}
+    for note, count in notes.items():
+        old, rows = whole.get(note[:2], (Note(*note[:2]), 0))
+        both = Note(*note[:2], old.cells + note.cells, old.sizes + note.sizes)
+        whole[note[:2]] = both, rows + count
+    return Counter(dict(whole.values()))
 
 
 def unreadable(name: str, column: pd.Series, failed: Array, expected: str) -> Notes:
@@ -23,8 +52,43 @@ def unreadable(name: str, column: pd.Series, failed: Array, expected: str) -> No
         return {}
     missing = np.zeros(len(column), dtype=bool)
     cells = column[failed]
-    missing[failed] = cells.isna() | (cells.astype(str).str.strip() == "")
+    missing[failed] = np.asarray(cells.isna()) | np.asarray(_texts(cells).str.lower().isin(MISSING))
+    wrong = failed & ~missing
+    examples = tuple(heapq.nsmallest(_MOST_QUOTED, _texts(column[wrong]).unique()))
     return {
         Note("missing", f"{name} is missing"): missing,
-        Note(f"not_a_{expected}", f"{name} is not a {expected}"): failed & ~missing,
+        wrong_cells(name, expected)._replace(cells=examples): wrong,
     }
+
+
+def quoted(cells: Iterable[str]) -> str:
+    """The first few, in an order that does not depend on that of the rows."""
+    first = sorted({*cells})[:_MOST_QUOTED]
+    cut = (each if len(each) <= _LONGEST_QUOTE else f"{each[:_LONGEST_QUOTE]}…" for each in first)
+    return ", ".join(map(repr, cut))
+
+
+def markers_in(column: pd.Series, numbers: Array) -> list[str]:
+    """The few repeated words, such as Suppressed, that stand for missing values among `numbers`."""
+    failed = np.isnan(numbers)
+    if len(np.unique(numbers[~failed])) < _FEWEST_NUMBERS:
+        return []
+    counts = _texts(column[failed].dropna()).value_counts()
+    words = [str(word) for word in counts.index[counts > 1] if not is_missing(str(word))]
+    # A number that could not be read, as with the wrong decimal mark, is not missing.
+    words = [word for word in words if not looks_numeric(word) or word.startswith("<")]
+    return sorted(words) if len(words) <= _MOST_MARKERS else []
+
+
+def marked(name: str, column: pd.Series, markers: Sequence[str]) -> Notes:
+    text = _texts(column)
+    return {
+        Note("marker", f"{name} is {quoted([word])}, which counts as missing"): np.asarray(
+            text.isin([word])
+        )
+        for word in markers
+    }
+
+
+def _texts(cells: pd.Series) -> pd.Series:
+    return cells.astype(str).str.strip()

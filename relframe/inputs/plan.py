@@ -11,10 +11,12 @@ from relframe.core.contract.errors import UsageError, listing
 from relframe.core.contract.layout import Layout
 from relframe.core.contract.registry import Entry, Registry
 from relframe.inputs.agreement import as_ratio, with_df_for_p, without_tail
+from relframe.inputs.backup import find_backup
 from relframe.inputs.choosing import agrees, best_form, one_layout, own_p_values
 from relframe.inputs.columns import Columns, match_column
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.guessing import identifiers
+from relframe.inputs.intervals import part_for, with_interval
 from relframe.inputs.layouts import recognize
 from relframe.inputs.repeats import Repeats, find_repeats, is_grouping
 from relframe.inputs.sources import Source
@@ -46,7 +48,11 @@ class Request:
 
 @attrs.frozen(kw_only=True)
 class Plan:
-    """The columns to read. `layout` is that of their contrast, and `is_chosen` if it chose them."""
+    """The columns to read. `layout` is that of their contrast, and `is_chosen` if it chose them.
+
+    `markers` has the words that stand for missing numbers, by column, and `totals` the columns
+    (None for the index) in which a row is called Total.
+    """
 
     request: Request
     statistic: Statistic
@@ -63,6 +69,10 @@ class Plan:
     repeats: Repeats | None = None
     decoys: Sequence[Statistic] = ()
     control: str | None = None
+    backup: Statistic | None = None
+    markers: Mapping[str, Sequence[str]] = attrs.Factory(dict)
+    totals: Sequence[str | None] = ()
+    is_in_memory: bool = True
 
     @property
     def rival_names(self) -> list[str]:
@@ -102,6 +112,7 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
     else:
         sharing = (each for each in layouts if _shares_a_column(each, roles))
         layout = next(sharing, layouts[0] if len(layouts) == 1 else None)
+    roles = with_interval(roles, table)
     statistic_of(roles, "two-sided", False)  # a wrong form gets its own message first
     own_p = own_p_values(layouts, table, roles.values(), {*x, *labels})
     if _is_a_ratio(roles, own_p, table):
@@ -119,8 +130,17 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
         request=request, statistic=statistic, x=x, labels=labels, layout=layout,
         is_chosen=is_chosen, options=options, caveats=caveats, own_p=own_p,
         plugins=[attrs.evolve(each, plugin=None) for each in plugins],
+        backup=find_backup(statistic, layout, own_p, table), totals=source.totals,
+        is_in_memory=isinstance(source.frame, pd.DataFrame),
     )  # fmt: skip
-    return _with_groups(_with_rivals(plan, names), source)
+    return _with_groups(_with_markers(_with_rivals(plan, names), source), source)
+
+
+def _with_markers(plan: Plan, source: Source) -> Plan:
+    own = [each.sources[0] for each in plan.own_p]
+    names = dict.fromkeys([*plan.statistic.sources, *plan.x, *plan.rival_names, *own])
+    found = {name: source.markers(name) for name in names}
+    return attrs.evolve(plan, markers={name: words for name, words in found.items() if words})
 
 
 def _with_rivals(plan: Plan, names: Sequence[str]) -> Plan:
@@ -194,14 +214,14 @@ def _is_a_ratio(roles: Mapping[str, Any], own_p: Sequence[Statistic], table: Col
     """Whether a positive effect proves to be a ratio, by the p-values or by its interval."""
     if "effect" not in roles or not roles.keys() & {"se", "lower"}:
         return False
-    effect = as_numbers(table[roles["effect"]])
+    effect = as_numbers(part_for("effect", table[roles["effect"]]))
     if np.any(effect < 0) or not (np.any(effect < 1) and np.any(effect > 1)):
         return False
     if own_p:
         return agrees(as_ratio(roles), own_p, table) and not agrees(roles, own_p, table)
     if "lower" not in roles:
         return False
-    lower, upper = (as_numbers(table[roles[end]]) for end in ("lower", "upper"))
+    lower, upper = (as_numbers(part_for(end, table[roles[end]])) for end in ("lower", "upper"))
     with np.errstate(all="ignore"):
         geometric, arithmetic = np.sqrt(lower * upper), (lower + upper) / 2
         is_nearer = np.abs(geometric - effect) < np.abs(arithmetic - effect)

@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.relevance.cases import Cases
+from relframe.inputs.backup import backup_scores, is_two_sided_p, without_underflow
 from relframe.inputs.cells import Cells
 from relframe.inputs.columns import by_address
 from relframe.inputs.covariates import Kind, Kinds, as_numbers
 from relframe.inputs.layouts import own_p
-from relframe.inputs.notes import Note, Notes, unreadable
+from relframe.inputs.notes import STRONGEST, Note, Notes, marked, unreadable, wrong_cells
 from relframe.inputs.plan import Plan
 from relframe.inputs.rivals import read_rivals
 from relframe.inputs.statistics import Effect, Statistic
+from relframe.inputs.totals import is_total, names_in
 from relframe.numerics import Array
+
+_TOTAL = Note("total", "the row is called a total, so it is no case")
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +56,9 @@ class Reader:
         plan, layout = self.plan, self.plan.layout
         flags = [*own_p(layout).values(), *layout.rows] if layout and plan.is_chosen else []
         scores = [*self.statistic.sources, *plan.rival_names]
+        if not plan.is_in_memory:  # the fit is then given these columns alone
+            flags += filter(None, plan.totals)
+            flags += plan.backup.sources if plan.backup and is_two_sided_p(self.statistic) else []
         return list(dict.fromkeys([*plan.x, *plan.labels, *scores, *flags]))
 
     def noise(self, point: pd.DataFrame) -> Array | None:
@@ -62,11 +69,12 @@ class Reader:
     def read(self, frame: pd.DataFrame) -> Reading:
         frame, statistic = by_address(frame), self.statistic
         z, cells = statistic.read(frame)
+        z = without_underflow(z, cells, statistic, self.plan.backup, frame)
         with np.errstate(all="ignore"):
             noise = statistic.noise(cells)
             if (error := statistic.error_name) and "se" not in cells:
                 frame = frame.assign(**{error: cells.error()})
-        skipped = self._skipped(frame, cells)
+        skipped = self._totals(frame) | self._skipped(frame, cells)
         if self.plan.request.to_estimate:
             cells.rule_out(np.isinf(z), "the score is infinite, so it has no estimate")
         infinite = Note("infinite", "the score is infinite, so it is left out of the fit")
@@ -77,24 +85,53 @@ class Reader:
             cells.flawed.update(unreadable(name, frame[name], column.isna().to_numpy(), expected))
         rivals = read_rivals(frame, self.plan, cells)
         usable, notes = np.ones(len(frame), dtype=bool), {}
-        for note, rows in (skipped | cells.flawed).items():
+        for note, rows in (skipped | self._marked(frame, cells) | cells.flawed).items():
             if (rows := rows & usable).any():
-                notes[note] = rows
+                sizes = () if note in skipped else self._top_sizes(frame, z, noise, rows)
+                notes[note._replace(sizes=sizes)] = rows
             usable &= ~rows
         notes |= {note: rows & usable for note, rows in cells.odd.items() if (rows & usable).any()}
         weights = np.broadcast_to(1.0, len(frame))
         cases = Cases(covariates, z, weights, noise, statistic.unsigned, *rivals)
         return Reading(cases if usable.all() else cases.take(usable), usable, notes)
 
+    def _top_sizes(
+        self, frame: pd.DataFrame, z: Array, noise: Array | None, lost: Array
+    ) -> tuple[float, ...]:
+        """The largest scores among some lost rows, by whatever those rows still have."""
+        rows = np.flatnonzero(lost)
+        with np.errstate(all="ignore"):
+            scores = z[rows] if noise is None else z[rows] / noise[rows]
+        unknown = np.isnan(scores)
+        scores[unknown] = backup_scores(self.plan.backup, frame, rows[unknown])
+        return tuple(np.sort(np.abs(scores[np.isfinite(scores)]))[-STRONGEST:].tolist())
+
+    def _totals(self, frame: pd.DataFrame) -> Notes:
+        keys = [key for key in self.plan.totals if key is None or key in frame]
+        found = [is_total(names_in(frame, key)) for key in keys]
+        return {_TOTAL: np.any(found, axis=0)} if found else {}
+
+    def _marked(self, frame: pd.DataFrame, cells: Cells) -> Notes:
+        """Of the cells that were not read, those with a word that stands for a missing value."""
+        notes: Notes = {}
+        for name, markers in self.plan.markers.items():
+            for note, rows in cells.flawed.items():
+                if note[:2] == wrong_cells(name, "number")[:2]:
+                    found = marked(name, frame[name], markers)
+                    notes |= {each: rows & is_marked for each, is_marked in found.items()}
+        return notes
+
     def _skipped(self, frame: pd.DataFrame, cells: Cells) -> Notes:
         """The rows that the layout says are no cases. Any with no p-value are noted in `cells`."""
         layout = self.plan.layout
         if not (layout and self.plan.is_chosen):
             return {}
-        for name in {*own_p(layout).values()} - {*self.statistic.sources}:
-            if layout.tool:
-                note = Note("missing", f"{name} is missing, which marks {layout.untested}")
-                cells.flawed[note] = np.isnan(as_numbers(frame[name]))
+        for role, name in own_p(layout).items():
+            if layout.tool and name not in self.statistic.sources:
+                failed = Cells.read({role: name}, frame).flawed
+                for note, rows in failed.items():
+                    is_blank, why = note.code == "missing", f", which marks {layout.untested}"
+                    cells.flawed[note._replace(text=note.text + why * is_blank)] = rows
         return {
             Note("skipped", f"{name} is not {' or '.join(kept)}"): ~np.asarray(
                 Kind("label").read(frame[name]).isin(kept)

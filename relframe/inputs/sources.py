@@ -10,9 +10,14 @@ import pandas as pd
 from relframe.core.contract.errors import DataError
 from relframe.inputs.columns import Columns, addresses, by_address
 from relframe.inputs.covariates import as_numbers, is_nested, plain
+from relframe.inputs.intervals import part_for
+from relframe.inputs.notes import markers_in
+from relframe.inputs.totals import SPELLINGS, is_total, may_name_totals, names_in
+from relframe.tables.cells import MISSING
 from relframe.tables.read import TableFile
 
 SAMPLE_ROWS = 5000
+_NAMING_COLUMNS = 2  # the first may only number the rows
 
 
 def some_rows(frame: pd.DataFrame, most: int) -> pd.DataFrame:
@@ -31,6 +36,10 @@ def matching(
     return frame.loc[rows, list(names)].set_axis(pd.Index(keys[rows]).astype(str))
 
 
+def _has_fractions(column: pd.Series) -> bool:
+    return column.dtype.kind == "f" and bool((column[np.isfinite(column)] % 1).any())
+
+
 class Source:
     """A pandas DataFrame."""
 
@@ -46,6 +55,24 @@ class Source:
         """The sample, with a column that is mostly numbers as floats."""
         return Columns({name: name for name in self.names}, functools.cache(self._numbers_if_any))
 
+    @functools.cached_property
+    def totals(self) -> list[str | None]:
+        """Where some row is called Total: in the index (None), or in one of the first columns."""
+        keys = [None, *self.names[:_NAMING_COLUMNS]]
+        return [
+            key
+            for key in keys
+            if may_name_totals(names_in(self.sample, key))
+            and len(self.rows_with(key, SPELLINGS, []))
+        ]
+
+    def markers(self, name: str) -> list[str]:
+        """The words that stand for missing values in a column of numbers."""
+        column = self._sampled(name)
+        if column.dtype.kind not in "OU" or is_nested(column):
+            return []
+        return markers_in(column, as_numbers(part_for("effect", column)))
+
     def rows_with(
         self, key: str | None, values: Collection[Any], names: Sequence[str]
     ) -> pd.DataFrame:
@@ -60,12 +87,20 @@ class Source:
 
     def _numbers_if_any(self, name: str) -> pd.Series:
         column = self._sampled(name)
+        for key in self.totals:  # they would spoil the cross-checks
+            column = column.mask(is_total(names_in(self.sample, key)))
         if column.dtype.kind in "bmM":
             return column
         if is_nested(column) or pd.api.types.infer_dtype(column) == "bytes":
             return pd.Series(np.nan, column.index)
         numbers = pd.Series(as_numbers(column))
-        return numbers if numbers.count() >= 0.75 * column.count() else column
+        if numbers.count() == column.count():
+            return numbers
+        words = column[numbers.isna()].dropna().astype(str).str.strip()
+        markers = markers_in(column, numbers.to_numpy())
+        is_gap = words.isin(markers) | words.str.lower().isin(MISSING)
+        is_numeric = numbers.count() and numbers.count() >= 3 * (~is_gap).sum()
+        return numbers if is_numeric else column
 
 
 class FileSource(Source):
@@ -76,6 +111,9 @@ class FileSource(Source):
         super().__init__(self.ready_at((), ()))
 
     def ready(self, numbers: Collection[str], labels: Collection[str]) -> pd.DataFrame:
+        if self.file.has_decimal_commas:  # which only the file can read, should a check need them
+            table = self.columns
+            numbers = {*numbers, *(name for name in table if _has_fractions(table[name]))}
         return self.ready_at(
             *([self.names.index(name) for name in each] for each in (numbers, labels))
         )

@@ -12,6 +12,7 @@ from scipy import special
 
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.cells import Cells
+from relframe.inputs.intervals import CI_LEVEL
 from relframe.inputs.tails import size_of_z, t_of_z, z_of_t
 from relframe.inputs.values import probability
 from relframe.numerics import Array
@@ -23,7 +24,6 @@ HOW_TO_GIVE = (
     "--z; --p, --neglog10p or --chisq, perhaps with --sign; --t with --df; or --effect or --ratio "
     "with --se, or with --lower and --upper"
 )
-_CI_LEVEL = 0.95
 _DECISIVE_Z = 2.5  # about where a case begins to count as real
 
 
@@ -198,7 +198,7 @@ def statistic_of(given: Mapping[str, Any], alternative: str, to_estimate: bool) 
     if isinstance(df := columns.get("df"), numbers.Real) and not float(df) > 0:
         raise UsageError(f"Degrees of freedom must be positive, not {df}.")
     if "lower" in columns:
-        columns["ci_level"] = probability("ci_level", given.get("ci_level", _CI_LEVEL))
+        columns["ci_level"] = probability("ci_level", given.get("ci_level", CI_LEVEL))
     return form(columns, alternative)
 
 
@@ -223,7 +223,7 @@ def as_flags(keywords: Mapping[str, Any]) -> str:
         f"--{name.replace('_', '-')} {_typed(each)}"
         for name, value in keywords.items()
         for each in (value if isinstance(value, list | tuple) else [value])
-        if (name, each) != ("ci_level", _CI_LEVEL)
+        if (name, each) != ("ci_level", CI_LEVEL)
     )
 
 

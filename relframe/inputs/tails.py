@@ -17,7 +17,7 @@ def size_of_z(log_p: Array) -> Array:
 
 def log_of_written(cells: pd.Series) -> Array:
     """The logarithms of numbers written like 3.4e-442; NaN for other cells."""
-    parts = cells.astype(str).str.extract(r"^\s*\+?(\d+\.?\d*|\.\d+)[eE](-\d+)\s*$")
+    parts = cells.astype(str).str.extract(r"^\s*\+?(\d+\.?\d*|\.\d+)[eE](-\d+)\D*$")
     digits, exponent = parts.astype(float).to_numpy().T
     logs: Array = np.log(digits) + exponent * np.log(10)
     return logs

@@ -5,6 +5,8 @@ import re
 _P = r"p[\W_]?val(?:ue)?s?"
 _NEGLOG10P = r"(?:neg|minus|m|n)?log10p(?:val(?:ue)?)?"  # a bare log could be to any base
 _FOLD = r"(?:avg)?(?:log2?(?:fc|foldchanges?|ratio)|l2?fc)"
+_EFFECT = rf"b|betas?|betahat|effect(?:size)?|estimate|coef(?:ficient)?|slope|logor|{_FOLD}"
+_WITH_CI = r"(?:\d\d(?:ci|confidenceinterval))?"  # as in OR (95% CI)
 _CASE = "gene|protein|probe|feature|transcript|variant|marker|snp"
 _PATTERNS = {
     "z": r"z(?:score|stat|statistic|val|value)?s?",
@@ -14,8 +16,8 @@ _PATTERNS = {
     "neglog10p": _NEGLOG10P,
     "chisq": r"chi(?:sq|2|squared?)",
     "fold": _FOLD,
-    "effect": rf"b|betas?|betahat|effect(?:size)?|estimate|coef(?:ficient)?|slope|logor|{_FOLD}",
-    "ratio": r"or|hr|rr|(?:odds|hazard|risk|rate)ratio|fc|foldchange",
+    "effect": rf"(?:{_EFFECT}){_WITH_CI}",
+    "ratio": rf"(?:or|hr|rr|(?:odds|hazard|risk|rate)ratio|fc|foldchange){_WITH_CI}",
     "se": r"se|stderr(?:or)?|standarderror|sebeta(?:hat)?|betase|slopese|lfcse",
     "lower": r"(?:ci|conf)?(?:lower|low|lo|l)(?:95)?(?:ci)?",
     "upper": r"(?:ci|conf)?(?:upper|high|hi|u)(?:95)?(?:ci)?",

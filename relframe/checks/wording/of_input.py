@@ -8,6 +8,8 @@ WORDING = {
     "not_a_number": "{note} in {rows}. Check the column, and --decimal.",
     "no_answer": "No row has an answer: {reasons}.",
     "unanswered": "{rows} without an answer. The note column says: {reasons}.",
+    "strongest_lost": "The rows that are left out include {lost} of the {top} with the largest "
+    "scores: {reasons}. Check them, as the strongest cases may be among them.",
     "noted": "Some rows have a note. The note column says: {reasons}.",
     "left_out": "{rows} could not be used as given: {reasons}.",
     "renamed": "The input already has {old}; see {new} for the new values.",

@@ -1,0 +1,56 @@
+"""Reads cells that hold an interval, with or without its estimate: 1.24 (0.96-1.59)."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from relframe.inputs.columns import Columns
+from relframe.tables.cells import INTERVAL
+
+CI_LEVEL = 0.95
+_PART_OF = {"effect": "estimate", "ratio": "estimate", "sign": "estimate"}
+_PART_OF |= {"lower": "lower", "upper": "upper"}
+_LEVEL = re.compile(r"(?<![\d.])([5-9]\d(?:\.\d+)?) ?%")
+_ROWS_TRIED = 200
+
+
+def part_for(role: str, column: pd.Series) -> pd.Series:
+    """The column, with each interval replaced by the number in it that plays this role."""
+    if role not in _PART_OF or pd.api.types.is_numeric_dtype(column):
+        return column
+    text = column.astype("string")
+    # Searching is far quicker than extracting, and most columns have no interval.
+    if not text.str.contains(r"\d\D+\d.*\d|\d\s*[-–—,;]\s*\d", na=False).any():
+        return column
+    return _parts(text)[_PART_OF[role]].fillna(text)
+
+
+def has_estimates(column: pd.Series) -> bool:
+    """Whether most of the cells with digits in them hold an estimate and its interval."""
+    if column.dtype.kind not in "OU":
+        return False
+    text = column.dropna().astype("string")
+    text = text[text.str.contains(r"\d")].head(_ROWS_TRIED)
+    return bool(2 * _parts(text)["estimate"].count() > len(text))
+
+
+def with_interval(roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
+    """An effect's own cells give its interval, if nothing else gives its standard error.
+
+    The level in a name such as OR (90% CI) replaces the default one.
+    """
+    name, roles = roles.get("effect", roles.get("ratio")), dict(roles)
+    if name is None:
+        return roles
+    if not roles.keys() & {"se", "lower", "upper", "t"} and has_estimates(table[name]):
+        roles |= {"lower": name, "upper": name}
+    is_default = roles.get("ci_level", CI_LEVEL) == CI_LEVEL
+    if is_default and roles.get("lower") == name and (level := _LEVEL.search(name)):
+        roles["ci_level"] = float(level[1]) / 100
+    return roles
+
+
+def _parts(text: pd.Series) -> pd.DataFrame:
+    return text.str.strip().str.replace("−", "-").str.extract(INTERVAL)

@@ -1,0 +1,45 @@
+"""Notices rows that sum up the others, by what they are called."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from relframe.numerics import Array
+
+# Mean and Median are left out: they also name cases, such as the features of an image.
+_WORDS = (
+    "total",
+    "totals",
+    "grand total",
+    "subtotal",
+    "sum",
+    "totale",
+    "totaal",
+    "summe",
+    "gesamt",
+)
+_CASES = (str.lower, str.capitalize, str.title, str.upper)
+SPELLINGS = sorted({
+    case(word) + end for word, case, end in itertools.product(_WORDS, _CASES, ("", ":", " "))
+})  # fmt: skip
+_FEWEST_NAMES = 20  # among fewer different labels, a repeated Total is a level like the others
+
+
+def names_in(frame: pd.DataFrame, key: str | None) -> pd.Series:
+    """A column, or for None the index."""
+    return frame.index.to_series() if key is None else frame[key]
+
+
+def is_total(names: pd.Series) -> Array:
+    if names.dtype.kind not in "OU":
+        return np.zeros(len(names), dtype=bool)
+    return np.asarray(names.isin(SPELLINGS))
+
+
+def may_name_totals(names: pd.Series) -> bool:
+    """Judged from a sample of a column."""
+    values = names.dropna().head(100).astype(object)
+    if pd.api.types.infer_dtype(values) not in ("string", "mixed-integer"):
+        return False
+    return bool(is_total(names).sum() <= 1 or names.nunique() >= _FEWEST_NAMES)
