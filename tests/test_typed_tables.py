@@ -124,6 +124,11 @@ def test_stars_are_no_part_of_a_number(run, genes, mark):
     assert_allclose(discover(starred, p="pvalue", **PLAIN).table.q_value, clean)
 
 
+def test_full_width_digits_are_read_and_a_power_is_not(read):
+    assert read(SMALL + "h,－１２．５,1\n").x[20] == -12.5
+    assert read(SMALL + "h,１２,1\ni,10²,1\n").x[21] == "10²"
+
+
 def test_a_bound_is_no_mark_of_an_outlier(run, genes):
     table, _ = run(with_cells(genes, "pvalue", range(40), "<0.001***"))
     assert table.discovery[:40].all()
@@ -169,6 +174,7 @@ SMALL = "gene,x,z\n" + "".join(f"g{i},{i},0.{i}5\n" for i in range(20))
         "\nMeans, errors, statistics, and names, by gene, are rounded\n",
         "Means, errors, statistics, and names, by gene, are rounded",
         "Source: Smith, 2019\n",
+        "```\n",
         ",,\nExported by hand,,\n,,\nTrend,,\n",
         "All values are rounded.,,\n",
         '* p < 0.05\n"** p < 0.01, two-sided"\n',

@@ -76,7 +76,7 @@ def typed(
         except pa.ArrowInvalid:
             pass
     labels = cleaned(column)
-    column = unmarked(cleaned(labels, MISSING))
+    column = unmarked(_in_ascii_digits(cleaned(labels, MISSING)))
     mark = chosen or decimal_mark(column) or usual
     if mark is None:
         doubtful = column.filter(pc.match_substring_regex(column, r"^[-+−]?\d{1,3},\d{3}$"))
@@ -107,6 +107,14 @@ def _as_floats(column: pa.ChunkedArray) -> pa.ChunkedArray:
     smallest = column.filter(pc.less(pc.abs(numbers), sys.float_info.min))
     is_lost = pc.match_substring_regex(smallest, r"[1-9].*[eE]-")
     return column if pc.any(is_lost).as_py() else numbers
+
+
+def _in_ascii_digits(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Only cells typed wholly in full-width digits are normalised, lest 10² become 102."""
+    is_wide = pc.match_substring_regex(column, r"^[-－＋]?[０-９][０-９．，]*$")
+    if not pc.any(is_wide).as_py():
+        return column
+    return pc.if_else(is_wide, pc.utf8_normalize(column, "NFKC"), column)
 
 
 def _in_plain_notation(column: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:

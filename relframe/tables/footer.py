@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from relframe.tables.cells import is_missing, looks_numeric
 from relframe.tables.header import numeric_columns, repeated_words
 
-_OPENS_A_NOTE = re.compile(r"[*†‡§¶]|(?:(?:foot)?notes?|sources?|abbreviations|legend)\s?:", re.I)
+_OPENS_A_NOTE = re.compile(
+    r"[*†‡§¶]|```|(?:(?:foot)?notes?|sources?|abbreviations|legend)\s?:", re.I
+)
 _IS_A_SENTENCE = re.compile(r".*(?:\.$|: | = )", re.DOTALL)
 
 
