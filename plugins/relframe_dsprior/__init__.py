@@ -14,10 +14,10 @@ from scipy import optimize, special
 import relframe
 from relframe.numerics import Array, legendre, normal_logpdf
 
-_LEAST_TAU = 0.05
+_MIN_TAU = 0.05
 _LEVELS = np.linspace(1 / 150, 149 / 150, 150)
 _SETTLED = 0.006
-_MOST_ROUNDS = 200
+_MAX_ROUNDS = 200
 
 
 @attrs.frozen
@@ -47,7 +47,7 @@ class DsPrior:
         noise = (sample.null or sample.robust_null()).sd
         mu, tau2 = self._normal_start(sample, noise)
         # A region that is all null gives τ² = 0, and a start with no width cannot be corrected.
-        tau = max(math.sqrt(tau2), _LEAST_TAU * noise)
+        tau = max(math.sqrt(tau2), _MIN_TAU * noise)
         scores, counts = sample.binned(max(noise, tau / 10) / 20)
         posteriors = _start_posteriors(scores - mu, tau, noise)
         raw = _coefficients(posteriors, counts / counts.sum(), self.degree)
@@ -97,7 +97,7 @@ def _coefficients(posteriors: Array, share: Array, degree: int) -> Array:
     basis = np.vstack([legendre(_LEVELS, degree), np.zeros(degree)])
     coefficients = np.zeros(degree)
     for j in range(degree):
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             correction = np.maximum(1 + basis @ coefficients, 1e-12)
             average = correction * ((share / (posteriors @ correction)) @ posteriors)
             previous, coefficients[j] = coefficients[j], average @ basis[:, j]

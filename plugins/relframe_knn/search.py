@@ -10,7 +10,7 @@ from scipy import sparse
 from relframe.numerics import Array
 
 _CELLS = 200_000  # of a block of distances, which then stays in the cache
-_FEWEST_ROWS = 64  # of a block; a thinner product is slow
+_MIN_ROWS = 64  # of a block; a thinner product is slow
 _ROUNDING = 1e-12  # of the largest squared length: distances closer than this are tied
 _PER_LANDMARK = 50  # about the square root of the number of points, which balances the two steps
 _LANDMARKS_EACH = 5  # so that a point near a border is found from either side
@@ -46,7 +46,7 @@ class Search:
 
     def members(self, rows: Array) -> sparse.csr_array:
         """Which points are neighbours of each row."""
-        extended, size = self.points.extended(rows), max(_CELLS // len(self.counts), _FEWEST_ROWS)
+        extended, size = self.points.extended(rows), max(_CELLS // len(self.counts), _MIN_ROWS)
         blocks = [self._members(extended[i : i + size]) for i in range(0, max(len(rows), 1), size)]
         lengths, index = map(np.concatenate, zip(*blocks, strict=True))
         parts = np.ones(len(index)), index, np.append(0, np.cumsum(lengths))

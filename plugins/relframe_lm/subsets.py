@@ -8,7 +8,7 @@ import numpy as np
 
 from relframe.numerics import Array
 
-_MOST_SUBSETS = 15_000
+_MAX_SUBSETS = 15_000
 _COLLINEAR = 1e-9
 
 
@@ -25,7 +25,7 @@ class Search:
     def best(self) -> list[int]:
         """Exhaustive while that is cheap, and stepwise beyond."""
         subsets = sum(math.comb(len(self.gram), size) for size in self.sizes)
-        return self._exhaustive() if subsets <= _MOST_SUBSETS else self._stepwise()
+        return self._exhaustive() if subsets <= _MAX_SUBSETS else self._stepwise()
 
     def _criterion(self, explained: Array | float, size: int) -> Array:
         criterion: Array = self.n * np.log(np.maximum(1 - explained, 1e-14)) + size * self.penalty

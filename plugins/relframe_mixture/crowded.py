@@ -11,7 +11,7 @@ from relframe.numerics import Array, TwoGroups, bin_means, mixing_weights, norma
 
 _WIDTH = 0.5  # in null sds: the slope of that map in the tails of t with 10 degrees of freedom
 _CENTERS = np.outer([-1, 1], np.arange(3, 7, _WIDTH)).ravel()  # nearer ones could be the null's
-_LEAST_GAIN = 4.0  # in log-likelihood, of one such component; chance seldom gives it
+_MIN_GAIN = 4.0  # in log-likelihood, of one such component; chance seldom gives it
 
 
 @attrs.frozen(eq=False)
@@ -30,11 +30,11 @@ class Crowded:
         narrow = np.exp(normal_logpdf((scores[:, None] - _CENTERS) / _WIDTH)) / _WIDTH
         changes = narrow / (wide @ groups.shares)[:, None] - 1
         slopes, curvatures = np.maximum(counts @ changes, 0), counts @ np.square(changes)
-        if (np.square(slopes) / curvatures).max() / 2 < _LEAST_GAIN / 4:
+        if (np.square(slopes) / curvatures).max() / 2 < _MIN_GAIN / 4:
             return None
         both = np.column_stack([wide, narrow])
         shares = mixing_weights(both, counts, tolerance=1e-5)[0]
-        if counts @ np.log(both @ shares / (wide @ groups.shares)) < _LEAST_GAIN:
+        if counts @ np.log(both @ shares / (wide @ groups.shares)) < _MIN_GAIN:
             return None
         return cls(attrs.evolve(groups, shares=shares[: len(wide.T)]), shares[len(wide.T) :])
 

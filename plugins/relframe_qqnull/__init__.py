@@ -10,8 +10,8 @@ from relframe.numerics import Array
 
 _BREAKDOWN_TUNING = 1.548
 _EFFICIENCY_TUNING = 4.685
-_MOST_POINTS = 1000
-_MOST_STEPS = 100
+_MAX_POINTS = 1000
+_MAX_STEPS = 100
 
 
 @attrs.frozen
@@ -23,7 +23,7 @@ class QqNull:
     def fit(self, sample: relframe.Sample | ArrayLike) -> "QqNullFit":
         sample = relframe.Sample.of(sample)
         rough = sample.robust_null()
-        points = min(sample.size, _MOST_POINTS)
+        points = min(sample.size, _MAX_POINTS)
         levels = (np.arange(points) + 0.5) / points
         x = special.ndtri(levels)
         y = rough.standardize(sample.quantile((levels * sample.size - 0.5) / (sample.size - 1)))
@@ -41,8 +41,8 @@ def _mm_line(x: Array, y: Array) -> Array:
     halves = (slice(start, start + len(x) // 2 + 1) for start in np.arange(5) * len(x) // 8)
     starts = [_weighted_line(x[half], y[half], np.ones(len(x[half]))) for half in halves]
     line, scale = min((_s_steps(x, y, start, 3) for start in starts), key=lambda fit: fit[1])
-    line, scale = _s_steps(x, y, line, _MOST_STEPS)
-    for _ in range(_MOST_STEPS):
+    line, scale = _s_steps(x, y, line, _MAX_STEPS)
+    for _ in range(_MAX_STEPS):
         residual = y - line[0] - line[1] * x
         previous, line = (
             line,

@@ -10,12 +10,12 @@ import pandas as pd
 from relframe.numerics import Array
 from relframe_smooth.axes import Axis, Codes, axis_of, cell_index, count_cells, fine_cells
 from relframe_smooth.residuals import Residuals
-from relframe_smooth.terms import MOST_PAIR_COLUMNS, Term, fit_curve, fit_levels, fit_surface
+from relframe_smooth.terms import MAX_PAIR_COLUMNS, Term, fit_curve, fit_levels, fit_surface
 
-_MOST_SWEEPS = 6
+_MAX_SWEEPS = 6
 _BLOCKS = 64
-_MOST_PAIRED = 6
-_MOST_CROSSED_LEVELS = 2000
+_MAX_PAIRED = 6
+_MAX_CROSSED_LEVELS = 2000
 _ROUNDING = 1e-18  # in squared standard errors
 
 
@@ -112,7 +112,7 @@ class _Backfit:
         self.tried: dict[tuple[object, ...], int] = {}
 
     def run(self) -> tuple[float, list[_Table]]:
-        for _ in range(_MOST_SWEEPS if self.least_dispersion > 0 else 0):
+        for _ in range(_MAX_SWEEPS if self.least_dispersion > 0 else 0):
             before = self.changes
             self.overdispersion = max(self._overdispersion(axis) for axis in self.axes)
             for axis in self.axes:
@@ -149,9 +149,9 @@ class _Backfit:
         """Interactions worth trying: of all covariates if few, else of the strongest ones."""
         terms = {key[0]: kept[1] for key, kept in self.kept.items() if len(key) == 1}
         columns = list(range(len(self.axes)))
-        if len(columns) > _MOST_PAIRED:
+        if len(columns) > _MAX_PAIRED:
             active = [column for column in columns if column in terms]
-            columns = sorted(sorted(active, key=lambda c: -terms[c].evidence)[:_MOST_PAIRED])
+            columns = sorted(sorted(active, key=lambda c: -terms[c].evidence)[:_MAX_PAIRED])
         views: dict[object, Axis] = {}
         for column in columns:
             views[column] = self.axes[column].coarse()
@@ -196,7 +196,7 @@ def _can_cross(first: Axis, second: Axis) -> bool:
     if first.column == second.column:
         return False
     levels = [axis.size for axis in (first, second) if axis.basis is None]
-    return math.prod(levels) <= (_MOST_CROSSED_LEVELS if len(levels) == 2 else MOST_PAIR_COLUMNS)
+    return math.prod(levels) <= (_MAX_CROSSED_LEVELS if len(levels) == 2 else MAX_PAIR_COLUMNS)
 
 
 def _fit_term(axes: tuple[Axis, ...], precision: Array, total: Array, needed: float) -> Term | None:

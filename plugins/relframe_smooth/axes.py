@@ -11,8 +11,8 @@ from relframe.numerics import Array, legendre
 
 CELLS = 512
 DEGREE = 24
-_FEWEST_CODES = 13  # a curve can pass through fewer values
-_MOST_CODES = 1000  # as many as a covariate of labels may have
+_MIN_CODES = 13  # a curve can pass through fewer values
+_MAX_CODES = 1000  # as many as a covariate of labels may have
 _ROWS_PER_CODE = 10
 _COARSE_CELLS = 64
 _COARSE_DEGREE = 11
@@ -63,11 +63,11 @@ class Codes:
     def find(cls, index: int, column: pd.Series) -> "Codes | None":
         if isinstance(column.dtype, pd.CategoricalDtype):
             return None
-        ranks, most = column.to_numpy(), min(_MOST_CODES, len(column) // _ROWS_PER_CODE)
+        ranks, most = column.to_numpy(), min(_MAX_CODES, len(column) // _ROWS_PER_CODE)
         for some in ranks[: 2 * most], ranks:  # a few rows rule out a measurement
             if len(values := pd.unique(some)) > most:
                 return None
-        return cls(index, np.sort(values)) if len(values) >= _FEWEST_CODES else None
+        return cls(index, np.sort(values)) if len(values) >= _MIN_CODES else None
 
     def cells(self, design: pd.DataFrame) -> Array:
         """The cell of each row. The last one is for values that were never seen."""

@@ -20,10 +20,10 @@ _SIGNAL_TO_NOISE = np.exp(np.arange(-2.0, 22.0, 0.5))
 _BETWEEN_LEVELS = 0.5  # more than the evidence can peak between two of those
 _STRONG = 20.0
 _JUMP_COST = 7.5
-_MOST_JUMPS = 12
-_FEWEST_BESIDE_JUMP = 0.005
-_MOST_PAIR_DEGREE = 12
-MOST_PAIR_COLUMNS = 150
+_MAX_JUMPS = 12
+_MIN_BESIDE_JUMP = 0.005
+_MAX_PAIR_DEGREE = 12
+MAX_PAIR_COLUMNS = 150
 
 
 @attrs.frozen(eq=False)
@@ -75,7 +75,7 @@ def fit_curve(axis: Axis, precision: Array, total: Array, needed: float) -> Term
         other = _curve_with_jumps(tailed, precision, total, ())
         if other[0].evidence > best.evidence:
             axis, (best, residual_gain) = tailed, other
-    while len(best.cuts) < _MOST_JUMPS:
+    while len(best.cuts) < _MAX_JUMPS:
         # A smooth fit hides a jump by bending round it, so also look where steps alone would cut.
         gains = residual_gain(), _step_gains(precision, total, best.cuts)
         cuts = {int(gain.argmax()) for gain in gains if gain.max() > _JUMP_COST / 2}
@@ -129,7 +129,7 @@ def _step_gains(
 
     left, mass = within_stretch(precision)
     left_total, stretch_total = within_stretch(total)
-    allowed = np.minimum(left, mass - left) > _FEWEST_BESIDE_JUMP * precision.sum()
+    allowed = np.minimum(left, mass - left) > _MIN_BESIDE_JUMP * precision.sum()
     share = left / np.maximum(mass, 1e-300)
     information = np.maximum(left * (1 - share) - absorbed, 1e-6 * precision.sum())
     return np.where(allowed, np.square(left_total - share * stretch_total) / information / 2, 0)
@@ -143,7 +143,7 @@ def fit_surface(
     a, a_degrees = _contrasts(first, precision.sum(axis=1), second)
     b, b_degrees = _contrasts(second, precision.sum(axis=0), first)
     degrees = a_degrees[:, None] + b_degrees
-    i, j = np.nonzero(degrees <= _MOST_PAIR_DEGREE - 2)
+    i, j = np.nonzero(degrees <= _MAX_PAIR_DEGREE - 2)
     outer_a, outer_b = ((m[:, :, None] * m[:, None, :]).reshape(len(m), -1) for m in (a, b))
     gram = (outer_a.T @ precision @ outer_b).reshape(a.shape[1], a.shape[1], b.shape[1], -1)
     gram = gram[i[:, None], i, j[:, None], j]
@@ -167,7 +167,7 @@ def _contrasts(axis: Axis, precision: Array, partner: Axis) -> tuple[Array, Arra
     else:
         basis = axis.basis
         if partner.basis is None:
-            basis = basis[:, : MOST_PAIR_COLUMNS // partner.size]
+            basis = basis[:, : MAX_PAIR_COLUMNS // partner.size]
         degrees = np.arange(basis.shape[1])
     return basis - precision @ basis / precision.sum(), degrees
 

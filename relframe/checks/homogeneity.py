@@ -19,8 +19,8 @@ from relframe.numerics import Array, fences
 
 ASPECTS = ("centre", "spread", "skew", "tails")
 _BANDS = 20  # narrow enough to see a jump, and wide enough to hold 50 cases of 1,000
-_MOST_PAIRED = 6  # covariates, as their pairs grow with the square
-_MOST_COLUMNS = 300  # of one test, as its variance is inverted
+_MAX_PAIRED = 6  # covariates, as their pairs grow with the square
+_MAX_COLUMNS = 300  # of one test, as its variance is inverted
 
 
 def homogeneity_pvalue(cases: Cases, design: Design) -> float:
@@ -44,7 +44,7 @@ def findings(cases: Cases, design: Design, learner: Any) -> pd.DataFrame:
     """
     polynomials = _aspect_scores(cases, design, learner)
     mains = _bases(design)
-    is_adjustable = sum(each.shape[1] for each in mains.values()) <= _MOST_COLUMNS
+    is_adjustable = sum(each.shape[1] for each in mains.values()) <= _MAX_COLUMNS
     rows: list[tuple[str, str, float, float]] = []
     for name, basis in [*mains.items(), *_interactions(design)]:
         others = [each for other, each in mains.items() if other != name] if is_adjustable else []
@@ -88,12 +88,12 @@ def _interactions(design: Design) -> list[tuple[str, Array]]:
     columns = design.covariates.columns
     low = {
         each.name: each.basis[design.rows[each.name], : 2 if isinstance(each, Ordered) else None]
-        for each in (columns if len(columns) <= _MOST_PAIRED else ())
+        for each in (columns if len(columns) <= _MAX_PAIRED else ())
     }
     return [
         (f"{a} × {b}", (low[a][:, :, None] * low[b][:, None, :]).reshape(len(design), -1))
         for a, b in itertools.combinations(low, 2)
-        if low[a].shape[1] * low[b].shape[1] <= min(_MOST_COLUMNS, len(design) / 20)
+        if low[a].shape[1] * low[b].shape[1] <= min(_MAX_COLUMNS, len(design) / 20)
     ]
 
 

@@ -14,7 +14,7 @@ from relframe.core.converter import Converter
 from relframe.numerics import Array
 
 _CHANCE = 0.001  # how often a fresh study of the same design may draw each warning
-_LEAST_DISTANCE = 0.05  # between distribution functions: noise a quarter wider gives as much
+_MIN_DISTANCE = 0.05  # between distribution functions: noise a quarter wider gives as much
 
 
 @attrs.frozen(eq=False)
@@ -59,7 +59,7 @@ def unlike_reference(comparison: Comparison) -> Iterator[Finding]:
     distance = np.abs(_below(*samples[0], points) - _below(*samples[1], points)).max()
     sizes = [each.weights.sum() ** 2 / np.square(each.weights).sum() for each in (old, new)]
     by_chance = math.sqrt(math.log(2 / _CHANCE) / 2 * sum(1 / size for size in sizes))
-    if distance > max(by_chance, _LEAST_DISTANCE):
+    if distance > max(by_chance, _MIN_DISTANCE):
         yield Finding("warning", "unlike_reference", {"distance": distance})
 
 

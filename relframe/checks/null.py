@@ -16,8 +16,8 @@ _ORDINARY_P = 0.3  # nobody would call a case with a larger p-value a discovery
 _NARROW = 0.85  # a wider null reaches such a case only by being shifted, which can be right
 # A method that learns takes a surplus width for signals, which multiplies false discoveries.
 _WIDEST, _WIDEST_IF_LEARNED = 1.5, 1.2
-_LEAST_NULL_SHARE = 0.6  # with fewer null cases, another mode could as well be the null
-_MOST_MISFIT = 0.04  # between the observed and the fitted cdf, beyond what chance gives
+_MIN_NULL_SHARE = 0.6  # with fewer null cases, another mode could as well be the null
+_MAX_MISFIT = 0.04  # between the observed and the fitted cdf, beyond what chance gives
 
 
 def absurd_list(evidence: Evidence) -> Finding | None:
@@ -89,10 +89,10 @@ def _misfit(evidence: Evidence, selected: Selected) -> Finding | None:
     below = np.append(0, np.cumsum(weights) / weights.sum())
     excess = below[np.searchsorted(values, edges)] - expected
     by_chance = 1.8 / np.sqrt(len(values))
-    central_dip = excess[8] - excess[12] > _MOST_MISFIT + by_chance
+    central_dip = excess[8] - excess[12] > _MAX_MISFIT + by_chance
     is_long = selected.digest.discoveries > 0.2 * selected.digest.answered
-    misfits = np.ptp(excess) > _MOST_MISFIT + by_chance
-    if groups.shares[0] < _LEAST_NULL_SHARE or central_dip or (misfits and is_long):
+    misfits = np.ptp(excess) > _MAX_MISFIT + by_chance
+    if groups.shares[0] < _MIN_NULL_SHARE or central_dip or (misfits and is_long):
         return Finding("refusal" if is_long else "doubt", "no_peak")
     if name := _missed_covariate(evidence.converter, selected):
         return Finding("doubt", "missed_covariate", {"name": name})

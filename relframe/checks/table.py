@@ -17,7 +17,7 @@ from relframe.inputs.statistics import EFFECTS, TAILS, Effect, SignedP, Statisti
 from relframe.inputs.vocabulary import is_adjusted, means
 from relframe.numerics import Array
 
-_FEWEST_FOR_A_SHAPE = 100
+_MIN_FOR_A_SHAPE = 100
 _MEDIAN_SIZE = 0.6745  # of a null z
 _FEW_DEGREES = 7  # with fewer, a standard error is often half or twice what it should be
 
@@ -98,7 +98,7 @@ def one_signed(preview: Preview) -> Iterator[Finding]:
     if not name or not isinstance(null, str | None) or preview.gravity != "refusal":
         return
     z = preview.values(name)
-    if len(z) >= _FEWEST_FOR_A_SHAPE:
+    if len(z) >= _MIN_FOR_A_SHAPE:
         least, low, middle = np.quantile(z * np.sign(np.median(z)), [0.01, 0.05, 0.5])
         if middle > 0 and least > -0.01 * middle and low < 0.16 * middle:
             yield Finding("refusal", "one_signed", {"name": name})
@@ -111,7 +111,7 @@ def one_sided(preview: Preview) -> Iterator[Finding]:
         z = statistic.read(preview.table.frame(statistic.sources))[0]
         is_below_half = np.abs(z) > _MEDIAN_SIZE
         for side, inside, outside in (("greater", z > 0, z < 0), ("less", z < 0, z > 0)):
-            if min(inside.sum(), outside.sum()) < _FEWEST_FOR_A_SHAPE / 2:
+            if min(inside.sum(), outside.sum()) < _MIN_FOR_A_SHAPE / 2:
                 continue
             if is_below_half[inside].mean() > 0.95 and is_below_half[outside].mean() < 0.05:
                 role = "p" if "p" in preview.roles else "neglog10p"
@@ -124,7 +124,7 @@ def more_degrees(preview: Preview) -> Iterator[Finding]:
     """A tenth of χ² values on 1 degree of freedom are below 0.016, and on 2 below 0.21."""
     if (name := preview.roles.get("chisq")) and "df" not in preview.roles:
         chisq = preview.values(name)
-        if len(chisq) >= _FEWEST_FOR_A_SHAPE and np.quantile(chisq, 0.1) > 0.12:
+        if len(chisq) >= _MIN_FOR_A_SHAPE and np.quantile(chisq, 0.1) > 0.12:
             yield Finding("warning", "more_degrees", {"name": name})
 
 

@@ -12,11 +12,11 @@ from relframe.core.contract.errors import DataError, counted, listing, warn
 from relframe.core.ranks import COVARIATE_DEGREE, RankPolynomials
 from relframe.numerics import Array
 
-MOST_LEVELS = 1000  # each is a column of the design
-FEWEST_IN_LEVEL = 10  # fewer say nothing of a level's own null
-_MOST_KNOTS = 4096  # keeps the look-up of ranks in a large table quick
+MAX_LEVELS = 1000  # each is a column of the design
+MIN_IN_LEVEL = 10  # fewer say nothing of a level's own null
+_MAX_KNOTS = 4096  # keeps the look-up of ranks in a large table quick
 _ROWS_IN_CACHE = 2000
-_MOST_PRODUCTS = 150  # keeps a search over the design's columns quick
+_MAX_PRODUCTS = 150  # keeps a search over the design's columns quick
 
 
 @attrs.frozen(eq=False)
@@ -62,22 +62,22 @@ class Nominal:
                 f"The covariate {name!r} has {len(labels):,} different labels in {len(codes):,} "
                 "rows, so it is probably an identifier. Leave it out."
             )
-        rare = (np.bincount(codes, weights) < FEWEST_IN_LEVEL) | (seen < 2)
-        if (~rare).sum() > MOST_LEVELS:
+        rare = (np.bincount(codes, weights) < MIN_IN_LEVEL) | (seen < 2)
+        if (~rare).sum() > MAX_LEVELS:
             raise DataError(
                 f"The covariate {name!r} has {len(labels):,} levels, and the limit is "
-                f"{MOST_LEVELS:,}. Group them."
+                f"{MAX_LEVELS:,}. Group them."
             )
         if rare.all() and len(labels) > 1:
             raise DataError(
-                f"No label of the covariate {name!r} has {FEWEST_IN_LEVEL} cases. Group them; or, "
+                f"No label of the covariate {name!r} has {MIN_IN_LEVEL} cases. Group them; or, "
                 "if they are dates, write them as 2024-01-31."
             )
         if rare.sum() > 1:
             sampled = " (in the sample that is fitted)" if weights.max() > 1 else ""
             warn(
                 f"In {name}, {counted(rare.sum(), 'rare level')} with fewer than "
-                f"{FEWEST_IN_LEVEL} cases each{sampled} are pooled: {listing(labels[rare], 5)}."
+                f"{MIN_IN_LEVEL} cases each{sampled} are pooled: {listing(labels[rare], 5)}."
             )
         rows = np.where(rare, (~rare).sum(), np.cumsum(~rare) - 1)
         shares = np.bincount(rows[codes], weights) / weights.sum()
@@ -111,7 +111,7 @@ class Covariates:
     def fit(cls, frame: pd.DataFrame, weights: Array, *, products: bool = False) -> "Covariates":
         """Learn the ranks and levels, and drop a covariate that adds nothing to the others."""
         kept: dict[bytes, Ordered | Nominal] = {}
-        most_knots = _MOST_KNOTS if weights.max() > 1 else None
+        most_knots = _MAX_KNOTS if weights.max() > 1 else None
         for name, column in frame.items():
             covariate: Ordered | Nominal
             if pd.api.types.is_float_dtype(column):
@@ -218,8 +218,8 @@ class Design:
                 for i, j in itertools.product(range(len(degrees[a])), range(len(degrees[b])))
                 if degrees[a][i] + degrees[b][j] == total
             )
-            batch = list(itertools.islice(more, _MOST_PRODUCTS + 1))
-            if len(terms) + len(batch) > _MOST_PRODUCTS:
+            batch = list(itertools.islice(more, _MAX_PRODUCTS + 1))
+            if len(terms) + len(batch) > _MAX_PRODUCTS:
                 break
             terms += batch
         return terms

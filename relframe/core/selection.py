@@ -15,7 +15,7 @@ Adjust = Callable[[Array], Array]
 
 # A case more likely null than not is never a discovery, however strong the rest of the list.
 MAX_LFDR = 0.5
-_MOST_STEPS = 2000  # of a curve of q-values, as each x keeps one
+_MAX_STEPS = 2000  # of a curve of q-values, as each x keeps one
 
 
 _RUNNING_MEANS = ("lfdr", "lfsr")
@@ -83,8 +83,8 @@ class Rule:
         """The q-value that any case would have among a weighted sample, such as a LASER."""
         distinct, position = np.unique(values, return_inverse=True)
         q = self.sorted_q(distinct, np.bincount(position, counts))
-        if len(distinct) > _MOST_STEPS:
-            half = _MOST_STEPS // 2
+        if len(distinct) > _MAX_STEPS:
+            half = _MAX_STEPS // 2
             sparse = np.geomspace(half, len(distinct), half).round().astype(int) - 1
             kept = np.union1d(np.arange(half), sparse)
             distinct, q = distinct[kept], q[kept]

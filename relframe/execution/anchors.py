@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from relframe.numerics import Array
 from relframe.numerics.order import distinct_rows
 
-MOST_ANCHORS = 400  # bounds the number of engine fits at any size
+MAX_ANCHORS = 400  # bounds the number of engine fits at any size
 
 
 @attrs.frozen(eq=False)
@@ -35,14 +35,14 @@ class Anchors:
             return cls(coefficients[:1], unit)
         distinct, position = _distinct(coefficients)
         distinct, places = distinct_rows(distinct)
-        if exact or len(distinct) <= MOST_ANCHORS // 4:
+        if exact or len(distinct) <= MAX_ANCHORS // 4:
             return cls(distinct, unit)
         importance = np.zeros(len(distinct))
         np.maximum.at(importance, places[position], np.abs(scores).clip(1.5, 3) ** 4 / 3**4)
         scaled = [each.copy() for each in (distinct / unit).T if np.ptp(each)]
         chosen: list[int] = []
         distance = np.full(len(distinct), np.inf)
-        while len(chosen) < MOST_ANCHORS and distance.max() > 0.25:
+        while len(chosen) < MAX_ANCHORS and distance.max() > 0.25:
             chosen.append(int(distance.argmax()))
             squares = sum(np.square(each - each[chosen[-1]]) for each in scaled)
             np.minimum(distance, importance * squares, out=distance)

@@ -33,8 +33,8 @@ from relframe.tables.arrow import merged_levels
 Summary = TypeVar("Summary")
 
 _FAN_IN = 4  # summaries that one task holds at a time
-_MOST_EXAMPLES = 2000  # distinct values that tell what a column holds
-_MOST_FOR_OWN_RULE = 10**8  # p-values, which then fill about a gigabyte
+_MAX_EXAMPLES = 2000  # distinct values that tell what a column holds
+_MAX_FOR_OWN_RULE = 10**8  # p-values, which then fill about a gigabyte
 
 
 class ClusterSource(Source):
@@ -99,7 +99,7 @@ class ClusterTable:
     def count_notes(self) -> tuple[int, Counter[Note]]:
         count = functools.partial(_count_notes, self.reader)
         return _fold(
-            by_address(self.frame)[self.reader.names],
+            self.reader.needed_of(self.frame),
             count,
             lambda a, b: (a[0] + b[0], a[1] + b[1]),
         )
@@ -108,16 +108,16 @@ class ClusterTable:
         self, summarize: Callable[[Cases], Summary], merge: Callable[[Summary, Summary], Summary]
     ) -> Summary:
         work = functools.partial(_on_cases, self.reader, summarize)
-        return _fold(by_address(self.frame)[self.reader.names], work, merge)
+        return _fold(self.reader.needed_of(self.frame), work, merge)
 
     def answer(self, question: Question) -> Answered:
         q_values = None
         if question.rule:
             tally = self.fold(functools.partial(tally_of, question), Tally.merge)
-            if question.rule.adjust and tally.counts.sum() > _MOST_FOR_OWN_RULE:
+            if question.rule.adjust and tally.counts.sum() > _MAX_FOR_OWN_RULE:
                 raise DataError(
                     "An engine's own selection rule needs every p-value in one process, and the "
-                    f"limit is {_MOST_FOR_OWN_RULE:,}. Use --engine bh or an lfdr engine."
+                    f"limit is {_MAX_FOR_OWN_RULE:,}. Use --engine bh or an lfdr engine."
                 )
             q_values = question.rule.q_function(tally)
         decision = DecisionRule(self.reader, question, q_values)
@@ -258,4 +258,4 @@ def _lowest_hashes(values: pd.Series) -> pd.Series:
         return values.iloc[[values.argmin()] if len(values) else []].reset_index(drop=True)
     distinct = values.drop_duplicates()
     order = np.argsort(pd.util.hash_pandas_object(distinct, index=False).to_numpy())
-    return distinct.iloc[order[:_MOST_EXAMPLES]].reset_index(drop=True)
+    return distinct.iloc[order[:_MAX_EXAMPLES]].reset_index(drop=True)

@@ -18,7 +18,7 @@ from relframe.inputs.reader import Reader, Reading
 from relframe.numerics import Array
 from relframe.numerics.order import order_by
 
-_MOST_SHOWN = 20_000  # more points only darken a picture
+_MAX_SHOWN = 20_000  # more points only darken a picture
 _STRONGEST, _FROM_TAILS, _EVENLY = 2_000, 3_000, 15_000
 
 
@@ -107,8 +107,8 @@ def _worth_showing(y: Mapping[str, Array], answered: int, discoveries: int) -> t
     """Some rows, in order, and the number of cases that each stands for."""
     strength = y["strength"]
     rows = np.flatnonzero(~np.isnan(strength))
-    weights = np.ones(min(len(rows), _MOST_SHOWN))
-    if answered > _MOST_SHOWN:
+    weights = np.ones(min(len(rows), _MAX_SHOWN))
+    if answered > _MAX_SHOWN:
         rows = _candidates(y, rows)
         kept, weights = _sample(strength[rows], y["lot"][rows], _rarity(y, rows))
         rows = rows[kept]

@@ -15,7 +15,7 @@ from relframe.inputs.covariates import Kind
 from relframe.numerics import Array
 from relframe.tables.parquet import in_natural_order
 
-_MOST_GROUPS = 1000
+_MAX_GROUPS = 1000
 
 
 class Groups:
@@ -28,10 +28,10 @@ class Groups:
     def sizes(self) -> dict[str | None, int]:
         """The number of rows with each label, in the order in which people would list them."""
         sizes = self._count()
-        if len(sizes) > _MOST_GROUPS:
+        if len(sizes) > _MAX_GROUPS:
             raise UsageError(
                 f"{self.by} has {len(sizes):,} different values, and the limit is "
-                f"{_MOST_GROUPS:,} groups. For a covariate, use --x."
+                f"{_MAX_GROUPS:,} groups. For a covariate, use --x."
             )
         return dict(sorted(sizes.items(), key=lambda item: in_natural_order(item[0] or "")))
 

@@ -11,23 +11,23 @@ import numpy as np
 
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import collect_warnings
-from relframe.core.covariates import MOST_LEVELS
+from relframe.core.covariates import MAX_LEVELS
 from relframe.core.relevance import Flattened
 from relframe.core.settings import Settings
 from relframe.execution.partitions import InMemory, Partitions
 from relframe.models.fitting import flatten, without_ties
 from relframe.numerics import Array
 
-MOST_FITTED = 50_000  # these fix a null to about 1%
+MAX_FITTED = 50_000  # these fix a null to about 1%
 _PILOT = 10_000  # enough to sort the cases into strata
-_PER_STRATUM = 2_500  # so that some twenty strata give MOST_FITTED
+_PER_STRATUM = 2_500  # so that some twenty strata give MAX_FITTED
 _LEVELS_SERVED = 30  # by a sample of the usual size, each with enough cases near the centre
-_MOST_GROWTH = 16  # keeps the sample under a million
+_MAX_GROWTH = 16  # keeps the sample under a million
 
 
 STRATA = 32  # a key's top five bits
 _STRATUM_SHIFT = np.uint64(59)
-_PILE_SHARE, _FEWEST_IN_PILE = 0.02, 50  # a smaller pile would not move a fit
+_PILE_SHARE, _MIN_IN_PILE = 0.02, 50  # a smaller pile would not move a fit
 
 
 @attrs.frozen(eq=False)
@@ -93,7 +93,7 @@ class Sketch:
 
 def _piles(hashes: Array) -> Array:
     """Rows with very many copies. They get a stratum of their own, so that none can be missed."""
-    fewest = max(_PILE_SHARE * len(hashes), _FEWEST_IN_PILE)
+    fewest = max(_PILE_SHARE * len(hashes), _MIN_IN_PILE)
     some, counts = np.unique(hashes[:: 1 if len(hashes) < 20_000 else 37], return_counts=True)
     likely = some[counts > _PILE_SHARE / 3 * counts.sum()]
     return np.array([each for each in likely if np.sum(hashes == each) > fewest], dtype=np.uint64)
@@ -107,11 +107,11 @@ def tail_strata(y: Array) -> Array:
 
 def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
     """All the usable cases if they are few enough; else a weighted sample, rich in the tails."""
-    if isinstance(source, InMemory) and (settings.exact or len(source.cases) <= MOST_FITTED):
+    if isinstance(source, InMemory) and (settings.exact or len(source.cases) <= MAX_FITTED):
         return source.cases.usable()
     uniform = source.fold(functools.partial(_uniform_sketch, for_pilot=True), Sketch.merge)
-    if uniform.totals.sum() <= MOST_FITTED:
-        return uniform.sample(MOST_FITTED + 1)
+    if uniform.totals.sum() <= MAX_FITTED:
+        return uniform.sample(MAX_FITTED + 1)
     if (known := settings.null.known) and uniform.cases.noise is None:
         pilot, center, unit = None, known.mean, known.sd
     else:
@@ -126,8 +126,8 @@ def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
 def _per_stratum(cases: Cases) -> int:
     """Each level of a covariate has a null of its own, so the sample grows with their number."""
     some = cases.covariates.iloc[:_PILOT]
-    levels = sum(count for count in some.nunique() if count <= MOST_LEVELS)
-    growth = float(np.clip(levels / _LEVELS_SERVED, 1, _MOST_GROWTH))
+    levels = sum(count for count in some.nunique() if count <= MAX_LEVELS)
+    growth = float(np.clip(levels / _LEVELS_SERVED, 1, _MAX_GROWTH))
     return round(_PER_STRATUM * growth) * (1 + cases.unsigned)
 
 
@@ -138,7 +138,7 @@ def uniform_sample(source: Partitions) -> Cases:
 
 def _uniform_sketch(cases: Cases, for_pilot: bool = False) -> Sketch:
     cases = cases.usable()
-    most = _PILOT if for_pilot and len(cases) > MOST_FITTED else MOST_FITTED
+    most = _PILOT if for_pilot and len(cases) > MAX_FITTED else MAX_FITTED
     return Sketch.of(cases, np.zeros(len(cases), dtype=np.intp), most)
 
 

@@ -15,7 +15,7 @@ from relframe.inputs.tails import z_of_t
 from relframe.numerics import Array
 
 SIDES = ("two-sided", "greater", "less")
-_FEWEST_ROWS = 5
+_MIN_ROWS = 5
 _FLOOR = 7.9  # tools often cut p-values off at the precision of floats, which is about here
 _DEGREES = np.unique(np.r_[1:41, np.geomspace(40, 1000, 40).round()])[::-1]
 
@@ -58,7 +58,7 @@ class Agreement:
 
     @property
     def is_unknown(self) -> bool:
-        return len(self._size) < _FEWEST_ROWS
+        return len(self._size) < _MIN_ROWS
 
     @property
     def is_exact(self) -> bool:

@@ -14,7 +14,7 @@ from relframe.inputs.layouts import own_p
 from relframe.inputs.statistics import HOW_TO_GIVE, Statistic, as_flags, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
 
-_MOST_LISTED = 8
+_MAX_LISTED = 8
 
 
 def one_layout(
@@ -35,8 +35,8 @@ def one_layout(
         hint = f"The table tests each side by itself. For the other, add --alternative {other}."
         return layout, [hint] * (alternative == "two-sided")
     if len(layouts) > 1:
-        choices = [_flags(each, table, to_estimate) for each in layouts[:_MOST_LISTED]]
-        more = [f"and {len(layouts) - _MOST_LISTED} more"] * (len(layouts) > _MOST_LISTED)
+        choices = [_flags(each, table, to_estimate) for each in layouts[:_MAX_LISTED]]
+        more = [f"and {len(layouts) - _MAX_LISTED} more"] * (len(layouts) > _MAX_LISTED)
         raise UsageError(
             f"The table has {len(layouts)} contrasts or statistics side by side. Choose one:\n  "
             + "\n  ".join(choices + more)

@@ -9,7 +9,7 @@ import pandas as pd
 from relframe.core.contract.errors import UsageError, listing, unknown
 from relframe.inputs.vocabulary import around_p, folded
 
-_MOST_CONTRASTS = 200
+_MAX_CONTRASTS = 200
 
 
 def addresses(columns: Iterable[object]) -> list[str]:
@@ -95,7 +95,7 @@ class Columns(Mapping[str, pd.Series]):
         """
         yield self, set(self.real)
         affixes = dict.fromkeys(filter(None, map(around_p, self.real)))
-        for prefix, suffix in list(affixes)[:_MOST_CONTRASTS]:
+        for prefix, suffix in list(affixes)[:_MAX_CONTRASTS]:
             own = {
                 name.removeprefix(prefix).removesuffix(suffix): name
                 for name in self.real

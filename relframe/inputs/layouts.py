@@ -15,7 +15,7 @@ from relframe.inputs.covariates import as_numbers
 from relframe.inputs.guessing import obvious_layouts
 from relframe.inputs.statistics import statistic_of
 
-_LEAST_FILLED = 0.9  # of the rows with a p-value; a form with more gaps would lose cases
+_MIN_FILLED = 0.9  # of the rows with a p-value; a form with more gaps would lose cases
 
 
 def recognize(table: Columns, registry: Registry) -> tuple[list[Layout], list[Entry]]:
@@ -95,7 +95,7 @@ def _spelled(layout: Layout, view: Columns, own: set[str]) -> Layout:
         given = is_given(name)
         if given is True or tested is None:
             return bool(np.any(given)) or not np.size(given)
-        return bool(given[tested].mean() >= _LEAST_FILLED)
+        return bool(given[tested].mean() >= _MIN_FILLED)
 
     def filled(forms: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
         return [form for form in forms if all(map(is_filled, form.values()))]

@@ -11,10 +11,12 @@ from relframe.core.contract.errors import UsageError, listing
 from relframe.core.contract.layout import Layout
 from relframe.core.contract.registry import Entry, Registry
 from relframe.inputs.agreement import as_ratio, with_df_for_p, without_tail
+from relframe.inputs.backup import find_backup
 from relframe.inputs.choosing import agrees, best_form, one_layout, own_p_values
 from relframe.inputs.columns import Columns, match_column
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.guessing import identifiers
+from relframe.inputs.intervals import part_for, with_interval
 from relframe.inputs.layouts import own_p, recognize
 from relframe.inputs.repeats import Repeats, find_repeats, is_grouping
 from relframe.inputs.sources import Source
@@ -49,7 +51,11 @@ class Request:
 
 @attrs.frozen(kw_only=True)
 class Plan:
-    """The columns to read. `layout` is that of their contrast, and `is_chosen` if it chose them."""
+    """The columns to read. `layout` is that of their contrast, and `is_chosen` if it chose them.
+
+    `markers` has the words that stand for missing numbers, by column, and `totals` the columns
+    (None for the index) in which a row is called Total.
+    """
 
     request: Request
     statistic: Statistic
@@ -66,6 +72,9 @@ class Plan:
     repeats: Repeats | None = None
     decoys: Sequence[Statistic] = ()
     control: str | None = None
+    backup: Statistic | None = None
+    markers: Mapping[str, Sequence[str]] = attrs.Factory(dict)
+    totals: Sequence[str | None] = ()
 
     @property
     def decoy_names(self) -> list[str]:
@@ -113,6 +122,7 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
     else:
         sharing = (each for each in layouts if _shares_a_column(each, roles))
         layout = next(sharing, layouts[0] if len(layouts) == 1 else None)
+    roles = with_interval(roles, table)
     statistic_of(roles, "two-sided", False)  # a wrong form gets its own message first
     stated = own_p_values(layouts, table, roles.values(), {*x, *labels})
     if _is_a_ratio(roles, stated, table):
@@ -130,8 +140,16 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
         request=request, statistic=statistic, x=x, labels=labels, layout=layout,
         is_chosen=is_chosen, options=options, caveats=caveats, own_p=stated,
         plugins=[attrs.evolve(each, plugin=None) for each in plugins],
+        backup=find_backup(statistic, layout, stated, table), totals=source.totals,
     )  # fmt: skip
-    return _with_groups(_with_decoys(plan, names), source)
+    return _with_groups(_with_markers(_with_decoys(plan, names), source), source)
+
+
+def _with_markers(plan: Plan, source: Source) -> Plan:
+    own = [each.sources[0] for each in plan.own_p]
+    names = dict.fromkeys([*plan.statistic.sources, *plan.x, *plan.decoy_names, *own])
+    found = {name: source.markers(name) for name in names}
+    return attrs.evolve(plan, markers={name: words for name, words in found.items() if words})
 
 
 def _with_decoys(plan: Plan, names: Sequence[str]) -> Plan:
@@ -205,14 +223,14 @@ def _is_a_ratio(roles: Mapping[str, Any], stated: Sequence[Statistic], table: Co
     """Whether a positive effect proves to be a ratio, by the p-values or by its interval."""
     if "effect" not in roles or not roles.keys() & {"se", "lower"}:
         return False
-    effect = as_numbers(table[roles["effect"]])
+    effect = as_numbers(part_for("effect", table[roles["effect"]]))
     if np.any(effect < 0) or not (np.any(effect < 1) and np.any(effect > 1)):
         return False
     if stated:
         return agrees(as_ratio(roles), stated, table) and not agrees(roles, stated, table)
     if "lower" not in roles:
         return False
-    lower, upper = (as_numbers(table[roles[end]]) for end in ("lower", "upper"))
+    lower, upper = (as_numbers(part_for(end, table[roles[end]])) for end in ("lower", "upper"))
     with np.errstate(all="ignore"):
         geometric, arithmetic = np.sqrt(lower * upper), (lower + upper) / 2
         is_nearer = np.abs(geometric - effect) < np.abs(arithmetic - effect)

@@ -9,8 +9,8 @@ from relframe.inputs.vocabulary import means
 from relframe.tables.cells import is_missing
 
 _FOLLOWED = 300  # identifiers whose every row is looked up
-_MOST_COLUMNS = 100
-_MOST_CODES = 100  # a column with more different numbers is a measurement
+_MAX_COLUMNS = 100
+_MAX_CODES = 100  # a column with more different numbers is a measurement
 _ROWS_PER_LEVEL = 4  # a column with fewer is no grouping
 
 
@@ -25,7 +25,7 @@ class Repeats:
 def find_repeats(source: Source, key: str | None, used: set[str]) -> Repeats | None:
     """`key` is the column of identifiers, or None for the index."""
     sample = source.sample
-    others = [name for name in source.names[:_MOST_COLUMNS] if name not in used and name != key]
+    others = [name for name in source.names[:_MAX_COLUMNS] if name not in used and name != key]
     for name in others:
         if means(name, "contrast") and is_grouping(source.columns[name]):
             return Repeats(key, name)
@@ -55,5 +55,5 @@ def find_repeats(source: Source, key: str | None, used: set[str]) -> Repeats | N
 
 def is_grouping(column: pd.Series) -> bool:
     levels = column.nunique()
-    most = _MOST_CODES if column.dtype.kind == "f" else len(column)
+    most = _MAX_CODES if column.dtype.kind == "f" else len(column)
     return bool(1 < levels <= min(most, column.count() / _ROWS_PER_LEVEL))

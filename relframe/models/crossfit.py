@@ -18,7 +18,7 @@ from relframe.numerics import Array
 
 _FOLDS = 3  # each costs a fit, and more add little
 _REPLICATES = 25  # with this many cases at each x, none has much leverage
-_LEAST_T = 3.0  # of the calibration slope, for a curve to be kept
+_MIN_T = 3.0  # of the calibration slope, for a curve to be kept
 _MAX_CALIBRATION = 5.0  # of a learner that shrinks too much
 _KEYS: dict[int, Array] = {}
 
@@ -70,7 +70,7 @@ class CrossFitted:
         slope = w @ (predicted * observed) / variation
         noise = np.sqrt(np.square(w[:, None] * predicted * (observed - slope * predicted)).sum(0))
         calibration = np.where(
-            slope * variation > _LEAST_T * noise, np.minimum(slope, _MAX_CALIBRATION), 0
+            slope * variation > _MIN_T * noise, np.minimum(slope, _MAX_CALIBRATION), 0
         )
         error = np.sqrt(calibration * np.maximum(1 - calibration, 0) * variation / w.sum())
         return _CrossFit(fits, replicated, level, predicted_level, calibration, error)

@@ -12,8 +12,8 @@ from relframe.core.contract.protocols import fit_anew
 from relframe.core.covariates import Design
 from relframe.numerics import Array
 
-_MOST_MISFIT = 2.0  # times a constant's; a learner that ignores weights stays within it
-_MOST_CELLS = 8_000_000  # of a design that is built at once
+_MAX_MISFIT = 2.0  # times a constant's; a learner that ignores weights stays within it
+_MAX_CELLS = 8_000_000  # of a design that is built at once
 
 
 @attrs.frozen(eq=False)
@@ -56,7 +56,7 @@ class Regression:
 
     def _ask(self, method: str, design: Design) -> Array:
         width = sum(each.basis.shape[1] for each in design.covariates.columns)
-        if self.form != "ranks" and len(design) * width > _MOST_CELLS:
+        if self.form != "ranks" and len(design) * width > _MAX_CELLS:
             halves = slice(len(design) // 2), slice(len(design) // 2, None)
             return np.vstack([self._ask(method, design.take(half)) for half in halves])
         try:
@@ -142,7 +142,7 @@ def refuse_divergence(regression: Regression, fitted: Array, given: Array, weigh
     """No sound regression fits its own data much worse than their mean does."""
     level = np.average(given, weights=weights)
     misfit, variation = (weights @ np.square(given - each) for each in (fitted, level))
-    if misfit > _MOST_MISFIT * variation + 1e-20 * weights.sum() * level**2:
+    if misfit > _MAX_MISFIT * variation + 1e-20 * weights.sum() * level**2:
         raise DataError(
             f"The learner {regression.name} diverged: its curve fits the cases worse than a "
             "constant does. Leave out any covariate that is a function of the score, as its own "

@@ -19,8 +19,8 @@ from relframe.models.normal_means.relevance import fit_normal_means
 from relframe.models.ties import tied
 from relframe.models.two_groups.relevance import fit_two_groups_relevance
 
-FEWEST_CASES = 20  # fewer have no quartiles to speak of
-_LEAST_UNTIED = 0.3  # with a smaller share of distinct scores, the ties are the null
+MIN_CASES = 20  # fewer have no quartiles to speak of
+_MIN_UNTIED = 0.3  # with a smaller share of distinct scores, the ties are the null
 MODELS: dict[str, Callable[[Cases, Design, FitOptions], Relevance]] = {
     "lp": fit_lp,
     "mixture": fit_two_groups_relevance,
@@ -99,15 +99,15 @@ def without_ties(cases: Cases, settings: Settings) -> tuple[Cases, Cases]:
     if settings.is_plain:  # nothing is learned, so any cases will do, and one stands in for none
         stand_in = cases.at(cases.covariates.reindex([0]))
         return (cases if len(cases) else stand_in).in_canonical_order(), cases.take(slice(0))
-    if len(cases) < FEWEST_CASES:
+    if len(cases) < MIN_CASES:
         raise DataError(
-            f"Only {counted(len(cases), 'case')} can be used, and a fit needs {FEWEST_CASES}: "
+            f"Only {counted(len(cases), 'case')} can be used, and a fit needs {MIN_CASES}: "
             "each case is judged by the others."
         )
     if cases.z.min() == cases.z.max():
         raise DataError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
     ties = tied(cases)
-    ties &= (~ties).sum() >= FEWEST_CASES
-    if cases.weights[~ties].sum() < _LEAST_UNTIED * cases.weights.sum():
+    ties &= (~ties).sum() >= MIN_CASES
+    if cases.weights[~ties].sum() < _MIN_UNTIED * cases.weights.sum():
         raise DataError("Most of the scores are equal, so there is no null to fit.")
     return cases.take(~ties).in_canonical_order(), cases.take(ties)

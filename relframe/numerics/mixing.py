@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 
 from relframe.numerics.arrays import Array
 
-_MOST_STEPS = 200  # a backstop: Newton's method takes some ten
+_MAX_STEPS = 200  # a backstop: Newton's method takes some ten
 _FEW_COMPONENTS, _EM_STEPS = 64, 15
 # An observation's density stays above its share, so the squared ratios of a step stay finite.
 _MIN_SHARE, _MIN_DENSITY = 1e-50, 1e-100
@@ -44,7 +44,7 @@ def mixing_weights(
     if start is None or not (likelihood @ start).min() > _MIN_DENSITY:
         start = _first_guess(likelihood, share)
     root, mixing = np.sqrt(share), start
-    for steps_left in reversed(range(_MOST_STEPS)):
+    for steps_left in reversed(range(_MAX_STEPS)):
         density = np.maximum(likelihood @ mixing, _MIN_DENSITY)
         gradient = (share / density) @ likelihood
         if (bound := math.log(gradient.max())) <= tolerance or not steps_left:

@@ -7,13 +7,13 @@ import numpy as np
 from relframe.numerics.arrays import Array
 
 _BUCKETS_PER_KNOT = 8  # so that few buckets hold two
-_FEWEST_WORTH_A_TABLE = 2000
+_MIN_WORTH_A_TABLE = 2000
 _SKEWED = 0.2  # a median this far along the range calls for buckets on a log scale
 
 
 def search_many(knots: Array, values: Array) -> Array:
     """`numpy.searchsorted`, sped up for many values by a table of first guesses."""
-    is_worthwhile = len(values) > max(len(knots) / 2, _FEWEST_WORTH_A_TABLE) and len(knots) > 16
+    is_worthwhile = len(values) > max(len(knots) / 2, _MIN_WORTH_A_TABLE) and len(knots) > 16
     low, high = knots[[0, -1]] if is_worthwhile else (0, 0)
     if not (max(-low, high) < 1e150 and high - low > 1e-150):
         return np.searchsorted(knots, values)

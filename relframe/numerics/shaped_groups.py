@@ -17,9 +17,9 @@ from relframe.numerics.mixing import mixing_weights
 from relframe.numerics.shapes import KNOTS, Shape
 from relframe.numerics.two_groups import effect_grid, far_bands, signal_penalty
 
-_MOST_FLATNESS = 0.85**2  # beyond this the components part, and either could be the null
-_MOST_SKEW = 0.6  # about that of an exponential's cube root
-_LEAST_TAIL = 1e-3  # as good as normal, and keeps the t density's formula valid
+_MAX_FLATNESS = 0.85**2  # beyond this the components part, and either could be the null
+_MAX_SKEW = 0.6  # about that of an exponential's cube root
+_MIN_TAIL = 1e-3  # as good as normal, and keeps the t density's formula valid
 _BIN_WIDTH = 0.08  # in null sds; a shape is smooth at this scale
 _STEP = 1e-5  # for derivatives by differences
 _NODES = np.linspace(-5, 5, 81)  # for moments, in asinh of a component's own t variable
@@ -35,7 +35,7 @@ class Family:
 
     flatness: float = 0.0
     skew: float = 0.0
-    tail: float = _LEAST_TAIL
+    tail: float = _MIN_TAIL
 
     def logpdf(self, values: Array) -> Array:
         points, slope = self._in_each_component(values)
@@ -130,7 +130,7 @@ def fit_shaped_null(
     bounds = np.column_stack([first, first])
     bounds[:2] += [[-0.7, 0.7], [-0.4, 0.4]]
     if most_tail is not None:
-        bounds[2:] = [[0, _MOST_FLATNESS], [-_MOST_SKEW, _MOST_SKEW], [_LEAST_TAIL, most_tail]]
+        bounds[2:] = [[0, _MAX_FLATNESS], [-_MAX_SKEW, _MAX_SKEW], [_MIN_TAIL, most_tail]]
     if symmetric:
         first[[0, 3]] = bounds[0] = bounds[3] = 0
     free = np.flatnonzero(bounds[:, 0] < bounds[:, 1])

@@ -18,7 +18,7 @@ _WEAK_PENALTY = 2.0  # over √N, in log-likelihood: about two standard errors o
 _BIN_WIDTH = 0.05  # in null sds; finer bins change no answer
 _EFFECT_SPACING = 0.5  # normals this close blend into any smooth density
 _FAR_EDGES = np.geomspace(5, 51, 11)  # in rough sds, which are clipped at 50
-_MOST_SHIFT, _MAX_LOG_SCALE = (
+_MAX_SHIFT, _MAX_LOG_SCALE = (
     0.7,
     0.4,
 )  # from a start, beyond which the null would move to another mode
@@ -158,7 +158,7 @@ def estimate_null(
             jac=True,
             method="L-BFGS-B",
             bounds=[
-                (0, 0) if symmetric else (shift - _MOST_SHIFT, shift + _MOST_SHIFT),
+                (0, 0) if symmetric else (shift - _MAX_SHIFT, shift + _MAX_SHIFT),
                 (log_sd - _MAX_LOG_SCALE, log_sd + _MAX_LOG_SCALE),
             ],
             options={"gtol": 1e-4, "ftol": 1e-10},

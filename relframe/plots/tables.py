@@ -30,7 +30,7 @@ from relframe.plots.style import (
 )
 
 _STEPS = 40  # of a curve over a covariate
-_MOST_NAMED = 8
+_MAX_NAMED = 8
 
 
 @attrs.frozen(eq=False)
@@ -92,7 +92,7 @@ def mark_discoveries(ax: Axes, x: Array, y: Array, chosen: pd.Series) -> None:
 
 def name_the_top(ax: Axes, x: Array, y: Array, shown: pd.DataFrame) -> None:
     """The strongest discoveries, if they have names and not mere row numbers."""
-    rows = np.flatnonzero(shown["discovery"] & np.isfinite(x) & np.isfinite(y))[:_MOST_NAMED]
+    rows = np.flatnonzero(shown["discovery"] & np.isfinite(x) & np.isfinite(y))[:_MAX_NAMED]
     labels = shown["label"].to_numpy()
     rows = rows[[not re.match(r"row \d", labels[row]) for row in rows]] if len(rows) else rows
     name_points(ax, x[rows], y[rows], list(labels[rows]))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Answer = TypeVar("Answer")
-_MOST_LISTED, _MOST_DRAWN = 40, 24
+_MAX_LISTED, _MAX_DRAWN = 40, 24
 
 
 class ByLabel(dict[str, Answer]):
@@ -53,8 +53,8 @@ class Split:
             + (self.results[label]._line(may_refit) if label in self.results else "not analysed.")
             for label in filter(None, self.sizes)
         ]
-        if len(lines) > _MOST_LISTED:
-            lines[_MOST_LISTED:] = [f"And {len(lines) - _MOST_LISTED:,} more groups."]
+        if len(lines) > _MAX_LISTED:
+            lines[_MAX_LISTED:] = [f"And {len(lines) - _MAX_LISTED:,} more groups."]
         methods = [
             (label, line)
             for label, result in self.results.items()
@@ -96,7 +96,7 @@ class Split:
         """The main picture of each group, under the group's label."""
         return {
             label: _titled(next(iter(result._pictures().values())), f"{self.by} = {label}")
-            for label, result in list(self.results.items())[:_MOST_DRAWN]
+            for label, result in list(self.results.items())[:_MAX_DRAWN]
         }
 
     def apply(self, rows: Any) -> tuple[Any, Sequence[str]]:

@@ -9,7 +9,7 @@ from relframe.results.base import Result
 from relframe.results.discoveries import Discoveries
 from relframe.results.formats import Picture, printable
 
-_MOST_GROUPS, _MOST_COVARIATES = 24, 3
+_MAX_GROUPS, _MAX_COVARIATES = 24, 3
 _PLACES = ("manhattan", "volcano", "ma", "map")
 _NULL = "The null is what a score looks like when nothing is going on."
 _ESTIMATED = (
@@ -49,7 +49,7 @@ def _of_discoveries(found: Discoveries) -> list[Section]:
     of_null = [kinds[name] for name in ("histogram", "qq") if name in kinds]
     of_null += [partial(each, covariate=name) for name in covariates[:1] for each in of_null]
     if "null" in kinds and found.question != "theoretical":
-        of_null += [partial(kinds["null"], covariate=x) for x in covariates[:_MOST_COVARIATES]]
+        of_null += [partial(kinds["null"], covariate=x) for x in covariates[:_MAX_COVARIATES]]
     of_list = [kinds[name] for name in _PLACES if name in kinds]
     if covariates or not of_list:
         of_list.append(kinds["cases"])
@@ -66,11 +66,11 @@ def _of_discoveries(found: Discoveries) -> list[Section]:
 def _of_groups(by: str, groups: Mapping[str, Result]) -> list[Section]:
     """For each group, the fit of its null if it has one, and its main picture."""
     sections = []
-    for label, result in list(groups.items())[:_MOST_GROUPS]:
+    for label, result in list(groups.items())[:_MAX_GROUPS]:
         kinds = result._pictures()
         main = next(name for name in (*_PLACES, *kinds) if name in kinds)
         pictures = [kinds[name] for name in ("histogram", main) if name in kinds]
         sections.append(Section(f"{by} = {printable(label)}", pictures, result._verdict()[0]))
-    if (rest := len(groups) - _MOST_GROUPS) > 0:
+    if (rest := len(groups) - _MAX_GROUPS) > 0:
         sections.append(Section("Other groups", [], f"The last {rest:,} are not drawn."))
     return sections

@@ -18,7 +18,7 @@ from relframe.core.contract.errors import DataError, describe, listing
 from relframe.tables.progress import with_progress
 
 ZIP = b"PK\x03\x04"
-_MOST_LAYERS = 3
+_MAX_LAYERS = 3
 _STEP = 1 << 20
 _NO_TABLE = re.compile(
     r"(?:^|/)(?:\.|__MACOSX/|readme|licen[cs]e)|(?:/|\.(?:md5?|log|ya?ml|pdf|html))$", re.IGNORECASE
@@ -82,7 +82,7 @@ _DAMAGE = (
 
 
 def unpacked(content: bytes) -> bytes:
-    for _ in range(_MOST_LAYERS):
+    for _ in range(_MAX_LAYERS):
         for magic, advice in _NOT_READ.items():
             if re.match(magic, content):
                 raise DataError(advice)

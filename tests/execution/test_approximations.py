@@ -8,7 +8,7 @@ from scipy import stats
 
 import relframe
 from relframe.core.selection import Rule, Tally
-from relframe.execution.anchors import MOST_ANCHORS
+from relframe.execution.anchors import MAX_ANCHORS
 from relframe.models.two_groups.relevance import TwoGroupsRelevance
 from relframe.numerics import mixing_weights
 from tests.support import discover, estimate, study
@@ -59,7 +59,7 @@ def test_the_number_of_engine_fits_is_bounded():
         recipe="paper",
         null_engine="iqr",
     )
-    assert 10 < engine.fits <= MOST_ANCHORS + 1
+    assert 10 < engine.fits <= MAX_ANCHORS + 1
 
 
 def test_the_subsample_keeps_the_answer_and_the_far_tails():

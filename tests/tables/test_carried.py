@@ -13,7 +13,7 @@ import pytest
 
 import relframe
 from relframe.tables import folders
-from relframe.tables.header import MOST_COLUMNS
+from relframe.tables.header import MAX_COLUMNS
 from tests.execution.test_groups import STACKED
 from tests.support import cli, cli_json, discover
 
@@ -112,7 +112,7 @@ def test_a_named_index_is_kept(through, index):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        (lambda: [dict.fromkeys(map(str, range(MOST_COLUMNS + 1)), (1,))], "limit is 20,000"),
+        (lambda: [dict.fromkeys(map(str, range(MAX_COLUMNS + 1)), (1,))], "limit is 20,000"),
         (lambda: [{"z": Z, "x": Z}, {"z": Z, "x": Z.astype(str)}], "'x' is double and string"),
         (lambda: [{"z": Z, "x": [[1]] * N}], "x holds lists or records"),
         (lambda: [{"z": Z, "x": [{"a": 1}] * N}], "x holds lists or records"),

@@ -13,7 +13,7 @@ import pytest
 import xlwt
 
 import relframe
-from relframe.tables.header import LONGEST_CELL, MOST_COLUMNS
+from relframe.tables.header import LONGEST_CELL, MAX_COLUMNS
 from tests.support import quietly
 
 CLEAN = "gene,x,z\nNA,1,0.5\n007,2,-1.25\nMärz,3,1e-05\nd,4,\ne,5,12.125\n"
@@ -171,7 +171,7 @@ def test_a_short_row_is_reported(read):
         (lzma.compress(b"RDX3\nX\n\x00\x00\x00\x03"), r"\.RData.*write\.csv"),
         (b"PK\x03\x04....", "no readable xlsx"),
         (
-            ",".join(f"c{i}" for i in range(MOST_COLUMNS + 1)) + "\n" + "1," * MOST_COLUMNS + "1",
+            ",".join(f"c{i}" for i in range(MAX_COLUMNS + 1)) + "\n" + "1," * MAX_COLUMNS + "1",
             "limit is 20,000",
         ),
         ("a,z\n" + "x" * (LONGEST_CELL + 9) + ",1\n", "limit of 1,000,000"),

@@ -21,9 +21,9 @@ _COMPONENT_SD = 0.4  # in prior sds: follows skew and a second mode, but cannot 
 _EVEN_REACH = 6.0  # in prior sds; further out the components widen as they go
 _WIDENING = 1.3  # from one far component to the next, so that few reach any outlier
 _NULL_WEIGHT = 9.0  # a Dirichlet penalty that settles ties in favour of the atom (Stephens 2017)
-_LEAST_GAIN = 3.0  # in log likelihood; chance gives as much in under 1% of studies
+_MIN_GAIN = 3.0  # in log likelihood; chance gives as much in under 1% of studies
 _ODDS_STEPS = 3  # of Fisher scoring; later ones move no case's odds much
-_MOST_LOG_RATIO = 700.0  # its exponential is finite
+_MAX_LOG_RATIO = 700.0  # its exponential is finite
 
 
 @attrs.frozen(eq=False)
@@ -45,7 +45,7 @@ class PointMass:
         peak = of_components.max(axis=1)
         components = np.exp(of_components - peak[:, None])
         of_zero = t_logpdf(cases.z / prior_sd / noise, cases.df) - np.log(noise) - peak
-        zero = np.exp(of_zero.clip(-_MOST_LOG_RATIO, 50))
+        zero = np.exp(of_zero.clip(-_MAX_LOG_RATIO, 50))
         both = np.column_stack([zero, components])
         rows = np.vstack([both, np.eye(1, both.shape[1])])
         shares = mixing_weights(rows, np.append(cases.weights, _NULL_WEIGHT), tolerance=1e-5)[0]
@@ -62,7 +62,7 @@ class PointMass:
     @property
     def is_supported(self) -> bool:
         """Whether the data call for the atom, or let it hold most of the cases."""
-        return self.gain > _LEAST_GAIN or self.share > 0.5
+        return self.gain > _MIN_GAIN or self.share > 0.5
 
     def nonzero(self, log_odds: Array | None = None) -> Array:
         """Each case's probability of an effect other than 0, given the log odds of 0 at its x."""

@@ -19,7 +19,7 @@ from relframe.numerics.student import satterthwaite_df, t_logpdf
 _FINEST_NOISE = 0.1  # in prior sds; an engine's grid resolves no finer
 _NOISE_STEP = 0.15  # in log noise: cases this alike are binned together
 _CORE, _REACH = 10.0, 50.0  # in sds: the fine part of the grid, and its end
-_FEWEST_FOR_CURVES = 100  # effects other than 0; fewer get one centre and one sd
+_MIN_FOR_CURVES = 100  # effects other than 0; fewer get one centre and one sd
 _GRID = np.linspace(-_REACH, _REACH, 4001)
 
 
@@ -103,9 +103,9 @@ def _fit_nonzero(
     cases: Cases, design: Design, options: FitOptions, probabilities: Array
 ) -> tuple[Curve, Curve]:
     """m and t of the effects that are not 0, from each case's probability of having one."""
-    if probabilities.sum() < _FEWEST_FOR_CURVES:
+    if probabilities.sum() < _MIN_FOR_CURVES:
         # A lone outlier must not become the quartiles, from which the fit starts.
-        probabilities = probabilities + _FEWEST_FOR_CURVES / len(cases) / 4
+        probabilities = probabilities + _MIN_FOR_CURVES / len(cases) / 4
         weighted = attrs.evolve(cases, weights=cases.weights * probabilities / probabilities.mean())
         constant = attrs.evolve(options, learner=None, center_learner=None)
         return _fit_mean_and_sd(weighted, design, constant)

@@ -14,9 +14,9 @@ from relframe.numerics import Array
 
 _FAR_LAG = 200  # rows this far apart along a covariate are taken to be unrelated
 _NEAR = 0.1  # the share of unrelated pairs whose scores count as alike
-_LEAST_EXCESS = 1.75  # how much more often neighbours must be alike; batch effects give less
-_FEWEST_ROWS = 300  # in fewer, chance gives such an excess
-_FEWEST_KEPT = 30
+_MIN_EXCESS = 1.75  # how much more often neighbours must be alike; batch effects give less
+_MIN_ROWS = 300  # in fewer, chance gives such an excess
+_MIN_KEPT = 30
 
 
 @attrs.frozen(eq=False)
@@ -30,7 +30,7 @@ class Clusters:
 def find_clusters(cases: Cases, design: Design) -> Clusters:
     """Look along each ordered covariate, and keep the one that shows the most."""
     found = Clusters()
-    if len(cases) < _FEWEST_ROWS:
+    if len(cases) < _MIN_ROWS:
         return found
     shuffled = np.random.default_rng(0).permutation(len(cases))  # ties are in the scores' order
     ranks = np.empty(len(cases))
@@ -43,7 +43,7 @@ def find_clusters(cases: Cases, design: Design) -> Clusters:
             basis = column.basis.take(rows, axis=0)
             trend = basis @ np.linalg.lstsq(basis.T @ basis, (ranks - 0.5) @ basis)[0]
             design_effect, span = np.minimum(
-                _design_effect((ranks - trend)[order]), len(cases) / _FEWEST_KEPT
+                _design_effect((ranks - trend)[order]), len(cases) / _MIN_KEPT
             )
             if design_effect > found.design_effect:
                 found = Clusters(design_effect, np.sort(shuffled[order[:: round(span)]]))
@@ -59,7 +59,7 @@ def _design_effect(scores: Array) -> tuple[float, float]:
         return float(np.mean(np.abs(scores[lag:] - scores[:-lag]) <= reach))
 
     by_chance = alike(far)
-    if alike(1) < _LEAST_EXCESS * by_chance:
+    if alike(1) < _MIN_EXCESS * by_chance:
         return 1.0, 1.0
     excesses = (alike(lag) - by_chance for lag in range(1, far))
     total = sum(itertools.takewhile(lambda each: each > 0, excesses))  # the rest is noise

@@ -19,10 +19,10 @@ from relframe.procedures.guarantee.decoys import Controls
 from relframe.procedures.guarantee.masking import Masking
 from relframe.procedures.guarantee.ranking import GuaranteeQuestion
 
-_MOST_SHIFT, _MOST_LOG_SCALE = 0.25, 0.2  # of the controls; signals move the bulk by less
-_MOST_GAP = 0.15  # between two distributions of a covariate
+_MAX_SHIFT, _MAX_LOG_SCALE = 0.25, 0.2  # of the controls; signals move the bulk by less
+_MAX_GAP = 0.15  # between two distributions of a covariate
 _RUN_LEVEL = 0.05  # a run of real scores at the top that is less likely than this is reported
-_FEWEST_COMPARED = 10
+_MIN_COMPARED = 10
 
 
 def check_assumptions(
@@ -68,19 +68,19 @@ def _too_few(question: GuaranteeQuestion, partitions: Partitions, digest: Digest
 
 
 def _unlike_controls(question: GuaranteeQuestion, controls: Cases, others: Cases) -> str | None:
-    if len(controls) < _FEWEST_COMPARED:
+    if len(controls) < _MIN_COMPARED:
         return None
     by_chance = 4 * math.sqrt(1 / len(controls) + 1 / len(others))
     (center, sd), (usual, width) = (_middle(question, each) for each in (controls, others))
     shift, ratio = (center - usual) / width, sd / width
-    if abs(shift) > _MOST_SHIFT + by_chance or abs(math.log(ratio)) > _MOST_LOG_SCALE + by_chance:
+    if abs(shift) > _MAX_SHIFT + by_chance or abs(math.log(ratio)) > _MAX_LOG_SCALE + by_chance:
         return (
             f"The controls do not look like the bulk of the cases: they lie {shift:+.2f} sds from "
             f"them, with {ratio:.2f} times their spread. Unless many cases have effects, these are "
             "bad controls, and the guarantee does not hold."
         )
     for name, column in controls.covariates.items():
-        if _gap(column.to_numpy(), others.covariates[name].to_numpy()) > _MOST_GAP + by_chance / 2:
+        if _gap(column.to_numpy(), others.covariates[name].to_numpy()) > _MAX_GAP + by_chance / 2:
             return (
                 f"The controls differ from the other cases in {name}. The guarantee needs controls "
                 "that are like the null cases in the covariates too."

@@ -29,11 +29,11 @@ Bounds = tuple[float, float]
 # A score less likely than e^−20 under the prior is one that the prior knows nothing about.
 MAX_NEG_LOG_MARGINAL = 20.0
 _FAR = 8.0  # noise sds, beyond which an engine may have left a score out of its grid
-_MOST_CELLS = 500_000  # cases times effects, worked on at once
+_MAX_CELLS = 500_000  # cases times effects, worked on at once
 _SHARPER = 0.9  # than the prior's noise: a case this precise sees the gaps between its atoms
-_MOST_NOISE = 1e9  # times the prior's: such a score says nothing
+_MAX_NOISE = 1e9  # times the prior's: such a score says nothing
 _PLAIN_ATOM = 1e-6  # in noise sds: just enough width for a density
-_MOST_KNOWN_ENDS = 2000  # kept for later chunks; about all that there are under equal noise
+_MAX_KNOWN_ENDS = 2000  # kept for later chunks; about all that there are under equal noise
 _LEVEL_STEPS = 200  # levels are rounded up to these, so that cases can share an interval
 
 
@@ -110,7 +110,7 @@ class Posteriors:
         A `level` adds the interval. `bounds`, on the scale of z, add the probability of lying
         `within`.
         """
-        rows = max(_MOST_CELLS // sum(len(prior.effects) for prior in self.smoothed), 1)
+        rows = max(_MAX_CELLS // sum(len(prior.effects) for prior in self.smoothed), 1)
         order = np.argsort(where.flatten(0)) if len(y) > rows else np.arange(len(y))  # for `lfsr`
         columns: dict[str, Array] = {}
         for part in (order[start : start + rows] for start in range(0, len(y), rows)):
@@ -141,7 +141,7 @@ class Posteriors:
         share = np.minimum(1 - (1 - self.atom.probability) * (1 - of_model), 1 - 1e-12)
         noise, at = np.full(len(y), self.noise_sd), np.full(len(y), self.atom.at)
         if where.noise is not None:
-            noise = where.noise.clip(1e-100, _MOST_NOISE * self.noise_sd)
+            noise = where.noise.clip(1e-100, _MAX_NOISE * self.noise_sd)
             y, at = np.where(np.isinf(where.noise), 0.0, y), where.flatten(0)
         evidence = t_logpdf((y - at) / noise, where.df) - np.log(noise) - log_density
         width = self.atom.width * np.minimum(noise, self.noise_sd)
@@ -151,7 +151,7 @@ class Posteriors:
         """Each case's noise and its df, but for one that is sharper than the prior can resolve."""
         if (noise := where.noise) is None:
             return None, None
-        noise = np.minimum(noise, _MOST_NOISE * self.noise_sd)
+        noise = np.minimum(noise, _MAX_NOISE * self.noise_sd)
         own = np.where(self._is_sharp(noise), self.noise_sd, noise)
         return own, satterthwaite_df(where.df, noise, own)
 
@@ -233,7 +233,7 @@ class Posteriors:
             degrees = None if df is None else 100 / tail[rows[part]]
             posterior = self._posterior(scores, None if noise is None else noises, degrees)
             ends[part] = np.column_stack(posterior.interval(levels[rows[part]]))
-            if len(self._known_ends) < _MOST_KNOWN_ENDS:
+            if len(self._known_ends) < _MAX_KNOWN_ENDS:
                 self._known_ends.update(zip(keys[part].tolist(), ends[part].tolist(), strict=True))
         return ends[:, 0].take(position), ends[:, 1].take(position)
 

@@ -27,9 +27,9 @@ RATIO_COLUMNS = {
 }
 
 
-_LEAST_GAIN = 15.0  # in log likelihood; a free prior gains about 3 on the true one
-_LEAST_GAIN_EACH = 0.002  # for each case, or a large table would fail for a trifle
-_MOST_BINS = 400  # keeps the free fit quick
+_MIN_GAIN = 15.0  # in log likelihood; a free prior gains about 3 on the true one
+_MIN_GAIN_EACH = 0.002  # for each case, or a large table would fail for a trifle
+_MAX_BINS = 400  # keeps the free fit quick
 
 
 def prior_misfit(evidence: Evidence) -> Iterator[Finding]:
@@ -41,7 +41,7 @@ def prior_misfit(evidence: Evidence) -> Iterator[Finding]:
     except EngineFailure:
         return
     sample = converter.sample(coefficients).without_outliers()
-    scores, counts = sample.binned(max(prior.noise_sd / 10, np.ptp(sample.values) / _MOST_BINS))
+    scores, counts = sample.binned(max(prior.noise_sd / 10, np.ptp(sample.values) / _MAX_BINS))
     likelihood = np.exp(normal_logpdf((scores[:, None] - scores) / prior.noise_sd))
     free = np.log(likelihood @ mixing_weights(likelihood, counts, tolerance=1e-5)[0])
     neg_log_marginal = np.minimum(prior.posterior(scores).surprise, MAX_NEG_LOG_MARGINAL)
@@ -51,7 +51,7 @@ def prior_misfit(evidence: Evidence) -> Iterator[Finding]:
     )
     # The LASER's weights are uneven, so it holds the evidence of fewer cases than it stands for.
     size = weights.sum() ** 2 / np.square(weights).sum() / (1 + converter.cases.unsigned)
-    if gain > max(_LEAST_GAIN / size, _LEAST_GAIN_EACH):
+    if gain > max(_MIN_GAIN / size, _MIN_GAIN_EACH):
         text = (
             f"The prior of {name_of(converter.engine)} cannot follow these data, so intervals and "
             "error rates may be far off, most of all for the largest effects. The default engine, "

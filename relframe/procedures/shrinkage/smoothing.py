@@ -10,7 +10,7 @@ from relframe.core.contract.sample import Sample
 from relframe.core.engine_fit import EngineFit
 from relframe.numerics import Array
 
-_MOST_DRAWS = 100_000  # in a simulated study; more would not move its refit
+_MAX_DRAWS = 100_000  # in a simulated study; more would not move its refit
 
 
 def split_atom(bag: EngineFit) -> tuple[float, float, Prior]:
@@ -62,7 +62,7 @@ def refitted_prior(bag: EngineFit, size: int, rng: np.random.Generator) -> Prior
     """One round of Algorithm 3: simulate a study from the fitted prior, and fit it again."""
     prior = bag.prior
     assert prior is not None
-    draws = min(size, _MOST_DRAWS)
+    draws = min(size, _MAX_DRAWS)
     scores = prior.sample(draws, rng=rng) + prior.noise_sd * rng.standard_normal(draws)
     frame = Null(bag.null.mean, prior.noise_sd)
     share, at, prior = split_atom(bag)
