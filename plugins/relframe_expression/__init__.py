@@ -8,13 +8,14 @@ import pandas as pd
 from scipy import special
 
 import relframe
-from relframe_expression.deseq2 import AS_THEY_ARE, Deseq2
+from relframe_expression.deseq2 import AS_THEY_ARE, BOUNDED, Deseq2
 
 _THRESHOLD = "a test against a fold-change threshold (treat)"
 
 
 def _layout(tool: str, mean: str, **fields: Any) -> relframe.Layout:
     """Mean expression is both the covariate and the axis of an MA plot."""
+    fields.setdefault("options", BOUNDED)
     return relframe.Layout(tool=tool, x=mean, abundance=mean, **fields)
 
 

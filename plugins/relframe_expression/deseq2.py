@@ -14,6 +14,7 @@ from relframe.numerics import Array
 # them would undo the threshold.
 AS_THEY_ARE = {"engine": "bh", "null": "theoretical"}
 
+BOUNDED = {"null": "bounded"}
 _P, _EFFECT = {"p": "pvalue"}, {"effect": "log2FoldChange", "se": "lfcSE"}
 _FROM_P = [_P | {"sign": "log2FoldChange"}, _P | {"sign": "stat"}, _P]
 _THRESHOLD = "against a fold-change threshold"
@@ -28,7 +29,13 @@ class Deseq2:
         marks = sum(name in table for name in ("baseMean", "log2FoldChange", "lfcSE", "stat"))
         if marks < 2 or not any(name in table for name in ("pvalue", "stat", "svalue")):
             return None
-        fields = {"effects": _EFFECT, "x": "baseMean", "abundance": "baseMean", **_by_test(table)}
+        fields: dict[str, Any] = {
+            "effects": _EFFECT,
+            "x": "baseMean",
+            "abundance": "baseMean",
+            "options": BOUNDED,
+        }
+        fields |= _by_test(table)
         return relframe.Layout(tool="DESeq2", untested="an outlier", **fields)
 
 

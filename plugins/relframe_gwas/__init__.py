@@ -27,6 +27,7 @@ def _forms(p_values: Forms, sizes: Forms, errors: Sequence[str]) -> dict[str, An
             *with_error,
         ],
         "effects": [*with_error, *({**e, **p} for e in (*with_error, *sizes) for p in p_values)],
+        "options": {"null": "bounded"},
     }
 
 

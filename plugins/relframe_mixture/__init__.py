@@ -54,6 +54,7 @@ class MixtureFit:
         groups, scores = (self.crowded or self).groups, np.asarray(z, dtype=float)
         # A trace of far effects, or a score beyond all that were seen would count as null.
         trace = np.isin(np.abs(groups.effects), groups.effects[-1:]) * (0.01 / self.size)
+        trace[0] = 0.01 / self.size  # and of nulls, or the lfdr could be 0 at every score
         lfdr = attrs.evolve(groups, shares=groups.shares + trace).lfdr(scores)
         return lfdr / (1 + lfdr * self.crowded.odds(scores)) if self.crowded else lfdr
 

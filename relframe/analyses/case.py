@@ -83,7 +83,12 @@ def case(
     if engine is not None:
         to_estimate = only_estimates(probe(options.resolve().engine))
     request = attrs.evolve(
-        request, alternative=alternative, to_estimate=to_estimate, at_one_x=True, takes_options=True
+        request,
+        alternative=alternative,
+        to_estimate=to_estimate,
+        at_one_x=True,
+        takes_options=True,
+        may_bound=not to_estimate,
     )
     with understood(data, request, options) as table, open_study(table, table.settings()) as study:
         side = study.table.reader.statistic.alternative

@@ -96,13 +96,15 @@ def discover(
         guarantee=bool(guarantee),
         threshold=threshold,
     )
-    if reference is not None and (guarantee or decoy is not None or control is not None):
+    has_guarantee = guarantee or decoy is not None or control is not None
+    if reference is not None and has_guarantee:
         raise UsageError(NO_GUARANTEE)
     request = attrs.evolve(
         kw.request_of(keywords), id=id, by=by, decoys=decoy, control=control,
         # The side of a threshold says nothing of how to read p-values.
         alternative=alternative if threshold is None else "two-sided",
         to_estimate=threshold is not None, selects=True, can_split=True, takes_options=True,
+        may_bound=not has_guarantee and threshold is None,
     )  # fmt: skip
     options = attrs.evolve(
         kw.options_from(keywords), engine=engine, tails=tails, scheduler=scheduler

@@ -136,7 +136,8 @@ def filtered(evidence: Evidence) -> Finding | None:
         return None
     if cases.noise is not None and _is_one_signed(cases.z) and not 1.6 < least < 2.7:
         return None  # positive quantities with unequal errors look much the same
-    gravity: Gravity = "refusal" if evidence.by_estimated_null else "doubt"
+    is_estimated = evidence.selected and evidence.converter.question != "theoretical"
+    gravity: Gravity = "refusal" if is_estimated else "doubt"
     return Finding(gravity, "filtered", {"least": least})
 
 

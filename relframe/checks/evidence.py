@@ -76,8 +76,12 @@ class Evidence:
 
     @property
     def by_estimated_null(self) -> Selected | None:
-        """The list, if it rests on a null that was estimated."""
-        return self.selected if self.selected and self.converter.question != "theoretical" else None
+        """The list, if it rests on a free empirical null."""
+        return (
+            self.selected
+            if self.selected and self.converter.question in ("relevant", "global")
+            else None
+        )
 
     def count(self, code: str) -> int:
         """The rows with a note of this code."""

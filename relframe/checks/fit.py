@@ -40,7 +40,7 @@ def unused_covariates(evidence: Evidence) -> Finding | None:
     def located(shuffled: list[str]) -> Array:
         rows = {**design.rows, **{name: design.rows[name][order] for name in shuffled}}
         frame = design.frame.assign(**{name: design.frame[name].array[order] for name in shuffled})
-        where = converter.relevance.locate(attrs.evolve(design, rows=rows, frame=frame), cases)
+        where = converter.flattened.locate(cases, attrs.evolve(design, rows=rows, frame=frame))
         return np.column_stack([where.center, where.scale, where.coefficients])
 
     def unused_among(names: list[str]) -> list[str]:

@@ -50,7 +50,7 @@ def collapse(evidence: Evidence) -> Finding | None:
 
 def against_theory(evidence: Evidence) -> Finding | None:
     selected = evidence.selected
-    if not selected or evidence.by_estimated_null:
+    if not selected or evidence.converter.question != "theoretical":
         return None
     learns = "lfdr" in selected.digest.shown["y"]
     return far_from_known_null(evidence, selected.cases, selected.scores, learns)

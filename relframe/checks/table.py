@@ -11,7 +11,7 @@ from relframe.inputs.agreement import Agreement, rereadings, tail_of, without_ta
 from relframe.inputs.choosing import agrees
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
-from relframe.inputs.layouts import own_p
+from relframe.inputs.layouts import fixed_options, own_p
 from relframe.inputs.plan import Plan
 from relframe.inputs.statistics import EFFECTS, TAILS, Effect, SignedP, Statistic, as_flags
 from relframe.inputs.vocabulary import is_adjusted, means
@@ -171,7 +171,7 @@ def other_options(preview: Preview) -> Iterator[Finding]:
     plan, layout = preview.plan, preview.plan.layout
     if not (layout and preview.selects and {*own_p(layout).values()} & {*plan.statistic.sources}):
         return
-    needed = {name: value for name, value in layout.options.items() if name != "engine"}
+    needed = {name: value for name, value in fixed_options(layout).items() if name != "engine"}
     used = {"null": preview.null, "alternative": plan.statistic.alternative}
     if any(used[name] != value for name, value in needed.items()):
         facts = {"p": plan.statistic.sources[0], "test": layout.test or "a one-sided test"}

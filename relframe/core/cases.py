@@ -15,7 +15,7 @@ from relframe.numerics.student import MAX_DF
 class Cases:
     """Scores with their covariates. A row stands for `weights` cases.
 
-    `noise` holds standard errors, on `df` degrees of freedom if they are estimates. `unsigned` says
+    `noise` holds standard errors. They, or the t behind z, may have `df`. `unsigned` says
     that the signs of z are unknown. For a guarantee, each case may bring a row of `decoys`, or be
     marked by `is_control`.
     """

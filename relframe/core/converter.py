@@ -18,9 +18,12 @@ from relframe.core.contract.options import name_of
 from relframe.core.contract.sample import Sample
 from relframe.core.engine_fit import BaggedFit, EngineFailure, EngineFit, Indirect
 from relframe.core.relevance import Flattened, Location, Relevance
+from relframe.core.selection import Rule
 from relframe.core.settings import Settings
 from relframe.numerics import Array
 from relframe.numerics.arrays import NORMAL_IQR
+
+_MIN_PI0 = 0.4  # so that no list has over 2.5 times the false discoveries that π₀ = 1 allows
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -79,7 +82,7 @@ class Converter:
 
     @functools.cached_property
     def question(self) -> str:
-        """Which null the cases are judged by: "theoretical", "global" or "relevant".
+        """Which null the cases are judged by: its scope, as in `NullChoice`.
 
         An engine may set a known null aside for its own, or take N(0, 1) when it is given none.
         """
@@ -87,7 +90,7 @@ class Converter:
         if null.source in ("known", "engine"):
             own = self.offers & ({"null"} if null.known else {"null", "prior"})
             if not own or keeps_standard_null(self.engine, null.known and Null()):
-                return "theoretical"
+                return null.scope if null.known else "theoretical"
         return "global" if self.is_global or null.scope == "global" else "relevant"
 
     @functools.cached_property
@@ -112,12 +115,13 @@ class Converter:
 
     def fit_engine(self, coefficients: Array) -> BaggedFit:
         """Algorithm 2: feed the LASER to the global engine."""
-        lasers = (self.sample(coefficients, bag) for bag in range(self.settings.bags))
+        lasers = [self.sample(coefficients, bag) for bag in range(self.settings.bags)]
         bags = tuple(
             EngineFit.of(self.engine, laser, self._null(laser, coefficients)) for laser in lasers
         )
         if not self.settings.indirect:
-            return BaggedFit(bags)
+            is_bounded = self.settings.null.bounds_adaptivity and "lfdr" in bags[0].offers
+            return BaggedFit(bags, None, _lfdr_factor(bags[0], lasers[0]) if is_bounded else 1.0)
         weights = self.relevance.weights
         total = self.relevance.laser(coefficients)[1].sum() / weights.sum()
         density = functools.partial(_normalized_density, self.relevance, coefficients, total)
@@ -146,6 +150,21 @@ class Converter:
         if "null" not in bag.offers:
             raise DataError(f"The null engine {name_of(self.flattened.null.engine)} gave no null.")
         return bag.null
+
+
+def _lfdr_factor(fit: EngineFit, laser: Sample) -> float:
+    """Raises the engine's share of nulls, π₀, to at least max((1 − R)², 0.4).
+
+    R is the share of the LASER that BH selects at 0.1. A known null that is a little too narrow
+    would otherwise pass for weak effects in most cases. The bound is a looser form of that in
+    Benjamini, Krieger and Yekutieli (2006), Biometrika 93, 491–507.
+    """
+    scores, counts = laser.binned(fit.null.sd / 50)
+    p = fit.null.pvalue(scores)
+    order = np.argsort(p)
+    selected = counts[order] @ (Rule("p").sorted_q(p[order], counts[order]) <= 0.1) / laser.size
+    pi0 = np.average(np.fmin(fit.lfdr(scores), 1), weights=counts)
+    return float(max(max((1 - selected) ** 2, _MIN_PI0) / max(pi0, 1e-300), 1))
 
 
 def _normalized_density(relevance: Relevance, coefficients: Array, total: float, y: Array) -> Array:

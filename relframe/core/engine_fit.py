@@ -177,6 +177,7 @@ class BaggedFit:
 
     bags: tuple[EngineFit, ...]
     indirect: Indirect | None = None
+    lfdr_factor: float = 1.0
 
     @property
     def offers(self) -> frozenset[str]:
@@ -198,7 +199,11 @@ class BaggedFit:
         curves = [
             self.indirect.lfdr(bag.null, y) if self.indirect else bag.lfdr(y) for bag in self.bags
         ]
-        return np.where(self._is_asked(y, alternative), curves, 1.0)
+        return np.where(
+            self._is_asked(y, alternative),
+            np.minimum(np.multiply(curves, self.lfdr_factor), 1),
+            1.0,
+        )
 
     def pvalue(self, y: Array, alternative: str = "two-sided") -> Array:
         curves = np.array([bag.pvalue(y) for bag in self.bags])

@@ -5,6 +5,8 @@ from typing import Any, Literal
 import attrs
 
 from relframe.core.contract.null import Null
+from relframe.numerics.shapes import Shape
+from relframe.numerics.student import t_link
 
 Source = Literal["standard_errors", "known", "model", "null_engine", "engine"]
 
@@ -19,9 +21,12 @@ class NullChoice:
         The cases' own standard errors; a `known` distribution; the model of relevance; a null
         `engine`, fitted to each LASER; or the engine itself, which then gets the bare scores.
     scope
-        "relevant" for an empirical null at each x, "global" for one in all, or "theoretical".
+        "relevant" for an empirical null at each x, "global" for one in all, or "theoretical". A
+        "bounded" null is fitted first, and is then `known` to be N(0, 1) for the flattened scores.
     tails
         None if the null stays normal. Else it may have a shape, with "normal" or "heavy" tails.
+    link
+        The map from t to z, if an empirical null moves on the scale of t.
     """
 
     source: Source
@@ -29,6 +34,7 @@ class NullChoice:
     known: Null | None
     tails: str | None
     engine: Any
+    link: Shape | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -36,7 +42,8 @@ class NullRequest:
     """What was asked of the null, before the data are seen. The fields are as in `NullChoice`.
 
     `engine` is the recipe's null engine, unless `engine_is_chosen`. With no covariates, an engine
-    finds its own null unless another is asked for, or it `defers_to_model`.
+    finds its own null unless another is asked for, or it `defers_to_model`. With
+    `bounds_adaptivity`, no engine may take more than a bounded share of the cases for signals.
     """
 
     scope: str | None
@@ -45,6 +52,7 @@ class NullRequest:
     engine: Any = None
     engine_is_chosen: bool = False
     defers_to_model: bool = False
+    bounds_adaptivity: bool = False
 
     @property
     def given(self) -> Null | None:
@@ -53,7 +61,7 @@ class NullRequest:
         return known if known and (known.shape or (known.mean, known.sd) != (0, 1)) else None
 
     def resolve(
-        self, *, has_covariates: bool, has_errors: bool, model_has_null: bool
+        self, *, has_covariates: bool, has_errors: bool, model_has_null: bool, df: float | None
     ) -> NullChoice:
         is_asked = self.scope is not None or self.tails == "heavy"
         source: Source
@@ -70,7 +78,9 @@ class NullRequest:
         else:
             source = "null_engine" if has_covariates or is_asked else "engine"
         engine = self.engine if source == "null_engine" else None
-        return NullChoice(source, self.scope or "relevant", self.known, self.tails, engine)
+        is_modelled = self.scope == "bounded" or (source == "model" and self.tails == "normal")
+        link = t_link(df) if df and is_modelled else None
+        return NullChoice(source, self.scope or "relevant", self.known, self.tails, engine, link)
 
     def without_covariates(self) -> "NullRequest":
         """What the engine would do by default, but for a known null."""

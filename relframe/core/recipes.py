@@ -26,6 +26,7 @@ class Recipe:
     test_null_engine: str
     estimate_null_engine: str
     selection: str
+    bounds_adaptivity: bool
     options: Mapping[str, Mapping[str, object]]
     known_null_options: Mapping[str, Mapping[str, object]] = attrs.Factory(dict)
 
@@ -42,6 +43,7 @@ RECIPES = {
         test_null_engine="relframe:mixture",
         estimate_null_engine="relframe:mixture",
         selection="pooled",
+        bounds_adaptivity=True,
         options={
             "relframe:lm": {"min_terms": 0, "max_terms": 60},
             "relframe:lasso": {"rule": "min"},
@@ -60,13 +62,14 @@ RECIPES = {
         test_null_engine="relframe:qqnull",
         estimate_null_engine="relframe:iqr",
         selection="local",
+        bounds_adaptivity=False,
         options={"relframe:locfdr": {"edges": 200, "df": 10}},
     ),
 }
 
 RecipeName = Literal["calibrated", "paper"]
 RelevanceName = Literal["mixture", "lp"]
-NullName = Literal["relevant", "global", "theoretical"]
+NullName = Literal["relevant", "bounded", "global", "theoretical"]
 Tails = Literal["normal", "heavy"]
 Center = Literal["learner", "linear", "none"]
 Sampling = Literal["quantile", "random"]

@@ -4,6 +4,7 @@ A model flattens the scores, y = (z − center)/scale, and describes how y at x 
 whole by the relevance function d_x(y) = f(y | x)/f(y). LASER(x) is all the y, weighted by d_x.
 """
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import attrs
@@ -15,6 +16,7 @@ from relframe.core.covariates import Covariates, Design
 from relframe.core.null_choice import NullChoice
 from relframe.core.ranks import SCORE_DEGREE, RankPolynomials
 from relframe.numerics import Array
+from relframe.numerics.shapes import Shape
 
 
 @attrs.frozen
@@ -37,7 +39,8 @@ class Location:
     """Where some rows lie. A row of `coefficients` sets d_x; known `noise` is in units of y.
 
     With known noise, `zero_share` is the prior probability of an effect of exactly 0, if there is
-    any. The noise is Student's t if it has `df`, and otherwise normal.
+    any. The noise is Student's t if it has `df`, and otherwise normal. With a `link`, `center` and
+    `scale` are on the scale of t, and y is mapped back to that of z.
     """
 
     center: Array
@@ -46,19 +49,26 @@ class Location:
     noise: Array | None = None
     zero_share: Array | None = None
     df: Array | None = None
+    link: Shape | None = None
 
     def take(self, rows: Array | slice) -> "Location":
         def part(values: Any) -> Any:
-            if values is None:
-                return None
-            is_positions = not (isinstance(rows, slice) or rows.dtype == bool)
-            return values.take(rows, axis=0) if is_positions else values[rows]  # thrice as fast
+            if not isinstance(values, np.ndarray):
+                return values
+            if isinstance(rows, slice) or rows.dtype == bool:
+                return values[rows]
+            return values.take(rows, axis=0)  # thrice as fast in 2-D
 
         return Location(*map(part, attrs.astuple(self, recurse=False)))
 
     def flatten(self, z: Array | float) -> Array:
-        y: Array = (z - self.center) / self.scale
-        return y
+        t = self.link.from_normal(np.asarray(z)) if self.link else z
+        y: Array = (t - self.center) / self.scale
+        return self.link.to_normal(y) if self.link else y
+
+    def unflatten(self, y: Array) -> Array:
+        t: Array = self.center + self.scale * (self.link.from_normal(y) if self.link else y)
+        return self.link.to_normal(t) if self.link else t
 
 
 @attrs.frozen(eq=False)
@@ -119,14 +129,18 @@ def fit_flat(cases: Cases, design: Design, options: FitOptions) -> Relevance:
 
 @attrs.frozen(eq=False)
 class Flattened:
-    """A fitted model of relevance, with the covariates that it reads and the choice of null."""
+    """A fitted model of relevance. A `bounded` null gives the centre and the scale in its place."""
 
     covariates: Covariates
     relevance: Relevance
     null: NullChoice
+    bounded: Callable[[Design], tuple[Array, Array]] | None = None
 
-    def locate(self, cases: Cases) -> Location:
-        return self.relevance.locate(self.covariates.design(cases.covariates), cases)
+    def locate(self, cases: Cases, design: Design | None = None) -> Location:
+        design = self.covariates.design(cases.covariates) if design is None else design
+        where = self.relevance.locate(design, cases)
+        center, scale = self.bounded(design) if self.bounded else (where.center, where.scale)
+        return attrs.evolve(where, center=center, scale=scale, link=self.null.link)
 
     def residuals(self, cases: Cases) -> Array:
         return self.relevance.residuals(self.locate(cases), cases)

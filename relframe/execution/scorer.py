@@ -41,6 +41,7 @@ _ADDED_LATER = (
     "competition_statistic",
     "is_control",
     "standard_score",
+    "p_stated",
 )
 
 
@@ -144,9 +145,8 @@ class Scorer:
 
     def standardize(self, z: Array, means: Array, sds: Array) -> Array:
         """Scores in the units of their own nulls, which all have one shape."""
-        return shaped(Null(), self.fits[0].null.shape).standardize(
-            ((z - means) / sds).clip(-1e6, 1e6)
-        )
+        y = Location(means, sds, np.zeros((len(z), 1)), link=self.flattened.null.link).flatten(z)
+        return shaped(Null(), self.fits[0].null.shape).standardize(y.clip(-1e6, 1e6))
 
     def score(self, cases: Cases) -> Answers:
         return self.answer(cases.z, *self.locate(cases)) if len(cases) else Answers(0)

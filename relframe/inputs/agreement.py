@@ -126,9 +126,14 @@ def best_df(roles: Mapping[str, Any], own: Statistic, table: Columns) -> float:
     agreement = Agreement.of({"z": raw["t"]} if "t" in raw else raw, own, table)
     t, z = agreement.chosen.mean(axis=0), agreement.own.mean(axis=0)
     some = np.argsort(z)[:: -max(1, len(z) // 200)]
-    with np.errstate(all="ignore"):
-        misfit = np.fmin(np.abs(z_of_t(t[some], _DEGREES[:, None]) - z[some]), 1).sum(axis=1)
-    return float(_DEGREES[misfit.argmin()])
+
+    def best_of(degrees: Array) -> float:
+        with np.errstate(all="ignore"):
+            misfit = np.fmin(np.abs(z_of_t(t[some], degrees[:, None]) - z[some]), 1).sum(axis=1)
+        return float(degrees[misfit.argmin()])
+
+    whole = best_of(_DEGREES)  # moderated tests have fractions
+    return whole if not 1 < whole < 40 else best_of((whole + np.r_[0, -9:10] / 10).round(1))
 
 
 def with_df_for_p(roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:

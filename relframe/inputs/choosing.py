@@ -10,7 +10,7 @@ from relframe.core.contract.layout import Layout
 from relframe.inputs.agreement import SIDES, Agreement, tail_of, without_tail
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
-from relframe.inputs.layouts import own_p
+from relframe.inputs.layouts import fixed_options, own_p
 from relframe.inputs.statistics import HOW_TO_GIVE, Statistic, as_flags, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
 
@@ -49,7 +49,7 @@ def _flags(layout: Layout, table: Columns, to_estimate: bool) -> str:
         form = best_form(layout, table, to_estimate, False)
     except DataError as error:
         return f"({error})"
-    options = {} if to_estimate else layout.options
+    options = {} if to_estimate else fixed_options(layout)
     return as_flags({**statistic_of(form, "two-sided", False).columns, "x": layout.x, **options})
 
 
@@ -69,7 +69,7 @@ def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool)
             f"p-values in {own[0].sources[0]}, as they do once they have been shrunk. Shrinking "
             "them again would make the intervals far too narrow: give the unshrunken estimates."
         )
-    if to_estimate and layout.test and layout.options:
+    if to_estimate and layout.test and fixed_options(layout):
         raise DataError(
             f"{source}Its p-values are from {layout.test}, and it has no standard errors, so "
             "there is nothing to estimate from. Give the table of the ordinary test."

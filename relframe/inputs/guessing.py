@@ -23,7 +23,7 @@ def obvious_layouts(table: Columns) -> list[Layout]:
     if (form := _only_numbers(table)) is not None:
         return [Layout(tool="", statistics=form)]
     named = {
-        kind: [name for name in table if means(name, kind) and _can_be(kind, table[name])]
+        kind: [name for name in table if means(name, kind) and can_be(kind, table[name])]
         for kind in ("z", "t", "df", "p", "neglog10p", "effect", "ratio", "se", "lower", "upper")
     }
     for name in table:
@@ -64,7 +64,7 @@ def _only_numbers(table: Columns) -> dict[str, str] | None:
         return None
     if any(means(name, kind) for kind in ("t", "chisq", "ratio", "se", "neglog10p")):
         return None
-    return {"p" if _can_be("p", table[name]) and not means(name, "z") else "z": name}
+    return {"p" if can_be("p", table[name]) and not means(name, "z") else "z": name}
 
 
 def _estimate_in(name: str, table: Columns) -> str | None:
@@ -80,7 +80,7 @@ def _with_errors(table: Columns) -> Iterator[dict[str, str]]:
             yield {"ratio" if means(effect, "ratio") else "effect": effect, "se": name}
 
 
-def _can_be(kind: str, column: pd.Series) -> bool:
+def can_be(kind: str, column: pd.Series) -> bool:
     if not _is_numeric(column):
         return False
     values = as_numbers(column.dropna())

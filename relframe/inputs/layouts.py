@@ -40,6 +40,11 @@ def recognize(table: Columns, registry: Registry) -> tuple[list[Layout], list[En
     return whole or guesses, []
 
 
+def fixed_options(layout: Layout) -> dict[str, str]:
+    """Those without which its p-values are misread. A bounded null is only a default."""
+    return {name: value for name, value in layout.options.items() if value != "bounded"}
+
+
 def own_p(layout: Layout) -> dict[str, Any]:
     """The table's own p-value, as a role and its column; empty if it has none."""
     for form in layout.statistics:

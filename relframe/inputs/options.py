@@ -42,6 +42,16 @@ class Options:
     rng: np.random.Generator | int | None = None
     scheduler: str | None = None
 
+    @property
+    def suits_bounded_null(self) -> bool:
+        """Whether the other options leave room for it as a default."""
+        return (
+            self.recipe in (None, DEFAULT_RECIPE)
+            and self.relevance != "lp"
+            and self.tails != "heavy"
+            and not self.indirect
+        )
+
     def loaded(self) -> "Options":
         """With any plugin files loaded into the registry, so that this is done once."""
         return attrs.evolve(self, registry=with_plugins(self.registry, self.plugin), plugin=None)
@@ -61,7 +71,12 @@ class Options:
         engine = maker.make("engine", named, {**recipe.options, **if_known})
         learner = recipe.learner if self.learner is None else self.learner
         relevance = choice("relevance", self.relevance or recipe.relevance)
-        null = NullRequest(scope=scope, known=known, engine_is_chosen=self.null_engine is not None)
+        null = NullRequest(
+            scope=scope,
+            known=known,
+            engine_is_chosen=self.null_engine is not None,
+            bounds_adaptivity=bool(known and recipe.bounds_adaptivity),
+        )
         settings = Settings(
             recipe=recipe,
             relevance=relevance,
@@ -89,13 +104,13 @@ class Options:
     ) -> NullRequest:  # fmt: skip
         """With its null engine, and a shape allowed where the model estimates it for a test."""
         if null.known and null.engine_is_chosen:
-            raise UsageError("A null that is known takes no null engine.")
+            raise UsageError("A null that is known or bounded takes no null engine.")
         tails = choice("tails", self.tails or "normal")
         is_modelled = relevance == "mixture" and not (null.known or null.engine_is_chosen)
         if tails == "heavy" and not is_modelled:
             raise UsageError(
                 "Heavy tails are fitted with the null, by the mixture model of relevance: leave "
-                "out --recipe paper, --relevance lp, --null-engine and --null theoretical."
+                "out --recipe paper, --relevance lp, --null-engine, and a known or bounded null."
             )
         for_tests, for_estimates = (
             maker.make("engine", self.null_engine or each)
@@ -118,7 +133,7 @@ class Options:
 def _scope_and_known(given: Any) -> tuple[str | None, Null | None]:
     if given is None or isinstance(given, str):
         scope = given and choice("null", given)
-        return scope or None, Null() if scope == "theoretical" else None
+        return scope or None, Null() if scope in ("theoretical", "bounded") else None
     if isinstance(given, Null | Distribution) and not hasattr(given, "pmf"):
         return "theoretical", Null.of(given)
     raise UsageError(

@@ -15,13 +15,13 @@ from relframe.inputs.backup import find_backup
 from relframe.inputs.choosing import agrees, best_form, one_layout, own_p_values
 from relframe.inputs.columns import Columns, match_column
 from relframe.inputs.covariates import as_numbers
-from relframe.inputs.guessing import identifiers
+from relframe.inputs.guessing import can_be, identifiers
 from relframe.inputs.intervals import part_for, with_interval
-from relframe.inputs.layouts import own_p, recognize
+from relframe.inputs.layouts import fixed_options, own_p, recognize
 from relframe.inputs.repeats import Repeats, find_repeats, is_grouping
 from relframe.inputs.sources import Source
-from relframe.inputs.statistics import ROLES, Statistic, as_flags, statistic_of
-from relframe.inputs.vocabulary import means
+from relframe.inputs.statistics import ROLES, OneSidedP, Statistic, as_flags, statistic_of
+from relframe.inputs.vocabulary import is_adjusted, means
 
 
 @attrs.frozen(kw_only=True)
@@ -30,7 +30,8 @@ class Request:
 
     `roles` has the columns of the statistic. Until `with_arrays`, any column may be an array. An
     analysis `at_one_x` can use only a standard error that the user can give there. One that
-    `takes_options` leaves any of engine and null that are `open_options` to a layout.
+    `takes_options` leaves any of engine and null that are `open_options` to a layout, and may
+    have a bounded null by default if it `may_bound`.
     """
 
     roles: Mapping[str, Any]
@@ -47,6 +48,7 @@ class Request:
     can_split: bool = False
     takes_options: bool = False
     open_options: Sequence[str] = ()
+    may_bound: bool = False
 
 
 @attrs.frozen(kw_only=True)
@@ -86,7 +88,7 @@ class Plan:
     def own_test(self) -> str | None:
         """What the p-values in use come from, if that is not a test that an effect is 0."""
         layout = self.layout
-        if not (layout and "null" in layout.options):
+        if not (layout and "null" in fixed_options(layout)):
             return None
         return layout.test if {*own_p(layout).values()} & {*self.statistic.sources} else None
 
@@ -133,7 +135,15 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
     )
     if has_units and without_tail(roles) and (is_chosen or agrees(roles, stated, table)):
         roles = with_df_for_p(roles, table)
+    if is_chosen and layout and not has_units:
+        roles |= _implied_df(layout, roles, table)
     statistic = statistic_of(roles, options.get("alternative", request.alternative), has_units)
+    if (
+        request.may_bound
+        and "null" not in options
+        and _is_proper(statistic, layout, is_chosen, table)
+    ):
+        options["null"] = "bounded"
     if (name := statistic.names[0]) in x:
         raise UsageError(f"{name} is the statistic, so it cannot also be a covariate.")
     plan = Plan(
@@ -211,7 +221,35 @@ def _options(layout: Layout, request: Request, roles: Mapping[str, Any]) -> dict
             f"--alternative {request.alternative}."
         )
     is_open = {*request.open_options, *["alternative"] * (request.alternative == "two-sided")}
-    return {name: value for name, value in layout.options.items() if name in is_open}
+    return {name: value for name, value in fixed_options(layout).items() if name in is_open}
+
+
+def _implied_df(layout: Layout, roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
+    """Those of the t test that the p-values in use come from, if the layout's effects tell."""
+    if (
+        roles.keys() & {"p", "neglog10p"}
+        and roles.keys() <= {"p", "neglog10p", "sign"}
+        and not layout.test
+    ):
+        for form in layout.effects:
+            known = with_df_for_p(form, table) if without_tail(form) else form
+            if "df" in known:
+                return {"df": known["df"]}
+    return {}
+
+
+def _is_proper(
+    statistic: Statistic, layout: Layout | None, is_chosen: bool, table: Columns
+) -> bool:
+    """Whether the scores are known to come from a two-sided test that is valid on average."""
+    if isinstance(statistic, OneSidedP):
+        return False
+    if layout and layout.tool and (is_chosen or _shares_a_column(layout, statistic.columns)):
+        if layout.options.get("null") == "bounded":
+            return True
+        return not is_chosen and "df" in statistic.columns
+    has_adjusted = any(is_adjusted(name) and can_be("p", table[name]) for name in table)
+    return "df" in statistic.columns or (is_chosen and has_adjusted)
 
 
 def _shares_a_column(layout: Layout, roles: Mapping[str, Any]) -> bool:

@@ -77,8 +77,8 @@ class Statistic:
         return None
 
     def df(self, cells: Cells) -> Array | None:
-        """The degrees of freedom of that noise, if it is Student's t."""
-        return None
+        """The degrees of freedom of the t behind the scores, if they are given."""
+        return np.minimum(cells.df(), MAX_DF) if "df" in cells and "chisq" not in cells else None
 
     def read(self, frame: pd.DataFrame) -> tuple[Array, Cells]:
         with np.errstate(all="ignore"):
@@ -174,10 +174,6 @@ class Effect(_OfAnEffect):
     def noise(self, cells: Cells) -> Array:
         return cells.error() if self.error_name else self._error_from_p(cells)
 
-    def df(self, cells: Cells) -> Array | None:
-        has_t = "df" in cells and "chisq" not in cells
-        return np.minimum(cells.df(), MAX_DF) if has_t else None
-
     def _error_from_p(self, cells: Cells) -> Array:
         size, df = size_of_z(cells.log_p()), self.df(cells)
         error: Array = np.abs(cells.effect()) / (size if df is None else t_of_z(size, df))
@@ -216,8 +212,8 @@ def _form(roles: set[str], alternative: str, to_estimate: bool) -> type[Statisti
         return Effect if to_estimate else SignedP
     if effect and not tail and rest - {"df"} in errors and rest != {"t"}:
         return Effect if to_estimate else EffectOverError
-    if tail and not effect and rest <= {"sign"}:
-        return SignedP if rest else UnsignedP if alternative == "two-sided" else OneSidedP
+    if tail and not effect and rest <= {"sign", "df"}:
+        return SignedP if "sign" in rest else UnsignedP if alternative == "two-sided" else OneSidedP
     return ZScore if roles == {"z"} else StudentT if roles == {"t", "df"} else None
 
 

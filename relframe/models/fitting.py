@@ -11,8 +11,9 @@ from relframe.core.contract.errors import DataError, UsageError, counted
 from relframe.core.contract.null import Null
 from relframe.core.converter import Converter
 from relframe.core.covariates import Covariates, Design
-from relframe.core.relevance import FitOptions, Flattened, Relevance, fit_flat
+from relframe.core.relevance import FitOptions, Flattened, Location, Relevance, fit_flat
 from relframe.core.settings import Settings
+from relframe.models.bounded import fit_bounded_null
 from relframe.models.curves import StraightLine
 from relframe.models.lp import fit_lp
 from relframe.models.normal_means.relevance import fit_normal_means
@@ -50,7 +51,7 @@ def with_heavy_tails(converter: Converter) -> Converter | None:
     settings = attrs.evolve(settings, null=attrs.evolve(settings.null, tails="heavy"))
     coefficients = converter.locate(cases).coefficients
     relevance = flattened.relevance.with_heavy_tails(coefficients, cases.weights)
-    if relevance is None:
+    if relevance is None or flattened.null.link:
         return refit(converter, settings)
     return Converter(settings, cases, attrs.evolve(flattened, relevance=relevance), converter.tied)
 
@@ -76,14 +77,24 @@ def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flatten
         has_covariates=bool(covariates.columns),
         has_errors=has_errors,
         model_has_null=name == "mixture",
+        df=None if has_errors or cases.df is None else float(np.median(cases.df)),
     )
     learner = settings.learner if covariates.columns else None
     centers = {"learner": learner, "linear": StraightLine(), "none": None}
-    center = centers[settings.center] if covariates.columns and null.scope == "relevant" else None
-    has_atom = has_errors and has_zero_atom(settings.engine)
-    options = FitOptions(learner, center, null, is_rough, has_atom)
+    follows_x = covariates.columns and null.scope in ("relevant", "bounded")
+    has_atom, design = has_errors and has_zero_atom(settings.engine), covariates.design(frame)
+    options = FitOptions(
+        learner, centers[settings.center] if follows_x else None, null, is_rough, has_atom
+    )
+    bounded = None
+    if null.scope == "bounded" and not has_errors:
+        bounded = fit_bounded_null(cases, design, options)
+        where = Location(*bounded(design), np.zeros((len(cases), 1)), link=null.link)
+        cases = attrs.evolve(cases, z=where.flatten(cases.z))
+        known = attrs.evolve(null, scope="theoretical", link=None)
+        options = attrs.evolve(options, center_learner=None, null=known)
     fit = MODELS[name] if covariates.columns or has_errors or null.source == "model" else fit_flat
-    return Flattened(covariates, fit(cases, covariates.design(frame), options), null)
+    return Flattened(covariates, fit(cases, design, options), null, bounded)
 
 
 def _refuse_unfit_null(null: Null, cases: Cases) -> None:

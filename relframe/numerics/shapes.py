@@ -36,11 +36,12 @@ class Shape:
     def from_normal(self, scores: Array) -> Array:
         return _along(scores, self.normal_scores, self.knots)
 
-    def logpdf(self, values: Array) -> Array:
+    def log_slope(self, values: Array) -> Array:
         slopes = np.log(np.gradient(self.normal_scores, self.knots))
-        logpdf: Array = normal_logpdf(self.to_normal(values)) + np.interp(
-            values, self.knots, slopes
-        )
+        return np.asarray(np.interp(values, self.knots, slopes))
+
+    def logpdf(self, values: Array) -> Array:
+        logpdf: Array = normal_logpdf(self.to_normal(values)) + self.log_slope(values)
         return logpdf
 
     def thickened(self, beyond: float, steepest: float) -> "Shape":

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import special
 
 from relframe.numerics.arrays import Array, normal_logpdf
+from relframe.numerics.shapes import KNOTS, Shape
 
+_MAX_LINKED_DF = 999  # beyond it, a z of 5 is a t of under 5.04
 MAX_DF = 1e8  # as good as infinite, and keeps the formulas finite
 
 
@@ -40,3 +42,12 @@ def satterthwaite_df(df: Array | None, scale: Array, total: Array | float) -> Ar
     share = np.square(np.clip(scale / total, 1e-9, 1))
     effective: Array = np.minimum(df / np.square(share), MAX_DF)
     return effective
+
+
+def t_link(df: float) -> Shape | None:
+    """The map from t to the z with the same tail area; None where they hardly differ."""
+    if df > _MAX_LINKED_DF:
+        return None
+    with np.errstate(divide="ignore"):
+        below = np.log(special.stdtr(df, KNOTS))
+    return Shape.of_tails(below, below[::-1], f"t on {df:.4g} degrees of freedom")

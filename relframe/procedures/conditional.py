@@ -57,7 +57,7 @@ class Conditional:
         if drawn:
             sample = self.converter.sample(where.coefficients[0])
             values, weights = sample.values, sample.weights
-        return Sample(where.center[0] + where.scale[0] * values, weights, size=self.converter.size)
+        return Sample(where.unflatten(values), weights, size=self.converter.size)
 
     @single_threaded()
     def relevance(self, x: Any, bootstrap: int, level: float) -> pd.DataFrame:
@@ -155,5 +155,6 @@ def _path_along(converter: Converter, covariate: str, points: int = 25) -> Cases
 def shape_at(converter: Converter, covariates: pd.DataFrame, row: int) -> Null:
     """The null at one row of these covariates, with mean 0 and sd 1."""
     case = converter.cases.at(covariates.iloc[[row]].reset_index(drop=True))
-    null = converter.fit_engine(converter.flattened.locate(case).coefficients[0]).null
+    where = converter.flattened.locate(case)
+    null = LocalFit(converter, converter.fit_engine(where.coefficients[0]), where).null
     return attrs.evolve(null, mean=0.0, sd=1.0)

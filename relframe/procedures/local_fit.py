@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relframe.core.contract.errors import UsageError, listing
-from relframe.core.contract.null import Null
+from relframe.core.contract.null import Null, from_normal, shaped
 from relframe.core.contract.options import name_of
 from relframe.core.contract.posterior import Posterior
 from relframe.core.contract.prior import Prior
@@ -17,6 +17,7 @@ from relframe.core.engine_fit import BaggedFit
 from relframe.core.recipes import choice
 from relframe.core.relevance import Location
 from relframe.numerics import Array
+from relframe.numerics.shapes import Shape
 from relframe.procedures.shrinkage.estimator import Estimator, Intervals
 
 
@@ -59,7 +60,12 @@ class LocalFit:
     @property
     def null(self) -> Null:
         """The relevant null."""
-        return self._fit.null.rescaled(self.center, self._scale)
+        null = self._fit.null.rescaled(self.center, self._scale)
+        if (link := self._where.link) is None:
+            return null
+        scores = np.linspace(-30, 30, 1201)
+        z = self._where.unflatten(from_normal(self._fit.null, scores))
+        return shaped(null, Shape((z - null.mean) / null.sd, scores, f"z of {link.name}"))
 
     def pvalue(self, z: ArrayLike) -> Any:
         """Relevant p-values: the engine's own, or else the two-sided tail areas of the null."""
@@ -99,8 +105,8 @@ class LocalFit:
         return self._estimators[key].posterior(z, self._where)
 
     def _curve(self, curve: Callable[[Array], Array], z: ArrayLike) -> Any:
-        y = (np.asarray(z, dtype=float) - self.center) / self._scale
-        return curve(y.ravel()).mean(axis=0).reshape(y.shape)[()]
+        y = self._where.flatten(np.asarray(z, dtype=float).ravel())
+        return curve(y).mean(axis=0).reshape(np.shape(z))[()]
 
     def _require(self, answer: str) -> None:
         if answer not in self._fit.offers:

@@ -74,6 +74,8 @@ def understood(data: Any, request: Request, options: Options) -> Iterator[Unders
     if request.takes_options and not request.to_estimate and options.null_engine is None:
         given = {"engine": options.engine, "null": options.null}
         request = attrs.evolve(request, open_options=[k for k, v in given.items() if v is None])
+    may_bound = request.may_bound and options.null is options.null_engine is None
+    request = attrs.evolve(request, may_bound=may_bound and options.suits_bounded_null)
     with connected(options.scheduler) if options.scheduler else nullcontext():
         table = _understood(request, options, data)
         try:

@@ -31,6 +31,7 @@ from relframe.models.two_groups.constants import (
 from relframe.models.two_groups.prior import Priors, Responsibilities
 from relframe.numerics import Array, TwoGroups
 from relframe.numerics.shaped_groups import Family, ShapedNull, fit_shaped_null
+from relframe.numerics.shapes import Shape
 from relframe.numerics.two_groups import (
     FAR,
     GAP,
@@ -86,9 +87,10 @@ class Problem:
 
 @attrs.frozen(eq=False, slots=False)
 class NullFit:
-    """The curves m and log s, their values at the cases, and f₀."""
+    """The curves m and log s, their values at the cases, and f₀. With a `link`, `z` holds t."""
 
     z: Array
+    link: Shape | None
     center_curve: Curve
     center: Array
     scale_curve: Curve
@@ -97,9 +99,9 @@ class NullFit:
     family: Family | None = None
 
     @classmethod
-    def constant(cls, z: Array, null: Null) -> "NullFit":
+    def constant(cls, z: Array, null: Null, link: Shape | None) -> "NullFit":
         zeros = np.zeros(len(z))
-        standard = cls(z, Curve(), zeros, Curve(), zeros, shaped(Null(), null.shape))
+        standard = cls(z, link, Curve(), zeros, Curve(), zeros, shaped(Null(), null.shape))
         return standard.shifted(null.mean, math.log(null.sd))
 
     @functools.cached_property
@@ -108,9 +110,17 @@ class NullFit:
         return np.exp(-self.log_scale)
 
     @functools.cached_property
+    def residuals(self) -> Array:
+        residuals: Array = ((self.z - self.center) * self.precision).clip(-1e6, 1e6)
+        return residuals
+
+    @functools.cached_property
     def y(self) -> Array:
-        y: Array = ((self.z - self.center) * self.precision).clip(-1e6, 1e6)
-        return y
+        return self.link.to_normal(self.residuals) if self.link else self.residuals
+
+    @property
+    def log_jacobian(self) -> Array:
+        return (self.link.log_slope(self.residuals) if self.link else 0) - self.log_scale
 
     def shifted(self, center: float, log_scale: float) -> "NullFit":
         return attrs.evolve(
@@ -149,7 +159,7 @@ class Fit:
 
 def log_likelihood(problem: Problem, fit: Fit) -> float:
     """The mean over the cases."""
-    of_null = fit.null.density.logpdf(fit.null.y.clip(-FAR, FAR)) - fit.null.log_scale
+    of_null = fit.null.density.logpdf(fit.null.y.clip(-FAR, FAR)) + fit.null.log_jacobian
     return problem.mean(np.log(fit.responsibilities.ratio) + of_null)
 
 
@@ -168,12 +178,12 @@ def robust_null(problem: Problem, start: NullFit) -> NullFit:
     """m and s by EM under a t distribution, on which a few signals have little influence."""
 
     def weights(null: NullFit) -> Array:
-        weights: Array = (START_DF + 1) / (START_DF + np.square(null.y))
+        weights: Array = (START_DF + 1) / (START_DF + np.square(null.residuals))
         return weights
 
     def iteration(null: NullFit) -> tuple[NullFit, float]:
-        null = _step_center(problem, null, null.y * weights(null), weights(null))
-        null = _step_scale(problem, null, np.square(null.y) * weights(null) - 1)
+        null = _step_center(problem, null, null.residuals * weights(null), weights(null))
+        null = _step_scale(problem, null, np.square(null.residuals) * weights(null) - 1)
         return null, problem.mean((START_DF + 1) / 2 * np.log(weights(null)) - null.log_scale)
 
     return _iterate(iteration, start, -math.inf, tolerance=0.01)

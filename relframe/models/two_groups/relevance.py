@@ -134,7 +134,8 @@ def fit_two_groups_relevance(
     null = fit.null if known else fit.null.shifted(0, LEVEL_ERROR / size)
     standard = null.density if known else _with_thicker_tails(null.density.shape)
     scale = _predictive_scale(null.center_curve, null.scale_curve, design)
-    y, weights = cases.pooled(((cases.z - null.center) / scale).clip(-1e9, 1e9))
+    where = Location(null.center, scale, fit.coefficients, link=null.link)
+    y, weights = cases.pooled(where.flatten(cases.z).clip(-1e9, 1e9))
     curves, signals = (
         (null.center_curve, null.scale_curve, fit.tilts),
         (fit.priors.tilt, fit.pooled),

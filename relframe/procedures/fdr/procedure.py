@@ -10,12 +10,13 @@ import numpy as np
 
 from relframe.core.capabilities import gives_plain_pvalues
 from relframe.core.contract.errors import UsageError, collect_warnings
+from relframe.core.contract.null import Null
 from relframe.core.contract.options import name_of
 from relframe.core.contract.protocols import TESTS
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import BaggedFit
 from relframe.core.recipes import choice
-from relframe.core.selection import MAX_LFDR, ListRule, Tally
+from relframe.core.selection import MAX_LFDR, ListRule, Tally, plain_pvalues
 from relframe.core.settings import Settings
 from relframe.execution.digest import Digest
 from relframe.execution.parallel import single_threaded
@@ -23,6 +24,7 @@ from relframe.execution.scorer import AnswererAt, Scorer
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan
 from relframe.models.fitting import refit, with_heavy_tails
+from relframe.numerics import Array
 from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, Tester, rule_of
 from relframe.procedures.reading import Understood
 from relframe.procedures.selection import Baseline, Criterion, Selection
@@ -32,6 +34,7 @@ _MAX_SHARE = 0.4  # of the cases, in a list under an estimated null; a longer on
 _QUESTIONS = {
     "relevant": "does each case stand out among its peers, the cases with similar covariates?",
     "global": "does each case stand out among all the cases?",
+    "bounded": "is each case's effect non-zero, with a null that allows for hidden factors?",
 }
 
 
@@ -39,7 +42,7 @@ def select_by_fdr(criterion: Criterion, source: Understood) -> Selection:
     settings, alternative = source.settings(), source.plan.statistic.alternative
     selection = choice("selection", criterion.selection or settings.recipe.selection)
     criterion = attrs.evolve(criterion, selection=selection, alternative=alternative)
-    if settings.null.known and selection == "pooled":
+    if settings.null.scope == "theoretical" and selection == "pooled":
         settings = attrs.evolve(settings, is_plain=gives_plain_pvalues(settings.engine))
     with open_study(source, settings) as study:
         converter, baseline = study.converter, Baseline.plain(alternative)
@@ -105,7 +108,19 @@ def _question(
     rule = rule_of(BaggedFit((converter.pooled_bag,)) if has_own_rule else scorer.fits[0])
     highest = min(2 * alpha, MAX_LFDR) if asks_local else MAX_LFDR
     cap = highest if rule.evidence == "lfdr" else None
-    return FdrQuestion(scorer, None if is_local else rule, alpha, cap, criterion.lfdr_cutoff)
+    null = converter.settings.null
+    stated = (
+        functools.partial(_stated_pvalues, null.known, alternative)
+        if null.known and null.bounds_adaptivity
+        else None
+    )
+    return FdrQuestion(
+        scorer, None if is_local else rule, alpha, cap, criterion.lfdr_cutoff, stated
+    )
+
+
+def _stated_pvalues(null: Null, alternative: str, z: Array) -> Array:
+    return plain_pvalues(null.standardize(z), alternative)
 
 
 def recounter(

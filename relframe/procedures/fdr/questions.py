@@ -1,5 +1,7 @@
 """From an engine's fit at one x to each case's evidence, its q-value, and the list."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
@@ -66,14 +68,29 @@ def rule_of(fit: BaggedFit) -> Rule:
 
 @attrs.frozen
 class FdrQuestion(EngineQuestion):
-    """Turns evidence into discoveries. `rule` is None where each x has its own q-values."""
+    """Turns evidence into discoveries. `rule` is None where each x has its own q-values.
+
+    If the null is `stated`, no q-value is below the p-value under it: a discovery must at least be
+    significant by its own test.
+    """
 
     rule: Rule | None
     alpha: float
     highest_lfdr: float | None
     lfdr_cutoff: float | None
+    stated: Callable[[Array], Array] | None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.scorer.columns, "p_stated")
+
+    def score(self, cases: Cases) -> Answers:
+        answers = self.scorer.score(cases)
+        answers.columns["p_stated"] = self.stated(cases.z) if self.stated else np.zeros(len(cases))
+        return answers
 
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
+        columns["q_value"] = np.maximum(columns["q_value"], columns.pop("p_stated"))
         selected = columns["q_value"] <= self.alpha
         if "lfdr" in columns:
             columns["dps"] = dps(columns["lfdr"])

@@ -39,6 +39,7 @@ def select_with_guarantee(criterion: Criterion, table: Understood) -> Selection:
     options, alternative = _implied_options(criterion, table), table.plan.statistic.alternative
     criterion = attrs.evolve(criterion, guarantee=True, selection="pooled", alternative=alternative)
     settings, alpha, baseline = options.resolve(), criterion.alpha, Baseline.plain(alternative)
+    settings = attrs.evolve(settings, null=attrs.evolve(settings.null, bounds_adaptivity=False))
     # The real scores are only gathered, for the checks.
     known = NullRequest(scope="theoretical", known=settings.null.known or Null())
     with open_study(

@@ -1,0 +1,104 @@
+"""The bounded null: an empirical null that hidden factors can move only so far from the stated one.
+
+Hidden factors widen the null of a test on replicates, and so do many real effects. The centre of
+the scores cannot tell which. But such a test is valid on average over the factors, so they seldom
+widen it much, and they make no outliers.
+
+Model
+-----
+A null case has (t − m(x))/s(x) ~ T, where T is Student's t on the test's degrees of freedom, or
+N(0, 1) if those are unknown. Let M(x) and S(x) be a robust location and scale of all the cases,
+S₊ = max(S, 1), and S₋ = S kept within [0.75, 1]. There are two hypotheses:
+
+    H₀, no case has an effect:    m = M,                        s = S₊^0.7
+    H₁, some have:                m = M / (1 + 0.3 (W² − 1)²),    s = S₋
+
+W ≥ 1 is the overall scale about M. Under H₁ surplus width is signal, and the wider the cases are
+spread, the less their centre says of the null's.
+
+Fit
+---
+M and log S are M-estimates, fitted through the learner. H₀ is tested twice: for outliers, by Simes'
+test under its own null; and for width, by the log-normal law of the scale about 0 in studies with
+no effects. With p the product of the two p-values, H₁ gets the weight
+
+    w = 1 / (1 + (p/0.003)²)
+
+which interpolates log s and the shrinkage of m. So the null is continuous in the data. The model of
+relevance is then fitted as under a known null.
+
+References
+----------
+Efron (2007), "Correlation and large-scale simultaneous significance testing", JASA 102, 93–103.
+Simes (1986), "An improved Bonferroni procedure for multiple tests of significance", Biometrika 73,
+751–754.
+"""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relframe.core.cases import Cases
+from relframe.core.contract.null import Null
+from relframe.core.covariates import Design
+from relframe.core.relevance import FitOptions, Location
+from relframe.core.selection import Rule
+from relframe.models.curves import Curve
+from relframe.models.two_groups.em import NullFit, Problem, robust_null
+from relframe.numerics import Array
+
+# From random splits of one condition, in RNA-seq and microarray studies:
+_LOG_SCALE_SD = 0.35  # of the overall scale; it passed 1.7 in 3% of them
+_TAIL_POWER = 0.7  # correlations are bounded, so a wide null's tails are narrower than its centre
+_MIN_SCALE = 0.75  # a narrower centre comes from discrete tests, whose tails are not narrow
+
+_EVEN_ODDS_P = 0.003  # the product of two uniform p-values is smaller in 2% of studies
+_CENTER_PENALTY = 0.3  # halves the shift where the cases are 1.7 times as wide as stated
+
+
+@attrs.frozen(eq=False)
+class BoundedNull:
+    """M and log S, the `weight` w of H₁, and the share of M that is kept."""
+
+    center: Curve
+    log_scale: Curve
+    weight: float
+    center_share: float
+
+    def __call__(self, design: Design) -> tuple[Array, Array]:
+        """m and s."""
+        log_scale, w = self.log_scale(design), self.weight
+        if_null = _TAIL_POWER * np.maximum(log_scale, 0)
+        if_effects = log_scale.clip(math.log(_MIN_SCALE), 0)
+        return self.center_share * self.center(design), np.exp((1 - w) * if_null + w * if_effects)
+
+
+def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> BoundedNull:
+    link = options.null.link
+    t = link.from_normal(cases.z) if link else cases.z
+    problem, quartile = Problem.of(cases, design, options), special.ndtri(np.array(0.75))
+    quartile = link.from_normal(quartile) if link else quartile
+
+    def scale_of(values: Array) -> float:
+        """The median size, over that of T."""
+        median = np.quantile(np.abs(values), 0.5, weights=cases.weights, method="inverted_cdf")
+        return max(float(median / quartile), 1e-3)
+
+    start = NullFit.constant(t, Null(*cases.location_scale(t)), link=None)
+    robust = robust_null(problem, start)
+    robust = robust.shifted(0, math.log(scale_of(robust.y)))
+    if_null = BoundedNull(robust.center_curve, robust.scale_curve, weight=0, center_share=1)
+    scores = Location(*if_null(design), np.zeros((len(t), 1)), link=link).flatten(cases.z)
+    p_outliers = _simes(Null().pvalue(scores), cases.weights)
+    p_width = special.ndtr(-math.log(scale_of(t)) / _LOG_SCALE_SD)
+    weight = 1 / (1 + (p_outliers * p_width / _EVEN_ODDS_P) ** 2)
+    surplus = max(scale_of(t - robust.center), 1) ** 2 - 1
+    share = 1 / (1 + weight * _CENTER_PENALTY * surplus**2)
+    return attrs.evolve(if_null, weight=weight, center_share=share)
+
+
+def _simes(p: Array, weights: Array) -> float:
+    order = np.argsort(p)
+    return float(Rule("p").sorted_q(p[order], weights[order])[0])
