@@ -14,6 +14,7 @@ from relframe.execution.digest import Digest
 from relframe.execution.scorer import Scorer
 from relframe.inputs.notes import Note
 from relframe.inputs.statistics import Statistic
+from relframe.models.correlation import Correlation
 from relframe.numerics import Array
 
 Gravity = Literal["refusal", "warning", "doubt", "fact"]
@@ -82,6 +83,11 @@ class Evidence:
             if self.selected and self.converter.question in ("relevant", "global")
             else None
         )
+
+    @property
+    def correlation(self) -> Correlation:
+        """What the model of relevance allowed for."""
+        return getattr(self.converter.relevance, "correlation", Correlation())
 
     def count(self, code: str) -> int:
         """The rows with a note of this code."""

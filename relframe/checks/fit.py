@@ -50,9 +50,17 @@ def unused_covariates(evidence: Evidence) -> Finding | None:
         half = len(names) // 2
         return unused_among(names[:half]) + unused_among(names[half:]) if half else []
 
-    base, own = located([]), evidence.statistic.names
+    base, own = located([]), (*evidence.statistic.names, *evidence.correlation.space)
     unused = unused_among([name for name in design.covariates.names if name not in own])
     return Finding("warning", "unused", {"names": listing(unused, 8)}) if unused else None
+
+
+def correlated(evidence: Evidence) -> Finding | None:
+    found = evidence.correlation
+    if not found.is_plain or found.representatives is None:
+        return None
+    facts = {"names": listing(found.space), "patches": len(found.representatives)}
+    return Finding("fact", "correlated", facts)
 
 
 def censored(evidence: Evidence) -> Finding | None:
@@ -89,4 +97,4 @@ def off_center(evidence: Evidence) -> Finding | None:
     return Finding("doubt", "off_center", {"label": statistic.label}) if is_far else None
 
 
-CHECKS = (ties, few_cases, unused_covariates, censored, coarse, off_center)
+CHECKS = (ties, few_cases, correlated, unused_covariates, censored, coarse, off_center)

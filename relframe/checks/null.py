@@ -9,7 +9,7 @@ from relframe.checks.homogeneity import score_tests
 from relframe.core.cases import Cases
 from relframe.core.converter import Converter
 from relframe.core.selection import plain_pvalues
-from relframe.models.two_groups.clusters import find_clusters
+from relframe.models.correlation import find_correlation
 from relframe.numerics import Array, fit_two_groups, robust_location_scale
 
 _ORDINARY_P = 0.3  # nobody would call a case with a larger p-value a discovery
@@ -110,7 +110,7 @@ def _missed_covariate(converter: Converter, selected: Selected) -> str | None:
         if basis.shape[1] <= 100:
             pvalues, sizes = score_tests(basis, moments, cases.weights)
             if min(pvalues) < 1e-8 and max(sizes) > 0.15:
-                is_clustered = find_clusters(cases, design).representatives is not None
+                is_clustered = bool(find_correlation(converter.cases).space)
                 return None if is_clustered else column.name  # the test takes rows to be unrelated
     return None
 

@@ -16,6 +16,7 @@ from relframe.core.settings import Settings
 from relframe.models.bounded import fit_bounded_null
 from relframe.models.curves import StraightLine
 from relframe.models.lp import fit_lp
+from relframe.models.neighbours import with_neighbours
 from relframe.models.normal_means.relevance import fit_normal_means
 from relframe.models.ties import tied
 from relframe.models.two_groups.relevance import fit_two_groups_relevance
@@ -33,9 +34,13 @@ def model_name(cases: Cases, settings: Settings) -> str:
     return settings.relevance if cases.noise is None else "normal_means"
 
 
-def fit_converter(cases: Cases, settings: Settings) -> Converter:
+def fit_converter(
+    cases: Cases, settings: Settings, all_cases: Callable[[], Cases] | None = None
+) -> Converter:
+    """`all_cases` gathers those of which the `cases` may be a sample."""
     cases, tied = without_ties(cases, settings)
-    return Converter(settings, cases, flatten(cases, settings), tied)
+    flattened = with_neighbours(flatten(cases, settings), cases, all_cases)
+    return Converter(settings, cases, flattened, tied)
 
 
 def refit(converter: Converter, settings: Settings) -> Converter:

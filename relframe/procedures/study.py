@@ -12,6 +12,7 @@ import attrs
 from relframe.checks.catalogue import run_checks
 from relframe.checks.evidence import Evidence, Finding
 from relframe.core.capabilities import probe
+from relframe.core.cases import Cases
 from relframe.core.contract.errors import UsageError, collect_warnings, listing, warn
 from relframe.core.contract.options import name_of, record
 from relframe.core.contract.protocols import OFFERS
@@ -133,7 +134,8 @@ def open_study(source: Understood, settings: Settings) -> Iterator[Study]:
         if null.engine_is_chosen and (offered := probe(null.engine)):
             _require(null.engine, offered, {"null"}, "be the null engine", registry)
         table = source.open()
-        converter = fit_converter(cases_to_fit(table.partitions, settings), settings)
+        all_cases = functools.partial(table.partitions.fold, Cases.usable, Cases.joined)
+        converter = fit_converter(cases_to_fit(table.partitions, settings), settings, all_cases)
         study = Study(table, converter, registry, warnings)
         if converter.relevance.null_is_given and null.engine_is_chosen:
             raise UsageError("With known standard errors there is no null for a null engine.")

@@ -22,6 +22,8 @@ WORDING = {
     "many_ties": f"{_TIES} For discrete tests use {_PLAIN}, {_IF_VALID}.",
     "few_cases": "There are only {size} cases. Learning from the others takes a few hundred, "
     "so treat the answers as rough.",
+    "correlated": "The noise is correlated across {names}, so the curves are fitted to "
+    "{patches:,} nearly independent patches.",
     "unused": "No effect of {names} on the scores was found, so it goes unused.",
     "censored": "Many one-sided p-values are exactly 1, as discrete tests give, so the other side "
     f"of the null cannot be fitted. Use {_PLAIN}, {_IF_VALID}.",

@@ -13,9 +13,9 @@ from relframe.core.contract.null import Null, shaped
 from relframe.core.covariates import Design
 from relframe.core.null_choice import NullChoice
 from relframe.core.relevance import FitOptions
+from relframe.models.correlation import Correlation, find_correlation
 from relframe.models.crossfit import cross_fitted
 from relframe.models.curves import Curve, scoring_step
-from relframe.models.two_groups.clusters import Clusters, find_clusters
 from relframe.models.two_groups.constants import (
     MAX_DECREASES,
     MAX_ITERATIONS,
@@ -53,14 +53,14 @@ class Problem:
     null: NullChoice
     learner: Any
     center_learner: Any
-    clusters: Clusters
+    correlation: Correlation
     shares: Array
 
     @classmethod
     def of(cls, cases: Cases, design: Design, options: FitOptions) -> "Problem":
         learners = cross_fitted(options.learner), cross_fitted(options.center_learner)
-        clusters, shares = find_clusters(cases, design), cases.weights / cases.weights.sum()
-        return cls(cases, design, options.null, *learners, clusters, shares)
+        correlation, shares = find_correlation(cases), cases.weights / cases.weights.sum()
+        return cls(cases, design, options.null, *learners, correlation, shares)
 
     @property
     def null_follows_x(self) -> bool:
@@ -68,12 +68,13 @@ class Problem:
 
     @property
     def effective_rows(self) -> float:
-        return len(self.cases) / self.clusters.design_effect
+        return len(self.cases) / self.correlation.design_effect
 
     @property
     def effective_size(self) -> float:
         """Of the whole table, if the rows are a weighted sample of it."""
-        return float(self.cases.weights.sum() / self.clusters.design_effect)
+        size = float(self.cases.weights.sum())
+        return size / (1 + (self.correlation.design_effect - 1) * size / len(self.cases))
 
     def mean(self, values: Array) -> float:
         return float(self.shares @ values)
@@ -81,7 +82,7 @@ class Problem:
     def step(
         self, learner: Any, current: Array, score: Array, information: Array, reach: float
     ) -> tuple[Curve, Array]:
-        weights, rows = self.cases.weights, self.clusters.representatives
+        weights, rows = self.cases.weights, self.correlation.representatives
         return scoring_step(learner, self.design, current, score, information, weights, reach, rows)
 
 
@@ -182,8 +183,9 @@ def robust_null(problem: Problem, start: NullFit) -> NullFit:
         return weights
 
     def iteration(null: NullFit) -> tuple[NullFit, float]:
-        null = _step_center(problem, null, null.residuals * weights(null), weights(null))
-        null = _step_scale(problem, null, np.square(null.residuals) * weights(null) - 1)
+        seen = attrs.evolve(problem, correlation=problem.correlation.trimmed(null.residuals))
+        null = _step_center(seen, null, null.residuals * weights(null), weights(null))
+        null = _step_scale(seen, null, np.square(null.residuals) * weights(null) - 1)
         return null, problem.mean((START_DF + 1) / 2 * np.log(weights(null)) - null.log_scale)
 
     return _iterate(iteration, start, -math.inf, tolerance=0.01)
@@ -203,7 +205,7 @@ def _iterate(
 
 def update_tilts(problem: Problem, fit: Fit) -> Fit:
     """M-step 1: a, b and c in turn."""
-    signal, design_effect = fit.responsibilities.signal, problem.clusters.design_effect
+    signal, design_effect = fit.responsibilities.signal, problem.correlation.design_effect
     are_many = signal @ signal >= MIN_LIKELY_SIGNALS * design_effect
     # A few sure signals can show where they lie, but not how their side or size changes.
     are_some = are_many or np.sum(signal > 0.99) >= MIN_SURE_SIGNALS * design_effect

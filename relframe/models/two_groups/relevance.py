@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -11,6 +12,7 @@ from relframe.core.cases import Cases
 from relframe.core.contract.null import Null, shaped
 from relframe.core.covariates import Design
 from relframe.core.relevance import FitOptions, Location, Relevance
+from relframe.models.correlation import Correlation
 from relframe.models.curves import Curve
 from relframe.models.two_groups.constants import (
     LEVEL_ERROR,
@@ -36,7 +38,8 @@ class TwoGroupsRelevance(Relevance):
     """d_x(y) = f(y | x)/f(y), with both densities from the fitted model.
 
     `size` is the effective number of independent cases. `refit` moves the curves' null as a
-    whole. `excess` is how much denser the scores are than the model, at `_MIDDLE`.
+    whole. `excess` is how much denser the scores are than the model, at `_MIDDLE`. On a grid,
+    `neighbours` moves the coefficients.
     """
 
     center: Curve
@@ -48,6 +51,8 @@ class TwoGroupsRelevance(Relevance):
     size: float
     refit: tuple[float, float] = (0.0, 1.0)
     excess: Array | None = None
+    correlation: Correlation = attrs.Factory(Correlation)
+    neighbours: Callable[[Design, Array], Array] | None = None
 
     resolution = (0.1, 0.14, 0.24)
 
@@ -57,6 +62,8 @@ class TwoGroupsRelevance(Relevance):
     def locate(self, design: Design, cases: Cases) -> Location:
         scale = _predictive_scale(self.center, self.log_scale, design)
         coefficients = np.column_stack([curve(design) for curve in self.tilts])
+        if self.neighbours:
+            coefficients = self.neighbours(design, coefficients)
         shift, factor = self.refit
         return Location(self.center(design) + shift * scale, factor * scale, coefficients)
 
@@ -88,7 +95,7 @@ class TwoGroupsRelevance(Relevance):
         return attrs.evolve(self, y=y, weights=weights)
 
     def density(self, coefficients: Array, y: Array) -> Array:
-        if not any(curve.regression for curve in self.tilts):
+        if not (self.neighbours or any(curve.regression for curve in self.tilts)):
             return np.ones(len(y))
         ratios, overall = self._own_ratios if y is self.y else self._ratios(y)
         probability, shape = self.tilt.at(coefficients)
@@ -143,6 +150,7 @@ def fit_two_groups_relevance(
     relevance = TwoGroupsRelevance(
         y, weights, *curves, *signals, standard, size, centers_null=cases.unsigned
     )
+    relevance = attrs.evolve(relevance, correlation=problem.correlation)
     if options.null.tails == "heavy":
         return relevance.with_heavy_tails(fit.coefficients, cases.weights)
     return attrs.evolve(relevance, excess=_excess(relevance)) if known else relevance

@@ -5,7 +5,8 @@ import math
 
 import attrs
 
-from relframe.core.contract.errors import UsageError
+from relframe.core.cases import Cases
+from relframe.core.contract.errors import DataError, UsageError, listing
 from relframe.core.contract.null import Null
 from relframe.core.contract.protocols import TESTS
 from relframe.core.null_choice import NullRequest
@@ -13,6 +14,7 @@ from relframe.core.settings import Settings
 from relframe.execution.partitions import mapped
 from relframe.execution.sampling import cases_to_fit
 from relframe.inputs.options import Options
+from relframe.models.correlation import find_correlation
 from relframe.models.fitting import fit_converter
 from relframe.procedures.fdr import procedure as fdr
 from relframe.procedures.guarantee.checks import check_assumptions
@@ -45,6 +47,7 @@ def select_with_guarantee(criterion: Criterion, table: Understood) -> Selection:
     with open_study(
         table, attrs.evolve(settings, is_plain=True, null=known, indirect=False)
     ) as real:
+        _refuse_correlated(real.converter.cases)
         source = _decoy_source(real, settings, alpha)
         pool = cases_to_fit(mapped(real.table.partitions, source.pooled), settings)
         blind = attrs.evolve(real, converter=fit_converter(source.weighted(pool), settings))
@@ -97,6 +100,16 @@ def _implied_options(criterion: Criterion, table: Understood) -> Options:
             "or else --decoy or --control."
         )
     return attrs.evolve(options, null="theoretical") if options.null is None else options
+
+
+def _refuse_correlated(cases: Cases) -> None:
+    """A patch of noise wins or loses its competitions all together, so decoys cannot count it."""
+    if (found := find_correlation(cases)).is_plain:
+        raise DataError(
+            "The guarantee needs independent cases, but the noise is correlated across "
+            f"{listing(found.space)}: neighbours have nearly the same score. Without it, the model "
+            "allows for that correlation."
+        )
 
 
 def _decoy_source(study: Study, settings: Settings, alpha: float) -> DecoySource:

@@ -1,0 +1,219 @@
+"""Noise that is correlated among the covariates, as in a map, a time series or a genome scan.
+
+A learner would take a patch of such noise for a place where the null is shifted, or where signals
+are common. So it sees one row of each patch.
+
+Model
+-----
+Up to three covariates form a space. In it the scores are a broad trend, plus noise that has the
+correlation ρ_k with a row's k-th nearest neighbour. With γ_k the variogram,
+
+    ρ_k = 1 − γ_k / γ_∞
+    1 + 2 Σ ρ_k     rows make a patch: rows so far apart are nearly independent
+    1 + Σ ρ_k²      rows are worth one for a variance or a share; this is the design effect
+
+A trend also makes neighbours alike, but leaves the variogram flat at the shortest lags. So a space
+counts only if the variogram rises there. A grid always counts: there a compact region of signal is
+one patch, and so cannot pass for a local null.
+
+Fit
+---
+Each candidate space is screened along a Z-order curve, which costs one sort. In the best, γ comes
+from mean absolute differences of normal scores, on which signals have little influence.
+
+References
+----------
+Cressie (1993), Statistics for Spatial Data, sections 1.3 and 2.4.
+Efron (2010), "Correlated z-values and the accuracy of large-scale statistical estimates", JASA 105,
+1042–1055.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from relframe.core.cases import Cases
+from relframe.numerics import Array
+
+MIN_FILL = 0.05  # of a grid's cells; a brain fills a fifth, and chance puts two rows in some
+_MIN_ROWS = 300  # in fewer, chance gives any rise
+_MIN_PATCHES = 30  # what is broader than this allows is a trend
+_SHORT_LAG = 64  # four voxels in three dimensions; a trend hardly moves within it
+_MIN_RISE = 1.4  # of the variogram by that lag; sharp edges and steep trends give up to 1.2
+_MIN_RISE_IF_TIED = 3.0  # rows at one x may be a batch, whose shift is to be learned
+_MIN_SHARING = 10  # rows at each value, for a covariate to be an axis of a grid or a stratum
+_MIN_GRID_SIDE = 10  # a design of factors has fewer levels
+_ALL_SUBSETS = 4  # among more covariates, coordinates are taken to be listed together
+_TREND_DEGREE = 3  # a higher one would absorb the patches of a small map
+_PROBES, _RANKS = 600, 200  # rows, and neighbours of each, that are compared
+_NEGLIGIBLE = 0.03  # about the error that those leave in ρ
+_OUTLYING = 2.5  # in scales of the robust start; 4% of null patches lie beyond it
+_BITS = 16  # of each axis, so that three and a stratum fit in one key
+
+
+@attrs.frozen(eq=False)
+class Correlation:
+    """Of the noise in the `space` of these covariates. `representatives` has a row of each patch.
+
+    It `is_plain` if the variogram showed it, and is not merely allowed for on a grid.
+    """
+
+    space: tuple[str, ...] = ()
+    design_effect: float = 1.0
+    representatives: Array | None = None
+    is_plain: bool = False
+
+    def trimmed(self, residuals: Array) -> "Correlation":
+        """Without the patches that stand out. Among so few, a curve would bend to each."""
+        if (rows := self.representatives) is None:
+            return self
+        limit = max(_OUTLYING, np.median(np.abs(residuals[rows])))
+        return attrs.evolve(self, representatives=rows[np.abs(residuals[rows]) <= limit])
+
+
+@attrs.frozen(eq=False, slots=False)
+class _Axis:
+    """A covariate as the `steps` of its `size` different values."""
+
+    name: str
+    steps: Array
+    size: int
+    is_ordered: bool
+
+    @classmethod
+    def of(cls, name: str, column: pd.Series) -> "_Axis":
+        if is_ordered := pd.api.types.is_float_dtype(column):
+            values, steps = np.unique(column.to_numpy(), return_inverse=True)
+        else:
+            steps, values = pd.factorize(column)
+        return cls(name, steps, len(values), is_ordered)
+
+    @property
+    def is_shared(self) -> bool:
+        return not self.is_ordered or self.size * _MIN_SHARING <= len(self.steps)
+
+
+@attrs.frozen(eq=False, slots=False)
+class _Space:
+    """Ordered `axes`, perhaps within the levels of a `stratum` such as the chromosome."""
+
+    axes: tuple[_Axis, ...]
+    stratum: _Axis | None = None
+
+    @functools.cached_property
+    def places(self) -> list[Array]:
+        """Whole numbers: steps of a grid, or else ranks on a common scale."""
+        if len(self.axes) == 1 or all(axis.is_shared for axis in self.axes):
+            return [axis.steps for axis in self.axes]
+        return [(axis.steps << _BITS) // axis.size for axis in self.axes]
+
+    @functools.cached_property
+    def keys(self) -> Array:
+        """Each row's position along the Z-order curve."""
+        keys = self.places[0]
+        if (dimensions := len(self.axes)) > 1:
+            spread = _spread_bits(dimensions)
+            keys = sum(spread.take(each, mode="clip") << i for i, each in enumerate(self.places))
+        return keys + (self.stratum.steps << 3 * _BITS) if self.stratum else keys
+
+    @functools.cached_property
+    def order(self) -> Array:
+        return np.argsort(self.keys)
+
+    @functools.cached_property
+    def tied_share(self) -> float:
+        return float(np.mean(np.diff(self.keys[self.order]) == 0))
+
+    def is_grid(self, cases: float) -> bool:
+        sides = [axis.size for axis in self.axes]
+        is_wide = sum(side >= _MIN_GRID_SIDE for side in sides) > 1
+        return is_wide and math.prod(sides) * MIN_FILL <= cases and not self.tied_share
+
+    def nearest_gap(self, scores: Array) -> float:
+        return float(np.abs(np.diff(scores[self.order])).mean())
+
+    def shows_correlation(self, scores: Array) -> bool:
+        """Whether the variogram rises over short lags, by three standard errors more than needed."""
+        along, strata = scores[self.order], self.keys[self.order] >> 3 * _BITS
+        lag = min(_SHORT_LAG, len(along) // _MIN_PATCHES)
+        within = strata[lag:] == strata[:-lag]
+        if within.mean() < 0.5:
+            return False
+        near, far = (np.abs(along[k : k + len(within)] - along[:-lag])[within] for k in (1, lag))
+        needed = _MIN_RISE + (_MIN_RISE_IF_TIED - _MIN_RISE) * self.tied_share
+        return bool(far.mean() ** 2 > near.mean() ** 2 * needed * math.exp(6 / len(near) ** 0.5))
+
+
+@functools.cache
+def _spread_bits(dimensions: int) -> Array:
+    numbers = np.arange(1 << _BITS)
+    return np.sum([(numbers >> bit & 1) << bit * dimensions for bit in range(_BITS)], axis=0)
+
+
+def find_correlation(cases: Cases) -> Correlation:
+    """In the space where neighbours are most alike, if they are in any."""
+    if len(cases) < _MIN_ROWS or not cases.covariates.shape[1]:
+        return Correlation()
+    shuffled = np.random.default_rng(0).permutation(len(cases))  # ties are in the scores' order
+    scores = np.empty(len(cases))
+    scores[np.argsort(cases.z)] = special.ndtri((np.arange(len(cases)) + 0.5) / len(cases))
+    scores = scores[shuffled]
+    axes = [_Axis.of(name, column.iloc[shuffled]) for name, column in cases.covariates.items()]
+    spaces = _candidates([axis for axis in axes if axis.size > 1])
+    size = cases.weights.sum()
+    found = [each for each in spaces if each.shows_correlation(scores) or each.is_grid(size)]
+    if not found:
+        return Correlation()
+    space = min(found, key=lambda each: each.nearest_gap(scores))
+    rho, counts = _correlogram(space, scores)
+    patch = min(1 + 2 * counts @ rho, len(cases) / _MIN_PATCHES)
+    kept = space.order[np.arange(patch / 2, len(cases), patch).astype(np.intp)]
+    names = tuple(axis.name for axis in (space.stratum, *space.axes) if axis)
+    design_effect = float(min(1 + counts @ np.square(rho), patch))
+    return Correlation(
+        names, design_effect, np.sort(shuffled[kept]), space.shows_correlation(scores)
+    )
+
+
+def _candidates(axes: list[_Axis]) -> Iterator[_Space]:
+    for size in (1, 2, 3):
+        runs = (tuple(axes[i : i + size]) for i in range(len(axes) - size + 1))
+        for subset in itertools.combinations(axes, size) if len(axes) <= _ALL_SUBSETS else runs:
+            shared = [axis for axis in subset if axis.is_shared]
+            if len(shared) in (0, size) and all(axis.is_ordered for axis in subset):
+                yield _Space(subset)
+            elif len(shared) == 1 < size:
+                yield _Space(tuple(axis for axis in subset if not axis.is_shared), shared[0])
+
+
+def _correlogram(space: _Space, scores: Array) -> tuple[Array, Array]:
+    """ρ in bands of neighbours, out to where it is negligible; and the neighbours in each band."""
+    from scipy.spatial import KDTree
+
+    points = np.column_stack(space.places).astype(float)
+    residuals = scores - _trend(points, scores)
+    if space.stratum:
+        points[:, 0] += space.stratum.steps * 2 * points.max()
+    reach = max(len(scores) // _MIN_PATCHES, min(_SHORT_LAG, len(scores) // 6))
+    probes = space.order[:: max(len(scores) // _PROBES, 1)]
+    ranks = np.unique(np.geomspace(1, reach, _RANKS).astype(np.intp))
+    neighbours = KDTree(points).query(points[probes], ranks + 1)[1]
+    gamma = np.square(np.abs(residuals[neighbours] - residuals[probes, None]).mean(axis=0))
+    rho = 1 - gamma / max(gamma[ranks > reach / 2].mean(), 1e-300)
+    bands = np.log2(ranks).astype(np.intp)
+    rho, counts = np.bincount(bands, rho) / np.bincount(bands), 2 ** np.arange(bands[-1] + 1)
+    return np.where(np.minimum.accumulate(rho) > _NEGLIGIBLE, rho, 0), counts
+
+
+def _trend(points: Array, scores: Array) -> Array:
+    unit = 2 * points / points.max(axis=0) - 1
+    terms = itertools.combinations_with_replacement([np.ones(len(unit)), *unit.T], _TREND_DEGREE)
+    basis = np.array([functools.reduce(np.multiply, term) for term in terms])
+    trend: Array = np.linalg.lstsq(basis @ basis.T, basis @ scores)[0] @ basis
+    return trend
