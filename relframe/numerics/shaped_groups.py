@@ -12,7 +12,13 @@ import attrs
 import numpy as np
 from scipy import optimize, special
 
-from relframe.numerics.arrays import Array, bin_means_within, normal_logpdf, robust_location_scale
+from relframe.numerics.arrays import (
+    Array,
+    bin_means_within,
+    normal_logpdf,
+    robust_location_scale,
+    weighted_quantile,
+)
 from relframe.numerics.mixing import mixing_weights
 from relframe.numerics.shapes import KNOTS, Shape
 from relframe.numerics.two_groups import effect_grid, far_bands, signal_penalty
@@ -20,6 +26,7 @@ from relframe.numerics.two_groups import effect_grid, far_bands, signal_penalty
 _MAX_FLATNESS = 0.85**2  # beyond this the components part, and either could be the null
 _MAX_SKEW = 0.6  # about that of an exponential's cube root
 _MIN_TAIL = 1e-3  # as good as normal, and keeps the t density's formula valid
+_ROOT_INFORMATION = np.array([0.4, 0.6, 1.2])  # of flatness, skew and tail, near N(0, 1)
 _BIN_WIDTH = 0.08  # in null sds; a shape is smooth at this scale
 _STEP = 1e-5  # for derivatives by differences
 _NODES = np.linspace(-5, 5, 81)  # for moments, in asinh of a component's own t variable
@@ -36,6 +43,11 @@ class Family:
     flatness: float = 0.0
     skew: float = 0.0
     tail: float = _MIN_TAIL
+
+    @property
+    def departure(self) -> float:
+        """From N(0, 1): the sum of the parameters, each in units of its standard error."""
+        return float(_ROOT_INFORMATION @ np.abs([self.flatness, self.skew, self.tail - _MIN_TAIL]))
 
     def logpdf(self, values: Array) -> Array:
         points, slope = self._in_each_component(values)
@@ -72,19 +84,26 @@ class Family:
         return mean + slope * (values + math.sqrt(between) * np.array([[1], [-1]])), slope
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class ShapedNull:
-    """`log_likelihood` is the mean over the cases, less the penalty on signals."""
+    """`log_likelihood` is the mean over the cases, less any penalty. `shares` are the effects'."""
 
     mean: float
     sd: float
     family: Family = Family()
     log_likelihood: float = -math.inf
+    shares: Array = attrs.Factory(lambda: np.eye(len(effect_grid()))[0])
+
+    def share_of_effects(self, low: float, high: float) -> float:
+        sizes = np.abs(effect_grid())
+        return float(self.shares[(low <= sizes) & (sizes <= high)].sum())
 
     @classmethod
     def rough(cls, values: Array, weights: Array) -> "ShapedNull":
         """A start. It is slightly flat, as the likelihood has no slope at no flatness."""
-        return cls(*robust_location_scale(values, weights), Family(flatness=0.05))
+        median, sd = robust_location_scale(values, weights)
+        skew = np.sign(weighted_quantile(values, weights, [0.05, 0.95]).mean() - median)
+        return cls(median, sd, Family(flatness=0.05, skew=0.01 * skew))
 
 
 def fit_shaped_null(
@@ -93,11 +112,13 @@ def fit_shaped_null(
     size: float,
     symmetric: bool,
     start: ShapedNull,
-    most_tail: float | None,
+    max_tail: float | None,
+    penalty: float = 0.0,
 ) -> ShapedNull:
     """Fit the null to values that are roughly standardised, and worth `size` cases.
 
-    With no `most_tail`, the family stays as it starts.
+    With no `max_tail`, the family stays as it starts. The mean log-likelihood pays a lasso
+    `penalty`: this multiple of the family's departure.
     """
     scores, counts = bin_means_within(values, weights, _BIN_WIDTH, 50)
     share, effects, far = counts / counts.sum(), effect_grid()[1:], far_bands(scores)
@@ -124,13 +145,16 @@ def fit_shaped_null(
         for which in free:  # the shares are at their best, so their own change adds nothing
             moved = densities(parameters + _STEP * np.eye(len(parameters))[which], effects[used])
             gradient[which] = share @ np.log((moved @ shares + far @ fixed + 1e-300) / density)
-        return -float(share @ np.log(density)), -gradient / _STEP
+        cost = penalty * Family(*parameters[2:]).departure
+        slope = penalty * _ROOT_INFORMATION * [1, side, 1]
+        return cost - float(share @ np.log(density)), np.r_[0, 0, slope] - gradient / _STEP
 
     first = np.array([start.mean, math.log(start.sd), *attrs.astuple(start.family)])
+    side = math.copysign(1, start.family.skew)  # so that the penalty is smooth within the bounds
     bounds = np.column_stack([first, first])
     bounds[:2] += [[-0.7, 0.7], [-0.4, 0.4]]
-    if most_tail is not None:
-        bounds[2:] = [[0, _MAX_FLATNESS], [-_MAX_SKEW, _MAX_SKEW], [_MIN_TAIL, most_tail]]
+    if max_tail is not None:
+        bounds[2:] = [[0, _MAX_FLATNESS], sorted([0, side * _MAX_SKEW]), [_MIN_TAIL, max_tail]]
     if symmetric:
         first[[0, 3]] = bounds[0] = bounds[3] = 0
     free = np.flatnonzero(bounds[:, 0] < bounds[:, 1])
@@ -138,4 +162,6 @@ def fit_shaped_null(
     fit = optimize.minimize(
         loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
-    return ShapedNull(fit.x[0], math.exp(fit.x[1]), Family(*fit.x[2:]), -fit.fun)
+    assert mixing is not None
+    shares = mixing[: 1 + len(effects)]
+    return ShapedNull(fit.x[0], math.exp(fit.x[1]), Family(*fit.x[2:]), -fit.fun, shares)

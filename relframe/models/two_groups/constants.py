@@ -13,13 +13,10 @@ SMALL_STUDY = 1000  # with fewer cases, the nulls alone do not determine m and s
 # The shape of the null
 MAX_TAIL = 0.05  # 1/df: a heavier null would absorb effects of all sizes
 MAX_HEAVY_TAIL = 0.3  # under tails="heavy"; the variance stays finite
-MIN_SHAPE_GAIN = 2.0  # in log-likelihood, for a shape to be worth a run of EM
 MAX_SIGNAL_SHARE = 0.3  # a normal null that leaves more as signals may sit on a shoulder
 MODERATE_EFFECTS = (3.0, 4.5)  # smaller ones may be the null's shoulders; no shape reaches larger
-SIGNIFICANT_GAIN = 5.0  # the 1% point of a likelihood-ratio test on three parameters
-SIGNALS_PER_GAIN = 12  # weak signals come with moderate ones, and raise the ratio by about 1 in 12
-MAX_NEEDED_GAIN = 18.0  # more than weak signals alone were seen to give
-MAX_TESTED_ROWS = 50_000  # their contribution grows with the rows, and would pass any fixed cut-off
+SHAPE_PENALTY = 0.5  # over √N: shrinks each of its parameters by half a standard error
+SHAPE_PENALTY_PER_EFFECT = 0.4  # moderate effects come with weak ones, which pass for a shape
 
 # The predictive null
 LEVEL_ERROR = 12  # over N, in log s: allows for the error in the null's overall width

@@ -97,6 +97,7 @@ class NullFit:
     log_scale: Array
     density: Null
     family: Family | None = None
+    shape_penalty: float = 0.0
 
     @classmethod
     def constant(cls, z: Array, null: Null, link: Shape | None) -> "NullFit":
@@ -293,9 +294,12 @@ def update_pooled(problem: Problem, null: NullFit, last: Fit | None = None) -> F
     level = Null()
     if null.family:
         start = ShapedNull(0.0, 1.0, null.family)
-        found = fit_shaped_null(values, weights, size, cases.unsigned, start, MAX_TAIL)
-        level, density = Null(found.mean, found.sd), shaped(Null(), found.family.shape())
-        null = attrs.evolve(null, family=found.family, density=density)
+        found = fit_shaped_null(
+            values, weights, size, cases.unsigned, start, MAX_TAIL, null.shape_penalty
+        )
+        level, family = Null(found.mean, found.sd), found.family
+        density = shaped(Null(), family.shape() if family.departure else None)
+        null = attrs.evolve(null, family=family, density=density)
     elif not is_known:
         near = None if is_first else (0.0, 1.0)
         level = Null(*estimate_null(values, weights, effect_grid(), near, cases.unsigned, size))
