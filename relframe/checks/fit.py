@@ -57,9 +57,9 @@ def unused_covariates(evidence: Evidence) -> Finding | None:
 
 def correlated(evidence: Evidence) -> Finding | None:
     found = evidence.correlation
-    if not found.is_plain or found.representatives is None:
+    if not found.is_plain:
         return None
-    facts = {"names": listing(found.space), "patches": len(found.representatives)}
+    facts = {"names": listing(found.space), "patches": found.patches}
     return Finding("fact", "correlated", facts)
 
 

@@ -1,7 +1,7 @@
 """Noise that is correlated among the covariates, as in a map, a time series or a genome scan.
 
 A learner would take a patch of such noise for a place where the null is shifted, or where signals
-are common. So it sees one row of each patch.
+are common. So it sees one row of each patch, by way of `patchwise`.
 
 Model
 -----
@@ -32,6 +32,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -39,6 +40,7 @@ import pandas as pd
 from scipy import special
 
 from relframe.core.cases import Cases
+from relframe.models.patchwise import Patchwise
 from relframe.numerics import Array
 
 MIN_FILL = 0.05  # of a grid's cells; a brain fills a fifth, and chance puts two rows in some
@@ -59,22 +61,28 @@ _BITS = 16  # of each axis, so that three and a stratum fit in one key
 
 @attrs.frozen(eq=False)
 class Correlation:
-    """Of the noise in the `space` of these covariates. `representatives` has a row of each patch.
+    """Of the noise in the `space` of these covariates. Each of two `sets` has a row of each patch.
 
-    It `is_plain` if the variogram showed it, and is not merely allowed for on a grid.
+    It `is_plain` if the variogram showed it, and is not merely allowed for, as on any grid.
     """
 
     space: tuple[str, ...] = ()
     design_effect: float = 1.0
-    representatives: Array | None = None
+    sets: tuple[Array, ...] = ()
     is_plain: bool = False
+
+    @property
+    def patches(self) -> int:
+        return len(self.sets[0])
+
+    def allowed_for(self, learner: Any) -> Any:
+        return Patchwise(learner, self.sets) if self.sets and learner is not None else learner
 
     def trimmed(self, residuals: Array) -> "Correlation":
         """Without the patches that stand out. Among so few, a curve would bend to each."""
-        if (rows := self.representatives) is None:
-            return self
-        limit = max(_OUTLYING, np.median(np.abs(residuals[rows])))
-        return attrs.evolve(self, representatives=rows[np.abs(residuals[rows]) <= limit])
+        sizes = [np.abs(residuals[rows]) for rows in self.sets]
+        kept = [each <= max(_OUTLYING, np.median(each)) for each in sizes]
+        return attrs.evolve(self, sets=tuple(map(np.compress, kept, self.sets)))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -135,19 +143,26 @@ class _Space:
         is_wide = sum(side >= _MIN_GRID_SIDE for side in sides) > 1
         return is_wide and math.prod(sides) * MIN_FILL <= cases and not self.tied_share
 
-    def nearest_gap(self, scores: Array) -> float:
-        return float(np.abs(np.diff(scores[self.order])).mean())
-
-    def shows_correlation(self, scores: Array) -> bool:
-        """Whether the variogram rises over short lags, by three standard errors more than needed."""
-        along, strata = scores[self.order], self.keys[self.order] >> 3 * _BITS
-        lag = min(_SHORT_LAG, len(along) // _MIN_PATCHES)
+    def gaps(self, scores: Array) -> tuple[Array, Array]:
+        """How far each row's score is from the next one's, and from that a short lag away."""
+        along, lag = scores[self.order], min(_SHORT_LAG, len(scores) // _MIN_PATCHES)
+        near, far = (np.abs(along[k : len(along) - lag + k] - along[:-lag]) for k in (1, lag))
+        if not self.stratum:
+            return near, far
+        strata = self.stratum.steps[self.order]
         within = strata[lag:] == strata[:-lag]
-        if within.mean() < 0.5:
-            return False
-        near, far = (np.abs(along[k : k + len(within)] - along[:-lag])[within] for k in (1, lag))
+        return (near[within], far[within]) if within.mean() > 0.5 else (far, far)
+
+    def shows_correlation(self, near: Array, far: Array) -> bool:
+        """Whether the variogram rises, by three standard errors more than is needed."""
         needed = _MIN_RISE + (_MIN_RISE_IF_TIED - _MIN_RISE) * self.tied_share
         return bool(far.mean() ** 2 > near.mean() ** 2 * needed * math.exp(6 / len(near) ** 0.5))
+
+
+def _nearly_repeat(near: Array, far: Array) -> bool:
+    """Whether some neighbours are all but equal, as linked SNPs are, though most may not be."""
+    close = np.partition(far, len(far) // 10)[len(far) // 10]
+    return bool(np.mean(near <= close) > math.sqrt(_MIN_RISE_IF_TIED) * np.mean(far <= close))
 
 
 @functools.cache
@@ -165,19 +180,23 @@ def find_correlation(cases: Cases) -> Correlation:
     scores[np.argsort(cases.z)] = special.ndtri((np.arange(len(cases)) + 0.5) / len(cases))
     scores = scores[shuffled]
     axes = [_Axis.of(name, column.iloc[shuffled]) for name, column in cases.covariates.items()]
-    spaces = _candidates([axis for axis in axes if axis.size > 1])
-    size = cases.weights.sum()
-    found = [each for each in spaces if each.shows_correlation(scores) or each.is_grid(size)]
+    found = []
+    for space in _candidates([axis for axis in axes if axis.size > 1]):
+        gaps = space.gaps(scores)
+        is_plain = space.shows_correlation(*gaps)
+        if is_plain or space.is_grid(cases.weights.sum()) or _nearly_repeat(*gaps):
+            found.append((gaps[0].mean(), is_plain, space))
     if not found:
         return Correlation()
-    space = min(found, key=lambda each: each.nearest_gap(scores))
+    _, is_plain, space = min(found, key=lambda each: each[0])
     rho, counts = _correlogram(space, scores)
-    patch = min(1 + 2 * counts @ rho, len(cases) / _MIN_PATCHES)
-    kept = space.order[np.arange(patch / 2, len(cases), patch).astype(np.intp)]
-    names = tuple(axis.name for axis in (space.stratum, *space.axes) if axis)
-    design_effect = float(min(1 + counts @ np.square(rho), patch))
+    patch = float(np.clip(1 + 2 * counts @ rho, 2, len(cases) / _MIN_PATCHES))
+    places = (np.arange(start * patch, len(cases), patch).astype(np.intp) for start in (0, 0.5))
     return Correlation(
-        names, design_effect, np.sort(shuffled[kept]), space.shows_correlation(scores)
+        space=tuple(axis.name for axis in (space.stratum, *space.axes) if axis),
+        design_effect=float(min(1 + counts @ np.square(rho), patch)),
+        sets=tuple(np.sort(shuffled[space.order[each]]) for each in places),
+        is_plain=is_plain,
     )
 
 

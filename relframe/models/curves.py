@@ -112,26 +112,22 @@ def scoring_step(
     information: Array,
     weights: Array,
     reach: float = np.inf,
-    rows: Array | None = None,
 ) -> tuple[Curve, Array]:
     """One step of Fisher scoring, with the learner in place of least squares.
 
     Returns the new curve, which goes at most `reach` beyond the range of the `current` values,
-    and its values. With no learner, the curve is a constant. The learner sees only `rows`, if
-    they are given.
+    and its values. With no learner, the curve is a constant.
     """
     working = current + score / information
     precision = weights * information
     level = float(precision @ working / precision.sum())
     low, high = current.min() - reach, current.max() + reach
     if learner is not None:
-        seen = slice(None) if rows is None else rows
-        part = design if rows is None else design.take(rows)
-        regression = Regression.fit(learner, part, working[seen, None], precision[seen])
+        regression = Regression.fit(learner, design, working[:, None], precision)
         curve = Curve(regression, 0.0, low, high)
         values = curve(design)
         if low <= level <= high:  # or else the bounds, not the learner, keep it from the data
-            refuse_divergence(regression, values[seen], working[seen], precision[seen])
+            refuse_divergence(regression, values, working, precision)
         if values.min() < values.max():
             return curve, values
     curve = Curve(offset=float(np.clip(level, low, high)))

@@ -128,7 +128,7 @@ def with_neighbours(
     if not isinstance(relevance, TwoGroupsRelevance) or cases.unsigned:
         return flattened
     correlation, whole = relevance.correlation, cases
-    if correlation.representatives is None or not len(relevance.tilt.effects):
+    if not correlation.space or not len(relevance.tilt.effects):
         return flattened
     grid = Grid.of(cases, correlation.space)
     if grid and (cases.weights != 1).any():
@@ -137,7 +137,7 @@ def with_neighbours(
         grid = Grid.of(whole := all_cases(), correlation.space)
     if grid is None:
         return flattened
-    width = (len(whole) / len(correlation.representatives)) ** (1 / len(grid.shape)) / 2
+    width = (len(whole) / correlation.patches) ** (1 / len(grid.shape)) / 2
     u = _evidence(grid, grid.cells(whole.covariates), flattened.residuals(whole), max(width, 1))
     start = Neighbours(grid, u, _log_odds(relevance.tilt))
     neighbours = _fitted(start, flattened, relevance, cases)

@@ -82,8 +82,8 @@ class Problem:
     def step(
         self, learner: Any, current: Array, score: Array, information: Array, reach: float
     ) -> tuple[Curve, Array]:
-        weights, rows = self.cases.weights, self.correlation.representatives
-        return scoring_step(learner, self.design, current, score, information, weights, reach, rows)
+        learner, weights = self.correlation.allowed_for(learner), self.cases.weights
+        return scoring_step(learner, self.design, current, score, information, weights, reach)
 
 
 @attrs.frozen(eq=False, slots=False)
