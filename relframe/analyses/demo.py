@@ -14,10 +14,10 @@ from relframe.results.demo import Demo
 def demo(*, rng: int = 0, **options: Any) -> Demo:
     """Run the demonstration, with any options of `discover`."""
     study = simulate("funnel", rng=rng)[["x", "z", "theta"]]
-    customized = discover(study, z="z", x="x", rng=rng, **options)
-    with collect_warnings(repeat=False):  # that the global analysis goes wrong is the point
+    with collect_warnings(repeat=False):  # that BH and the global analysis go wrong is the point
+        customized = discover(study, z="z", x="x", rng=rng, **options)
         overall = discover(study, z="z", rng=rng, **options)
     shared = {
         field.name.lstrip("_"): getattr(customized, field.name) for field in attrs.fields(Result)
     }
-    return Demo(global_=overall, customized=customized, **shared)
+    return Demo(global_=overall, customized=customized, **shared | {"warnings": ()})

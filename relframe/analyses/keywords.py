@@ -111,8 +111,10 @@ learner
 relevance, center
     The model of relevance, and what lets its centre follow x.
 null
-    A null for each x ("relevant", the default), one for all, or N(0, 1). Or a null that you
-    know: a `Null`, or a frozen continuous distribution of `scipy.stats`.
+    An empirical null for each x ("relevant"); one that stays near N(0, 1) ("bounded"); one for all
+    ("global"); or N(0, 1) itself ("theoretical"). The default is "bounded" for a known test on
+    replicates, and else "relevant". Or a null that you know: a `Null`, or a frozen continuous
+    distribution of `scipy.stats`.
 null_engine
     An engine that estimates each LASER's null.
 sampling, bags

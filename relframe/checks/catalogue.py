@@ -8,7 +8,7 @@ import attrs
 from relframe.checks import columns, fit, new_cases, null, table
 from relframe.checks.evidence import Evidence, Finding
 from relframe.checks.wording import WORDING
-from relframe.core.contract.errors import DataError, warn
+from relframe.core.contract.errors import DataError, NoNullError, warn
 from relframe.core.contract.layout import Layout
 from relframe.core.converter import Converter
 from relframe.execution.digest import Digest
@@ -19,6 +19,7 @@ from relframe.inputs.layouts import fixed_options
 # The gravest doubts come first: one of them would explain the others.
 CHECKS = (*columns.CHECKS, *fit.CHECKS, *null.CHECKS)
 _OF_UNEVEN_P = ("against_theory", "ties", "many_ties", "few_cases", "unused")
+_OF_NO_NULL = ("no_peak", "absurd_list", "collapse", "censored")
 
 
 def run_table_checks(preview: table.Preview) -> None:
@@ -55,7 +56,7 @@ def _report(findings: Iterable[Finding]) -> list[str]:
     for finding in findings:
         message = finding.text or WORDING[finding.code].format_map(finding.facts)
         if finding.gravity == "refusal":
-            raise DataError(message)
+            raise (NoNullError if finding.code in _OF_NO_NULL else DataError)(message)
         if finding.gravity == "doubt":
             doubts.append(message)
         elif finding.gravity == "fact":

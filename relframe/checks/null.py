@@ -28,11 +28,16 @@ def absurd_list(evidence: Evidence) -> Finding | None:
         return Finding("refusal", "no_peak")
     shown = digest.shown["y"]
     found = shown[shown["discovery"]]
-    p = plain_pvalues(found["z"].to_numpy(), statistic.alternative)
-    is_absurd = (p > _ORDINARY_P) & (found["null_sd"].to_numpy() < _NARROW)
-    if evidence.states_null and is_absurd.sum() > max(4, 0.1 * len(p)):
-        return Finding("refusal", "absurd_list", {"p": p[is_absurd].max()})
-    return None
+    p = absurd_pvalues(found["z"].to_numpy(), found["null_sd"].to_numpy(), statistic.alternative)
+    is_absurd = evidence.states_null and p.size
+    return Finding("refusal", "absurd_list", {"p": p.max()}) if is_absurd else None
+
+
+def absurd_pvalues(z: Array, null_sd: Array, alternative: str) -> Array:
+    """The ordinary p-values among some discoveries, if a narrow null has let many in."""
+    p = plain_pvalues(z, alternative)
+    absurd: Array = p[(p > _ORDINARY_P) & (null_sd < _NARROW)]
+    return absurd if len(absurd) > max(4, 0.1 * len(p)) else absurd[:0]
 
 
 def collapse(evidence: Evidence) -> Finding | None:

@@ -84,7 +84,11 @@ relevance = together(
 )
 sampling = together(
     one_of("relevance", "The model of relevance."),
-    one_of("null", "A null for each x (the default), one for all, or N(0, 1)."),
+    one_of(
+        "null",
+        "An empirical null for each x; one bounded near N(0, 1); one for all; or N(0, 1) itself.  "
+        "[default: bounded for a known test on replicates, else relevant]",
+    ),
     one_of("sampling", "How a LASER is drawn."),
 )
 null_engine = text("null-engine", "NAME", "An engine that finds each LASER's null.")

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from relframe.core.contract.errors import DataError
+from relframe.core.contract.errors import NoNullError
 from relframe.core.contract.sample import check_spread
 from relframe.numerics import Array, robust_location_scale
 from relframe.numerics.order import order_by
@@ -104,6 +104,6 @@ class Cases:
         """The median and IQR/1.349 of one value for each row."""
         median, sd = robust_location_scale(*self.pooled(values))
         if not sd > 0:
-            raise DataError("Half of the scores or more are equal, so they have no spread to fit.")
+            raise NoNullError("Half of the scores or more are equal, so there is no spread to fit.")
         check_spread(sd)
         return 0.0 if self.unsigned else median, sd

@@ -52,6 +52,11 @@ class Options:
             and not self.indirect
         )
 
+    @property
+    def leaves_method_open(self) -> bool:
+        chosen = self.engine, self.null, self.null_engine, self.recipe, self.relevance, self.tails
+        return all(each is None for each in chosen) and not (self.set or self.indirect)
+
     def loaded(self) -> "Options":
         """With any plugin files loaded into the registry, so that this is done once."""
         return attrs.evolve(self, registry=with_plugins(self.registry, self.plugin), plugin=None)

@@ -85,6 +85,11 @@ class Plan:
         return [*decoys, *filter(None, [self.control])]
 
     @property
+    def states_null(self) -> bool:
+        """Whether the table says that a null case's score is N(0, 1)."""
+        return self.statistic.states_null or bool(self.layout and self.layout.tool)
+
+    @property
     def own_test(self) -> str | None:
         """What the p-values in use come from, if that is not a test that an effect is 0."""
         layout = self.layout

@@ -8,7 +8,8 @@ Model
 -----
 A null case has (t − m(x))/s(x) ~ T, where T is Student's t on the test's degrees of freedom, or
 N(0, 1) if those are unknown. Let M(x) and S(x) be a robust location and scale of all the cases,
-S₊ = max(S, 1), and S₋ = S kept within [0.75, 1]. There are two hypotheses:
+S₊ = max(S, 1), and S₋ = S kept within [0.75, 1]. Without signs S₋ = 1, as such p-values may be
+one-sided or discrete, which narrows the centre alone. There are two hypotheses:
 
     H₀, no case has an effect:    m = M,                        s = S₊^0.7
     H₁, some have:                m = M / (1 + 0.3 (W² − 1)²),    s = S₋
@@ -66,12 +67,13 @@ class BoundedNull:
     log_scale: Curve
     weight: float
     center_share: float
+    min_scale: float = 1.0
 
     def __call__(self, design: Design) -> tuple[Array, Array]:
         """m and s."""
         log_scale, w = self.log_scale(design), self.weight
         if_null = _TAIL_POWER * np.maximum(log_scale, 0)
-        if_effects = log_scale.clip(math.log(_MIN_SCALE), 0)
+        if_effects = log_scale.clip(math.log(self.min_scale), 0)
         return self.center_share * self.center(design), np.exp((1 - w) * if_null + w * if_effects)
 
 
@@ -96,7 +98,8 @@ def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> Bound
     weight = 1 / (1 + (p_outliers * p_width / _EVEN_ODDS_P) ** 2)
     surplus = max(scale_of(t - robust.center), 1) ** 2 - 1
     share = 1 / (1 + weight * _CENTER_PENALTY * surplus**2)
-    return attrs.evolve(if_null, weight=weight, center_share=share)
+    min_scale = 1.0 if cases.unsigned else _MIN_SCALE
+    return attrs.evolve(if_null, weight=weight, center_share=share, min_scale=min_scale)
 
 
 def _simes(p: Array, weights: Array) -> float:

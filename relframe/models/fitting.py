@@ -7,7 +7,7 @@ import numpy as np
 
 from relframe.core.capabilities import has_zero_atom
 from relframe.core.cases import Cases
-from relframe.core.contract.errors import DataError, UsageError, counted
+from relframe.core.contract.errors import NoNullError, UsageError, counted
 from relframe.core.contract.null import Null
 from relframe.core.converter import Converter
 from relframe.core.covariates import Covariates, Design
@@ -111,14 +111,14 @@ def without_ties(cases: Cases, settings: Settings) -> tuple[Cases, Cases]:
         stand_in = cases.at(cases.covariates.reindex([0]))
         return (cases if len(cases) else stand_in).in_canonical_order(), cases.take(slice(0))
     if len(cases) < MIN_CASES:
-        raise DataError(
+        raise NoNullError(
             f"Only {counted(len(cases), 'case')} can be used, and a fit needs {MIN_CASES}: "
             "each case is judged by the others."
         )
     if cases.z.min() == cases.z.max():
-        raise DataError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
+        raise NoNullError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
     ties = tied(cases)
     ties &= (~ties).sum() >= MIN_CASES
     if cases.weights[~ties].sum() < _MIN_UNTIED * cases.weights.sum():
-        raise DataError("Most of the scores are equal, so there is no null to fit.")
+        raise NoNullError("Most of the scores are equal, so there is no null to fit.")
     return cases.take(~ties).in_canonical_order(), cases.take(ties)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from relframe.core.contract.null import Null
+from relframe.core.relevance import Location
 from relframe.core.selection import dps
 from relframe.numerics import Array
 from relframe.plots import style
@@ -63,8 +64,14 @@ class Judged:
         chosen = answers.iloc[np.searchsorted(mass, even)]
         mean, sd = (chosen[name].to_numpy()[:, None] for name in ("null_mean", "null_sd"))
         null = self.shape_at(chosen.index[_NULLS_AVERAGED // 2])
-        average = self.folded(lambda at: (np.exp(null.logpdf((at - mean) / sd)) / sd).mean(0), z)
-        density: Array = average * mass[-1] / answers["weight"].sum()
+        where = Location(mean, sd, np.zeros((len(sd), 1)), link=self.data.link)
+
+        def average(at: Array) -> Array:
+            y = where.flatten(at)
+            mixed: Array = (np.exp(null.logpdf(y)) * np.gradient(y, at, axis=1)).mean(axis=0)
+            return mixed
+
+        density: Array = self.folded(average, z) * mass[-1] / answers["weight"].sum()
         return density
 
     def folded(self, density: Callable[[Array], Array], z: Array) -> Array:

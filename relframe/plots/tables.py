@@ -11,8 +11,10 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from relframe.core.contract.errors import UsageError, unknown
+from relframe.core.relevance import Location
 from relframe.core.selection import dps
 from relframe.numerics import Array
+from relframe.numerics.shapes import Shape
 from relframe.plots.style import (
     BLUE,
     CLOUD,
@@ -38,7 +40,8 @@ class Shown:
     """Some of `n` cases, strongest first: their `covariates`, and their `answers` with z.
 
     Each stands for as many cases as its `weight`, which is among the answers. Scores that are
-    not standardised are effects in their own units, of which N(0, 1) says nothing.
+    not standardised are effects in their own units, of which N(0, 1) says nothing. With a `link`,
+    the null's mean and sd are on the scale of t.
     """
 
     covariates: pd.DataFrame
@@ -48,6 +51,7 @@ class Shown:
     n: int
     alternative: str = "two-sided"
     is_standardised: bool = True
+    link: Shape | None = None
 
     @property
     def caveat(self) -> str:
@@ -187,15 +191,11 @@ def null_along(data: Shown, ax: Axes, covariate: str | None = None) -> None:
     mean = average(shown["null_mean"])
     sd = np.sqrt(average(shown["null_sd"] ** 2 + (shown["null_mean"] - steps.map(mean)) ** 2))
     middle = x.groupby(steps).median().to_numpy()
-    along(ax, middle, mean, kind, color=INK, linewidth=2, label="null mean")
-    for side, label in ((1, "± 2 sd"), (-1, "_")):
-        along(
-            ax,
-            middle,
-            mean + 2 * side * sd,
-            kind,
-            **restyled(CUSTOMIZED, label=label, linestyle="--"),
-        )
+    where = Location(mean.to_numpy(), sd.to_numpy(), np.zeros((len(sd), 1)), link=data.link)
+    low, center, high = (where.unflatten(np.full(len(sd), y)) for y in (-2.0, 0.0, 2.0))
+    along(ax, middle, center, kind, color=INK, linewidth=2, label="null mean")
+    for edge, label in ((high, "± 2 sd"), (low, "_")):
+        along(ax, middle, edge, kind, **restyled(CUSTOMIZED, label=label, linestyle="--"))
     if shown["z"].min() >= 0 and not mean.any():  # the signs are unknown
         ax.set_ylim(bottom=0)
     others = ", averaged over the other covariates" if len(data.kinds) > 1 else ""

@@ -153,8 +153,7 @@ def _path_along(converter: Converter, covariate: str, points: int = 25) -> Cases
 
 @single_threaded()
 def shape_at(converter: Converter, covariates: pd.DataFrame, row: int) -> Null:
-    """The null at one row of these covariates, with mean 0 and sd 1."""
+    """The null of the flattened scores at one row of these covariates, with mean 0 and sd 1."""
     case = converter.cases.at(covariates.iloc[[row]].reset_index(drop=True))
-    where = converter.flattened.locate(case)
-    null = LocalFit(converter, converter.fit_engine(where.coefficients[0]), where).null
+    null = converter.fit_engine(converter.flattened.locate(case).coefficients[0]).null
     return attrs.evolve(null, mean=0.0, sd=1.0)

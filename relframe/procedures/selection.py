@@ -67,4 +67,5 @@ class Selection:
     rule: str
     terms: tuple[str, ...]
     guarantee: dict[str, Any] | None = None
+    null_distribution: dict[str, Any] | None = None
     recount: Callable[[], int | None] | None = None

@@ -87,10 +87,9 @@ class Study:
         """Run the shared checks, and then the procedure's `own`."""
         rows, notes = (digest.rows, digest.notes) if digest else self.table.count_notes()
         plan = self.table.reader.plan
-        states_null = plan.statistic.states_null or bool(plan.layout and plan.layout.tool)
         evidence = Evidence(
             self.converter, plan.statistic, rows, notes, digest, tester, only_describes, tests,
-            states_null,
+            plan.states_null,
         )  # fmt: skip
         self.facts.extend(run_checks(evidence, plan.layout, own(evidence) if own else ()))
 

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import attrs
-import numpy as np
 import pandas as pd
 
 from relframe.core.contract.errors import counted
@@ -16,7 +15,8 @@ from relframe.execution.digest import Digest
 from relframe.execution.opening import table_of
 from relframe.execution.parallel import parallel_map
 from relframe.procedures.selection import TEST_COLUMNS, Baseline, Selection
-from relframe.results.formats import Picture, span
+from relframe.results.formats import Picture
+from relframe.results.null_summary import describe_null, is_near_standard
 from relframe.results.pictures import pictures_of_discoveries
 from relframe.results.table import TableResult
 
@@ -42,8 +42,12 @@ class Discoveries(TableResult):
     plain_bh
         How many BH selects at the same alpha, under N(0, 1) and with no covariates.
     question
-        What the cases were judged by: the "relevant", "global" or "theoretical" null, "decoys" or
-        "controls".
+        What the cases were judged by: the "relevant", "bounded", "global" or "theoretical" null,
+        "decoys" or "controls".
+    null_distribution
+        That of (score − null_mean)/null_sd. If it has `df`, the score is t, and the quotient is
+        mapped to z on those degrees of freedom. It is then N(0, 1), unless it has a `shape`, whose
+        `quantiles` map to `normal_scores` along straight lines.
     guarantee
         None, or the `source` of its nulls, its `condition`, and its `shortest_list`.
     rule
@@ -60,6 +64,7 @@ class Discoveries(TableResult):
     question: str
     guarantee: dict[str, Any] | None
     rule: str
+    null_distribution: dict[str, Any] | None = None
     _terms: tuple[str, ...]
     _baseline: Baseline
     _recount: Callable[[], int | None] | None
@@ -83,6 +88,7 @@ class Discoveries(TableResult):
         return [
             f"{self._headline(counted(self.n, 'case')).rstrip('.')} at {self._level()}{side}.",
             *self._terms,
+            *self._null(),
             *(self._alternatives() if may_refit else ()),
             f"{self._baseline.name} selects {self.plain_bh:,}.{self._difference()}",
             *self._method(),
@@ -110,6 +116,7 @@ class Discoveries(TableResult):
             discoveries=sum(each.discoveries for each in parts.values()),
             plain_bh=sum(each.plain_bh for each in parts.values()),
             guarantee=min(guarantees, key=lambda each: each["shortest_list"], default=None),
+            null_distribution=None,
         )
         parts = {
             label: attrs.evolve(each, recount=functools.partial(recounts.of, label))
@@ -148,29 +155,24 @@ class Discoveries(TableResult):
             )
         return f"{method} Selected by {_RULES[self.rule]}."
 
+    def _null(self) -> list[str]:
+        if self.null_distribution is None or self.question == "theoretical":
+            return []
+        return [describe_null(self._digest.shown["y"], self.null_distribution)]
+
     def _difference(self) -> str:
         """Why the count is far from plain BH's, if it is."""
         fewer, more = sorted([self.discoveries, self.plain_bh])
-        if more - fewer < max(10, 0.2 * more) or self.question not in _ESTIMATED:
+        if more - fewer < max(10, 0.2 * more) or self.question not in (*_ESTIMATED, "bounded"):
             return ""
-        shown = self._digest.shown["y"].dropna(subset="null_sd")
-        centers, sds = (
-            np.quantile(shown[name], [0.05, 0.95], weights=shown["weight"], method="inverted_cdf")
-            for name in ("null_mean", "null_sd")
-        )
-        if np.abs(centers).max() < 0.1 and np.abs(np.log(sds)).max() < 0.04:
-            if self.discoveries < self.plain_bh:
-                return " The null is much the same here, but this engine's rule is stricter."
-            return " The gain comes from learning how common the signals are, where, and how large."
-        null = f"mean {span(centers)} and sd {span(sds)}"
-        null += " (5th to 95th percentile of the cases)" * (" to " in null)
-        if self.discoveries > self.plain_bh:
-            return f" The null estimated here has {null}, so it finds cases that N(0, 1) passes."
-        return (
-            f" The null estimated here has {null}, so many scores that are far from N(0, 1) are "
-            "ordinary here. Either most effects are real, or hidden factors have moved the null. "
-            "Only if you can rule those out, --null theoretical asks which effects are non-zero."
-        )
+        is_gain = self.discoveries > self.plain_bh
+        if is_near_standard(self._digest.shown["y"]):
+            if is_gain:
+                return " The gain comes from learning how common and how large the effects are."
+            return " The null is much the same here, but this engine's rule is stricter."
+        if is_gain:
+            return " The gain comes from the empirical null, and from learning where effects lie."
+        return " It takes N(0, 1) as the null, and the empirical null explains many of its cases."
 
     def _top_cases(self) -> tuple[str, pd.DataFrame]:
         top = self._top(TEST_COLUMNS)
@@ -188,6 +190,7 @@ class Discoveries(TableResult):
             "guarantee",
             "survive_heavy_tails",
             "with_estimated_null",
+            "null_distribution",
         )
         facts = {name: getattr(self, name) for name in names}
         return facts | {"alpha": self.options["alpha"], "top": self._highlights()[1]}
@@ -204,6 +207,7 @@ def discoveries_of(selection: Selection) -> Discoveries:
         question=selection.question,
         guarantee=selection.guarantee,
         rule=selection.rule,
+        null_distribution=selection.null_distribution,
         terms=selection.terms,
         baseline=selection.baseline,
         recount=selection.recount,

@@ -22,6 +22,7 @@ def pictures_of_discoveries(found: Any) -> dict[str, Picture]:
         found._shown(),
         alternative=found._fitted.reader.statistic.alternative,
         is_standardised=not found._fitted.converter.relevance.null_is_given,
+        link=found._fitted.converter.flattened.null.link,
     )
     pictures = dict[str, Picture]()
     if len(shown.kinds) == 2 and shown.is_standardised:

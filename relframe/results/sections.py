@@ -19,6 +19,8 @@ _ESTIMATED = (
 _RESTS_ON = {
     "theoretical": "Here it was stated, not estimated. If the central peak is wider than the null "
     "or beside it, either most cases are signals or the list has too many false ones.",
+    "bounded": "It may depart from the test's own only as far as hidden factors can move it. A "
+    "central peak that is wider still is taken for many real effects.",
     "decoys": "The guarantee rests on the decoys. The fitted null only ranks the cases.",
     "controls": "The guarantee rests on the controls. The fitted null only ranks the cases.",
 }

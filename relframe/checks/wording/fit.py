@@ -43,6 +43,9 @@ WORDING = {
     "against_theory": "The middle of the standardised scores (median {center:z.2f}, sd {sd:.2f}) "
     "is far from N(0, 1). Unless you know that many cases have effects, the null is wrong and many "
     "discoveries are false; --null relevant estimates it.",
+    "far_below_bh": "Plain BH selects {bh:,}, and this list has {found:,}: the empirical null "
+    "accounts for the rest. If the scores come from a valid test on replicates, so that they are "
+    "N(0, 1) but for hidden factors, --null bounded does not take many real effects for the null.",
     "missed_covariate": "The middle of the scores still changes with {name} after the null is "
     "taken out, so the error rate may not hold. The default learner and null follow it best.",
     "not_normal": "The middle of the scores is far from normal, and from any null that could be "

@@ -26,6 +26,10 @@ class DataError(RelframeError, ValueError):
     """The request is sound, but these data cannot be analysed."""
 
 
+class NoNullError(DataError):
+    """No null can be fitted to these scores. The message's first sentence says why."""
+
+
 class RelframeWarning(UserWarning):
     """The answer stands, with a caveat that the user should read."""
 

@@ -2,15 +2,18 @@
 
 import functools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
+from typing import Any
 
 import attrs
 import numpy as np
 
+from relframe.checks.evidence import Evidence, Finding
+from relframe.checks.null import absurd_pvalues
 from relframe.core.capabilities import gives_plain_pvalues
-from relframe.core.contract.errors import UsageError, collect_warnings
-from relframe.core.contract.null import Null
+from relframe.core.contract.errors import NoNullError, UsageError, collect_warnings, warn
+from relframe.core.contract.null import Null, from_normal
 from relframe.core.contract.options import name_of
 from relframe.core.contract.protocols import TESTS
 from relframe.core.converter import Converter
@@ -31,6 +34,8 @@ from relframe.procedures.selection import Baseline, Criterion, Selection
 from relframe.procedures.study import open_study
 
 _MAX_SHARE = 0.4  # of the cases, in a list under an estimated null; a longer one is refused
+_MIN_BH_LIST = 20  # a quarter of a shorter list differs from it by chance
+_NORMAL_SCORES = np.sinh(np.linspace(-4.4, 4.4, 89))  # to ±40, where p-values underflow
 _QUESTIONS = {
     "relevant": "does each case stand out among its peers, the cases with similar covariates?",
     "global": "does each case stand out among all the cases?",
@@ -39,6 +44,30 @@ _QUESTIONS = {
 
 
 def select_by_fdr(criterion: Criterion, source: Understood) -> Selection:
+    """Where the method is left open and no null can be fitted, p-values are taken as they are."""
+    caveats: list[str] = []
+    try:
+        with collect_warnings(repeat=False) as caveats:
+            return _select(criterion, source)
+    except NoNullError as error:
+        is_open = source.asked.leaves_method_open and not criterion.lfdr_cutoff
+        if not (is_open and source.plan.states_null):
+            raise
+        caveats.clear()
+        cause = str(error).partition(". ")[0].rstrip(".")
+    finally:
+        for message in caveats:
+            warn(message)
+    caveat = f"{cause}. So the p-values are taken as they are, and the list is plain BH's."
+    plan = attrs.evolve(
+        source.plan,
+        options={**source.plan.options, "engine": "bh", "null": "theoretical"},
+        caveats=[*source.plan.caveats, caveat],
+    )
+    return _select(attrs.evolve(criterion, selection="pooled"), attrs.evolve(source, plan=plan))
+
+
+def _select(criterion: Criterion, source: Understood) -> Selection:
     settings, alternative = source.settings(), source.plan.statistic.alternative
     selection = choice("selection", criterion.selection or settings.recipe.selection)
     criterion = attrs.evolve(criterion, selection=selection, alternative=alternative)
@@ -51,13 +80,16 @@ def select_by_fdr(criterion: Criterion, source: Understood) -> Selection:
             study.require({"lfdr"}, "use an lfdr cut-off")
         question = _question(criterion, converter, study.scorer)
         answered = study.table.answer(question)
-        study.check(answered.digest, tester=question.scorer, tests=True)
+        plain_bh = study.table.count_bh(criterion.alpha, baseline.pvalues)
+        own = functools.partial(_far_below_bh, plain_bh)
+        study.check(answered.digest, own, tester=question.scorer, tests=True)
         rule = next(
             (each for each in ("select", "adjust", "lfdr") if each in converter.offers), "bh"
         )
         return Selection(
             baseline=baseline,
-            plain_bh=study.table.count_bh(criterion.alpha, baseline.pvalues),
+            plain_bh=plain_bh,
+            null_distribution=_null_distribution(converter, question.scorer),
             question=converter.question,
             rule="lfdr_cutoff" if criterion.lfdr_cutoff else rule,
             terms=terms(converter.question, settings, source.plan),
@@ -70,6 +102,25 @@ def select_by_fdr(criterion: Criterion, source: Understood) -> Selection:
             ),
             record=study.table_record(answered, **criterion.recorded()),
         )
+
+
+def _far_below_bh(plain_bh: int, evidence: Evidence) -> Iterator[Finding]:
+    selected = evidence.by_estimated_null
+    if selected and plain_bh >= _MIN_BH_LIST and selected.digest.discoveries < plain_bh / 4:
+        facts = {"bh": plain_bh, "found": selected.digest.discoveries}
+        yield Finding("warning", "far_below_bh", facts)
+
+
+def _null_distribution(converter: Converter, scorer: Scorer) -> dict[str, Any]:
+    """All that is needed, beside `null_mean` and `null_sd`, to recompute a p-value."""
+    null, df = attrs.evolve(scorer.fits[0].null, mean=0.0, sd=1.0), converter.cases.df
+    shape = null.shape and {
+        "name": null.shape.name,
+        "quantiles": from_normal(null, _NORMAL_SCORES).tolist(),
+        "normal_scores": _NORMAL_SCORES.tolist(),
+    }
+    is_t = df is not None and converter.flattened.null.link
+    return {"df": float(np.median(np.asarray(df))) if is_t else None, "shape": shape}
 
 
 def terms(question: str, settings: Settings, plan: Plan) -> tuple[str, ...]:
@@ -152,11 +203,11 @@ def _recount(
             count = _count(criterion, converter, infinite)
     except Exception:
         return None
-    return None if count > _MAX_SHARE * converter.size else count
+    return None if count is None or count > _MAX_SHARE * converter.size else count
 
 
-def _count(criterion: Criterion, converter: Converter, infinite: int) -> int:
-    """The list's length, from the fitted cases and the `infinite` scores."""
+def _count(criterion: Criterion, converter: Converter, infinite: int) -> int | None:
+    """The list's length, from the fitted cases and the `infinite` scores; None if it is absurd."""
     cases = converter.cases.joined(converter.tied) if len(converter.tied) else converter.cases
     question = _question(
         criterion, converter, lambda at: Scorer.fit(converter, at, converter.cases, jobs=1)
@@ -175,4 +226,7 @@ def _count(criterion: Criterion, converter: Converter, infinite: int) -> int:
             columns["q_value"] = rule.q_function(tally)(evidence)
         else:
             columns["q_value"] = np.interp(evidence, distinct, rule.sorted_q(distinct, counts))
-    return infinite + round(float(cases.weights @ question.finish(columns)["discovery"]))
+    found = question.finish(columns)["discovery"]
+    if absurd_pvalues(cases.z[found], columns["null_sd"][found], criterion.alternative).size:
+        return None
+    return infinite + round(float(cases.weights @ found))
