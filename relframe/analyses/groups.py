@@ -23,6 +23,7 @@ from relframe.procedures.reading import Understood, understood
 from relframe.results.groups import by_message
 from relframe.results.table import Found, combined, of_new_cases
 from relframe.tables.folders import connected
+from relframe.tables.images import is_image
 
 
 def by_group(
@@ -73,6 +74,8 @@ def _by_reference(
     options: Options,
 ) -> Found:  # fmt: skip
     """Fit on the reference, and answer for the data."""
+    if is_image(data) or is_image(reference):
+        raise UsageError("A map is judged by its own voxels, so an image takes no reference.")
     if data is None or any(map(np.ndim, request.roles.values())):
         raise UsageError("With a reference, give the new cases as a table, and name its columns.")
     with connected(options.scheduler) if options.scheduler else nullcontext():

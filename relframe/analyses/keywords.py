@@ -18,6 +18,7 @@ from relframe.inputs.options import Options
 from relframe.inputs.plan import Request
 from relframe.inputs.statistics import ROLES
 from relframe.inputs.values import names
+from relframe.tables.images import is_image
 
 Column: TypeAlias = str | ArrayLike | None
 Names: TypeAlias = str | Sequence[str] | None
@@ -42,10 +43,11 @@ class StatisticKeywords(TypedDict, total=False):
     upper: Column
     ci_level: float
     x: Any
+    mask: Any
 
 
 class RelevanceKeywords(TypedDict, total=False):
-    categorical: Names
+    categorical: Names | Any
     recipe: RecipeName | None
     learner: Any
     relevance: RelevanceName | None
@@ -82,7 +84,7 @@ Returned = TypeVar("Returned")
 _SECTIONS = {
     "table": """\
 data
-    A pandas or Dask DataFrame. Leave it out to give the inputs as arrays.
+    A pandas or Dask DataFrame, or a nibabel image. Leave it out to give the inputs as arrays.
 z, p, sign, t, df, effect, se
     The statistic, as names of columns or as arrays: `z`; `p` and perhaps `sign`; `t` and `df`,
     which may be a number; or `effect` and `se`, and perhaps `df`. A table from a known tool, or
@@ -94,7 +96,9 @@ ratio
 lower, upper, ci_level
     In place of `se`: the ends of a confidence interval, and its level.
 x
-    The covariates: a name, a list of names, or their values.""",
+    The covariates: a name, a list of names, or their values.
+mask
+    With an image: another, which is 0 at the voxels to leave out. Columns are then images.""",
     "id": """\
 id
     What names the cases in the summary; by default, it is guessed.""",
@@ -152,7 +156,9 @@ scheduler
 
 def request_of(keywords: LaserKeywords) -> Request:
     roles = {role: keywords.get(role) for role in (*ROLES, "ci_level")}
-    return Request(roles=roles, x=keywords.get("x"), categorical=names(keywords.get("categorical")))
+    labels: Any = keywords.get("categorical")
+    labels = (labels,) if is_image(labels) else names(labels)
+    return Request(roles=roles, x=keywords.get("x"), categorical=labels, mask=keywords.get("mask"))
 
 
 def options_from(keywords: RelevanceKeywords) -> Options:

@@ -6,9 +6,12 @@ import numpy as np
 from relframe.checks.evidence import Evidence, Finding
 from relframe.core.contract.errors import counted, listing
 from relframe.inputs.statistics import OneSidedP
+from relframe.models.correlation import find_correlation
+from relframe.models.fitting import model_name
 from relframe.numerics import Array
 
 _FEW_CASES = 300  # with fewer, a null's width is uncertain by 5% or more
+_BEYOND_PERMUTATIONS = 6.0  # a score that would take a billion of them
 
 
 def ties(evidence: Evidence) -> Finding | None:
@@ -56,7 +59,10 @@ def unused_covariates(evidence: Evidence) -> Finding | None:
 
 
 def correlated(evidence: Evidence) -> Finding | None:
-    found = evidence.correlation
+    found, converter = evidence.correlation, evidence.converter
+    is_lp = model_name(converter.cases, converter.settings) == "lp" and not converter.is_global
+    if is_lp and (ignored := find_correlation(converter.cases)).is_plain:
+        return Finding("warning", "correlation_ignored", {"names": listing(ignored.space)})
     if not found.is_plain:
         return None
     facts = {"names": listing(found.space), "patches": found.patches}
@@ -86,7 +92,10 @@ def coarse(evidence: Evidence) -> Finding | None:
         return None
     if distinct < min(len(z) / 10, 150):
         return Finding("doubt", "few_values", {"distinct": distinct})
-    return Finding("doubt", "tied_at_top", {"top": top}) if top >= 10 else None
+    is_capped_map = evidence.correlation.space and sizes.max() > _BEYOND_PERMUTATIONS
+    return (
+        Finding("doubt", "tied_at_top", {"top": top}) if top >= 10 and not is_capped_map else None
+    )
 
 
 def off_center(evidence: Evidence) -> Finding | None:

@@ -36,8 +36,8 @@ def _analyse(task: str, options: dict[str, Any]) -> None:
 def discover(**options: Any) -> None:
     """Find the cases that stand out.
 
-    FILE is CSV, TSV, text, Parquet or a workbook, or - for standard input. Tables from the tools
-    that `relframe plugins` lists, such as DESeq2 and PLINK, need no column options.
+    FILE is CSV, TSV, text, Parquet, a workbook or a NIfTI image, or - for standard input. Tables
+    from the tools that `relframe plugins` lists, such as DESeq2 and PLINK, need no column options.
     """
     _analyse("discover", options)
 
@@ -103,10 +103,11 @@ def diagnose(**options: Any) -> None:
 def laser(**options: Any) -> None:
     """Write the relevant sample at one x, for use in any other tool."""
     from relframe.cli.run import Outputs, given, opened
-    from relframe.tables.write import write_table
+    from relframe.tables.write import format_of, write_table
 
     options = given(options)
     file = options.pop("file")
     outputs = Outputs.checked(options, [file])
+    format_of(outputs.table or "-")
     with opened(file, options) as source:
         write_table(relframe.laser(source, **options), outputs.table or "-")

@@ -57,6 +57,7 @@ table = together(
     share("ci-level", "Their level.  [default: 0.95]"),
     text("x", "COL", "A covariate; repeatable. With none, the analysis is global.", multiple=True),
     text("categorical", "COL", "A covariate whose numbers are labels.", multiple=True),
+    text("mask", "IMAGE", "With a NIfTI FILE: the voxels to use. Each COL is then an image too."),
 )
 identifier = text("id", "COL", "The column that names the cases.  [default: guessed]")
 by = text("by", "COL", "Analyse each group of rows, such as a contrast, by itself.")
@@ -121,7 +122,10 @@ def threshold(help: str) -> Callable[[Any], Any]:
 
 at = text("at", "X[,X2]", "A value for each covariate, in order; a standard error last.")
 output = click.option(
-    "-o", "--output", metavar="FILE", help="Write .csv, .tsv, .parquet or .xlsx; - is stdout."
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Write .csv, .tsv, .parquet, .xlsx or .nii.gz; - is stdout.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 summary = together(text("report", "FILE.html", "Write a report as one page."), as_json)

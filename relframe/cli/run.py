@@ -13,6 +13,7 @@ import click
 from relframe.cli.console import print_json
 from relframe.core.contract.errors import UsageError, collect_warnings
 from relframe.tables.destination import check_is_html, check_writable
+from relframe.tables.images import is_image_path, write_image
 from relframe.tables.read import TableFile, load
 from relframe.tables.write import format_of, write_table
 
@@ -36,8 +37,12 @@ class Outputs:
         if [outputs.table, outputs.report, "-" if outputs.as_json else None].count("-") > 1:
             raise UsageError("Only one of -o -, --report - and --json can have standard output.")
         taken = [*inputs, *options.get("plugin", ())]
+        taken += [each for value in options.values() for each in _image_paths(value)]
         if outputs.table:
-            format_of(outputs.table)
+            if not is_image_path(outputs.table):
+                format_of(outputs.table)
+            elif not any(map(is_image_path, inputs)):
+                raise UsageError(f"{outputs.table} is an image, which needs an image as the input.")
             check_writable(outputs.table, taken)
         if outputs.report:
             check_is_html(outputs.report)
@@ -45,7 +50,9 @@ class Outputs:
         return outputs
 
     def deliver(self, result: Any, write: Callable[[Any, str], None] = write_table) -> None:
-        if self.table:
+        if self.table and is_image_path(self.table):
+            write_image(result.to_image(), self.table)
+        elif self.table:
             write(result.table, self.table)
         if self.report:
             from relframe.results.report import write_report
@@ -55,6 +62,10 @@ class Outputs:
             print_json(result.to_dict())
         else:
             click.echo(result.summary(), err=bool({"-", "/dev/stdout"} & {self.table, self.report}))
+
+
+def _image_paths(value: Any) -> list[str]:
+    return [each for each in (value if isinstance(value, list) else [value]) if is_image_path(each)]
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
@@ -78,10 +89,11 @@ def _number_or_text(text: str) -> float | str:
 
 
 @contextmanager
-def opened(file: str, options: dict[str, Any]) -> Iterator[TableFile]:
-    """The table as its file has it. The options that describe the file are taken out."""
+def opened(file: str, options: dict[str, Any]) -> Iterator[TableFile | str]:
+    """The table as its file has it, or an image's path. The file's own options are taken out."""
+    of_file = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
     with collect_warnings():
-        yield load(file, **{name: options.pop(name) for name in _FILE_OPTIONS if name in options})
+        yield file if is_image_path(file) else load(file, **of_file)
 
 
 def with_stdout_to_stderr(task: Callable[..., Any], *data: Any, **options: Any) -> Any:
@@ -100,7 +112,7 @@ def analyse(task: Callable[..., Any], options: dict[str, Any]) -> None:
     if reference and "scheduler" not in options:
         with opened(reference, dict(options)) as table:
             options["reference"] = table
-    if "scheduler" in options:
+    if "scheduler" in options and not is_image_path(file):
         from relframe.tables import folders
 
         if outputs.table and format_of(outputs.table) != ".parquet":
@@ -114,9 +126,10 @@ def analyse(task: Callable[..., Any], options: dict[str, Any]) -> None:
             )
         return
     with opened(file, options) as source:
-        if outputs.table and format_of(outputs.table) == ".xlsx":
+        carried = source if isinstance(source, TableFile) else None
+        if carried and outputs.table and format_of(outputs.table) == ".xlsx":
             from relframe.tables.workbook import check_fits
 
-            check_fits(*source.table.shape)
+            check_fits(*carried.table.shape)
         result = with_stdout_to_stderr(task, source, **options)
-    outputs.deliver(result, lambda table, path: write_table(table, path, source))
+    outputs.deliver(result, lambda table, path: write_table(table, path, carried))

@@ -22,6 +22,7 @@ from relframe.inputs.repeats import Repeats, find_repeats, is_grouping
 from relframe.inputs.sources import Source
 from relframe.inputs.statistics import ROLES, OneSidedP, Statistic, as_flags, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
+from relframe.inputs.voxels import Voxels
 
 
 @attrs.frozen(kw_only=True)
@@ -49,6 +50,8 @@ class Request:
     takes_options: bool = False
     open_options: Sequence[str] = ()
     may_bound: bool = False
+    mask: Any = None
+    voxels: Voxels | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -100,6 +103,8 @@ class Plan:
     @property
     def recognized(self) -> str | None:
         """What was chosen for the user, as the options that would choose the same."""
+        if voxels := self.request.voxels:
+            return voxels.describe({"x": self.x, **self.options})
         layout = self.layout
         if not (layout and self.is_chosen):
             return None
@@ -146,7 +151,7 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
     if (
         request.may_bound
         and "null" not in options
-        and _is_proper(statistic, layout, is_chosen, table)
+        and (_is_proper(statistic, layout, is_chosen, table) or _is_a_map(statistic, request))
     ):
         options["null"] = "bounded"
     if (name := statistic.names[0]) in x:
@@ -255,6 +260,11 @@ def _is_proper(
         return not is_chosen and "df" in statistic.columns
     has_adjusted = any(is_adjusted(name) and can_be("p", table[name]) for name in table)
     return "df" in statistic.columns or (is_chosen and has_adjusted)
+
+
+def _is_a_map(statistic: Statistic, request: Request) -> bool:
+    """An image comes from a test on replicates, and much of a brain may be active."""
+    return bool(request.voxels) and not isinstance(statistic, OneSidedP)
 
 
 def _shares_a_column(layout: Layout, roles: Mapping[str, Any]) -> bool:

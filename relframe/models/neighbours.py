@@ -88,7 +88,7 @@ class Grid:
 
 @attrs.frozen(eq=False)
 class Neighbours:
-    """u at each cell and then NaN, with κ and β. `log_odds` are those of each sign, at a = b = 0."""
+    """u at each cell and then NaN, with κ and β. `log_odds` are each sign's, at a = b = 0."""
 
     grid: Grid
     u: Array

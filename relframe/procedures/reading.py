@@ -20,6 +20,7 @@ from relframe.inputs.layouts import own_p
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan, Request, make_plan
 from relframe.inputs.sources import Source
+from relframe.inputs.voxels import has_images, table_of_voxels
 from relframe.tables.folders import connected
 from relframe.tables.read import TableFile
 
@@ -100,6 +101,12 @@ def _by_names(data: Any, request: Request, options: Options) -> tuple[Any, Reque
     """A table that holds any arrays, and the request with the names of their columns."""
     parts = {"x": request.x, "id": request.id, "by": request.by}
     parts |= {"decoy": request.decoys, "control": request.control, **request.roles}
+    if has_images(data, parts):
+        parts["categorical"] = request.categorical
+        data, parts, voxels = table_of_voxels(data, parts, request.mask, request.to_estimate)
+        request = attrs.evolve(request, categorical=parts.pop("categorical"), voxels=voxels)
+    elif request.mask is not None:
+        raise UsageError("--mask goes with an image. Leave rows out of a table instead.")
     roles = {
         role: [given] if role in ("x", "decoy") and isinstance(given, str | int) else given
         for role, given in parts.items()
@@ -119,6 +126,7 @@ def _by_names(data: Any, request: Request, options: Options) -> tuple[Any, Reque
         decoys=roles.pop("decoy", ()),
         control=roles.pop("control", None),
         roles=roles,
+        mask=None,
         alternative=choice("alternative", request.alternative),
     )
 

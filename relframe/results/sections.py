@@ -10,7 +10,7 @@ from relframe.results.discoveries import Discoveries
 from relframe.results.formats import Picture, printable
 
 _MAX_GROUPS, _MAX_COVARIATES = 24, 3
-_PLACES = ("manhattan", "volcano", "ma", "map")
+_PLACES = ("slices", "manhattan", "volcano", "ma", "map")
 _NULL = "The null is what a score looks like when nothing is going on."
 _ESTIMATED = (
     "The list rests on the fitted null, and plain Benjamini–Hochberg (BH) on N(0, 1), the standard "

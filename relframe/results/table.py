@@ -1,5 +1,6 @@
 """Results that answer for every row: of one table, of its groups, or of new cases."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -25,6 +26,7 @@ from relframe.inputs.columns import addresses
 from relframe.results.base import Result
 from relframe.results.formats import TOP_ROWS, Picture
 from relframe.results.groups import ByLabel, Split
+from relframe.results.maps import Map
 
 if TYPE_CHECKING:
     from relframe.plots.tables import Shown
@@ -72,20 +74,43 @@ class TableResult(Result):
             warn(message)
         return answered
 
+    def to_image(self, column: str | None = None) -> Any:
+        """A column of `table` as a nibabel image, on the grid of the image that was analysed.
+
+        Parameters
+        ----------
+        column
+            By default `discovery` or `posterior_mean`, which are 0 outside the mask. Any other
+            is NaN there.
+        """
+        if self._map is None:
+            raise UsageError("Only the result for an image can become one.")
+        return self._map.to_image(column)
+
+    @functools.cached_property
+    def _map(self) -> Map | None:
+        plan = self._fitted.reader.plan
+        if (voxels := plan.request.voxels) is None:
+            return None
+        return Map(voxels.image, self.table, plan.statistic, self._digest.renamed)
+
     def _verdict(self, may_refit: bool = False) -> list[str]:
         cases = counted(self.n, "new case" if self._reference else "case")
         if split := self._split:
             headline = self._headline(f"{cases}, in {split.describe()}", is_of_groups=True)
             return [headline, *split.verdict(may_refit)]
         if not (reference := self._reference):
-            return self._findings(may_refit)
+            first, *rest = self._findings(may_refit)
+            return [first, *(self._map.sentence() if self._map else ()), *rest]
         about, *rest = reference._verdict(may_refit)
         rest = [line for line in rest if line not in reference._renaming()]
         headline = f"{self._headline(cases).rstrip('.')}, judged by the fit to the reference."
         return [headline, f"In the reference: {about}", *rest, *self._renaming()]
 
     def _highlights(self) -> tuple[str, pd.DataFrame]:
-        return self._split.highlights() if self._split else self._top_cases()
+        if self._split:
+            return self._split.highlights()
+        return self._map.highlights() if self._map and self._map.has_clusters else self._top_cases()
 
     def _facts(self) -> dict[str, Any]:
         facts = self._values() | (self._split.facts() if self._split else {})
@@ -94,7 +119,8 @@ class TableResult(Result):
         return facts | ({"reference_n": sum(sizes)} if sizes else {})
 
     def _pictures(self) -> dict[str, Picture]:
-        return self._split.pictures() if self._split else self._own_pictures()
+        slices = self._map.pictures() if self._map and self._map.has_clusters else {}
+        return slices | (self._split.pictures() if self._split else self._own_pictures())
 
     # Each kind of result supplies these four for one table.
 

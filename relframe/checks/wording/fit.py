@@ -24,6 +24,9 @@ WORDING = {
     "so treat the answers as rough.",
     "correlated": "The noise is correlated across {names}, so the curves are fitted to "
     "{patches:,} nearly independent patches.",
+    "correlation_ignored": "The noise is correlated across {names}, but the LP model and the test "
+    "of homogeneity take the cases to be independent, and so take patches of noise for structure. "
+    "The default model of discover and estimate allows for it.",
     "unused": "No effect of {names} on the scores was found, so it goes unused.",
     "censored": "Many one-sided p-values are exactly 1, as discrete tests give, so the other side "
     f"of the null cannot be fitted. Use {_PLAIN}, {_IF_VALID}.",

@@ -1,0 +1,146 @@
+"""NIfTI images in and out. A header is checked against its file before any voxel is read."""
+
+import gzip
+import logging
+import math
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relframe.core.contract.errors import DataError, UsageError, describe
+from relframe.numerics import Array
+from relframe.tables.destination import replacing
+
+EXTENSIONS = (".nii", ".nii.gz")
+_MAX_VOXELS = 512**3  # a gigabyte as floats; a brain at 0.5 mm has under half as many
+_SAME_PLACE = 0.01  # in voxels; headers hold their affines in single precision
+
+
+def is_image_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike) and str(given).lower().endswith(EXTENSIONS)
+
+
+def is_image(given: Any) -> bool:
+    """A nibabel image, or the path of a NIfTI file."""
+    return is_image_path(given) or hasattr(type(given), "dataobj")
+
+
+@attrs.frozen(eq=False)
+class Image:
+    """One volume. `name` is what messages call it."""
+
+    name: str
+    values: Array
+    affine: Array
+    header: Any
+
+    @property
+    def size(self) -> str:
+        return _dimensions(self.values.shape)
+
+    def require_grid_of(self, other: "Image") -> None:
+        if self.values.shape != other.values.shape:
+            fault = f"it has {self.size} voxels, not {other.size}"
+        else:
+            corners = np.indices((2, 2, 2)).reshape(3, -1).T * self.values.shape
+            moved = np.linalg.solve(other.affine, self.affine) - np.eye(4)
+            if np.abs(corners @ moved[:3, :3].T + moved[:3, 3]).max() < _SAME_PLACE:
+                return
+            fault = "its affine puts the voxels in other places"
+        raise DataError(f"{self.name} is not on the grid of {other.name}: {fault}. Resample it.")
+
+
+def read_image(given: Any, name: str) -> Image:
+    """`name` serves for an image that has no file."""
+    import nibabel
+
+    if is_image_path(given):
+        with _reading(str(given)):
+            given = nibabel.load(given)
+    path = given.get_filename() if nibabel.is_proxy(given.dataobj) else None
+    name = Path(given.get_filename() or name).name
+    if not hasattr(given, "affine"):
+        raise DataError(f"{name} is not a volume. Give surface data as a table.")
+    shape = (*map(int, given.shape), 1, 1)
+    if min(shape) < 1 or math.prod(shape[:3]) > _MAX_VOXELS:
+        raise DataError(f"The header of {name} claims {_dimensions(given.shape)} voxels.")
+    if (volumes := math.prod(shape[3:])) > 1:
+        raise DataError(
+            f"{name} is a 4-D image of {volumes:,} volumes. Give one 3-D map of a statistic."
+        )
+    if given.dataobj.dtype.kind not in "biuf":
+        raise DataError(f"{name} holds colours or complex numbers, not a statistic.")
+    affine = given.header.get_best_affine() if given.affine is None else given.affine
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine) < 4:
+        raise DataError(f"The affine of {name} does not say where its voxels are.")
+    with _reading(name):
+        if is_image_path(path):
+            _require_whole(Path(str(path)), given.dataobj)
+        values = np.asarray(given.dataobj).reshape(shape[:3])
+    return Image(name, values, affine, given.header)
+
+
+def _dimensions(shape: tuple[int, ...]) -> str:
+    return " × ".join(map(str, shape))
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    """nibabel logs each fault of a header as well as raising it."""
+    from nibabel import filebasedimages, spatialimages
+
+    faults = filebasedimages.ImageFileError, spatialimages.HeaderDataError, zlib.error
+    logger = logging.getLogger("nibabel.global")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    except (FileNotFoundError, PermissionError) as error:
+        raise UsageError(f"Cannot read {name}: no such file, or no access to it.") from error
+    except DataError:
+        raise
+    except (*faults, OSError, EOFError, ValueError, OverflowError, MemoryError) as error:
+        raise DataError(f"{name} is damaged, or is not NIfTI ({describe(error)}).") from error
+    finally:
+        logger.disabled = was_disabled
+
+
+def _require_whole(path: Path, voxels: Any) -> None:
+    """Reading a packed file to its end also checks its CRC, which nibabel stops short of."""
+    needed = int(voxels.offset) + math.prod(map(int, voxels.shape)) * voxels.dtype.itemsize
+    size = path.stat().st_size
+    if path.suffix.lower() == ".gz":
+        with gzip.open(path) as stream:
+            size = stream.seek(needed + 1)
+    if size < needed:
+        raise DataError(
+            f"{path.name} is cut short: it has {size:,} bytes, and its header claims {needed:,}."
+        )
+
+
+def like(source: Image, values: Array, description: str) -> Any:
+    """A NIfTI image in the same space. The rest of the source's header is of its own statistic."""
+    import nibabel
+
+    is_wide = max(values.shape) >= 1 << 15  # NIfTI-1 holds each size in 16 bits
+    kind: Any = nibabel.Nifti2Image if is_wide else nibabel.Nifti1Image
+    image, header = kind(values, source.affine), source.header
+    if hasattr(header, "get_qform"):
+        image.set_sform(source.affine, int(header["sform_code"]) or int(header["qform_code"]) or 2)
+        if header["qform_code"]:
+            image.set_qform(*header.get_qform(coded=True))
+        image.header["xyzt_units"] = header["xyzt_units"]
+    image.header["descrip"] = description.encode("ascii", "replace")
+    return image
+
+
+def write_image(image: Any, path: str | os.PathLike[str]) -> None:
+    """Whole or not at all."""
+    content, is_packed = image.to_bytes(), str(path).lower().endswith(".gz")
+    with replacing(path) as stream:
+        stream.write(gzip.compress(content, 3, mtime=0) if is_packed else content)
