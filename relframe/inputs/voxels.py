@@ -17,6 +17,7 @@ _MAIN = ("z", "t", *TAILS, *EFFECTS)
 _SEVERAL = ("x", "categorical", "decoy", "by")
 _INTENTS = {"t test": "t", "chi2": "chisq", "p value": "p"}
 _SCORES = ("none", "z score", "normal", "estimate", "dimensionless")
+_USUAL_SIZE = (0.3, 2.0)  # of the median score: half of noise's, and half the voxels significant
 _SPM = re.compile(r"SPM\{([TF])_\[([\d.]+)")
 
 
@@ -27,10 +28,11 @@ class Voxels:
     image: Image
     statistic: str
     mask: str
+    caveats: list[str]
 
-    def describe(self, rows: Mapping[str, Any]) -> str:
+    def describe(self, keywords: Mapping[str, Any]) -> str:
         """With the options that were chosen for it."""
-        chosen = f" Chosen: {flags}." if (flags := as_flags(rows)) else ""
+        chosen = f" Chosen: {flags}." if (flags := as_flags(keywords)) else ""
         return (
             f"Read {self.image.name} ({self.image.size}) as {self.statistic}, at the voxels "
             f"{self.mask}.{chosen}"
@@ -92,7 +94,8 @@ def table_of_voxels(
     named["categorical"] = labels
     df_text = f" on {parts['df']:g} df{source}" if isinstance(parts.get("df"), float) else ""
     kind = "effects" if role == "effect" else f"a {role} map{df_text}"
-    return pd.DataFrame(columns), named, Voxels(main, kind, which)
+    caveats = _doubts_of_scale(main, columns[role]) if role in ("z", "t") else []
+    return pd.DataFrame(columns), named, Voxels(main, kind, which, caveats)
 
 
 def _role_of(image: Image, parts: Mapping[str, Any]) -> tuple[str, float | None]:
@@ -115,6 +118,17 @@ def _role_of(image: Image, parts: Mapping[str, Any]) -> tuple[str, float | None]
     if intent == "t test" and not (df and df > 0) and "df" not in parts:
         raise UsageError(f"{image.name} is a t map with no degrees of freedom. Give --df N.")
     return _INTENTS[intent], df if df and df > 0 else None
+
+
+def _doubts_of_scale(image: Image, scores: np.ndarray) -> list[str]:
+    """Few headers tell a map of effects from one of z."""
+    sizes = np.abs(scores[np.isfinite(scores)])
+    if not len(sizes) or _USUAL_SIZE[0] < (size := np.median(sizes)) < _USUAL_SIZE[1]:
+        return []
+    return [
+        f"The median size of a score in {image.name} is {size:.2g}, where noise gives 0.67. If it "
+        "holds effects, and not z or t, the answers are wrong: give their errors with --se IMAGE."
+    ]
 
 
 def _inside(main: Image, mask: Any) -> tuple[np.ndarray, str]:

@@ -55,6 +55,7 @@ _LOG_SCALE_SD = 0.35  # of the overall scale; it passed 1.7 in 3% of them
 _TAIL_POWER = 0.7  # correlations are bounded, so a wide null's tails are narrower than its centre
 _MIN_SCALE = 0.75  # a narrower centre comes from discrete tests, whose tails are not narrow
 
+_FAR_IN_A_MAP = 3.0  # leaving out larger scores narrows a true N(0, 1) by only 0.3%
 _EVEN_ODDS_P = 0.003  # the product of two uniform p-values is smaller in 2% of studies
 _CENTER_PENALTY = 0.3  # halves the shift where the cases are 1.7 times as wide as stated
 
@@ -83,14 +84,15 @@ def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> Bound
     problem, quartile = Problem.of(cases, design, options), special.ndtri(np.array(0.75))
     quartile = link.from_normal(quartile) if link else quartile
 
-    def scale_of(values: Array) -> float:
+    def scale_of(values: Array, weights: Array = cases.weights) -> float:
         """The median size, over that of T."""
-        median = np.quantile(np.abs(values), 0.5, weights=cases.weights, method="inverted_cdf")
+        median = np.quantile(np.abs(values), 0.5, weights=weights, method="inverted_cdf")
         return max(float(median / quartile), 1e-3)
 
-    start = NullFit.constant(t, Null(*cases.location_scale(t)), link=None)
+    problem = _without_far_regions(problem)
+    start = NullFit.constant(t, Null(*problem.cases.location_scale(t)), link=None)
     robust = robust_null(problem, start)
-    robust = robust.shifted(0, math.log(scale_of(robust.y)))
+    robust = robust.shifted(0, math.log(scale_of(robust.y, problem.cases.weights)))
     if_null = BoundedNull(robust.center_curve, robust.scale_curve, weight=0, center_share=1)
     scores = Location(*if_null(design), np.zeros((len(t), 1)), link=link).flatten(cases.z)
     p_outliers = _simes(Null().pvalue(scores), cases.weights)
@@ -100,6 +102,16 @@ def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> Bound
     share = 1 / (1 + weight * _CENTER_PENALTY * surplus**2)
     min_scale = 1.0 if cases.unsigned else _MIN_SCALE
     return attrs.evolve(if_null, weight=weight, center_share=share, min_scale=min_scale)
+
+
+def _without_far_regions(problem: Problem) -> Problem:
+    """In a map, what is far from the stated null is signal, even if it fills a whole lobe."""
+    if not problem.correlation.is_map:
+        return problem
+    cases, correlation = problem.cases, problem.correlation.trimmed(problem.cases.z)
+    weights = cases.weights * np.where(np.abs(cases.z) > _FAR_IN_A_MAP, 1e-6, 1)
+    cases, shares = attrs.evolve(cases, weights=weights), weights / weights.sum()
+    return attrs.evolve(problem, cases=cases, correlation=correlation, shares=shares)
 
 
 def _simes(p: Array, weights: Array) -> float:

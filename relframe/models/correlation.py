@@ -75,6 +75,11 @@ class Correlation:
     def patches(self) -> int:
         return len(self.sets[0])
 
+    @property
+    def is_map(self) -> bool:
+        """As opposed to a table in which some rows nearly repeat."""
+        return self.is_plain or len(self.space) > 1
+
     def allowed_for(self, learner: Any) -> Any:
         return Patchwise(learner, self.sets) if self.sets and learner is not None else learner
 
@@ -127,7 +132,8 @@ class _Space:
         keys = self.places[0]
         if (dimensions := len(self.axes)) > 1:
             spread = _spread_bits(dimensions)
-            keys = sum(spread.take(each, mode="clip") << i for i, each in enumerate(self.places))
+            bits = [spread.take(each, mode="clip") << i for i, each in enumerate(self.places)]
+            keys = functools.reduce(np.add, bits)
         return keys + (self.stratum.steps << 3 * _BITS) if self.stratum else keys
 
     @functools.cached_property
@@ -168,7 +174,8 @@ def _nearly_repeat(near: Array, far: Array) -> bool:
 @functools.cache
 def _spread_bits(dimensions: int) -> Array:
     numbers = np.arange(1 << _BITS)
-    return np.sum([(numbers >> bit & 1) << bit * dimensions for bit in range(_BITS)], axis=0)
+    bits = [(numbers >> bit & 1) << bit * dimensions for bit in range(_BITS)]
+    return functools.reduce(np.add, bits)
 
 
 def find_correlation(cases: Cases) -> Correlation:

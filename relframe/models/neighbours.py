@@ -48,6 +48,7 @@ from relframe.numerics.two_groups import FAR
 
 _MAX_CASES = 5_000_000  # all are gathered in one place; a brain at 1 mm has 2 million
 _CLIP = 3.0  # of y in ρ, and of u: beyond it lie signals, for which neither is normal
+_STEP = 0.25  # of u: it loses under 1% of its variance, and cases share few engine fits
 _MAX_ODDS = math.exp(-2)  # from neighbours: no score within 2 sds then has an lfdr under ½
 
 
@@ -114,7 +115,8 @@ class Neighbours:
 
     def factors(self, u: Array) -> Array:
         logs = self.level + self.slope * np.outer([1, -1], u) - self.slope**2 / 2
-        return np.exp(np.nan_to_num(logs))
+        factors: Array = np.exp(np.nan_to_num(logs))
+        return factors
 
 
 def with_neighbours(
@@ -167,7 +169,8 @@ def _evidence(grid: Grid, cells: Array, y: Array, width: float) -> Array:
     means = sums / back(mask * smoother)[at]
     center, sd = robust_location_scale(np.sort(means), np.ones(len(means)))
     u = np.full(math.prod(grid.shape) + 1, np.nan, np.float32)
-    u[cells] = ((means - center) / max(sd, 1e-9)).clip(-_CLIP, _CLIP)
+    standard = ((means - center) / max(sd, 1e-9)).clip(-_CLIP, _CLIP)
+    u[cells] = np.round(standard / _STEP) * _STEP
     return u
 
 

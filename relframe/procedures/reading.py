@@ -92,7 +92,7 @@ def _understood(request: Request, options: Options, data: Any) -> Understood:
     source = source_of(data)
     with collect_warnings() as warnings:
         plan = make_plan(source, request, options.registry or default_registry())
-        caveats = [*warnings, *plan.caveats]
+        caveats = [*warnings, *plan.caveats, *(request.voxels.caveats if request.voxels else ())]
         warnings.clear()
     return Understood(source, attrs.evolve(plan, caveats=caveats), options)
 

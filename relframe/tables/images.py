@@ -63,7 +63,7 @@ def read_image(given: Any, name: str) -> Image:
     if is_image_path(given):
         with _reading(str(given)):
             given = nibabel.load(given)
-    path = given.get_filename() if nibabel.is_proxy(given.dataobj) else None
+    path = given.get_filename() if getattr(given.dataobj, "is_proxy", False) else None
     name = Path(given.get_filename() or name).name
     if not hasattr(given, "affine"):
         raise DataError(f"{name} is not a volume. Give surface data as a table.")

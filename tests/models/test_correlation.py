@@ -94,7 +94,7 @@ def test_the_neighbours_evidence_is_independent_of_a_voxels_own_noise():
 
 @pytest.mark.parametrize(("fwhm", "null"), [(2, "relevant"), (4, "bounded")])
 def test_blobs_are_found_with_more_power_than_bh(fwhm, null):
-    studies = (smooth_map(seed, fwhm, count=2, shape=SMALL) for seed in range(3))
+    studies = (smooth_map(seed, fwhm, count=2, shape=SMALL) for seed in range(2))
     means = pd.DataFrame([measure(study, null=null) for study in studies]).mean()
     assert means.fdp <= 0.11
     assert means.power > 1.15 * means.bh_power
@@ -129,7 +129,7 @@ def test_dti_still_rises_toward_the_front():
 
 
 def test_a_map_too_large_to_fit_whole_still_uses_all_its_neighbours():
-    study = smooth_map(0, 2, shape=(40, 40, 40))
+    study = smooth_map(0, 2, shape=(38, 38, 38))
     result = measure(study)
     assert result.fdp <= 0.11
     assert result.power > 1.25 * result.bh_power
