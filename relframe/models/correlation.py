@@ -220,8 +220,6 @@ def _candidates(axes: list[_Axis]) -> Iterator[_Space]:
 
 def _correlogram(space: _Space, scores: Array) -> tuple[Array, Array]:
     """ρ in bands of neighbours, out to where it is negligible; and the neighbours in each band."""
-    from scipy.spatial import KDTree
-
     points = np.column_stack(space.places).astype(float)
     residuals = scores - _trend(points, scores)
     if space.stratum:
@@ -229,12 +227,20 @@ def _correlogram(space: _Space, scores: Array) -> tuple[Array, Array]:
     reach = max(len(scores) // _MIN_PATCHES, min(_SHORT_LAG, len(scores) // 6))
     probes = space.order[:: max(len(scores) // _PROBES, 1)]
     ranks = np.unique(np.geomspace(1, reach, _RANKS).astype(np.intp))
-    neighbours = KDTree(points).query(points[probes], ranks + 1)[1]
+    places = np.ascontiguousarray(points.T)
+    neighbours = np.array([_nearest(places, probe, reach)[ranks] for probe in probes])
     gamma = np.square(np.abs(residuals[neighbours] - residuals[probes, None]).mean(axis=0))
     rho = 1 - gamma / max(gamma[ranks > reach / 2].mean(), 1e-300)
     bands = np.log2(ranks).astype(np.intp)
     rho, counts = np.bincount(bands, rho) / np.bincount(bands), 2 ** np.arange(bands[-1] + 1)
     return np.where(np.minimum.accumulate(rho) > _NEGLIGIBLE, rho, 0), counts
+
+
+def _nearest(places: Array, row: int, count: int) -> Array:
+    """The row and its neighbours, in order. For so many, a tree would be slower."""
+    distances = functools.reduce(np.add, (np.square(each - each[row]) for each in places))
+    rows = np.argpartition(distances, count)[: count + 1]
+    return rows[np.argsort(distances[rows])]
 
 
 def _trend(points: Array, scores: Array) -> Array:
