@@ -1,7 +1,7 @@
 """Noise that is correlated among the covariates, as in a map, a time series or a genome scan.
 
 A learner would take a patch of such noise for a place where the null is shifted, or where signals
-are common. So it sees one row of each patch, by way of `patchwise`.
+are common. So it sees a local mean or two from each patch, by way of `patchwise`.
 
 Model
 -----
@@ -40,7 +40,7 @@ import pandas as pd
 from scipy import special
 
 from relframe.core.cases import Cases
-from relframe.models.patchwise import Patchwise
+from relframe.models.patchwise import Patchwise, Runs
 from relframe.numerics import Array
 
 MIN_FILL = 0.05  # of a grid's cells; a brain fills a fifth, and chance puts two rows in some
@@ -53,27 +53,28 @@ _MIN_SHARING = 10  # rows at each value, for a covariate to be an axis of a grid
 _MIN_GRID_SIDE = 10  # a design of factors has fewer levels
 _ALL_SUBSETS = 4  # among more covariates, coordinates are taken to be listed together
 _TREND_DEGREE = 3  # a higher one would absorb the patches of a small map
-_PROBES, _RANKS = 600, 200  # rows, and neighbours of each, that are compared
+_PROBES, _RANKS = 400, 200  # rows, and neighbours of each, that are compared
 _NEGLIGIBLE = 0.03  # about the error that those leave in ρ
 _OUTLYING = 2.5  # in scales of the robust start; 4% of null patches lie beyond it
+_CELLS = 10  # of another covariate, within which a curve may be averaged
 _BITS = 16  # of each axis, so that three and a stratum fit in one key
 
 
 @attrs.frozen(eq=False)
 class Correlation:
-    """Of the noise in the `space` of these covariates. Each of two `sets` has a row of each patch.
+    """Of the noise in the `space` of these covariates. A learner sees only the `runs`.
 
     It `is_plain` if the variogram showed it, and is not merely allowed for, as on any grid.
     """
 
     space: tuple[str, ...] = ()
     design_effect: float = 1.0
-    sets: tuple[Array, ...] = ()
+    runs: Runs | None = None
     is_plain: bool = False
 
     @property
     def patches(self) -> int:
-        return len(self.sets[0])
+        return len(self.runs.centers) // 2 if self.runs else 0
 
     @property
     def is_map(self) -> bool:
@@ -81,13 +82,15 @@ class Correlation:
         return self.is_plain or len(self.space) > 1
 
     def allowed_for(self, learner: Any) -> Any:
-        return Patchwise(learner, self.sets) if self.sets and learner is not None else learner
+        return Patchwise(learner, self.runs) if self.runs and learner is not None else learner
 
     def trimmed(self, residuals: Array) -> "Correlation":
         """Without the patches that stand out. Among so few, a curve would bend to each."""
-        sizes = [np.abs(residuals[rows]) for rows in self.sets]
-        kept = [each <= max(_OUTLYING, np.median(each)) for each in sizes]
-        return attrs.evolve(self, sets=tuple(map(np.compress, kept, self.sets)))
+        if self.runs is None:
+            return self
+        sizes = self.runs.means(np.abs(residuals)[:, None], np.ones(len(residuals)))[0][:, 0]
+        kept = sizes <= max(_OUTLYING, np.quantile(sizes, 0.6))  # so that each set keeps some
+        return attrs.evolve(self, runs=self.runs.take(kept))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -198,13 +201,27 @@ def find_correlation(cases: Cases) -> Correlation:
     _, is_plain, space = min(found, key=lambda each: each[0])
     rho, counts = _correlogram(space, scores)
     patch = float(np.clip(1 + 2 * counts @ rho, 2, len(cases) / _MIN_PATCHES))
-    places = (np.arange(start * patch, len(cases), patch).astype(np.intp) for start in (0, 0.5))
+    names = tuple(axis.name for axis in (space.stratum, *space.axes) if axis)
+    runs = _runs(space.order, patch, [axis for axis in axes if axis.name not in names])
+    members = np.where(runs.members < 0, -1, shuffled[runs.members])
     return Correlation(
-        space=tuple(axis.name for axis in (space.stratum, *space.axes) if axis),
+        space=names,
         design_effect=float(min(1 + counts @ np.square(rho), patch)),
-        sets=tuple(np.sort(shuffled[space.order[each]]) for each in places),
+        runs=Runs(shuffled[runs.centers], members, runs.is_second),
         is_plain=is_plain,
     )
+
+
+def _runs(order: Array, patch: float, others: list[_Axis]) -> Runs:
+    """With gaps as long as the runs. Members are like their centre in the `others` too."""
+    length = max(int(patch / 4), 1)
+    starts = np.arange(0, len(order) - length, patch / 2).astype(np.intp)
+    rows = order[starts[:, None] + np.arange(length)]
+    centers, is_alike = rows[:, length // 2], np.ones(rows.shape, dtype=bool)
+    for axis in others:
+        cells = axis.steps * _CELLS // axis.size if axis.is_ordered else axis.steps
+        is_alike &= cells[rows] == cells[centers, None]
+    return Runs(centers, np.where(is_alike, rows, -1), np.arange(len(rows)) % 2 == 1)
 
 
 def _candidates(axes: list[_Axis]) -> Iterator[_Space]:
@@ -220,6 +237,8 @@ def _candidates(axes: list[_Axis]) -> Iterator[_Space]:
 
 def _correlogram(space: _Space, scores: Array) -> tuple[Array, Array]:
     """ρ in bands of neighbours, out to where it is negligible; and the neighbours in each band."""
+    from scipy.spatial import KDTree
+
     points = np.column_stack(space.places).astype(float)
     residuals = scores - _trend(points, scores)
     if space.stratum:
@@ -227,20 +246,12 @@ def _correlogram(space: _Space, scores: Array) -> tuple[Array, Array]:
     reach = max(len(scores) // _MIN_PATCHES, min(_SHORT_LAG, len(scores) // 6))
     probes = space.order[:: max(len(scores) // _PROBES, 1)]
     ranks = np.unique(np.geomspace(1, reach, _RANKS).astype(np.intp))
-    places = np.ascontiguousarray(points.T)
-    neighbours = np.array([_nearest(places, probe, reach)[ranks] for probe in probes])
+    neighbours = KDTree(points).query(points[probes], ranks + 1)[1]
     gamma = np.square(np.abs(residuals[neighbours] - residuals[probes, None]).mean(axis=0))
     rho = 1 - gamma / max(gamma[ranks > reach / 2].mean(), 1e-300)
     bands = np.log2(ranks).astype(np.intp)
     rho, counts = np.bincount(bands, rho) / np.bincount(bands), 2 ** np.arange(bands[-1] + 1)
     return np.where(np.minimum.accumulate(rho) > _NEGLIGIBLE, rho, 0), counts
-
-
-def _nearest(places: Array, row: int, count: int) -> Array:
-    """The row and its neighbours, in order. For so many, a tree would be slower."""
-    distances = functools.reduce(np.add, (np.square(each - each[row]) for each in places))
-    rows = np.argpartition(distances, count)[: count + 1]
-    return rows[np.argsort(distances[rows])]
 
 
 def _trend(points: Array, scores: Array) -> Array:

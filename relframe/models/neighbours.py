@@ -49,7 +49,7 @@ from relframe.numerics.two_groups import FAR
 _MAX_CASES = 5_000_000  # all are gathered in one place; a brain at 1 mm has 2 million
 _CLIP = 3.0  # of y in ρ, and of u: beyond it lie signals, for which neither is normal
 _STEP = 0.25  # of u: it loses under 1% of its variance, and cases share few engine fits
-_MAX_ODDS = math.exp(-2)  # from neighbours: no score within 2 sds then has an lfdr under ½
+_MAX_ODDS = math.exp(-2)  # for a case's place: no score within 2 sds then has an lfdr under ½
 
 
 @attrs.frozen(eq=False)
@@ -101,7 +101,7 @@ class Neighbours:
         """The coefficients a, b and c of these rows, moved by their neighbours."""
         before = self.odds(coefficients)
         factors = self.factors(self.u[self.grid.cells(design.frame)])
-        after = np.minimum(before * factors, np.maximum(before, _MAX_ODDS))
+        after = np.minimum(before * factors, np.maximum(np.exp(self.log_odds), _MAX_ODDS)[:, None])
         moved = coefficients.copy()
         moved[:, 0] += np.log(after.sum(axis=0) / before.sum(axis=0))
         moved[:, 1] += np.subtract(*np.log(after / before)) / 2

@@ -1,12 +1,12 @@
-"""Makes any learner safe for correlated noise: it sees only rows that are nearly independent.
+"""Makes any learner safe for correlated noise: it sees only means that are nearly independent.
 
-There are two staggered sets of them, each with one row of each patch. So few rows are easily
-overfitted, so a fit to each set first predicts the other. With b the slope of those responses on
-their predictions, and t its t statistic, the fit to both sets is shrunk toward a constant by
+There are two staggered sets of them, each with one from each patch. So few are easily overfitted,
+so a fit to each set first predicts the other. With b the slope of those means on their predictions,
+and t its t statistic, the fit to both sets is shrunk toward a constant by
 
     min(b, 1) · max(1 − (3/t)⁴, 0)
 
-which leaves a clear trend whole, and nothing of a curve that the other rows do not bear out.
+which leaves a clear trend whole, and nothing of a curve that the other means do not bear out.
 """
 
 from typing import Any
@@ -22,11 +22,29 @@ _MIN_T = 3.0  # as in cross-fitting; the two sets are not quite independent
 
 
 @attrs.frozen(eq=False)
-class Patchwise:
-    """`sets` holds the rows of each of the two sets."""
+class Runs:
+    """Short runs of neighbouring rows, two to a patch. `members` is padded with −1."""
 
+    centers: Array
+    members: Array
+    is_second: Array
+
+    def means(self, values: Array, weights: Array) -> tuple[Array, Array]:
+        """Of each column of values in each run, and the mean weight there."""
+        is_member = self.members >= 0
+        w = weights[self.members] * is_member
+        total = w.sum(axis=1) + 1e-300
+        means = np.einsum("rm,rmc->rc", w, values[self.members]) / total[:, None]
+        return means, total / is_member.sum(axis=1)
+
+    def take(self, runs: Array) -> "Runs":
+        return Runs(self.centers[runs], self.members[runs], self.is_second[runs])
+
+
+@attrs.frozen(eq=False)
+class Patchwise:
     learner: Any
-    sets: tuple[Array, ...]
+    runs: Runs
 
     @property
     def name(self) -> str:
@@ -37,25 +55,22 @@ class Patchwise:
         return str(getattr(self.learner, "design", "polynomials"))
 
     def fit(self, design: Any, responses: Array, weights: Array | None = None) -> "_Shrunk":
-        w = np.ones(len(responses)) if weights is None else weights
+        weights = np.ones(len(responses)) if weights is None else weights
+        means, w = self.runs.means(responses, weights)
+        design, predicted = design.take(self.runs.centers, axis=0), np.empty_like(means)
 
-        def fit_to(rows: Array) -> Any:
-            part = design.take(rows, axis=0)
-            return fit_anew(self.learner, part, responses[rows], w[rows] / w[rows].mean())
+        def fit_to(runs: Array) -> Any:
+            return fit_anew(self.learner, design[runs], means[runs], w[runs] / w[runs].mean())
 
-        def centered(values: Array, rows: Array) -> Array:
-            return np.asarray(values - np.average(values, axis=0, weights=w[rows]))
-
-        both = np.concatenate(self.sets)
-        predicted = np.vstack([
-            centered(np.asarray(fit_to(other).predict(design.take(rows, axis=0))), rows)
-            for rows, other in zip(self.sets, self.sets[::-1], strict=True)
-        ])  # fmt: skip
-        factor = _shrinkage(predicted, centered(responses[both], both), w[both])
+        for runs in self.runs.is_second, ~self.runs.is_second:
+            values = np.asarray(fit_to(~runs).predict(design[runs]))
+            predicted[runs] = values - np.average(values, axis=0, weights=w[runs])
+        factor = _shrinkage(predicted, means - np.average(means, axis=0, weights=w), w)
         if not factor.any():
-            return _Shrunk(None, factor, np.average(responses, axis=0, weights=w), factor, factor)
-        fitted = np.asarray((fit := fit_to(both)).predict(design.take(both, axis=0)))
-        intercept = np.average(responses[both] - factor * fitted, axis=0, weights=w[both])
+            level = np.average(responses, axis=0, weights=weights)
+            return _Shrunk(None, factor, level, factor, factor)
+        fitted = np.asarray((fit := fit_to(np.ones(len(w), dtype=bool))).predict(design))
+        intercept = np.average(means - factor * fitted, axis=0, weights=w)
         return _Shrunk(fit, factor, intercept, fitted.min(axis=0), fitted.max(axis=0))
 
 
@@ -70,7 +85,7 @@ def _shrinkage(predicted: Array, observed: Array, weights: Array) -> Array:
 
 @attrs.frozen(eq=False)
 class _Shrunk:
-    """Between the rows that it saw, and beyond them, the fit is held within `low` and `high`."""
+    """Between the runs that it saw, and beyond them, the fit is held within `low` and `high`."""
 
     fit: Any
     factor: Array

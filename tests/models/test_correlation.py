@@ -8,7 +8,7 @@ import relframe
 from relframe.core.cases import Cases
 from relframe.models.correlation import find_correlation
 from relframe.models.neighbours import Grid, _evidence
-from relframe.models.patchwise import Patchwise
+from relframe.models.patchwise import Patchwise, Runs
 from tests.benchmarks.designs import DESIGNS, covariates
 from tests.benchmarks.maps import AXES, hill_map, measure, smooth_map, smooth_noise
 from tests.support import discover, quietly, table
@@ -79,7 +79,8 @@ class Nearest:
 
 def test_a_curve_is_kept_only_as_far_as_other_patches_bear_it_out():
     x, noise = np.linspace(0, 1, 400)[:, None], np.random.default_rng(0).standard_normal((400, 1))
-    learner = Patchwise(Nearest(), (np.arange(0, 400, 4), np.arange(2, 400, 4)))
+    centers = np.arange(0, 400, 2)
+    learner = Patchwise(Nearest(), Runs(centers, centers[:, None], centers % 4 == 2))
     assert np.ptp(learner.fit(x, noise).predict(x)) == 0
     assert np.abs(learner.fit(x, 30 * x + noise).predict(x) - 30 * x).mean() < 1
 
