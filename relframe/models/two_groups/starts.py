@@ -33,11 +33,7 @@ def best_fit(problem: Problem, is_rough: bool) -> Fit:
     cases, choice = problem.cases, problem.null
     z = choice.link.from_normal(cases.z) if choice.link else cases.z
     constant = NullFit.constant(z, choice.known or Null(*cases.location_scale(z)), choice.link)
-    start = constant
-    if problem.null_follows_x:
-        # In a map, an activation widens the quartiles, and would then not stand out from them.
-        near = update_pooled(problem, constant).null if problem.correlation.is_map else constant
-        start = robust_null(problem, near)
+    start = robust_null(problem, constant) if problem.null_follows_x else constant
     fit = update_pooled(problem, start)
     if is_rough:
         return fit
