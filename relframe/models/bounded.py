@@ -104,7 +104,8 @@ def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> Bound
     weight = 1 / (1 + (p_outliers * p_width / _EVEN_ODDS_P) ** 2)
     surplus = max(scale_of(t - robust.center), 1) ** 2 - 1
     share = 1 / (1 + weight * _CENTER_PENALTY * surplus**2)
-    min_scale = 1.0 if cases.unsigned else _MIN_SCALE
+    # A map has few patches, so its centre is often narrow by chance.
+    min_scale = 1.0 if cases.unsigned or problem.correlation.is_map else _MIN_SCALE
     return attrs.evolve(if_null, weight=weight, center_share=share, min_scale=min_scale)
 
 

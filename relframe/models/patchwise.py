@@ -4,7 +4,7 @@ There are two staggered sets of them, each with one from each patch. So few are 
 so a fit to each set first predicts the other. With b the slope of those means on their predictions,
 and t its t statistic, the fit to both sets is shrunk toward a constant by
 
-    min(b, 1) · max(1 − (3/t)⁴, 0)
+    min(b, 1) · max(1 − (4/t)⁴, 0)
 
 which leaves a clear trend whole, and nothing of a curve that the other means do not bear out.
 """
@@ -18,7 +18,7 @@ from relframe.core.contract.options import name_of
 from relframe.core.contract.protocols import fit_anew
 from relframe.numerics import Array
 
-_MIN_T = 3.0  # as in cross-fitting; the two sets are not quite independent
+_MIN_T = 4.0  # the sets are not quite independent, so in smooth noise t has an sd near 1.5
 
 
 @attrs.frozen(eq=False)
