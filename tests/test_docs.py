@@ -87,7 +87,7 @@ def test_the_gene_walk_through_shows_what_it_says(in_tmp):
 
 
 def test_a_guarantee_does_not_mend_a_wrong_null():
-    genes = discover(relframe.simulate("genes", n=3000), guarantee=True).table
+    genes = discover(relframe.simulate("genes_batch", n=3000), guarantee=True).table
     assert (genes.theta[genes.discovery] == 0).mean() > 0.4
 
 

@@ -88,7 +88,7 @@ def case(
         to_estimate=to_estimate,
         at_one_x=True,
         takes_options=True,
-        may_bound=not to_estimate,
+        may_bound=True,
     )
     with understood(data, request, options) as table, open_study(table, table.settings()) as study:
         side = study.table.reader.statistic.alternative

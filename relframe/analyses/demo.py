@@ -20,4 +20,5 @@ def demo(*, rng: int = 0, **options: Any) -> Demo:
     shared = {
         field.name.lstrip("_"): getattr(customized, field.name) for field in attrs.fields(Result)
     }
-    return Demo(global_=overall, customized=customized, **shared | {"warnings": ()})
+    shared["warnings"] = ()
+    return Demo(global_=overall, customized=customized, **shared)

@@ -71,7 +71,9 @@ def estimate(
         raise UsageError("In estimate, --alternative is the side of a --threshold: give one.")
     threshold = None if threshold is None else positive("threshold", threshold)
     intervals = Intervals.checked(level, interval, finite_bayes)
-    request = attrs.evolve(kw.request_of(keywords), id=id, by=by, to_estimate=True, can_split=True)
+    request = attrs.evolve(
+        kw.request_of(keywords), id=id, by=by, to_estimate=True, can_split=True, may_bound=True
+    )
     options = attrs.evolve(kw.options_from(keywords), engine=engine, scheduler=scheduler)
     analyse = functools.partial(
         _estimate, intervals, threshold, recipes.choice("alternative", alternative)

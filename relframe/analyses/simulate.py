@@ -82,14 +82,25 @@ def batches(rng: Generator, n: int = 6000) -> pd.DataFrame:
 
 
 def genes(rng: Generator, n: int = 12_000) -> pd.DataFrame:
-    """A table as DESeq2 writes it, from three samples against three.
+    """A table as DESeq2 writes it, from three samples against three. A fifth change."""
+    return _experiment(rng, n, changed=0.2, least_change=0.2, batch_sd=0.0)
 
-    A hidden batch nudges every gene, which widens the null most where the counts are high.
+
+def genes_batch(rng: Generator, n: int = 12_000) -> pd.DataFrame:
+    """The like, with a twentieth changed, and a hidden batch that nudges every gene.
+
+    That widens the null most where the counts are high.
     """
+    return _experiment(rng, n, changed=0.05, least_change=0.6, batch_sd=0.18)
+
+
+def _experiment(
+    rng: Generator, n: int, changed: float, least_change: float, batch_sd: float
+) -> pd.DataFrame:
     mean, dispersion = np.exp(rng.normal(5, 2, n)), 0.015 * np.exp(rng.normal(0, 0.2, n))
     se = np.sqrt(2 / 3 * (1 / mean + dispersion)) / np.log(2)
-    theta = _two_sided(rng, n, 0.05, 0.6 + rng.exponential(0.7, n))
-    change = theta + rng.normal(0, 0.18, n) + se * rng.standard_normal(n)
+    theta = _two_sided(rng, n, changed, least_change + rng.exponential(0.7, n))
+    change = theta + rng.normal(0, batch_sd, n) + se * rng.standard_normal(n)
     is_unseen = mean < 2  # such a gene has no reads, and so no test
     mean[is_unseen], se[is_unseen], change[is_unseen] = 0, np.nan, np.nan
     p = plain_pvalues(change / se, "two-sided")
@@ -115,7 +126,7 @@ def _names(kind: str, n: int) -> list[str]:
 
 
 _ALL: tuple[Callable[..., pd.DataFrame], ...] = (
-    funnel, funnel_null, flat, enriched, noisy, wave, hill, batches, genes, schools,
+    funnel, funnel_null, flat, enriched, noisy, wave, hill, batches, genes, genes_batch, schools,
 )  # fmt: skip
 STUDIES = {study.__name__: study for study in _ALL}
 
@@ -126,8 +137,8 @@ def simulate(name: str, *, n: int | None = None, rng: Generator | int | None = 0
     Parameters
     ----------
     name
-        funnel, funnel_null, flat, enriched, noisy, wave, hill or batches; or genes or schools,
-        which are laid out as real tables are.
+        funnel, funnel_null, flat, enriched, noisy, wave, hill or batches; or genes, genes_batch or
+        schools, which are laid out as real tables are.
     n
         The number of cases. The two funnels have a fixed size.
     rng

@@ -18,6 +18,8 @@ from relframe.numerics import Array, weighted_quantile
 _MAX_IMPOSSIBLE_P = 0.05  # a few are typing errors; more mean that the column is no p-value
 _USUAL_NOTES = ("missing", "skipped", "infinite", "unshrunk")  # most real tables have some
 _MAX_UNREADABLE = 0.25  # likewise, for cells that are no number
+_NORMAL_FIRST_TO_FIFTH = 1.48  # from the 1% to the 20% point of N(0, 1)
+_MIN_WINNERS = 100  # fewer rows have no 1% point
 _STRONG = 4  # losing a smaller score costs little, even if it is the table's largest
 
 
@@ -141,11 +143,23 @@ def filtered(evidence: Evidence) -> Finding | None:
     return Finding(gravity, "filtered", {"least": least})
 
 
+def winners(evidence: Evidence) -> Finding | None:
+    """Noise spreads the smallest sizes out, unless each row is the largest of many."""
+    cases = evidence.converter.cases
+    if cases.noise is None or len(cases) < _MIN_WINNERS or _is_one_signed(cases.z):
+        return None
+    sizes = _sizes(cases)
+    order = np.argsort(sizes)
+    first, fifth = weighted_quantile(sizes[order], cases.weights[order], [0.01, 0.2])
+    is_abrupt = first > 1 and fifth - first < _NORMAL_FIRST_TO_FIFTH / 2
+    return Finding("warning", "winners", {"least": first}) if is_abrupt else None
+
+
 def _is_one_signed(z: Array) -> bool:
     return bool(z.min() >= 0 or z.max() <= 0)
 
 
 CHECKS = (
     misread_column, rows_with_notes, strongest_lost, renamed_columns, circular_covariate, filtered,
-    one_sign,
+    winners, one_sign,
 )  # fmt: skip

@@ -19,7 +19,6 @@ from relframe.numerics import Array
 
 _MIN_FOR_A_SHAPE = 100
 _MEDIAN_SIZE = 0.6745  # of a null z
-_FEW_DEGREES = 7  # with fewer, a standard error is often half or twice what it should be
 
 
 @attrs.frozen(eq=False)
@@ -128,14 +127,6 @@ def more_degrees(preview: Preview) -> Iterator[Finding]:
             yield Finding("warning", "more_degrees", {"name": name})
 
 
-def few_degrees(preview: Preview) -> Iterator[Finding]:
-    df = preview.roles.get("df")
-    if df and isinstance(preview.plan.statistic, Effect) and "chisq" not in preview.roles:
-        degrees = preview.values(df) if isinstance(df, str) else np.array([df])
-        if len(degrees) and np.median(degrees) < _FEW_DEGREES:
-            yield Finding("warning", "few_degrees", {"df": np.median(degrees)})
-
-
 def unlogged_ratio(preview: Preview) -> Iterator[Finding]:
     name = preview.roles.get("effect")
     if name and means(name, "ratio") and not np.any(preview.values(name) < 0):
@@ -226,6 +217,6 @@ def repeated_cases(preview: Preview) -> Iterator[Finding]:
 
 
 CHECKS = (
-    caveats, disagreement, one_signed, one_sided, more_degrees, few_degrees, unlogged_ratio,
+    caveats, disagreement, one_signed, one_sided, more_degrees, unlogged_ratio,
     adjusted, other_options, repeated_cases, filtered_on_effect,
 )  # fmt: skip

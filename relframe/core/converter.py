@@ -18,7 +18,7 @@ from relframe.core.contract.options import name_of
 from relframe.core.contract.sample import Sample
 from relframe.core.engine_fit import BaggedFit, EngineFailure, EngineFit, Indirect
 from relframe.core.relevance import Flattened, Location, Relevance
-from relframe.core.selection import Rule
+from relframe.core.selection import share_selected
 from relframe.core.settings import Settings
 from relframe.numerics import Array
 from relframe.numerics.arrays import NORMAL_IQR
@@ -155,16 +155,14 @@ class Converter:
 def _lfdr_factor(fit: EngineFit, laser: Sample) -> float:
     """Raises the engine's share of nulls, π₀, to at least max((1 − R)², 0.4).
 
-    R is the share of the LASER that BH selects at 0.1. A known null that is a little too narrow
-    would otherwise pass for weak effects in most cases. The bound is a looser form of that in
-    Benjamini, Krieger and Yekutieli (2006), Biometrika 93, 491–507.
+    R is the share of the LASER that BH selects. A known null that is a little too narrow would
+    otherwise pass for weak effects in most cases. The bound is a looser form of that in Benjamini,
+    Krieger and Yekutieli (2006), Biometrika 93, 491–507.
     """
     scores, counts = laser.binned(fit.null.sd / 50)
-    p = fit.null.pvalue(scores)
-    order = np.argsort(p)
-    selected = counts[order] @ (Rule("p").sorted_q(p[order], counts[order]) <= 0.1) / laser.size
     pi0 = np.average(np.fmin(fit.lfdr(scores), 1), weights=counts)
-    return float(max(max((1 - selected) ** 2, _MIN_PI0) / max(pi0, 1e-300), 1))
+    bound = max((1 - share_selected(fit.null.pvalue(scores), counts)) ** 2, _MIN_PI0)
+    return max(bound / max(float(pi0), 1e-300), 1)
 
 
 def _normalized_density(relevance: Relevance, coefficients: Array, total: float, y: Array) -> Array:

@@ -24,7 +24,7 @@ class FitOptions:
     """What a model of relevance is told. A learner of None leaves its curve constant.
 
     A fit that `is_rough` need only tell near scores from far ones. `engine_has_atom` says that the
-    engine's prior has its own point mass at 0.
+    engine's prior has its own point mass at 0, and `moderates` that standard errors may be raw.
     """
 
     learner: Any
@@ -32,6 +32,7 @@ class FitOptions:
     null: NullChoice
     is_rough: bool = False
     engine_has_atom: bool = False
+    moderates: bool = False
 
 
 @attrs.frozen(eq=False)
@@ -39,8 +40,8 @@ class Location:
     """Where some rows lie. A row of `coefficients` sets d_x; known `noise` is in units of y.
 
     With known noise, `zero_share` is the prior probability of an effect of exactly 0, if there is
-    any. The noise is Student's t if it has `df`, and otherwise normal. With a `link`, `center` and
-    `scale` are on the scale of t, and y is mapped back to that of z.
+    any, and `bias` is the mean noise of such an effect. The noise is Student's t if it has `df`.
+    With a `link`, `center` and `scale` are on the scale of t, and y is mapped back to that of z.
     """
 
     center: Array
@@ -50,6 +51,7 @@ class Location:
     zero_share: Array | None = None
     df: Array | None = None
     link: Shape | None = None
+    bias: Array | float = 0.0
 
     def take(self, rows: Array | slice) -> "Location":
         def part(values: Any) -> Any:

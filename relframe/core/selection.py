@@ -221,3 +221,10 @@ class TableQValues:
         is_seen = np.append(seen, np.nan)[place] == values
         found = np.where(is_seen, following, np.minimum(np.maximum(added, last), following))
         return np.where(np.isnan(values), np.nan, found)
+
+
+def share_selected(p: Array, weights: Array) -> float:
+    """The share of the cases that BH selects at 0.1."""
+    order = np.argsort(p)
+    is_selected = Rule("p").sorted_q(p[order], weights[order]) <= 0.1
+    return float(np.average(is_selected, weights=weights[order]))

@@ -14,7 +14,8 @@ class Settings:
 
     `global_engine` is `engine` without the recipe's options, and `pilot_learner` is the recipe's
     own, which sorts the cases of a large table for sampling. `is_plain` says that the engine learns
-    nothing from the cases, as BH under a known null does.
+    nothing from the cases, as BH under a known null does. Standard errors with degrees of freedom
+    are moderated if it `moderates`.
     """
 
     recipe: Recipe
@@ -32,3 +33,4 @@ class Settings:
     jobs: int
     seed: int
     is_plain: bool = False
+    moderates: bool = True

@@ -90,6 +90,12 @@ class Plan:
         return self.statistic.states_null or bool(self.layout and self.layout.tool)
 
     @property
+    def is_moderated(self) -> bool:
+        """Whether the degrees of freedom are those that a known tool's own p-values imply."""
+        is_implied = "df" not in self.request.roles and self.statistic.columns.get("df")
+        return bool(self.layout and self.layout.tool and isinstance(is_implied, float))
+
+    @property
     def own_test(self) -> str | None:
         """What the p-values in use come from, if that is not a test that an effect is 0."""
         layout = self.layout
@@ -146,7 +152,7 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
     if (
         request.may_bound
         and "null" not in options
-        and _is_proper(statistic, layout, is_chosen, table)
+        and _is_proper(statistic, layout, is_chosen, table, by_df=not request.to_estimate)
     ):
         options["null"] = "bounded"
     if (name := statistic.names[0]) in x:
@@ -244,17 +250,22 @@ def _implied_df(layout: Layout, roles: Mapping[str, Any], table: Columns) -> dic
 
 
 def _is_proper(
-    statistic: Statistic, layout: Layout | None, is_chosen: bool, table: Columns
+    statistic: Statistic, layout: Layout | None, is_chosen: bool, table: Columns, by_df: bool
 ) -> bool:
-    """Whether the scores are known to come from a two-sided test that is valid on average."""
+    """Whether the scores are known to come from a two-sided test that is valid on average.
+
+    Degrees of freedom alone say so only `by_df`. Schools have them too, and share no hidden
+    factors, so a widened null would shrink their estimates too far.
+    """
+    has_df = by_df and "df" in statistic.columns
     if isinstance(statistic, OneSidedP):
         return False
     if layout and layout.tool and (is_chosen or _shares_a_column(layout, statistic.columns)):
         if layout.options.get("null") == "bounded":
             return True
-        return not is_chosen and "df" in statistic.columns
+        return not is_chosen and has_df
     has_adjusted = any(is_adjusted(name) and can_be("p", table[name]) for name in table)
-    return "df" in statistic.columns or (is_chosen and has_adjusted)
+    return has_df or (is_chosen and has_adjusted)
 
 
 def _shares_a_column(layout: Layout, roles: Mapping[str, Any]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.cases import Cases
+from relframe.core.contract.errors import warn
 from relframe.inputs.backup import backup_scores, without_underflow
 from relframe.inputs.cells import Cells
 from relframe.inputs.columns import by_address
@@ -16,6 +17,7 @@ from relframe.inputs.decoys import read_decoys
 from relframe.inputs.layouts import own_p
 from relframe.inputs.notes import STRONGEST, Note, Notes, marked, unreadable, wrong_cells
 from relframe.inputs.plan import Plan
+from relframe.inputs.rates import DependentErrors, dependent_errors
 from relframe.inputs.statistics import Effect, Statistic
 from relframe.inputs.totals import is_total, names_in
 from relframe.numerics import Array
@@ -34,10 +36,11 @@ class Reading:
 
 @attrs.frozen
 class Reader:
-    """A plan, and how to read each of its covariates."""
+    """A plan, how to read each of its covariates, and any dependence of errors on estimates."""
 
     plan: Plan
     kinds: Kinds
+    errors: DependentErrors | None = None
 
     @classmethod
     def of(cls, plan: Plan, values_of: Callable[[str], pd.Series]) -> "Reader":
@@ -45,7 +48,7 @@ class Reader:
         kinds = Kinds.of({name: values_of(name) for name in (*plan.x, *plan.labels)}, plan.labels)
         if error := plan.statistic.error_name:
             kinds = Kinds({**kinds.by_name, error: Kind("number")})
-        return cls(plan, kinds)
+        return cls(plan, kinds, _dependence(plan.statistic, values_of))
 
     @property
     def statistic(self) -> Statistic:
@@ -79,6 +82,12 @@ class Reader:
             noise, df = statistic.noise(cells), statistic.df(cells)
             if (error := statistic.error_name) and "se" not in cells:
                 frame = frame.assign(**{error: cells.error()})
+            if self.errors and error and noise is not None:
+                frame = frame.assign(**{error: self.errors.covariate(z, noise)})
+                noise = self.errors.noise(z, noise)
+            elif noise is not None and df is None:
+                text = "the estimate and its standard error are both 0, as when nothing was seen"
+                cells.rule_out((z == 0) & (noise == 0), text)
         skipped = self._totals(frame) | self._skipped(frame, cells)
         if self.plan.request.to_estimate:
             cells.rule_out(np.isinf(z), "the score is infinite, so it has no estimate")
@@ -143,3 +152,16 @@ class Reader:
             )
             for name, kept in layout.rows.items()
         }
+
+
+def _dependence(
+    statistic: Statistic, values_of: Callable[[str], pd.Series]
+) -> DependentErrors | None:
+    if not (isinstance(statistic, Effect) and statistic.column("se", "lower")):
+        return None
+    effect, cells = statistic.read(pd.DataFrame({x: values_of(x) for x in statistic.sources}))
+    with np.errstate(all="ignore"):
+        errors = dependent_errors(effect, cells.error())
+    if errors:
+        warn(errors.caveat.format(effect=statistic.effect_label, error=statistic.error_label))
+    return errors

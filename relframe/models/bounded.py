@@ -15,7 +15,8 @@ one-sided or discrete, which narrows the centre alone. There are two hypotheses:
     H₁, some have:                m = M / (1 + 0.3 (W² − 1)²),    s = S₋
 
 W ≥ 1 is the overall scale about M. Under H₁ surplus width is signal, and the wider the cases are
-spread, the less their centre says of the null's.
+spread, the less their centre says of the null's. Under either, m is also divided by
+1 + (M/3)⁸, so that a shift far beyond any artefact counts as an effect.
 
 Fit
 ---
@@ -54,6 +55,7 @@ from relframe.numerics import Array
 _LOG_SCALE_SD = 0.35  # of the overall scale; it passed 1.7 in 3% of them
 _TAIL_POWER = 0.7  # correlations are bounded, so a wide null's tails are narrower than its centre
 _MIN_SCALE = 0.75  # a narrower centre comes from discrete tests, whose tails are not narrow
+_MAX_SHIFT = 3.0  # normalisation was seen to shift unchanged proteins by up to 2
 
 _EVEN_ODDS_P = 0.003  # the product of two uniform p-values is smaller in 2% of studies
 _CENTER_PENALTY = 0.3  # halves the shift where the cases are 1.7 times as wide as stated
@@ -74,7 +76,9 @@ class BoundedNull:
         log_scale, w = self.log_scale(design), self.weight
         if_null = _TAIL_POWER * np.maximum(log_scale, 0)
         if_effects = log_scale.clip(math.log(self.min_scale), 0)
-        return self.center_share * self.center(design), np.exp((1 - w) * if_null + w * if_effects)
+        center = self.center(design)
+        center *= self.center_share / (1 + (center.clip(-1e3, 1e3) / _MAX_SHIFT) ** 8)
+        return center, np.exp((1 - w) * if_null + w * if_effects)
 
 
 def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> BoundedNull:

@@ -69,6 +69,8 @@ def without_covariates(converter: Converter) -> Converter:
 def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flattened:
     """Learn the covariates' bases, resolve the null, and fit the model of relevance."""
     frame = cases.covariates.iloc[:, :0] if settings.is_plain else cases.covariates
+    if cases.noise is not None and frame.shape[1] and frame.iloc[:, -1].nunique() == 1:
+        frame = frame.iloc[:, :-1]  # the standard error, which may be constant without a warning
     covariates = Covariates.fit(frame, cases.weights, products=settings.recipe.products)
     if given := settings.null.given:
         _refuse_unfit_null(given, cases)
@@ -83,9 +85,8 @@ def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flatten
     centers = {"learner": learner, "linear": StraightLine(), "none": None}
     follows_x = covariates.columns and null.scope in ("relevant", "bounded")
     has_atom, design = has_errors and has_zero_atom(settings.engine), covariates.design(frame)
-    options = FitOptions(
-        learner, centers[settings.center] if follows_x else None, null, is_rough, has_atom
-    )
+    center = centers[settings.center] if follows_x else None
+    options = FitOptions(learner, center, null, is_rough, has_atom, settings.moderates)
     bounded = None
     if null.scope == "bounded" and not has_errors:
         bounded = fit_bounded_null(cases, design, options)
@@ -117,6 +118,8 @@ def without_ties(cases: Cases, settings: Settings) -> tuple[Cases, Cases]:
         )
     if cases.z.min() == cases.z.max():
         raise NoNullError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
+    if cases.noise is not None:  # a prior, unlike a null, must hold equal estimates such as zeros
+        return cases.in_canonical_order(), cases.take(slice(0))
     ties = tied(cases)
     ties &= (~ties).sum() >= MIN_CASES
     if cases.weights[~ties].sum() < _MIN_UNTIED * cases.weights.sum():

@@ -40,7 +40,8 @@ class Understood:
         return attrs.evolve(asked, engine=engine, null=null)
 
     def settings(self) -> Settings:
-        return self.options.resolve(self.plan.request.to_estimate)
+        settings = self.options.resolve(self.plan.request.to_estimate)
+        return attrs.evolve(settings, moderates=not self.plan.is_moderated)
 
     def frame(self) -> Any:
         plan, layout = self.plan, self.plan.layout

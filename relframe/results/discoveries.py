@@ -16,7 +16,7 @@ from relframe.execution.opening import table_of
 from relframe.execution.parallel import parallel_map
 from relframe.procedures.selection import TEST_COLUMNS, Baseline, Selection
 from relframe.results.formats import Picture
-from relframe.results.null_summary import describe_null, is_near_standard
+from relframe.results.null_summary import describe_null, describe_surplus, is_near_standard
 from relframe.results.pictures import pictures_of_discoveries
 from relframe.results.table import TableResult
 
@@ -158,7 +158,9 @@ class Discoveries(TableResult):
     def _null(self) -> list[str]:
         if self.null_distribution is None or self.question == "theoretical":
             return []
-        return [describe_null(self._digest.shown["y"], self.null_distribution)]
+        shown = self._digest.shown["y"]
+        lines = [describe_null(shown, self.null_distribution)]
+        return lines + (describe_surplus(shown) if self.question == "bounded" else [])
 
     def _difference(self) -> str:
         """Why the count is far from plain BH's, if it is."""

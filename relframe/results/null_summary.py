@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from relframe.core.contract.null import Null
 from relframe.numerics import Array
 from relframe.results.formats import span
 
 _EXAMPLE_SCORE = 5.0
+_NOTABLE_WIDTH = 1.25  # effects in a fifth of the cases widen the scores by less
 
 
 def describe_null(answers: pd.DataFrame, distribution: Mapping[str, Any]) -> str:
@@ -30,6 +32,19 @@ def describe_null(answers: pd.DataFrame, distribution: Mapping[str, Any]) -> str
         f"{text} It has a fitted shape ({shape['name']}), under which a standardised z of "
         f"{_EXAMPLE_SCORE:g} has p up to {p:.1g}, not {usual:.1g}."
     )
+
+
+def describe_surplus(answers: pd.DataFrame) -> list[str]:
+    """What a list under the bounded null rests on, where that matters."""
+    known = answers[answers["weight"].gt(0) & answers["p_relevant"].notna()]
+    p = np.quantile(known["p_relevant"], 0.5, weights=known["weight"], method="inverted_cdf")
+    width = special.ndtri(max(p, 1e-300) / 2) / special.ndtri(0.25)
+    if width < _NOTABLE_WIDTH or not answers["discovery"].any():
+        return []
+    return [
+        f"The scores are {width:.1f} times as wide as this null, and the surplus counts as real "
+        "effects. If an unrecorded batch may be the cause, --null relevant counts it as noise."
+    ]
 
 
 def is_near_standard(answers: pd.DataFrame) -> bool:

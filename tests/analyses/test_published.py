@@ -118,11 +118,11 @@ def test_precise_counties_barely_move_and_noisy_ones_shrink():
 
 def test_the_two_questions_on_airway():
     data = table("data/tables/deseq2_airway_writecsv.csv")
-    among_peers, non_zero = discover(data), discover(data, null="theoretical")
+    among_peers, non_zero = discover(data, null="relevant"), discover(data)
     assert among_peers.plain_bh == 4916
     assert non_zero.discoveries > 4944  # IHW's count
     assert among_peers.discoveries < 4916 / 2
-    assert "--null theoretical" in " ".join(among_peers.to_dict()["summary"])
+    assert "--null relevant" in " ".join(non_zero.to_dict()["summary"])
 
 
 @pytest.mark.parametrize(
@@ -135,4 +135,6 @@ def test_the_two_questions_on_airway():
 def test_genes_with_a_read_or_two_are_no_discoveries(name, rows, analysed):
     found = discover(relframe.read_table(published(f"data/tables/{name}")))
     assert (len(found.table), found.n) == (rows, analysed)
-    assert found.table.stat[found.table.discovery].abs().min() > 2
+    chosen = found.table[found.table.discovery]
+    assert chosen.pvalue.max() <= 0.1
+    assert (chosen.baseMean < 1).sum() <= (found.table.baseMean < 1).sum() / 100

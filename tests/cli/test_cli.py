@@ -121,11 +121,12 @@ def test_output_never_replaces_the_input(noisy_csv, tmp_path):
     before = noisy_csv.read_bytes()
     (tmp_path / "soft.csv").symlink_to(noisy_csv)
     os.link(noisy_csv, tmp_path / "hard.csv")
+    os.link(noisy_csv, tmp_path / "hard.html")
     for flag, name in [
         ("-o", "noisy.csv"),
         ("-o", "soft.csv"),
         ("-o", "hard.csv"),
-        ("--report", "noisy.csv"),
+        ("--report", "hard.html"),
     ]:
         assert (
             "would overwrite" in cli("discover", noisy_csv, "--z=z", flag, tmp_path / name).stderr

@@ -26,7 +26,7 @@ def test_each_group_gets_what_it_would_get_alone(analyse):
 
 
 def test_every_count_is_the_total_of_the_groups():
-    for null, name in ((None, "survive_heavy_tails"), ("theoretical", "with_estimated_null")):
+    for null, name in (("relevant", "survive_heavy_tails"), ("theoretical", "with_estimated_null")):
         facts = discover(STACKED, by="run", null=null).to_dict()
         for count in ("n", "discoveries", "plain_bh", name):
             assert facts[count] == sum(each[count] for each in facts["groups"])
@@ -105,7 +105,7 @@ def test_a_column_of_many_groups_does_not_name_the_cases():
 
 def test_groups_may_be_an_array_and_not_a_covariate():
     found = discover(None, z=STACKED.stat.to_numpy(), by=STACKED.run.to_numpy())
-    assert found.discoveries == discover(STACKED, z="stat", by="run").discoveries
+    assert found.discoveries == discover(STACKED[["stat", "run"]], z="stat", by="run").discoveries
     with pytest.raises(relframe.UsageError, match="cannot both"):
         discover(STACKED, by="run", x="run")
     with pytest.raises(relframe.UsageError, match="limit is 1,000 groups"):

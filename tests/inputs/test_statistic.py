@@ -19,7 +19,7 @@ def data():
 
 
 def test_every_form_of_the_statistic_agrees(data):
-    expected = discover(data, z="z", x="x").table.lfdr
+    expected = discover(data, z="z", x="x", null="theoretical").table.lfdr
     t = np.sign(data.z) * stats.t.isf(data.p / 2, 4)
     forms = data.assign(t=t, df=4, way=np.where(data.z > 0, "up", "Down"), b=3 * data.z, se=3.0)
     for options in (
@@ -29,7 +29,9 @@ def test_every_form_of_the_statistic_agrees(data):
         {"t": "t", "df": "df"},
         {"effect": "b", "se": "se"},
     ):
-        assert_allclose(discover(forms, x="x", **options).table.lfdr, expected, atol=1e-5)
+        assert_allclose(
+            discover(forms, x="x", null="theoretical", **options).table.lfdr, expected, atol=1e-5
+        )
 
 
 def test_extreme_p_values_keep_their_precision_and_their_place(data):
@@ -106,7 +108,7 @@ def test_impossible_values_get_notes(data):
 def test_known_tables_are_recognised(data, tool, columns, chosen):
     found = discover(pd.DataFrame({name: data.eval(formula) for name, formula in columns.items()}))
     assert f"from {tool}: {chosen}" in found.summary()
-    assert found.discoveries == discover(data, z="z", x="x").discoveries
+    assert found.discoveries == discover(data, z="z", x="x", null="bounded").discoveries
 
 
 @pytest.mark.parametrize("setup", [{}, {"recipe": "paper"}, {"engine": "locfdr", "x": []}], ids=str)

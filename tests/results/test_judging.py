@@ -34,7 +34,7 @@ def inflation(ax):
 
 @pytest.fixture(scope="module")
 def genes():
-    return discover(relframe.simulate("genes", n=3000))
+    return discover(relframe.simulate("genes_batch", n=3000), null="relevant")
 
 
 @pytest.fixture(scope="module")

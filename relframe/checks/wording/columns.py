@@ -18,6 +18,9 @@ WORDING = {
     "one_sign": "Every sign in {name} is the same. Give a column that is negative for negative "
     "effects, such as a log fold change, or a ratio with --ratio. If only one direction was "
     "kept, use the whole table.",
+    "winners": "Hardly any effect lies within {least:.1f} standard errors of 0, and they start "
+    "more abruptly than noise allows, as when each row is the best of many tests. Such winners all "
+    "look real, so do not trust these estimates or lfsr: give every test that was made.",
     "filtered": "No score is nearer to 0 than {least:.3g}, so this table seems filtered to its "
     "hits. Without the other cases there is no null and no valid error rate: use the whole table.",
     "filtered_on_effect": "No {name} is nearer to 0 than {least:.3g}, so this table seems "
@@ -38,8 +41,6 @@ WORDING = {
     "them as {right}, with no sign.",
     "more_degrees": "Few values of {name} are near 0 for a χ² on 1 degree of freedom, which is "
     "assumed. If it has more, give --df.",
-    "few_degrees": "The standard errors rest on only {df:.3g} degrees of freedom. Some are then "
-    "far too small by chance, so lfsr is too hopeful. Moderated ones, such as limma's, do better.",
     "unlogged_ratio": "{name} looks like a ratio, for which no effect means 1 and not 0. If it is "
     "one, give it with --ratio.",
     "other_options": "The p-values in {p} are from {test}. Read otherwise than with {right}, they "

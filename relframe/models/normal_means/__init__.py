@@ -5,7 +5,8 @@ Model
     b | θ = θ + s·ε,    ε ~ N(0, 1), or Student's t if s has degrees of freedom
     θ | x = 0 with probability π₀(x), and otherwise m(x) + t(x)·η,    η ~ G at every x
 
-The standard error is among the covariates, so the prior may depend on it (Chen 2022).
+The standard error is among the covariates, so the prior may depend on it (Chen 2022). `noise` first
+corrects b and s for few degrees of freedom, and for hidden factors.
 
 Fit
 ---

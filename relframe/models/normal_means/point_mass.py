@@ -35,8 +35,8 @@ class PointMass:
     log_ratios: Array
 
     @classmethod
-    def of(cls, cases: Cases, center: Array, prior_sd: Array) -> "PointMass":
-        """The other effects have this centre and sd, and any smooth shape."""
+    def of(cls, cases: Cases, bias: Array, center: Array, prior_sd: Array) -> "PointMass":
+        """An effect of 0 has this `bias`. The others are smooth, with this centre and sd."""
         assert cases.noise is not None
         noise = np.maximum(cases.noise / prior_sd, 1e-9)
         of_components = _log_likelihood(
@@ -44,7 +44,7 @@ class PointMass:
         )
         peak = of_components.max(axis=1)
         components = np.exp(of_components - peak[:, None])
-        of_zero = t_logpdf(cases.z / prior_sd / noise, cases.df) - np.log(noise) - peak
+        of_zero = t_logpdf((cases.z - bias) / prior_sd / noise, cases.df) - np.log(noise) - peak
         zero = np.exp(of_zero.clip(-_MAX_LOG_RATIO, 50))
         both = np.column_stack([zero, components])
         rows = np.vstack([both, np.eye(1, both.shape[1])])

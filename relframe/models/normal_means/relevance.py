@@ -8,12 +8,20 @@ from scipy import special
 
 from relframe.core.cases import Cases
 from relframe.core.contract.null import Null
+from relframe.core.contract.sample import check_spread
 from relframe.core.covariates import Design
 from relframe.core.relevance import FitOptions, Location, Relevance
 from relframe.models.crossfit import cross_fitted
 from relframe.models.curves import Curve, scoring_step
+from relframe.models.normal_means.noise import Noise, fit_noise
 from relframe.models.normal_means.point_mass import PointMass
-from relframe.numerics import Array, bin_means, mixing_weights, weighted_quantile
+from relframe.numerics import (
+    Array,
+    bin_means,
+    mixing_weights,
+    robust_location_scale,
+    weighted_quantile,
+)
 from relframe.numerics.student import satterthwaite_df, t_logpdf
 
 _FINEST_NOISE = 0.1  # in prior sds; an engine's grid resolves no finer
@@ -33,22 +41,26 @@ class NormalMeansRelevance(Relevance):
     shares: Array
     overall: Array
     noise_range: tuple[float, float]
-    zero_log_odds: Curve | None = None
+    zero_log_odds: Curve | None
+    noise: Noise
 
     resolution = (0.025,)
     null_is_given = True
 
     def locate(self, design: Design, cases: Cases) -> Location:
+        cases, bias = self.noise.corrected(cases, design)
         assert cases.noise is not None
         prior_sd = np.exp(self.log_prior_sd(design))
+        bias = bias / prior_sd
         noise = cases.noise / prior_sd
         level = np.log(noise.clip(*self.noise_range))
         zero = special.expit(self.zero_log_odds(design)) if self.zero_log_odds else None
-        return Location(self.center(design), prior_sd, level[:, None], noise, zero, cases.df)
+        center = self.center(design)
+        return Location(center, prior_sd, level[:, None], noise, zero, cases.df, bias=bias)
 
     def residuals(self, where: Location, cases: Cases) -> Array:
-        assert cases.noise is not None
-        residuals: Array = (cases.z - where.center) / np.hypot(where.scale, cases.noise)
+        assert where.noise is not None
+        residuals: Array = where.flatten(cases.z) / np.hypot(1, where.noise)
         return residuals
 
     def density(self, coefficients: Array, y: Array) -> Array:
@@ -69,16 +81,20 @@ def fit_normal_means(cases: Cases, design: Design, options: FitOptions) -> Norma
 
     If the engine has its own point mass at 0, the centre is 0 and the point mass is left to it.
     """
+    noise_model = fit_noise(cases, design, options)
+    cases, bias = noise_model.corrected(cases, design)
     assert cases.noise is not None
     has_own_zero = options.engine_has_atom
     center, log_prior_sd = _fit_mean_and_sd(cases, design, options)
     zero = (
-        None if has_own_zero else PointMass.of(cases, center(design), np.exp(log_prior_sd(design)))
+        None
+        if has_own_zero
+        else PointMass.of(cases, bias, center(design), np.exp(log_prior_sd(design)))
     )
     log_odds, weights = None, cases.weights
     if zero and zero.is_supported:
         center, log_prior_sd = _fit_nonzero(cases, design, options, zero.nonzero())
-        zero = PointMass.of(cases, center(design), np.exp(log_prior_sd(design)))
+        zero = PointMass.of(cases, bias, center(design), np.exp(log_prior_sd(design)))
         learner = None if options.null.scope == "global" else cross_fitted(options.learner)
         log_odds = zero.log_odds(learner, design, cases.weights)
         weights = cases.weights * zero.nonzero(log_odds(design))
@@ -95,7 +111,7 @@ def fit_normal_means(cases: Cases, design: Design, options: FitOptions) -> Norma
     working_prior = _fit_working_prior(y, noise, df, weights)
     pooled = attrs.evolve(cases, weights=weights).pooled(y)
     return NormalMeansRelevance(
-        *pooled, center, log_prior_sd, *working_prior, noise_range, log_odds
+        *pooled, center, log_prior_sd, *working_prior, noise_range, log_odds, noise_model
     )
 
 
@@ -117,10 +133,12 @@ def _fit_nonzero(
 def _fit_mean_and_sd(cases: Cases, design: Design, options: FitOptions) -> tuple[Curve, Curve]:
     """Fisher scoring under effect ~ N(m, t² + se²), with winsorised residuals."""
     assert cases.noise is not None
-    noise, (median, sd) = cases.noise, cases.location_scale(cases.z)
+    noise, (median, sd) = cases.noise, robust_location_scale(*cases.pooled(cases.z))
+    sd = sd or float(np.average(np.abs(cases.z - median), weights=cases.weights))  # mostly zeros
+    check_spread(sd)
     if cases.df is not None:  # a normal of this sd has the t's Fisher information
         noise = noise * np.sqrt((cases.df + 3) / (cases.df + 1))
-    is_centered = options.null.known is not None or options.engine_has_atom
+    is_centered = options.null.scope == "theoretical" or options.engine_has_atom
     center = Curve(offset=0.0 if is_centered else median)
     log_prior_sd = Curve(offset=math.log(sd))
     center_learner = cross_fitted(options.center_learner)

@@ -20,7 +20,9 @@ For N cases, the penalised log-likelihood is
     Σ_i log[(1 − π_i) f₀(y_i) + e^(−λ) π_i Σ_k g_ik φ(y_i − θ_k)] − log s_i,    λ = 2/√N + 0.02
 
 A narrower null with effects in its shoulders fits noise as well as the true null does, and λ
-settles that tie in favour of the wider one. Each learner adds its own penalty on the curves.
+settles that tie in favour of the wider one. The three parameters of f₀ pay a lasso penalty of
+N·(0.5/√N + 0.4 q) each, in units of their root information, where q is the share of effects from 3
+to 4.5. Each learner adds its own penalty on the curves.
 
 Algorithm
 ---------

@@ -5,23 +5,17 @@ START_DF = 4  # of the robust start: heavy enough to ignore a few per cent of si
 MAX_ITERATIONS = 15  # a backstop: most fits converge in five
 MAX_DECREASES = 2  # a learner that keeps and drops a term in turn never converges
 MAX_STEP_LOSS = 20.0  # in log-likelihood; a step that loses more has overshot
-MAX_TILT = (6.0, 3.0, 8.0)  # of a, b and c: beyond these the prior is one atom, and they diverge
 MIN_LIKELY_SIGNALS, MIN_SURE_SIGNALS = 25, 6  # any pattern in fewer is sampling noise
-MIN_INFORMATION = 0.3  # less means that the signals all have one sign, or one size
-SMALL_STUDY = 1000  # with fewer cases, the nulls alone do not determine m and s
 
 # The shape of the null
 MAX_TAIL = 0.05  # 1/df: a heavier null would absorb effects of all sizes
 MAX_HEAVY_TAIL = 0.3  # under tails="heavy"; the variance stays finite
-MAX_SIGNAL_SHARE = 0.3  # a normal null that leaves more as signals may sit on a shoulder
 MODERATE_EFFECTS = (3.0, 4.5)  # smaller ones may be the null's shoulders; no shape reaches larger
 SHAPE_PENALTY = 0.5  # over √N: shrinks each of its parameters by half a standard error
 SHAPE_PENALTY_PER_EFFECT = 0.4  # moderate effects come with weak ones, which pass for a shape
 
 # The predictive null
 LEVEL_ERROR = 12  # over N, in log s: allows for the error in the null's overall width
-MAX_FITTED_SCORE, MIN_TAIL_SLOPE = (
-    3.5,
-    0.5,
-)  # a shape is fitted in the middle, and says little beyond
+MAX_FITTED_SCORE = 3.5  # a shape is fitted in the middle, and says little beyond
+MIN_TAIL_SLOPE = 0.5  # of the map to N(0, 1) out there: about that of t on 10 degrees of freedom
 PSEUDOCOUNT = 50  # added to each bin's count, so that sampling noise is no excess density

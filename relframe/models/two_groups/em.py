@@ -21,11 +21,8 @@ from relframe.models.two_groups.constants import (
     MAX_ITERATIONS,
     MAX_STEP_LOSS,
     MAX_TAIL,
-    MAX_TILT,
-    MIN_INFORMATION,
     MIN_LIKELY_SIGNALS,
     MIN_SURE_SIGNALS,
-    SMALL_STUDY,
     START_DF,
 )
 from relframe.models.two_groups.prior import Priors, Responsibilities
@@ -153,10 +150,6 @@ class Fit:
     ratios: Array
     responsibilities: Responsibilities
 
-    def share_of_effects(self, low: float = GAP, high: float = FAR) -> float:
-        sizes = np.abs(self.pooled.effects)
-        return float(self.pooled.shares[(low <= sizes) & (sizes <= high)].sum())
-
 
 def log_likelihood(problem: Problem, fit: Fit) -> float:
     """The mean over the cases."""
@@ -213,24 +206,21 @@ def update_tilts(problem: Problem, fit: Fit) -> Fit:
     ):
         curve, values = Curve(), np.zeros(len(signal))
         score, information = fit.priors.score(which, fit.responsibilities)
-        if is_estimable and score @ score > MIN_INFORMATION:
+        if is_estimable and np.abs(score).max() > 1e-6:  # it is 0 if all have one sign, or one size
             information *= problem.mean(score * score) / problem.mean(information)
             current = fit.coefficients[:, which]
             found, fitted = problem.step(problem.learner, current, score, information, reach=2)
             if found.regression:
-                curve, values = _centered(problem, fit, MAX_TILT[which], found, fitted)
+                curve, values = _centered(problem, fit, found, fitted)
         if fit.tilts[which].regression or curve.regression:
             fit = _with_tilt(problem, fit, which, curve, values)
     return fit
 
 
-def _centered(
-    problem: Problem, fit: Fit, reach: float, curve: Curve, values: Array
-) -> tuple[Curve, Array]:
-    """The curve less its mean among the signals, and kept within `reach` of 0."""
+def _centered(problem: Problem, fit: Fit, curve: Curve, values: Array) -> tuple[Curve, Array]:
+    """The curve less its mean among the signals."""
     level = problem.mean(values * fit.priors.probability) / problem.mean(fit.priors.probability)
-    low, high = max(curve.low, level - reach), min(curve.high, level + reach)
-    return Curve(curve.regression, -level, low, high), values.clip(low, high) - level
+    return curve.shifted(-level), values - level
 
 
 def _with_tilt(problem: Problem, fit: Fit, which: int, curve: Curve, values: Array) -> Fit:
@@ -251,15 +241,10 @@ def _with_tilt(problem: Problem, fit: Fit, which: int, curve: Curve, values: Arr
 
 
 def update_null(problem: Problem, fit: Fit) -> NullFit:
-    """M-step 2: m and log s. In a small study, the signals' part of the score counts too."""
+    """M-step 2: m and log s."""
     y, signal = fit.null.y.clip(-FAR, FAR), fit.responsibilities.signal
     u = fit.null.density.standardize(y)
     location_score, scale_score = (1 - signal) * u, (1 - signal) * (u * u - 1)
-    if len(y) < SMALL_STUDY:
-        weight = (1 - len(y) / SMALL_STUDY) * (np.abs(y) < FAR)
-        residuals = weight * (y * signal - fit.responsibilities.effect)
-        location_score = location_score + residuals
-        scale_score = scale_score + residuals * y - weight * signal
     information = max(problem.mean(np.square(location_score)), 0.6)
     null = _step_center(problem, fit.null, location_score, information)
     return _step_scale(problem, null, scale_score.clip(-8, 8))

@@ -105,12 +105,12 @@ class Priors:
 
     def posterior(self, ratios: Array) -> "Responsibilities":
         tilt, base = self.tilt, np.exp(self.tilt.log_shape)
-        functions = base * np.vstack([np.ones(len(base)), tilt.effects, tilt.features])
+        functions = base * np.vstack([np.ones(len(base)), tilt.features])
         sums = functions @ (ratios * self.factors if self.factors.shape[1] > 1 else ratios)
         scale = self.probability / self._norms
         total = 1 - self.probability + scale * sums[0]
         sums *= scale / total
-        return Responsibilities(sums[0], sums[1], sums[2:], total)
+        return Responsibilities(sums[0], sums[1:], total)
 
     def score(self, which: int, responsibilities: "Responsibilities") -> tuple[Array, Array]:
         """Each case's score for one coefficient, and the information if its effect were seen."""
@@ -128,12 +128,11 @@ class Priors:
 
 @attrs.frozen(eq=False)
 class Responsibilities:
-    """Each case's posterior probability of being a `signal`, and its mean effect and features.
+    """Each case's posterior probability of being a `signal`, and the mean features of its effect.
 
     `ratio` is the score's likelihood relative to the null's.
     """
 
     signal: Array
-    effect: Array
     features: Array
     ratio: Array

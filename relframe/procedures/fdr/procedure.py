@@ -35,7 +35,7 @@ from relframe.procedures.study import open_study
 
 _MAX_SHARE = 0.4  # of the cases, in a list under an estimated null; a longer one is refused
 _MIN_BH_LIST = 20  # a quarter of a shorter list differs from it by chance
-_NORMAL_SCORES = np.sinh(np.linspace(-4.4, 4.4, 89))  # to ±40, where p-values underflow
+_NORMAL_SCORES = np.r_[-40:-6:2, -6:6:0.25, 6:41:2]  # p-values underflow beyond ±40
 _QUESTIONS = {
     "relevant": "does each case stand out among its peers, the cases with similar covariates?",
     "global": "does each case stand out among all the cases?",

@@ -47,6 +47,7 @@ def select_with_guarantee(criterion: Criterion, table: Understood) -> Selection:
     ) as real:
         source = _decoy_source(real, settings, alpha)
         pool = cases_to_fit(mapped(real.table.partitions, source.pooled), settings)
+        pool = attrs.evolve(pool, df=None)  # so that the list is the same for t as for its z
         blind = attrs.evolve(real, converter=fit_converter(source.weighted(pool), settings))
         blind.require(TESTS, "test cases")
         scorer = blind.scorer(functools.partial(Ranker.at, alternative, source.dilution))

@@ -8,6 +8,7 @@ from relframe.core.engine_fit import BaggedFit
 from relframe.core.recipes import choice
 from relframe.core.relevance import Location
 from relframe.inputs.values import probability, whole_number
+from relframe.models.normal_means.relevance import NormalMeansRelevance
 from relframe.numerics import Array
 from relframe.procedures.shrinkage.posteriors import Bounds, Posteriors
 
@@ -46,7 +47,10 @@ class Estimator:
     def of(cls, converter: Converter, fit: BaggedFit, intervals: Intervals) -> "Estimator":
         size = max(round(converter.relevance.weights.sum()), 1)  # less any cases with no effect
         kind, refits, seed = intervals.interval, intervals.finite_bayes, converter.settings.seed
-        return cls(fit, Posteriors.of(fit, size, kind, refits, seed), intervals.level)
+        posteriors = Posteriors.of(fit, size, kind, refits, seed)
+        if isinstance(relevance := converter.relevance, NormalMeansRelevance):
+            posteriors = attrs.evolve(posteriors, noise=relevance.noise)
+        return cls(fit, posteriors, intervals.level)
 
     def columns(self, y: Array, where: Location) -> dict[str, Array]:
         columns = self.posteriors.summarize(y, where, self.level, self.bounds)

@@ -12,6 +12,7 @@ from relframe.core.contract.prior import Prior, plain_widths, posterior_under_t
 from relframe.core.converter import stream
 from relframe.core.engine_fit import BaggedFit
 from relframe.core.relevance import Location
+from relframe.models.normal_means.noise import Noise
 from relframe.numerics import Array
 from relframe.numerics.student import satterthwaite_df, t_cdf, t_logpdf, t_quantile
 from relframe.procedures.shrinkage.atom import Atom, WithAtom
@@ -44,7 +45,7 @@ class Posteriors:
     `widths` holds the kernel widths of each prior in `smoothed`. Under finite Bayes `smoothed` is
     the mean of the refitted priors, and `refits` has a row for each: the ratio of its weights to
     that mean. The engine's own atom is held apart from them all, as `atom`, with its width in noise
-    sds.
+    sds. `noise` sets the lower bounds on lfsr.
     """
 
     fitted: Sequence[Prior]
@@ -53,6 +54,7 @@ class Posteriors:
     unresolved: Sequence[Array]
     atom: Atom
     refits: Array | None
+    noise: Noise = attrs.Factory(Noise)
     _known_ends: dict[complex, list[float]] = attrs.field(factory=dict, init=False)
 
     @classmethod
@@ -119,7 +121,11 @@ class Posteriors:
                     columns[name] = np.empty(len(y), values.dtype)
                 columns[name][part] = values
         normal, mean, sd = columns.pop("normal"), columns["posterior_mean"], columns["posterior_sd"]
-        atom = self._atom(y, where, columns.pop("log_density"))
+        log_density = columns.pop("log_density")
+        atom = self._atom(y, where, log_density)
+        columns["lfsr"] = np.maximum(columns["lfsr"], self._lfsr_of_shared_error(mean, where))
+        if zero := self._atom(y, where, log_density, self.noise.min_zero_share):
+            columns["lfsr"] = zero.share(columns["lfsr"])
         if level:
             levels = atom.level_of_others(level) if atom else np.full(len(y), level)
             reach = t_quantile((1 + levels) / 2, where.df) * sd
@@ -133,17 +139,25 @@ class Posteriors:
             columns["lower"], columns["upper"] = ends
         return columns | (_with_atom(columns, atom, where, bounds) if atom else {})
 
-    def _atom(self, y: Array, where: Location, log_density: Array) -> Atom | None:
+    def _lfsr_of_shared_error(self, mean: Array, where: Location) -> Array:
+        noise = self.noise_sd if where.noise is None else np.minimum(where.noise, self.noise_sd)
+        return t_cdf(
+            -np.abs(mean - where.flatten(0)), np.hypot(self.noise.shared_error * noise, where.bias)
+        )
+
+    def _atom(
+        self, y: Array, where: Location, log_density: Array, min_share: float = 0.0
+    ) -> Atom | None:
         """The probability of no effect, given each score's density under the other effects."""
-        if where.zero_share is None and not self.atom.probability:
+        if where.zero_share is None and not (self.atom.probability or min_share):
             return None
         of_model = 0.0 if where.zero_share is None else where.zero_share
-        share = np.minimum(1 - (1 - self.atom.probability) * (1 - of_model), 1 - 1e-12)
+        share = np.clip(1 - (1 - self.atom.probability) * (1 - of_model), min_share, 1 - 1e-12)
         noise, at = np.full(len(y), self.noise_sd), np.full(len(y), self.atom.at)
         if where.noise is not None:
             noise = where.noise.clip(1e-100, _MAX_NOISE * self.noise_sd)
             y, at = np.where(np.isinf(where.noise), 0.0, y), where.flatten(0)
-        evidence = t_logpdf((y - at) / noise, where.df) - np.log(noise) - log_density
+        evidence = t_logpdf((y - at - where.bias) / noise, where.df) - np.log(noise) - log_density
         width = self.atom.width * np.minimum(noise, self.noise_sd)
         return Atom(special.expit(special.logit(share) + evidence), at, width)
 
@@ -246,7 +260,6 @@ def _with_atom(
     columns = {
         "posterior_mean": atom.mean(mean),
         "posterior_sd": atom.sd(mean, others["posterior_sd"]),
-        "lfsr": atom.share(others["lfsr"]),
         "unshrunk": others["unshrunk"] & (atom.probability < 0.5),
     }
     if (name := "posterior_mean_bag_sd") in others:

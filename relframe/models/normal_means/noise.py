@@ -1,0 +1,86 @@
+"""The noise of each estimate, from its standard error as that was given.
+
+Raw errors with few degrees of freedom are moderated (`variances`). Under the bounded null of
+b/s, with centre m(x) and scale w(x) ≥ 1, the error is s·w, and an effect of 0 has estimates about
+s·m. The other effects are not shifted back, as their centre may well be real.
+
+Two things that the data cannot settle hardly move a posterior mean, but decide a sign. So lfsr
+takes the cautious view of each. Small effects cannot be told from none, so under the bounded null
+the share of zeros is at least (1 − R)^14, where BH selects the share R. And an error that the cases
+share moves the prior itself, however many they are, so lfsr ≥ Φ(−|posterior mean|/(s·√(ρ² + m²))).
+"""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relframe.core.cases import Cases
+from relframe.core.covariates import Design
+from relframe.core.relevance import FitOptions
+from relframe.core.selection import share_selected
+from relframe.models.bounded import BoundedNull, fit_bounded_null
+from relframe.models.normal_means.variances import VariancePrior, fit_variance_prior
+from relframe.numerics import Array
+from relframe.numerics.student import t_cdf, t_link, t_quantile
+
+SHARED_ERROR = 0.3  # ρ: about the sd of the mean score, over random splits of one condition
+_EFFECTS_PER_DISCOVERY = 14  # at most; with more, real contrasts get over 5% of their signs wrong
+# Hidden factors give bounded correlations, and so a flat top; effects of all sizes give long tails.
+_FLAT_TOP, _FLAT_TOP_SPREAD = 0.95, 0.015  # of the 90% point of |t| over its median, relative to T
+
+
+@attrs.frozen(eq=False)
+class Noise:
+    variances: VariancePrior | None = None
+    bounded: BoundedNull | None = None
+    min_zero_share: float = 0.0
+    shared_error: float = SHARED_ERROR
+
+    def corrected(self, cases: Cases, design: Design) -> tuple[Cases, Array]:
+        """The cases with their errors corrected, and the mean estimate of an effect of 0."""
+        cases = self.variances.moderated(cases) if self.variances else cases
+        if self.bounded is None:
+            return cases, np.zeros(len(cases))
+        assert cases.noise is not None
+        center, scale = self.bounded(design)
+        bias = np.where(np.isfinite(cases.noise), cases.noise, 0) * center
+        return attrs.evolve(cases, noise=cases.noise * scale), bias
+
+
+def fit_noise(cases: Cases, design: Design, options: FitOptions) -> Noise:
+    noise = Noise(fit_variance_prior(cases, options.learner) if options.moderates else None)
+    if options.null.scope != "bounded":
+        return noise
+    moderated, bias = noise.corrected(cases, design)
+    t, df = _t(moderated, bias), moderated.df
+    link = None if df is None else t_link(float(np.median(df)))
+    scores = attrs.evolve(moderated, z=link.to_normal(t) if link else t, noise=None)
+    linked = attrs.evolve(options, null=attrs.evolve(options.null, link=link))
+    bounded = attrs.evolve(fit_bounded_null(scores, design, linked), min_scale=1.0)
+    noise = attrs.evolve(noise, bounded=bounded)
+    t = _t(*noise.corrected(cases, design))
+    selected = share_selected(2 * t_cdf(-np.abs(t), np.ones(1), df), cases.weights)
+    return attrs.evolve(
+        noise,
+        min_zero_share=(1 - selected) ** _EFFECTS_PER_DISCOVERY,
+        shared_error=math.hypot(SHARED_ERROR, _hidden_width(t, df, cases.weights)),
+    )
+
+
+def _hidden_width(t: Array, df: Array | None, weights: Array) -> float:
+    """The surplus sd of t, as far as a flat top shows that hidden factors made it."""
+    levels = np.array([0.5, 0.9])
+    sizes = np.quantile(np.abs(t), levels, weights=weights, method="inverted_cdf")
+    width, wider = sizes / t_quantile((1 + levels) / 2, None if df is None else np.median(df))
+    if width <= 1:
+        return 0.0
+    flatness = _FLAT_TOP - 1 / math.sqrt(len(t)) - wider / width  # less its standard error
+    return math.sqrt(special.expit(flatness / _FLAT_TOP_SPREAD) * (width**2 - 1))
+
+
+def _t(cases: Cases, bias: Array) -> Array:
+    assert cases.noise is not None
+    t: Array = ((cases.z - bias) / np.maximum(cases.noise, 1e-150)).clip(-1e6, 1e6)
+    return t
