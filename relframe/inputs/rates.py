@@ -16,6 +16,7 @@ _WHOLES = (1.0, 100.0, 1e3, 1e4, 1e5, math.inf)  # a rate is per so many; Poisso
 _MAX_EVENTS = 300  # an error that is printed to four digits cannot show that more are whole
 _MIN_WHOLENESS = 0.3  # the mean of cos 2πk: 1 for whole numbers, and 0 for others
 _SIZE_STEP = 0.02  # in log error; finer differences are rounding, which follows the estimate
+_MAX_ZEROS = 0.01  # a learner would find a larger share that all have one error
 _MIN_ROWS = 20
 
 
@@ -39,13 +40,14 @@ class DependentErrors:
 class WaldErrors(DependentErrors):
     """s² = b(whole − b)/n. They are replaced by those that the `pooled` rate gives at the same n.
 
-    A rate of 0 has s = 0, which hides its n, so it gets the error `of_zero`. The errors are rounded
-    about a `typical` one.
+    A rate of 0 has s = 0, which hides its n, so it gets the error `of_zero`. As a covariate the
+    errors are rounded about a `typical` one; with none, as where that would mark the zeros, they
+    are no covariate.
     """
 
     whole: float
     pooled: float
-    typical: float = 1.0
+    typical: float | None = None
     of_zero: float = math.nan
 
     caveat = (
@@ -55,22 +57,27 @@ class WaldErrors(DependentErrors):
 
     def noise(self, effect: Array, error: Array) -> Array:
         ratio = _variance(self.pooled, self.whole) / _variance(effect, self.whole)
-        return np.where(np.isfinite(ratio) & (ratio > 0), error * np.sqrt(ratio), self.of_zero)
+        is_rate = np.isfinite(ratio) & (ratio > 0)
+        return np.where(error == 0, self.of_zero, error * np.sqrt(np.where(is_rate, ratio, 1)))
 
     def covariate(self, effect: Array, error: Array) -> Array:
+        if self.typical is None:
+            return super().covariate(effect, error)
         steps = np.round(np.log(self.noise(effect, error) / self.typical) / _SIZE_STEP)
         rounded: Array = self.typical * np.exp(steps * _SIZE_STEP)
         return rounded
 
 
 def dependent_errors(effect: Array, error: Array) -> DependentErrors | None:
+    has_zeros = np.mean(error == 0) > _MAX_ZEROS
     is_known = np.isfinite(effect) & np.isfinite(error) & (error > 0)
     order = np.lexsort([effect[is_known], error[is_known]])
     effect, error = effect[is_known][order], error[is_known][order]
     if len(effect) < _MIN_ROWS:
         return None
     if effect.min() >= 0 and (whole := _whole_of_counts(effect[effect > 0], error[effect > 0])):
-        return _wald_errors(effect, error, whole)
+        errors = _wald_errors(effect, error, whole)
+        return attrs.evolve(errors, typical=None) if has_zeros else errors
     return DependentErrors() if _reveals_noise(effect, error) else None
 
 

@@ -74,6 +74,8 @@ def without_covariates(converter: Converter) -> Converter:
 def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flattened:
     """Learn the covariates' bases, resolve the null, and fit the model of relevance."""
     frame = cases.covariates.iloc[:, :0] if settings.is_plain else cases.covariates
+    if cases.noise is not None and frame.shape[1] and frame.iloc[:, -1].nunique() == 1:
+        frame = frame.iloc[:, :-1]  # the standard error, which may be constant without a warning
     covariates = Covariates.fit(frame, cases.weights, products=settings.recipe.products)
     if given := settings.null.given:
         _refuse_unfit_null(given, cases)

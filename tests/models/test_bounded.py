@@ -30,10 +30,10 @@ def test_the_free_null_warns_when_it_absorbs_the_effects():
     assert not discover(study("flat"), z="z").warnings
 
 
-def test_a_hidden_factor_alone_makes_far_fewer_false_discoveries_than_under_bh():
-    counts = np.array([tallies(experiment(seed, confounding=1.6)) for seed in range(3)])
-    assert counts[:, 3].sum() > 300
-    assert counts[:, 1].sum() < counts[:, 3].sum() / 10
+def test_a_hidden_factor_that_doubles_the_width_makes_next_to_no_discoveries():
+    for table in (experiment(seed, confounding=1.5) for seed in range(3)):
+        assert table.t.abs().median() > 1.9 * stats.t.ppf(0.75, 8)
+        assert tallies(table)[1] <= 2
 
 
 def test_a_shift_of_the_unchanged_features_is_followed():
@@ -102,9 +102,10 @@ def test_a_known_null_does_not_take_a_little_surplus_width_for_signals():
 
 
 def test_no_discovery_is_insignificant_by_its_own_test():
-    z = np.random.default_rng(0).normal(0, 8, 3000)
-    rows = discover(None, z=z, null="theoretical").table
-    assert rows.discovery.mean() > 0.7
+    rng = np.random.default_rng(0)
+    z = np.append(rng.normal(2.2, 0.7, 3000), rng.normal(-1.5, 1, 400))
+    rows = discover(None, z=z, null="bounded").table
+    assert rows.discovery.sum() > 100
     assert np.abs(z[rows.discovery]).min() >= stats.norm.isf(0.05)
 
 

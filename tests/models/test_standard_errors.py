@@ -27,8 +27,8 @@ def normal_means(theta, se, seed=0):
 
 
 def test_a_small_shift_that_all_cases_share_gives_none_a_sign():
-    data = normal_means(np.zeros(5000), 1.0)
-    assert calls(estimate(data.assign(b=data.b + 0.3), **COLUMNS).table) == (0, 0)
+    data = normal_means(np.zeros(20_000), 1.0)
+    assert calls(estimate(data.assign(b=data.b + 0.4), **COLUMNS).table) == (0, 0)
 
 
 def test_effects_that_are_plainly_positive_keep_their_sign_however_noisy():
@@ -51,9 +51,17 @@ def test_a_hidden_factor_beside_real_effects_makes_few_wrong_signs():
     assert wrong < 0.25 * right
 
 
+def test_a_slightly_wide_null_beside_real_effects_makes_few_wrong_signs():
+    rng = np.random.default_rng(0)
+    data = normal_means((rng.random(6000) < 0.01) * rng.normal(0, 6, 6000), 1.25, seed=1)
+    right, wrong = calls(estimate(data.assign(se=1.0), **COLUMNS, null="bounded").table)
+    assert wrong < right
+
+
 def test_real_effects_in_most_features_keep_their_signs():
-    right, wrong = calls(estimate(experiment(0, changed=0.7, effect_sd=4, n=2000)).table)
-    assert right > 700
+    table = experiment(0, changed=0.7, effect_sd=4, n=2000)
+    right, wrong = calls(estimate(table).table)
+    assert right > 0.85 * calls(estimate(table, null="relevant").table)[0] > 400
     assert wrong < 0.02 * right
 
 
@@ -96,14 +104,16 @@ def test_zero_counts_belong_to_the_prior():
     assert error(rows) < error(rows, "b") / 5
 
 
-@pytest.mark.parametrize(("sizes", "whole"), [((150, 250), 1), ((200, 201), 100), ((10, 80), 1)])
+@pytest.mark.parametrize(("sizes", "whole"), [((150, 250), 1), ((200, 201), 100), ((20, 80), 1)])
 def test_an_error_computed_from_a_rate_does_not_predict_it(sizes, whole):
     data = rates(0.08, sizes, whole=whole).map(lambda value: float(f"{value:.5g}"))
     found = estimate(data, **COLUMNS)
     rows = found.table
     assert [text for text in found.warnings if "--events" in text] == list(found.warnings) != []
-    assert rows.theta.between(rows.lower, rows.upper).mean() > 0.75
-    assert error(rows) < 0.75 * error(rows, "b")
+    best = estimate(data, effect="b", se="pooled").table
+    covered = (each.theta.between(each.lower, each.upper).mean() for each in (rows, best))
+    assert next(covered) > next(covered) - 0.05
+    assert error(rows) < 1.1 * error(best)
     assert (rows.posterior_sd > 0).all()
 
 

@@ -26,6 +26,7 @@ import pandas as pd
 from scipy import special
 
 from relframe.core.cases import Cases
+from relframe.core.contract.errors import collect_warnings
 from relframe.core.covariates import Covariates
 from relframe.models.crossfit import cross_fitted
 from relframe.models.curves import Curve, scoring_step
@@ -64,7 +65,8 @@ def fit_variance_prior(cases: Cases, learner: Any) -> VariancePrior | None:
     assert cases.noise is not None
     assert cases.df is not None
     frame = _with_df(cases, names)
-    covariates = Covariates.fit(frame, cases.weights, products=False)
+    with collect_warnings(repeat=False):  # d may well be constant, or repeat a covariate
+        covariates = Covariates.fit(frame, cases.weights)
     design, learner = covariates.design(frame), learner if covariates.columns else None
     e, sampling = 2 * np.log(cases.noise) - _log_bias(cases.df), special.polygamma(1, cases.df / 2)
     trend, between = np.full(len(e), np.median(e)), float(np.var(e))
