@@ -70,7 +70,7 @@ def slices(volumes: Callable[[], Volumes], ax: Axes) -> None:
     ax.set_aspect("equal", adjustable="datalim")  # so that the axes keep all their room
     ax.autoscale(tight=True)
     if marked.any():
-        ax.figure.colorbar(drawn, ax=ax, label=data.label, shrink=0.8, fraction=0.05, pad=0.02)
+        ax.figure.colorbar(drawn, ax.inset_axes((1.01, 0.15, 0.025, 0.7)), label=data.label)
     finish(ax, data.title, "", "")
     ax.set_axis_off()
 

@@ -121,7 +121,9 @@ def _figure(picture: Picture) -> dict[str, str]:
             contextlib.redirect_stdout(sys.stderr),  # a plugin may print as it is fitted
         ):
             picture(ax)
-            if _needs_measuring(ax):
+            if not ax.axison:  # nothing needs the margins
+                ax.set_position((0.02, 0.01, 0.82, 0.91))
+            elif _needs_measuring(ax):
                 figure.tight_layout(pad=0.5)
             figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     except RelframeError as error:
