@@ -15,12 +15,13 @@ from relframe.core.contract.errors import (
     collect_warnings,
     warn,
 )
+from relframe.execution.groups import combination
 from relframe.execution.opening import groups_of, is_on_dask
 from relframe.execution.parallel import parallel_map, processes
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Request
 from relframe.procedures.reading import Understood, understood
-from relframe.results.groups import by_message
+from relframe.results.groups import none_analysed
 from relframe.results.table import Found, combined, of_new_cases
 from relframe.tables.folders import connected
 
@@ -32,7 +33,7 @@ def by_group(
     if reference is not None:
         return _by_reference(analyse, data, reference, request, options)
     with understood(data, request, options) as whole:
-        if whole.plan.by is None:
+        if not whole.plan.by:
             return analyse(whole)
         groups = groups_of(whole.frame(), whole.plan.by)
         settings, parts = whole.asked.resolve(request.to_estimate), dict(groups.parts())
@@ -51,8 +52,7 @@ def by_group(
         reasons = {label: str(error) for label, error in failures.items()}
         if not results:
             kind = next(map(type, failures.values()), DataError)
-            said = " ".join(by_message(groups.by, reasons.items(), len(reasons))[:3])
-            raise kind(f"No group of {groups.by} can be analysed. {said}".strip())
+            raise kind(none_analysed(combination(groups.by), reasons))
         return _warned(combined(results, reasons, groups, jobs))
 
 

@@ -100,7 +100,8 @@ id
     What names the cases in the summary; by default, it is guessed.""",
     "by": """\
 by
-    A column whose groups are each analysed by themselves. The result's `groups` holds them.""",
+    A column, or a list of names, whose groups are each analysed by themselves: one for each
+    combination. The result's `groups` holds them.""",
     "model": """\
 categorical
     Covariates whose numbers are unordered labels.

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from relframe.checks.evidence import Finding, Gravity
+from relframe.core.contract.errors import listing
 from relframe.inputs.agreement import Agreement, rereadings, tail_of, without_tail
 from relframe.inputs.choosing import agrees
 from relframe.inputs.columns import Columns
@@ -221,7 +222,8 @@ def cut_at(sizes: Array) -> float | None:
 def repeated_cases(preview: Preview) -> Iterator[Finding]:
     if repeats := preview.plan.repeats:
         code = "repeats" if repeats.across else "repeats_unexplained"
-        facts = {"id": repeats.id or "the row names", "across": repeats.across}
+        facts = {"id": repeats.id or "the row names", "across": listing(repeats.across)}
+        facts["by"] = as_flags({"by": repeats.across})
         yield Finding("warning", code, facts)
 
 

@@ -59,7 +59,7 @@ table = together(
     text("categorical", "COL", "A covariate whose numbers are labels.", multiple=True),
 )
 identifier = text("id", "COL", "The column that names the cases.  [default: guessed]")
-by = text("by", "COL", "Analyse each group of rows, such as a contrast, by itself.")
+by = text("by", "COL", "Analyse each group, such as a contrast, apart; repeatable.", multiple=True)
 file_format = together(
     text("encoding", "NAME", "The file's encoding, if it is misread."),
     text("sep", "CHAR", "Its separator: a character, tab or space."),

@@ -73,7 +73,7 @@ class ClusterGroups(groups.Groups):
 
     def _count(self) -> Counter[str | None]:
         count = functools.partial(groups.count_labels, self.by)
-        return _fold(by_address(self.frame)[[self.by]], count, Counter.__add__)
+        return _fold(by_address(self.frame)[list(self.by)], count, Counter.__add__)
 
 
 def _mapped(function: Callable[..., pd.DataFrame], frame: Any, *others: Any) -> Any:

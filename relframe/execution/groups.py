@@ -1,8 +1,8 @@
-"""Splits a table by a column, and puts the groups' answers back in the order of its rows."""
+"""Splits a table by some columns, and puts the groups' answers back in the order of its rows."""
 
 import functools
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,26 @@ import pandas as pd
 from relframe.core.contract.errors import UsageError
 from relframe.execution.question import output_names
 from relframe.inputs.columns import by_address
-from relframe.inputs.covariates import Kind
+from relframe.inputs.covariates import Kind, label_of
 from relframe.numerics import Array
 from relframe.tables.parquet import in_natural_order
 
 _MAX_GROUPS = 1000
+_BETWEEN = " / "
+
+
+def combination(values: Iterable[object]) -> str:
+    """One text for several columns' names or labels. Quotes keep different combinations apart."""
+    texts = [label_of(each) or "" for each in values]
+    if len(texts) > 1:
+        texts = [repr(each) if {*each} & {*"/'\""} else each for each in texts]
+    return _BETWEEN.join(texts)
 
 
 class Groups:
-    """The groups of a pandas DataFrame. A row with no label is in none."""
+    """The groups of a pandas DataFrame. A row that lacks any of its labels is in none."""
 
-    def __init__(self, frame: Any, by: str) -> None:
+    def __init__(self, frame: Any, by: Sequence[str]) -> None:
         self.frame, self.by = frame, by
 
     @functools.cached_property
@@ -30,7 +39,7 @@ class Groups:
         sizes = self._count()
         if len(sizes) > _MAX_GROUPS:
             raise UsageError(
-                f"{self.by} has {len(sizes):,} different values, and the limit is "
+                f"{combination(self.by)} has {len(sizes):,} different values, and the limit is "
                 f"{_MAX_GROUPS:,} groups. For a covariate, use --x."
             )
         return dict(sorted(sizes.items(), key=lambda item: in_natural_order(item[0] or "")))
@@ -48,17 +57,17 @@ class Groups:
         return count_labels(self.by, self.frame)
 
 
-def count_labels(by: str, frame: pd.DataFrame) -> Counter[str | None]:
+def count_labels(by: Sequence[str], frame: pd.DataFrame) -> Counter[str | None]:
     counts = _labels(by, frame).value_counts(dropna=False)
     return +Counter({None if pd.isna(label) else label: int(n) for label, n in counts.items()})
 
 
-def rows_labelled(frame: pd.DataFrame, by: str, label: str) -> pd.DataFrame:
+def rows_labelled(frame: pd.DataFrame, by: Sequence[str], label: str) -> pd.DataFrame:
     return frame[np.asarray(_labels(by, frame) == label)]
 
 
 def merge(
-    by: str,
+    by: Sequence[str],
     answered: Sequence[str],
     reasons: Mapping[str, str],
     frame: pd.DataFrame,
@@ -72,9 +81,10 @@ def merge(
     ]
     added = pd.concat(answers).reindex(range(len(frame)))
     notes = added.pop(names["note"]).astype(object)
-    notes[np.asarray(labels.isna())] = f"{by} is missing"
+    notes[np.asarray(labels.isna())] = f"{' or '.join(by)} is missing"
     for label, reason in reasons.items():
-        notes.iloc[places.get(label, nowhere)] = f"{by} = {label} is not analysed: {reason}"
+        group = f"{combination(by)} = {label}"
+        notes.iloc[places.get(label, nowhere)] = f"{group} is not analysed: {reason}"
     added[names["note"]] = notes.astype(answers[0][names["note"]].dtype)
     if names["discovery"] in added:
         added[names["discovery"]] = added[names["discovery"]].eq(True)
@@ -86,5 +96,12 @@ def _places(labels: pd.Categorical) -> dict[str, Array]:
     return dict(pd.Series(labels).groupby(labels, observed=True).indices)
 
 
-def _labels(by: str, frame: pd.DataFrame) -> pd.Categorical:
-    return Kind("label").read(by_address(frame)[by])
+def _labels(by: Sequence[str], frame: pd.DataFrame) -> pd.Categorical:
+    columns = [Kind("label").read(by_address(frame)[name]) for name in by]
+    if len(columns) == 1:
+        return columns[0]
+    codes = np.column_stack([each.codes for each in columns])
+    is_labelled, places = (codes >= 0).all(axis=1), np.full(len(frame), -1)
+    distinct, places[is_labelled] = np.unique(codes[is_labelled], axis=0, return_inverse=True)
+    labels = (each.categories[some] for each, some in zip(columns, distinct.T, strict=True))
+    return pd.Categorical.from_codes(places, list(map(combination, zip(*labels, strict=True))))

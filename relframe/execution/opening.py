@@ -1,12 +1,13 @@
 """A table in memory or on Dask, whichever it is. Dask is imported only if it is in use."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from relframe.core.contract.errors import UsageError, listing
 from relframe.execution.groups import Groups
 from relframe.execution.table import LocalTable, Table
 from relframe.inputs.arrays import as_table
-from relframe.inputs.columns import by_address
+from relframe.inputs.columns import by_address, in_full
 from relframe.inputs.plan import Plan
 from relframe.inputs.reader import Reader
 from relframe.inputs.sources import FileSource, Source
@@ -25,7 +26,7 @@ def source_of(data: Any) -> Source:
     return FileSource(data) if isinstance(data, TableFile) else Source(data)
 
 
-def groups_of(frame: Any, by: str) -> Groups:
+def groups_of(frame: Any, by: Sequence[str]) -> Groups:
     if not is_on_dask(frame):
         return Groups(frame, by)
     from relframe.execution.cluster import ClusterGroups
@@ -46,16 +47,16 @@ def table_of(frame: Any, reader: Reader) -> Table:
     return ClusterTable(frame, reader)
 
 
-def new_rows(data: Any, readers: list[Reader], by: str | None = None) -> Any:
+def new_rows(data: Any, readers: list[Reader], by: Sequence[str] = ()) -> Any:
     """A table of new cases, ready to be read as those of a reference were."""
     is_ready = is_on_dask(data) or isinstance(data, TableFile)
     source = source_of(data if is_ready else as_table(data))
-    needed = dict.fromkeys([*(name for each in readers for name in each.names), *[by] * bool(by)])
+    needed = dict.fromkeys([*(name for each in readers for name in each.names), *by])
     if missing := [name for name in needed if name not in source.names]:
         raise UsageError(
             f"The new cases have no column {listing(missing)}, which the reference is read by. "
-            f"Their columns are: {listing(source.names)}."
+            f"Their columns are: {in_full(source.names)}."
         )
     kinds = (item for each in readers for item in each.kinds.by_name.items())
     labels = [name for name, kind in kinds if kind.name == "label"]
-    return source.ready([*filter(None, needed)], [*labels, *filter(None, [by])])
+    return source.ready([*filter(None, needed)], [*labels, *by])

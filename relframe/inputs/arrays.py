@@ -23,18 +23,16 @@ def with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[st
         raise UsageError("data must be a table, not a path. relframe.read_table(path) reads one.")
     if data is not None and not _is_table(data) and np.ndim(data) == 1:
         data, roles = None, {"z": data} | roles
-    parts = (*ROLES, "id", "by", "control")
+    frame = None if data is None else as_table(data)
+    parts = (*ROLES, "id", "control", *["by"] * (not _are_names(roles.get("by"), frame)))
     arrays = {role: roles[role] for role in parts if np.ndim(roles.get(role, 0))}
     for role, values in arrays.items():
         if np.ndim(values) != 1:
             raise UsageError(f"{role} must be a name or a vector, not of shape {np.shape(values)}.")
     if data is None and not arrays:
         raise UsageError("Give a table, or the statistic as an array: z=, p=, t= or effect=.")
-    frame = (
-        pd.DataFrame(index=range(len(next(iter(arrays.values())))))
-        if data is None
-        else as_table(data)
-    )
+    if frame is None:
+        frame = pd.DataFrame(index=range(len(next(iter(arrays.values())))))
     several = {
         role: columns
         for role in sorted(roles.keys() & {"x", "decoy"})
@@ -55,6 +53,13 @@ def with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[st
             frame, name = _with_column(frame, name, values, labels)
             roles[role].append(name)
     return frame, roles
+
+
+def _are_names(given: Any, frame: pd.DataFrame | None) -> bool:
+    """Whether a list names columns, and does not hold a label for each row."""
+    if frame is None or not isinstance(given, list | tuple) or np.ndim(given) != 1:
+        return False
+    return len(given) != len(frame) or all(each in frame for each in given)
 
 
 def _labels(data: Any, given: Iterable[Any]) -> pd.Index | None:

@@ -10,6 +10,14 @@ from relframe.core.contract.errors import UsageError, listing, unknown
 from relframe.inputs.vocabulary import around_p, folded
 
 _MAX_CONTRASTS = 200
+_MAX_LISTED, _LONGEST_NAME = 30, 200
+
+
+def in_full(columns: Iterable[str]) -> str:
+    """Names to choose from. Long ones often differ only at the end, and must be typed whole."""
+    shown = [name[:_LONGEST_NAME] or "(unnamed)" for name in columns]
+    rest = f" and {len(shown) - _MAX_LISTED} more" * (len(shown) > _MAX_LISTED)
+    return ", ".join(shown[:_MAX_LISTED]) + rest or "none"
 
 
 def addresses(columns: Iterable[object]) -> list[str]:
@@ -47,9 +55,9 @@ def match_column(name: object, columns: Sequence[str]) -> str:
             return matches[0]
         if matches:
             raise UsageError(
-                f"{len(matches)} columns are called {wanted!r}. Choose from: {listing(matches)}."
+                f"{len(matches)} columns are called {wanted!r}. Choose from: {in_full(matches)}."
             )
-    raise UsageError(unknown("column", wanted, columns))
+    raise UsageError(unknown("column", wanted, columns).replace(listing(columns), in_full(columns)))
 
 
 class Columns(Mapping[str, pd.Series]):

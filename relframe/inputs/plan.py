@@ -68,7 +68,7 @@ class Plan:
     own_p: Sequence[Statistic]
     plugins: Sequence[Entry]
     id: str | None = None
-    by: str | None = None
+    by: Sequence[str] = ()
     repeats: Repeats | None = None
     decoys: Sequence[Statistic] = ()
     control: str | None = None
@@ -97,7 +97,7 @@ class Plan:
         if not (layout and self.is_chosen):
             return None
         keywords = {**self.statistic.columns, "x": self.x, **self.options}
-        flags = as_flags(keywords | ({"by": self.by} if self.by else {}))
+        flags = as_flags(keywords | {"by": self.by})
         if not layout.tool:
             return f"Read by the names of its columns: {flags}."
         test = f" Its p-values are from {layout.test}." if layout.test else ""
@@ -168,34 +168,37 @@ def _with_decoys(plan: Plan, names: Sequence[str]) -> Plan:
 
 
 def _with_groups(plan: Plan, source: Source) -> Plan:
-    """Name the cases, and find any column that tells contrasts apart."""
+    """Name the cases, and find any columns that tell contrasts apart."""
     request, layout, table = plan.request, plan.layout, source.columns
     used, covariates = {*plan.statistic.sources, *plan.decoy_names}, {*plan.x, *plan.labels}
-    by = None if request.by is None else match_column(request.by, source.names)
+    asked = request.by if isinstance(request.by, list | tuple) else [request.by]
+    by = [*dict.fromkeys(match_column(name, source.names) for name in asked if name is not None)]
     guesses = [*(layout.id if layout else ())]
     if pd.api.types.is_numeric_dtype(source.sample.index):
         guesses += identifiers(table, used | covariates)
-    guesses = [name for name in guesses if name != by]
+    guesses = [name for name in guesses if name not in by]
     key = (
         next(iter(guesses), None) if request.id is None else match_column(request.id, source.names)
     )
-    if by is not None:
-        if by in used | covariates:
-            raise UsageError(f"{by} cannot both split the table and be analysed within each group.")
+    for name in (used | covariates).intersection(by):
+        raise UsageError(f"{name} cannot both split the table and be analysed within each group.")
+    if by:
         return attrs.evolve(plan, id=key, by=by)
     stated = [name for name in (layout.by if layout else ()) if is_grouping(table[name])]
-    repeats = Repeats(key, stated[0]) if stated else find_repeats(source, key, used)
-    if repeats is None or repeats.across in covariates:
+    repeats = find_repeats(source, key, used, stated)
+    if repeats is None:
         return attrs.evolve(plan, id=key)
-    if repeats.across is None:
+    if not repeats.across:
         has_other = any(table[name].dropna().astype(str).is_unique for name in guesses)
         return attrs.evolve(plan, id=key, repeats=None if has_other else repeats)
-    if plan.is_chosen and layout:
-        if len(layout.rows.get(repeats.across, ())) == 1:  # the other rows are left out
-            return attrs.evolve(plan, id=key)
-        if request.can_split and (layout.tool or means(repeats.across, "contrast")):
-            return attrs.evolve(plan, id=key, by=repeats.across)
-    return attrs.evolve(plan, id=key, repeats=repeats)
+    chosen = layout if plan.is_chosen else None
+    settled = {name for name, kept in (chosen.rows if chosen else {}).items() if len(kept) == 1}
+    across = [name for name in repeats.across if name not in covariates | settled]
+    if not across:
+        return attrs.evolve(plan, id=key)
+    if chosen and request.can_split and (chosen.tool or means(across[0], "contrast")):
+        return attrs.evolve(plan, id=key, by=across)
+    return attrs.evolve(plan, id=key, repeats=Repeats(key, across))
 
 
 def _options(layout: Layout, request: Request, roles: Mapping[str, Any]) -> dict[str, str]:

@@ -1,11 +1,14 @@
 """Notices a table that stacks several contrasts, so that each case has a row in each."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 import pandas as pd
 
 from relframe.inputs.sources import Source
 from relframe.inputs.vocabulary import means
+from relframe.numerics import Array
 from relframe.tables.cells import is_missing
 
 _FOLLOWED = 300  # identifiers whose every row is looked up
@@ -16,41 +19,81 @@ _ROWS_PER_LEVEL = 4  # a column with fewer is no grouping
 
 @attrs.frozen
 class Repeats:
-    """`across` is the column that tells the rows of one case apart, if any does."""
+    """`across` has the columns that together tell the rows of one case apart, if any do."""
 
     id: str | None
-    across: str | None
+    across: Sequence[str]
 
 
-def find_repeats(source: Source, key: str | None, used: set[str]) -> Repeats | None:
-    """`key` is the column of identifiers, or None for the index."""
-    sample = source.sample
+def find_repeats(
+    source: Source, key: str | None, used: set[str], stated: Sequence[str]
+) -> Repeats | None:
+    """`key` is the column of identifiers, or None for the index. `stated` ones tell contrasts."""
+    table = source.columns
     others = [name for name in source.names[:_MAX_COLUMNS] if name not in used and name != key]
-    for name in others:
-        if means(name, "contrast") and is_grouping(source.columns[name]):
-            return Repeats(key, name)
+    named = [name for name in others if means(name, "contrast") and is_grouping(table[name])]
+    known = [*stated] or named[:1]
+    as_known = Repeats(key, known) if known else None
+    if not (followed := _some_cases(source, key)):
+        return as_known
+    groupings = [name for name in others if name not in known and is_grouping(table[name])]
+    groupings.sort(key=lambda name: table[name].dtype.kind == "f")
+    rows = source.rows_with(key, followed, [*known, *groupings]).astype(str)
+    if not len(rows) or rows.index[_is_repeat(rows, known)].nunique() < 0.2 * len(followed):
+        return as_known
+    if across := _telling_apart(rows, known, groupings):
+        across = [name for name in across if name in known or not _is_arbitrary(name, rows)]
+        return Repeats(key, across) if across else None
+    counts = rows.index.value_counts()
+    is_regular = np.mean(counts == counts.median()) > 0.9 and counts.median() > 1
+    return as_known or (Repeats(key, []) if is_regular else None)
+
+
+def _some_cases(source: Source, key: str | None) -> list[object]:
+    sample = source.sample
     if key is None and pd.api.types.is_numeric_dtype(sample.index):
-        return None
-    groupings = [name for name in others if is_grouping(source.columns[name])]
-    groupings.sort(key=lambda name: source.columns[name].dtype.kind == "f")
+        return []
     keys = pd.Series(sample.index if key is None else sample[key].array).dropna()
     keys = keys[[not is_missing(str(each)) for each in keys]]
     keys = keys[~keys.astype(str).duplicated().to_numpy()]
     if not len(keys) or not pd.api.types.is_scalar(keys.iloc[0]):
-        return None
-    followed = keys.iloc[:: max(1, len(keys) // _FOLLOWED)].tolist()
-    rows = source.rows_with(key, followed, groupings)
-    counts = rows.index.value_counts()
-    if not len(counts) or np.mean(counts > 1) < 0.2:
-        return None
-    repeated = rows.index.duplicated().sum()
-    for name in groupings:
-        pairs = pd.MultiIndex.from_arrays([rows.index, rows[name].astype(str)])
-        is_few = rows[name].astype(str).nunique() <= 4 * counts.max()
-        if is_few and pairs.duplicated().sum() <= 0.05 * repeated:
-            return Repeats(key, name)
-    is_regular = np.mean(counts == counts.median()) > 0.9 and counts.median() > 1
-    return Repeats(key, None) if is_regular else None
+        return []
+    return list(keys.iloc[:: max(1, len(keys) // _FOLLOWED)].tolist())
+
+
+def _is_repeat(rows: pd.DataFrame, names: Sequence[str]) -> Array:
+    """Whether an earlier row has the same case, and the same labels in these columns."""
+    return np.asarray(pd.MultiIndex.from_arrays([rows.index, *map(rows.get, names)]).duplicated())
+
+
+def _telling_apart(rows: pd.DataFrame, known: list[str], groupings: list[str]) -> list[str]:
+    """Adds the column that leaves the fewest repeats, until hardly any are left."""
+    across, most_groups = [*known], 4 * rows.index.value_counts().max()
+    repeats = _is_repeat(rows, known).sum()
+    few = 0.05 * repeats
+    while repeats > few:
+        left = {
+            name: _is_repeat(rows, [*across, name]).sum()
+            for name in groupings
+            if len(rows[[*across, name]].drop_duplicates()) <= most_groups
+        }
+        best = min(left, key=lambda name: max(left[name], few), default=None)
+        if best is None or left[best] > 0.7 * repeats:
+            return []
+        across.append(best)
+        groupings, repeats = [name for name in left if name != best], left[best]
+    return across
+
+
+def _is_arbitrary(name: str, rows: pd.DataFrame) -> bool:
+    """Whether it only numbers each case's rows, so that one case's 2 is not another's."""
+    numbers = pd.to_numeric(rows[name], errors="coerce").dropna()
+    if len(numbers) < 0.9 * len(rows):
+        return False
+    cases = numbers.groupby(level=0).agg(["max", "nunique"])
+    is_unbroken = cases["max"] - numbers.min() + 1 == cases["nunique"]
+    is_ragged = cases["nunique"].value_counts(normalize=True).max() < 0.9
+    return bool(is_unbroken.mean() > 0.95 and is_ragged) or means(name, "serial")
 
 
 def is_grouping(column: pd.Series) -> bool:

@@ -23,6 +23,7 @@ _PATTERNS = {
     "upper": r"(?:ci|conf)?(?:upper|high|hi|u)(?:95)?(?:ci)?",
     "id": rf"(?:{_CASE}|rs|case)?(?:id|name|symbol)s?|{_CASE}",
     "contrast": r"contrasts?|comparisons?",
+    "serial": r"(?:arm|rep|replicate|rank|index|row)(?:id|no|num|number)?",
 }
 _P_WITHIN = re.compile(
     rf"{_P}(?![a-z])|(?<![a-z0-9])(?:-?log10_?p|p)(?![a-z0-9])", re.IGNORECASE

@@ -44,7 +44,7 @@ class Understood:
 
     def frame(self) -> Any:
         plan, layout = self.plan, self.plan.layout
-        labels = [*plan.labels, *filter(None, [plan.by]), *(layout.rows if layout else ())]
+        labels = [*plan.labels, *plan.by, *(layout.rows if layout else ())]
         numbers = [*plan.statistic.sources, *plan.x, *plan.decoy_names[: len(plan.decoys)]]
         if plan.by:  # each group has its own statistic chosen and checked
             table = self.source.columns

@@ -1,6 +1,7 @@
 """How the results of a table's groups, each analysed by itself, are presented together."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -8,9 +9,9 @@ import attrs
 import pandas as pd
 
 from relframe.core.contract.errors import DataError, counted, listing
-from relframe.execution.groups import Groups
+from relframe.execution.groups import Groups, combination
 from relframe.execution.opening import groups_of
-from relframe.inputs.covariates import label_of
+from relframe.inputs.statistics import as_flags
 from relframe.results.formats import TOP_ROWS, Picture, printable
 
 if TYPE_CHECKING:
@@ -21,31 +22,39 @@ _MAX_LISTED, _MAX_DRAWN = 40, 24
 
 
 class ByLabel(dict[str, Answer]):
-    """Keyed by the labels' text. A value of the column, such as 0, finds its group too."""
+    """Keyed by the labels' text. A value such as 0, or a tuple of values, finds its group too."""
 
     def __getitem__(self, key: object) -> Answer:
-        return super().__getitem__(label_of(key) or "")
+        return super().__getitem__(_text_of(key))
 
     def __contains__(self, key: object) -> bool:
-        return super().__contains__(label_of(key))
+        return super().__contains__(_text_of(key))
 
     def get(self, key: object, default: Any = None) -> Any:
-        return super().get(label_of(key) or "", default)
+        return super().get(_text_of(key), default)
+
+
+def _text_of(key: object) -> str:
+    return combination(key if isinstance(key, tuple) else [key])
 
 
 @attrs.frozen(eq=False)
 class Split:
     """The rows in each group, why any group has no answers, and the `results` of the others."""
 
-    by: str
+    columns: Sequence[str]
     sizes: Mapping[str | None, int]
     reasons: Mapping[str, str]
     results: Mapping[str, Any]
 
+    @property
+    def by(self) -> str:
+        return combination(self.columns)
+
     def describe(self) -> str:
         answered, failed = len(self.results), len(self.reasons)
         groups = f"{answered:,} of " * bool(failed) + counted(answered + failed, "group")
-        return f"{groups} analysed apart (--by {self.by})"
+        return f"{groups} analysed apart ({as_flags({'by': self.columns})})"
 
     def verdict(self, may_refit: bool) -> list[str]:
         lines = [
@@ -68,9 +77,8 @@ class Split:
         said += [(label, text) for label, texts in of_each.items() for text in texts]
         warnings = by_message(self.by, said, len(of_each) + len(self.reasons))
         if unlabelled := self.sizes.get(None):
-            warnings.append(
-                f"{counted(unlabelled, 'row')} without an answer: {self.by} is missing."
-            )
+            names = " or ".join(self.columns)
+            warnings.append(f"{counted(unlabelled, 'row')} without an answer: {names} is missing.")
         return tuple(warnings)
 
     def highlights(self) -> tuple[str, pd.DataFrame]:
@@ -110,7 +118,7 @@ class Split:
         self, rows: Any, answer: Callable[[Any, Any], Answer]
     ) -> tuple[Groups, dict[str, Answer], dict[str, str]]:
         """New rows in groups, the `answer` from each one's result, and why any has none."""
-        groups, answers, reasons = groups_of(rows, self.by), {}, {}
+        groups, answers, reasons = groups_of(rows, self.columns), {}, {}
         for label, part in groups.parts():
             try:
                 if label not in self.results:
@@ -128,9 +136,7 @@ def by_message(by: str, said: Iterable[tuple[str, str]], groups: int) -> list[st
     """Each thing that was said of some groups, once, even if its numbers differ between them."""
     alike: dict[str, dict[str, str]] = {}
     for label, text in said:
-        alike.setdefault(re.sub(r"(?<![\w.#])-?\d[\d,.e+-]*", "", text), {})[printable(label)] = (
-            text
-        )
+        alike.setdefault(_without_numbers(text), {})[printable(label)] = text
     lines = []
     for texts in alike.values():
         (first, *others), text = texts, next(iter(texts.values()))
@@ -139,6 +145,21 @@ def by_message(by: str, said: Iterable[tuple[str, str]], groups: int) -> list[st
         else:
             lines.append(text if len(texts) == groups else f"{by} = {listing(texts, 8)}: {text}")
     return lines
+
+
+def none_analysed(by: str, reasons: Mapping[str, str]) -> str:
+    """A refusal stays short, so it gives only the commonest reason, and a group that has it."""
+    kinds = {label: _without_numbers(text) for label, text in reasons.items()}
+    counts = Counter(kinds.values())
+    label = max(kinds, key=lambda each: counts[kinds[each]], default=None)
+    if label is None:
+        return f"No row has a value of {by}."
+    example = f", such as {printable(label)}" * (len({*reasons.values()}) > 1)
+    return f"No group of {by} can be analysed{example}: {reasons[label]}"
+
+
+def _without_numbers(text: str) -> str:
+    return re.sub(r"(?<![\w.#])-?\d[\d,.e+-]*", "", text)
 
 
 def _titled(picture: Picture, title: str) -> Picture:

@@ -5,6 +5,8 @@ from functools import partial
 
 import attrs
 
+from relframe.execution.groups import combination
+from relframe.inputs.values import names
 from relframe.results.base import Result
 from relframe.results.discoveries import Discoveries
 from relframe.results.formats import Picture, printable
@@ -37,7 +39,7 @@ class Section:
 
 def sections_of(result: Result) -> list[Section]:
     if groups := getattr(result, "groups", None):
-        return _of_groups(result.options["by"], groups)
+        return _of_groups(combination(names(result.options["by"])), groups)
     if isinstance(result, Discoveries):
         return [section for section in _of_discoveries(result) if section.pictures]
     return [Section("", list(result._pictures().values()))]

@@ -39,7 +39,7 @@ NO_GUARANTEE = (
 class TableResult(Result):
     """`table` has every input row and column, in order, and then the answers.
 
-    If the table was analysed `by` a column, `groups` has the result of each group, by its label.
+    If the table was analysed `by` columns, `groups` has the result of each group, by its label.
     """
 
     table: Any
@@ -125,7 +125,7 @@ class TableResult(Result):
         if self.options.get("guarantee"):
             raise UsageError(NO_GUARANTEE)
         readers = [each._decision.reader for each in self.groups.values() or [self]]
-        return new_rows(data, readers, self.options.get("by"))
+        return new_rows(data, readers, self._split.columns if self._split else ())
 
     def _judged(self, frame: Any) -> tuple[Any, Digest, Sequence[str]]:
         reader = self._decision.reader
@@ -172,7 +172,7 @@ def combined(
     return attrs.evolve(
         total,
         n=sum(each.n for each in results.values()),
-        options=first.options | {"by": groups.by},
+        options=first.options | {"by": groups.by[0] if len(groups.by) == 1 else list(groups.by)},
         warnings=split.warnings({label: each.warnings for label, each in results.items()}),
         table=groups.merged({label: each.table for label, each in results.items()}, reasons),
         groups=ByLabel[Any](parts),

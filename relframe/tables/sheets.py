@@ -2,10 +2,11 @@
 
 import datetime
 import io
+import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -20,12 +21,14 @@ from relframe.core.contract.errors import (
     warn,
 )
 from relframe.tables.archives import ZIP
+from relframe.tables.cells import looks_numeric
 from relframe.tables.footer import count_footnotes
 from relframe.tables.header import ROWS_SEEN, Header, find_header
 from relframe.tables.text import from_rows, what_to_keep
 
 Rows = list[list[Any]]
 
+_MIN_TABLE_ROWS = 20
 _NEVER_COMPUTED = re.compile(
     rb'<c (?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
@@ -61,20 +64,26 @@ def read_sheet(content: bytes, sheet: str | None, skip: int | None) -> tuple[pa.
     return table.select(positions).filter(is_kept), [[row[i] for row in kept] for i in positions]
 
 
-def _chosen(sheet: str | None, names: Sequence[str], filled: Sequence[str]) -> str:
-    if sheet is not None and sheet not in names:
-        raise UsageError(unknown("sheet", sheet, names))
-    if sheet is None and len(filled) > 1:
-        warn(f"Reading the sheet {filled[0]}; --sheet picks another of {listing(filled)}.")
-    return sheet or (filled or names)[0]
+def _chosen(sheet: str | None, sheets: Mapping[str, Iterable[Sequence[Any]]]) -> str:
+    """The first sheet with a table. A legend has few rows with numbers, if any."""
+    if sheet is not None:
+        if sheet not in sheets:
+            raise UsageError(unknown("sheet", sheet, sheets))
+        return sheet
+    sizes = {}
+    for name, rows in sheets.items():
+        if head := list(itertools.islice(filter(any, rows), ROWS_SEEN)):
+            sizes[name] = sum(any(looks_numeric(_text(cell)) for cell in row) for row in head)
+    enough = min(_MIN_TABLE_ROWS, max(sizes.values(), default=0))
+    tables = [name for name, size in sizes.items() if size >= enough]
+    if len(tables) > 1:
+        warn(f"Reading the sheet {tables[0]}; --sheet picks another of {listing(tables)}.")
+    return (tables or list(sheets))[0]
 
 
 def _xlsx_rows(content: bytes, sheet: str | None) -> Rows:
     book = _opened(content, computed=True)
-    filled = [
-        each.title for each in book.worksheets if any(map(any, each.iter_rows(values_only=True)))
-    ]
-    name = _chosen(sheet, book.sheetnames, filled)
+    name = _chosen(sheet, {each.title: each.values for each in book.worksheets})
     _warn_of_formulas(content, book[name])
     return [list(row) for row in book[name].iter_rows(values_only=True)]
 
@@ -126,7 +135,7 @@ def _xls_rows(content: bytes, sheet: str | None) -> Rows:
         )
         return int(cell.value) if is_whole else None if cell.value == "" else cell.value
 
-    name = _chosen(sheet, book.sheet_names(), [each.name for each in book.sheets() if each.nrows])
+    name = _chosen(sheet, {s.name: map(s.row_values, range(s.nrows)) for s in book.sheets()})
     return [[value(cell) for cell in row] for row in book.sheet_by_name(name).get_rows()]
 
 

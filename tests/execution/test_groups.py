@@ -53,7 +53,7 @@ def test_a_group_that_cannot_be_analysed_gets_notes_and_stops_no_other():
     assert found.table.note.iloc[0].startswith("run = few is not analysed: Only 5 cases")
     assert found.table.note.iloc[6] == "run is missing"
     assert "run = few: Not analysed" in found.warnings[0]
-    with pytest.raises(relframe.DataError, match=r"No group of run can be analysed. Only 5 cases"):
+    with pytest.raises(relframe.DataError, match=r"No group of run can be analysed: Only 5 cases"):
         discover(odd, by="run")
 
 

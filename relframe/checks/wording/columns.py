@@ -46,7 +46,7 @@ WORDING = {
     "may give a wrong list.",
     "repeats": "The table seems to stack several contrasts, told apart by {across}, and they are "
     "pooled here: the error rate holds for no single one. Analyse each by itself, as discover and "
-    "estimate do with --by {across}.",
+    "estimate do with {by}.",
     "repeats_unexplained": "Each case in {id} has several rows, and no column tells them apart. If "
     "they are different contrasts, add a column that says which, and give it with --by.",
 }
