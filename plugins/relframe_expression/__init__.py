@@ -1,4 +1,4 @@
-"""The layouts of tools for differential expression."""
+"""The layouts of tools for differential expression, splicing and abundance, and for gene sets."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +9,8 @@ from scipy import special
 
 import relframe
 from relframe_expression.deseq2 import AS_THEY_ARE, Deseq2
+from relframe_expression.gene_sets import ClusterProfiler, Fgsea
+from relframe_expression.microbiome import Aldex, AncomBc, Maaslin
 
 _THRESHOLD = "a test against a fold-change threshold (treat)"
 
@@ -92,6 +94,24 @@ class Sleuth:
         )
 
 
+class Rmats:
+    """rMATS's tables of splicing events."""
+
+    name = "rmats"
+
+    def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
+        if not ("IncLevelDifference" in table and "PValue" in table):
+            return None
+        # The difference is of rounded means, and can be 0 where p is small, so it gives no sign.
+        return relframe.Layout(
+            tool="rMATS",
+            statistics={"p": "PValue"},
+            test="a likelihood-ratio test against a cut-off for the difference in inclusion",
+            options=AS_THEY_ARE,
+            id=["ID", "ID#1"],
+        )
+
+
 @relframe.hookimpl
 def relframe_layouts() -> list[type]:
-    return [Deseq2, Edger, Limma, Sleuth]
+    return [Aldex, AncomBc, ClusterProfiler, Deseq2, Edger, Fgsea, Limma, Maaslin, Rmats, Sleuth]

@@ -115,6 +115,84 @@ class GwasSsf:
         )
 
 
+class BoltLmm:
+    """BOLT-LMM's association statistics."""
+
+    name = "bolt-lmm"
+
+    def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
+        names = ("P_BOLT_LMM", "P_BOLT_LMM_INF", "P_LINREG")  # the most powerful model first
+        if not (p_values := [{"p": name} for name in names if name in table]):
+            return None
+        forms = _forms(p_values[:1], [{"effect": "BETA"}], ["SE"])
+        return relframe.Layout(tool="BOLT-LMM", **forms, x="A1FREQ", id="SNP")
+
+
+class Gemma:
+    """GEMMA's association tests, by its linear or mixed models."""
+
+    name = "gemma"
+
+    def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
+        p_values = [{"p": name} for name in ("p_wald", "p_lrt", "p_score") if name in table]
+        if not (p_values and "rs" in table):
+            return None
+        forms = _forms(p_values[:1], [{"effect": "beta"}], ["se"])
+        return relframe.Layout(tool="GEMMA", **forms, x="af", id="rs")
+
+
+class FastGwa:
+    """GCTA's fastGWA, for quantitative and binary traits."""
+
+    name = "fastgwa"
+
+    def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
+        if not all(name in table for name in ("SNP", "A1", "AF1", "P")):
+            return None
+        forms = _forms([{"p": "P"}], [{"effect": "BETA"}], ["SE"])
+        return relframe.Layout(tool="fastGWA", **forms, x="AF1", id="SNP")
+
+
+class GwasVcf:
+    """GWAS-VCF, in which each trait's fields are read as the columns TRAIT:ES, TRAIT:LP and so on."""
+
+    name = "gwas-vcf"
+
+    def recognize(self, table: Mapping[str, pd.Series]) -> list[relframe.Layout]:
+        traits = [name[:-2] for name in table if name.endswith(":ES") and "FORMAT" in table]
+        return [
+            relframe.Layout(
+                tool="GWAS-VCF",
+                **_forms([{"neglog10p": f"{each}LP"}], [{"effect": f"{each}ES"}], [f"{each}SE"]),
+                x=f"{each}AF",
+                id="ID",
+            )
+            for each in traits
+        ]
+
+
+class TensorQtl:
+    """tensorQTL's cis associations: of every pair, or of each phenotype's best variant."""
+
+    name = "tensorqtl"
+
+    def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
+        if not ("pval_nominal" in table and "variant_id" in table):
+            return None
+        if "pval_beta" in table or "pval_perm" in table:
+            # The slope and pval_nominal are the best of many, so neither is valid by itself.
+            return relframe.Layout(
+                tool="tensorQTL",
+                statistics=[{"p": "pval_beta"}, {"p": "pval_perm"}],
+                test="permutations, which allow for the choice of the best variant",
+                x="num_var",
+                id=["phenotype_id", "gene_id"],
+            )
+        forms = _forms([{"p": "pval_nominal"}], [{"effect": "slope"}], ["slope_se"])
+        distances = ["start_distance", "tss_distance"]
+        return relframe.Layout(tool="tensorQTL", **forms, x=distances, id="variant_id")
+
+
 @relframe.hookimpl
 def relframe_layouts() -> list[type]:
-    return [GwasSsf, Metal, Plink, Regenie, Saige]
+    return [BoltLmm, FastGwa, Gemma, GwasSsf, GwasVcf, Metal, Plink, Regenie, Saige, TensorQtl]

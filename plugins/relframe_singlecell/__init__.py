@@ -1,7 +1,8 @@
 """The layouts of marker-gene tables from single-cell studies.
 
-Their p-values mostly come from ranks, and so give no standard error for a fold change. The shares
-of cells that express a gene are no covariates, as they are part of what is tested.
+Their p-values mostly come from ranks, and so give no standard error for a fold change. scanpy
+does not correct its rank-sum test for ties, so the null narrows as fewer cells express a gene: that
+share is its covariate. Seurat does correct it, and needs none.
 """
 
 from collections.abc import Mapping
@@ -38,7 +39,10 @@ class Scanpy:
             )
             return relframe.Layout(tool="scanpy", caveat=caveat) if "group" in table else None
         statistics = [{"z": "scores"}, {"p": "pvals", "sign": "scores"}]
-        return relframe.Layout(tool="scanpy", statistics=statistics, id="names", by="group")
+        shares = ["pct_nz_reference", "pct_nz_group"]
+        return relframe.Layout(
+            tool="scanpy", statistics=statistics, x=shares, id="names", by="group"
+        )
 
 
 @relframe.hookimpl

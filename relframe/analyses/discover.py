@@ -9,9 +9,10 @@ from relframe.analyses import keywords as kw
 from relframe.analyses.groups import by_group
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
-from relframe.inputs.values import probability
+from relframe.inputs.values import probability, whole_number
 from relframe.procedures.fdr.procedure import select_by_fdr
 from relframe.procedures.guarantee.procedure import select_with_guarantee
+from relframe.procedures.hits import options_for_hits, select_among_hits
 from relframe.procedures.reading import Understood
 from relframe.procedures.selection import Criterion
 from relframe.procedures.threshold import select_by_threshold
@@ -37,6 +38,7 @@ def discover(
     scheduler: str | None = None,
     threshold: float | None = None,
     reference: Any = None,
+    tests: int | None = None,
     **keywords: Unpack[kw.AnalysisKeywords],
 ) -> Discoveries:
     """Find the cases that stand out, each judged against the cases that are relevant to it.
@@ -66,6 +68,9 @@ def discover(
         Ask instead which effects are larger than this, in their own units, on the side or sides
         that `alternative` names. It needs `effect` and `se`, and an engine with a `prior`.
     {reference}
+    tests
+        For a table of hits only: how many tests were made, in each group if there are groups.
+        The list and the q-values are then plain BH's.
     {tails}
     {model}
     {scheduler}
@@ -107,10 +112,21 @@ def discover(
     options = attrs.evolve(
         kw.options_from(keywords), engine=engine, tails=tails, scheduler=scheduler
     )
+    if tests is not None:
+        options = options_for_hits(
+            options, x=request.x, categorical=request.categorical or None, threshold=threshold,
+            guarantee=guarantee, decoy=decoy, control=control, lfdr_cutoff=lfdr_cutoff,
+            reference=reference,
+        )  # fmt: skip
+        request = attrs.evolve(
+            request, x=[], tests=whole_number("tests", tests, default=1, least=1)
+        )
     return by_group(functools.partial(_select, criterion), data, reference, request, options)
 
 
 def _select(criterion: Criterion, table: Understood) -> Discoveries:
+    if tests := table.plan.request.tests:
+        return discoveries_of(select_among_hits(criterion, tests, table))
     if criterion.threshold is not None:
         return discoveries_of(select_by_threshold(criterion, table))
     has_guarantee = criterion.guarantee or table.plan.decoy_names

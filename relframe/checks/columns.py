@@ -114,12 +114,14 @@ def circular_covariate(evidence: Evidence) -> Finding | None:
 
 def one_sign(evidence: Evidence) -> Finding | None:
     z, name = evidence.converter.cases.z, evidence.statistic.columns.get("sign")
-    is_wrong = name and len(z) > 50 and _is_one_signed(z)
+    is_wrong = name and not evidence.has_only_hits and len(z) > 50 and _is_one_signed(z)
     return Finding("refusal", "one_sign", {"name": name}) if is_wrong else None
 
 
 def filtered(evidence: Evidence) -> Finding | None:
     """No score near 0, and the most of them right at the smallest size: a cut was made there."""
+    if evidence.has_only_hits:
+        return None
     cases = evidence.converter.cases
     sizes = _sizes(cases)
     order = np.argsort(sizes)

@@ -62,6 +62,7 @@ class Evidence:
     only_describes: bool
     tests: bool
     states_null: bool
+    has_only_hits: bool = False
 
     @functools.cached_property
     def selected(self) -> Selected | None:

@@ -8,18 +8,34 @@ import numpy as np
 
 from relframe.checks.evidence import Finding, Gravity
 from relframe.core.contract.errors import listing
-from relframe.inputs.agreement import Agreement, rereadings, tail_of, without_tail
+from relframe.core.selection import plain_pvalues
+from relframe.inputs.agreement import (
+    Agreement,
+    has_unlogged_error,
+    is_adjustment,
+    rereadings,
+    tail_of,
+    without_tail,
+)
 from relframe.inputs.choosing import agrees
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.layouts import own_p
 from relframe.inputs.plan import Plan
-from relframe.inputs.statistics import EFFECTS, TAILS, Effect, SignedP, Statistic, as_flags
+from relframe.inputs.statistics import (
+    EFFECTS,
+    TAILS,
+    Effect,
+    SignedP,
+    as_flags,
+    statistic_of,
+)
 from relframe.inputs.vocabulary import is_adjusted, means
 from relframe.numerics import Array
 
 _MIN_FOR_A_SHAPE = 100
 _MEDIAN_SIZE = 0.6745  # of a null z
+_HIT = 0.3  # a whole table has larger p-values
 _FEW_DEGREES = 7  # with fewer, a standard error is often half or twice what it should be
 
 
@@ -71,6 +87,14 @@ def disagreement(preview: Preview) -> Iterator[Finding]:
     if rest := without_tail(roles):
         roles, known = rest, [tail_of(roles)]
     facts = {"flags": as_flags(roles), "p": known[0].sources[0], "name": name}
+    if has_unlogged_error(roles, known[0], table):
+        yield Finding(
+            preview.gravity,
+            "unlogged_error",
+            facts
+            | {"se": roles["se"], "right": as_flags({"ratio": roles["ratio"], **known[0].columns})},
+        )
+        return
     for own in (each for each in known if each.unsigned):
         for other in rereadings(roles, own, table):
             agreement = Agreement.of(other, own, table)
@@ -108,6 +132,8 @@ def one_signed(preview: Preview) -> Iterator[Finding]:
 def one_sided(preview: Preview) -> Iterator[Finding]:
     """A two-sided p-value is as often small for either sign, and a one-sided one never is."""
     statistic = preview.plan.statistic
+    if isinstance(statistic, Effect) and not statistic.error_name:  # its error is from a p-value
+        statistic = statistic_of(preview.roles, "two-sided", False)
     if isinstance(statistic, SignedP) and "chisq" not in preview.roles:
         z = statistic.read(preview.table.frame(statistic.sources))[0]
         is_below_half = np.abs(z) > _MEDIAN_SIZE
@@ -152,19 +178,10 @@ def adjusted(preview: Preview) -> Iterator[Finding]:
     role = "p" if "p" in statistic.columns else "neglog10p"
     others = [each for each in preview.plan.own_p if each.unsigned and each.sources != [name]]
     chosen = [attrs.evolve(each, columns={role: name}) for each in others[:1]]
-    raw = [each for each in others if _is_adjustment(chosen[0], each, preview.table)]
+    raw = [each for each in others if is_adjustment(chosen[0], each, preview.table)]
     if raw or is_adjusted(name):
         use = as_flags(raw[0].columns) if raw else "the raw ones"
         yield Finding("warning", "adjusted", {"name": name, "use": use})
-
-
-def _is_adjustment(chosen: Statistic, own: Statistic, table: Columns) -> bool:
-    sizes = np.array([each.read(table.frame(each.sources))[0] for each in (own, chosen)])
-    raw, adjusted = sizes[:, np.isfinite(sizes).all(axis=0)]
-    in_order = adjusted[np.lexsort([adjusted, raw])]
-    return len(raw) > 20 and bool(
-        np.all(np.diff(in_order) >= -1e-3) and np.mean(adjusted < 0.7 * raw) > 0.3
-    )
 
 
 def other_options(preview: Preview) -> Iterator[Finding]:
@@ -182,6 +199,8 @@ def other_options(preview: Preview) -> Iterator[Finding]:
 
 def filtered_on_effect(preview: Preview) -> Iterator[Finding]:
     """No effect is near 0, and many are right at the smallest size: a cut was made there."""
+    if preview.plan.request.tests:
+        return
     layout, statistic = preview.plan.layout, preview.plan.statistic
     forms = (statistic.columns, *(layout.effects + layout.statistics if layout else ()))
     folds = [{"effect": name} for name in preview.table if means(name, "fold")]
@@ -202,6 +221,18 @@ def filtered_on_effect(preview: Preview) -> Iterator[Finding]:
             else:
                 yield Finding(gravity, "filtered_on_effect", {"name": label, "least": least})
             return
+
+
+def only_hits(preview: Preview) -> Iterator[Finding]:
+    """Every p-value is small. This comes before the fit, which would fail for a lesser reason."""
+    plan, statistic = preview.plan, preview.plan.statistic
+    has_p_values = statistic.column(*TAILS) or (plan.is_chosen and plan.layout and plan.layout.tool)
+    if preview.selects and has_p_values and "null" in plan.request.open_options:
+        z = statistic.read(preview.table.frame(statistic.sources))[0]
+        z = z[~np.isnan(z)]
+        p = plain_pvalues(z, statistic.alternative)
+        if len(p) and p.max() < _HIT and p.max() ** len(p) < 1e-3 and np.isfinite(z).any():
+            yield Finding("refusal", "filtered", {"least": np.abs(z).min()})
 
 
 def cut_at(sizes: Array) -> float | None:
@@ -229,5 +260,5 @@ def repeated_cases(preview: Preview) -> Iterator[Finding]:
 
 CHECKS = (
     caveats, disagreement, one_signed, one_sided, more_degrees, few_degrees, unlogged_ratio,
-    adjusted, other_options, repeated_cases, filtered_on_effect,
+    adjusted, other_options, repeated_cases, filtered_on_effect, only_hits,
 )  # fmt: skip

@@ -28,6 +28,7 @@ def _analyse(task: str, options: dict[str, Any]) -> None:
 @shared.flag("guarantee", "Bound the FDR whatever the model, given a null that you trust.")
 @shared.text("decoy", "COL", "Or given scores from permuted labels; repeatable.", multiple=True)
 @shared.text("control", "COL", "Or given a column that marks negative controls.")
+@shared.count("tests", "N", 1, "For a table of hits only: how many tests were made.")
 @shared.share("lfdr-cutoff", "Select by a fixed lfdr, such as 0.2.")
 @shared.one_of("selection", "One cut-off for all cases, or one at each x.")
 @shared.relevance

@@ -54,17 +54,18 @@ def _print_table(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> None:
 
 @click.command()
 @click.argument("name")
+@click.argument("file", required=False)
 @shared.text("expect-failure", "CHECK=REASON", "A check that is known to fail.", multiple=True)
 @shared.plugin_options
 @shared.plugin
 @shared.as_json
 def check(name: str, expect_failure: tuple[str, ...], as_json: bool, **options: Any) -> None:
-    """Run the conformance checks on an engine or a learner."""
+    """Run the conformance checks on an engine, a learner, or a layout and a sample FILE."""
     from relframe.testing.kit import checks_by_name
 
     expected = dict(each.partition("=")[::2] for each in expect_failure)
     outcomes = []
-    for each in checks_by_name(name, expected, options["set"], options["plugin"]):
+    for each in checks_by_name(name, expected, options["set"], options["plugin"], options["file"]):
         status, message = each.outcome()
         outcomes.append({"check": each.name, "status": status, "message": message})
         if not as_json:

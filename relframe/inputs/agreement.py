@@ -6,10 +6,12 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from relframe.inputs.cells import Cells
 from relframe.inputs.columns import Columns
+from relframe.inputs.covariates import as_numbers
 from relframe.inputs.statistics import TAILS, Statistic, statistic_of
 from relframe.inputs.tails import z_of_t
 from relframe.numerics import Array
@@ -118,6 +120,27 @@ def rereadings(
         yield {**roles, "df": best_df(roles, own, table)}
     if "lower" in roles:
         yield from ({**roles, "ci_level": level} for level in (0.95, 0.9, 0.99, 0.8))
+
+
+def is_adjustment(chosen: Statistic, own: Statistic, table: Columns) -> bool:
+    """Whether the `chosen` p-values follow the `own` ones in order, and are often far larger."""
+    sizes = np.array([each.read(table.frame(each.sources))[0] for each in (own, chosen)])
+    raw, adjusted = sizes[:, np.isfinite(sizes).all(axis=0)]
+    in_order = adjusted[np.lexsort([adjusted, raw])]
+    return len(raw) > 20 and bool(
+        np.all(np.diff(in_order) >= -1e-3) and np.mean(adjusted < 0.7 * raw) > 0.3
+    )
+
+
+def has_unlogged_error(roles: Mapping[str, Any], own: Statistic, table: Columns) -> bool:
+    """Whether a ratio's standard error is on its own scale, as Stata's is: ratio × se(log ratio)."""
+    if not roles.keys() >= {"ratio", "se"}:
+        return False
+    form = {role: roles[role] for role in ("ratio", "se")}
+    ratio, error = (pd.Series(as_numbers(table[name])) for name in form.values())
+    logged = Columns(table.real, lambda name: error / ratio if name == form["se"] else table[name])
+    mended = Agreement.of(form, own, logged)
+    return mended.is_close and not Agreement.of(form, own, table).is_close
 
 
 def best_df(roles: Mapping[str, Any], own: Statistic, table: Columns) -> float:

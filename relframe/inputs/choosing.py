@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from relframe.core.contract.errors import DataError, UsageError, listing
+from relframe.core.contract.errors import DataError, UsageError, listing, warn
 from relframe.core.contract.layout import Layout
-from relframe.inputs.agreement import SIDES, Agreement, tail_of, without_tail
-from relframe.inputs.columns import Columns
+from relframe.inputs.agreement import SIDES, Agreement, has_unlogged_error, tail_of, without_tail
+from relframe.inputs.columns import Columns, in_full
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.layouts import own_p
+from relframe.inputs.main_p import holds_p_values
 from relframe.inputs.statistics import HOW_TO_GIVE, Statistic, as_flags, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
 
@@ -22,11 +23,11 @@ def one_layout(
 ) -> tuple[Layout, list[str]]:
     """The only contrast, or one side of the only test; and what to tell the user of the choice."""
     if not layouts:
-        adjusted = [name for name in table if is_adjusted(name)]
+        adjusted = [name for name in table if is_adjusted(name) and holds_p_values(table[name])]
         hint = f" Adjusted p-values, as in {listing(adjusted, 2)}, will not do." * bool(adjusted)
         raise UsageError(
             f"Say which column holds the statistic: {HOW_TO_GIVE}.{hint} "
-            f"The columns are: {listing(table)}."
+            f"The columns are: {in_full(table)}."
         )
     by_side = {each.options.get("alternative"): each for each in layouts}
     if len(layouts) == 2 and by_side.keys() == {"less", "greater"}:
@@ -60,6 +61,12 @@ def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool)
         raise DataError(f"{source}{layout.caveat or 'It has no statistic.'}")
     own = _readings(layout)
     effects = [form for form in layout.effects if not at_one_x or form.keys() & {"se", "lower"}]
+    if own and effects and has_unlogged_error(effects[0], own[0], table):
+        ratio, error = effects[0]["ratio"], effects[0]["se"]
+        warn(
+            f"{error} is on the scale of {ratio} itself, and not of its logarithm, so it is not used."
+        )
+        return {"ratio": ratio, **own_p(layout)}
     if to_estimate and effects:
         for form in effects:
             if layout.test or _fits(form, own, table):

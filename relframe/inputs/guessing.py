@@ -10,6 +10,7 @@ import pandas as pd
 from relframe.core.contract.layout import Layout
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
+from relframe.inputs.estimates import other_effect, with_bounds
 from relframe.inputs.intervals import has_estimates, with_interval
 from relframe.inputs.vocabulary import is_adjusted, means
 
@@ -29,6 +30,8 @@ def obvious_layouts(table: Columns) -> list[Layout]:
     for name in table:
         if (kind := _estimate_in(name, table)) and not named[kind]:
             named |= {role: [name] for role in (kind, "lower", "upper")}
+    if not (named["effect"] or named["ratio"]):
+        named["effect"] = other_effect(table, named)
     if "x" in table and "y" in table:  # then z is a coordinate
         named["z"] = [name for name in named["z"] if name.strip().lower() != "z"]
     for kind in ("p", "z"):
@@ -46,11 +49,13 @@ def obvious_layouts(table: Columns) -> list[Layout]:
     statistics = forms("z", "t df") + effects
     if tail := next(iter(forms("p", "neglog10p")), None):
         effects += [each | tail for each in forms(*errors, "effect t")]
+        effects = effects or [each | tail for each in forms("effect", "ratio") if not statistics]
         statistics += [tail | {"sign": one[kind]} for kind in ("z", "t", "effect") if kind in one]
         statistics += [*(tail | each for each in forms("ratio")), tail]
     if statistics:
         return [Layout(tool="", statistics=statistics, effects=effects)]
-    return [Layout(tool="", statistics=pair, effects=pair) for pair in _with_errors(table)]
+    pairs = [*_with_errors(table)] or [with_interval(each, table) for each in with_bounds(table)]
+    return [Layout(tool="", statistics=pair, effects=pair) for pair in pairs]
 
 
 def _only_numbers(table: Columns) -> dict[str, str] | None:

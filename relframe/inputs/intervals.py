@@ -39,14 +39,14 @@ def has_estimates(column: pd.Series) -> bool:
 def with_interval(roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
     """An effect's own cells give its interval, if nothing else gives its standard error.
 
-    The level in a name such as OR (90% CI) replaces the default one.
+    The level in a name such as OR (90% CI) or Lower 90% CI replaces the default one.
     """
     name, roles = roles.get("effect", roles.get("ratio")), dict(roles)
     if name is None:
         return roles
     if not roles.keys() & {"se", "lower", "upper", "t"} and has_estimates(table[name]):
         roles |= {"lower": name, "upper": name}
-    if "ci_level" not in roles and roles.get("lower") == name and (level := _LEVEL.search(name)):
+    if "ci_level" not in roles and (level := _LEVEL.search(roles.get("lower", ""))):
         roles["ci_level"] = float(level[1]) / 100
     return roles
 

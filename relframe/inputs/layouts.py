@@ -13,7 +13,9 @@ from relframe.core.contract.registry import Entry, Registry, entries
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.guessing import obvious_layouts
+from relframe.inputs.main_p import adjusted_in_table, agreement_with_effect, views_by_p
 from relframe.inputs.statistics import statistic_of
+from relframe.inputs.vocabulary import means
 
 _MIN_FILLED = 0.9  # of the rows with a p-value; a form with more gaps would lose cases
 
@@ -25,19 +27,43 @@ def recognize(table: Columns, registry: Registry) -> tuple[list[Layout], list[En
     """
     plugins = [each for each in entries(registry) if each.kind == "layout" and each.plugin]
     contrasts = list(table.contrasts())
-    with_more = contrasts[:1] + [each for each in contrasts[1:] if len(each[1]) > 1]  # than a p
     for is_built_in in (False, True):
         asked = [each for each in plugins if (each.distribution == hooks.PROJECT) == is_built_in]
-        answers = {entry: found for entry in asked if (found := _ask(entry, with_more))}
+        answers = {entry: found for entry in asked if (found := _ask(entry, contrasts))}
         if answers:
             return _distinct(each for found in answers.values() for each in found), list(answers)
-    guesses = [
-        _spelled(each, view, own) for view, own in contrasts for each in obvious_layouts(view)
+    by_view = [
+        [_spelled(each, view, own) for each in obvious_layouts(view)] for view, own in contrasts
     ]
-    guesses = _distinct(each for each in guesses if each.statistics)
+    guesses = _distinct(each for found in by_view for each in found if each.statistics)
     # Beside a whole statistic, a lone p-value such as p_het is of some other test.
     whole = [each for each in guesses if len(each.statistics) > 1]
-    return whole or guesses, []
+    affixed = (form for found in by_view[1:] for each in found for form in each.statistics)
+    has_own_effect = any(form.keys() - {"p", "neglog10p"} for form in affixed)
+    return (not has_own_effect and _of_one_contrast(table)) or whole or guesses, []
+
+
+def _of_one_contrast(table: Columns) -> list[Layout]:
+    """By the p-value that the table adjusts; or else by that which agrees best with its effect."""
+    layouts = {
+        name: _spelled(each, view, set(table.real))
+        for name, view in views_by_p(table).items()
+        for each in obvious_layouts(view)[:1]
+    }
+    layouts = {name: each for name, each in layouts.items() if own_p(each) == {"p": name}}
+    plain = [name for name in layouts if means(name, "p")]
+    if len(layouts) == len(plain) == 1:
+        return []
+    adjusted = adjusted_in_table(list(layouts), table)
+    names = adjusted or list(layouts)
+    if len(adjusted) != 1 and len(plain) == 1 and plain[0] in names:
+        return []
+    fits = {name: agreement_with_effect(name, layouts[name], table) for name in names}
+    best = max(fits, key=fits.__getitem__, default="")
+    if len(adjusted) == 1 and len(layouts) > 1:  # it may be corrected, as by permutations
+        forms = [form for form in layouts[best].statistics if best in form.values()]
+        return [layouts[best] if best in plain else attrs.evolve(layouts[best], statistics=forms)]
+    return [layouts[best]] if fits.get(best) else []
 
 
 def own_p(layout: Layout) -> dict[str, Any]:
@@ -51,22 +77,28 @@ def own_p(layout: Layout) -> dict[str, Any]:
 def _ask(entry: Entry, contrasts: Sequence[tuple[Columns, set[str]]]) -> list[Layout]:
     """One plugin's failure must not keep the others' tables from being read."""
     assert entry.plugin is not None
-    found = []
     try:
-        for view, own in contrasts:
-            with np.errstate(all="ignore"):
-                answer = entry.plugin().recognize(view) or []
-            for layout in answer if isinstance(answer, list | tuple) else [answer]:
-                if not isinstance(layout, Layout):
-                    raise UsageError(f"recognize must return a relframe.Layout, not {layout!r}")
-                for form in (*layout.statistics, *layout.effects):
-                    statistic_of(form, "two-sided", False)
-                found.append((_spelled(layout, view, own), layout))
+        return layouts_from(entry.plugin(), contrasts)
     except (Exception, SystemExit) as error:
         warn(f"The layout {entry.qualified_name} failed, and is passed over: {describe(error)}")
         return []
+
+
+def layouts_from(plugin: Any, contrasts: Sequence[tuple[Columns, set[str]]]) -> list[Layout]:
+    """What one plugin makes of a table's `contrasts`."""
+    found = []
+    with_more = [contrasts[0], *(each for each in contrasts[1:] if len(each[1]) > 1)]  # than a p
+    for view, own in with_more:
+        with np.errstate(all="ignore"):
+            answer = plugin.recognize(view) or []
+        for layout in answer if isinstance(answer, list | tuple) else [answer]:
+            if not isinstance(layout, Layout):
+                raise UsageError(f"recognize must return a relframe.Layout, not {layout!r}")
+            for form in (*layout.statistics, *layout.effects):
+                statistic_of(form, "two-sided", False)
+            found.append((_spelled(layout, view, own), layout))
     usable = [layout for layout, _ in found if layout.statistics]
-    return usable or [layout for layout, given in found if not given.statistics][:1]
+    return _distinct(usable) or [layout for layout, given in found if not given.statistics][:1]
 
 
 def _spelled(layout: Layout, view: Columns, own: set[str]) -> Layout:

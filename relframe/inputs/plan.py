@@ -30,7 +30,8 @@ class Request:
 
     `roles` has the columns of the statistic. Until `with_arrays`, any column may be an array. An
     analysis `at_one_x` can use only a standard error that the user can give there. One that
-    `takes_options` leaves any of engine and null that are `open_options` to a layout.
+    `takes_options` leaves any of engine and null that are `open_options` to a layout. With a
+    number of `tests`, the table is known to list only hits.
     """
 
     roles: Mapping[str, Any]
@@ -40,6 +41,7 @@ class Request:
     by: Any = None
     decoys: Any = None
     control: Any = None
+    tests: int | None = None
     alternative: str = "two-sided"
     to_estimate: bool = False
     selects: bool = False

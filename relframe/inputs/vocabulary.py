@@ -17,6 +17,7 @@ _PATTERNS = {
     "chisq": r"chi(?:sq|2|squared?)",
     "fold": _FOLD,
     "effect": rf"(?:{_EFFECT}){_WITH_CI}",
+    "signed": r"nes|rg|rho|corr?|correlation|(?:mean|avg)?diff(?:erence)?|delta(?:beta|psi)?|dpsi",
     "ratio": rf"(?:or|hr|rr|(?:odds|hazard|risk|rate)ratio|fc|foldchange){_WITH_CI}",
     "se": r"se|stderr(?:or)?|standarderror|sebeta(?:hat)?|betase|slopese|lfcse",
     "lower": r"(?:ci|conf)?(?:lower|low|lo|l)(?:95)?(?:ci)?",
@@ -29,7 +30,8 @@ _P_WITHIN = re.compile(
     rf"{_P}(?![a-z])|(?<![a-z0-9])(?:-?log10_?p|p)(?![a-z0-9])", re.IGNORECASE
 )  # fmt: skip
 _ADJUSTED = re.compile(
-    r"(?<!un)(?<!non)(?:adj|correct)|fdr|fwer|bonf|holm|sidak|hochberg|q[\W_]?val"
+    r"(?<!un)(?<!non)(?:adj|correct)(?![a-z]*[\W_]*(?:rate|mean|odds|incidence|mortality))"
+    r"|fdr|fwer|bonf|holm|sidak|hochberg|q[\W_]?val"
     r"|(?<![a-z0-9])(?:q|p?bh)(?![a-z0-9])",
     re.IGNORECASE,
 )

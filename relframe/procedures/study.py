@@ -90,7 +90,7 @@ class Study:
         states_null = plan.statistic.states_null or bool(plan.layout and plan.layout.tool)
         evidence = Evidence(
             self.converter, plan.statistic, rows, notes, digest, tester, only_describes, tests,
-            states_null,
+            states_null, has_only_hits=bool(plan.request.tests),
         )  # fmt: skip
         self.facts.extend(run_checks(evidence, plan.layout, own(evidence) if own else ()))
 

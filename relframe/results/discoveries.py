@@ -140,7 +140,7 @@ class Discoveries(TableResult):
     def _engine(self) -> str:
         converter, names = self._fitted.converter, self.options["x"]
         method = super()._engine()
-        if converter.settings.is_plain and names:
+        if converter.settings.is_plain and names and "tests" not in self.options:
             method = (
                 f"Method: engine {name_of(converter.engine)}, plain: under a known null its "
                 f"p-values owe nothing to {', '.join(names)}. With --guarantee it gains from "

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from relframe.core.contract.errors import DataError, UsageError
-from relframe.tables import cells
+from relframe.tables import cells, vcf
 from relframe.tables.archives import ZIP, unpacked
 from relframe.tables.arrow import carried, usual
 from relframe.tables.decode import as_utf8
@@ -97,8 +97,10 @@ def load(
         table, as_read = read_sheet(content, sheet, skip)
         source = TableFile(table, True, None, decimal, as_read)
     else:
-        table, separator = read_text(as_utf8(content, encoding), sep, skip)
-        source = TableFile(table, True, separator, decimal)
+        content = as_utf8(content, encoding)
+        skip = vcf.lines_above_header(content) if skip is None else skip
+        table, separator = read_text(content, sep, skip)
+        source = TableFile(vcf.with_fields(table), True, separator, decimal)
     if not source.table.num_rows:
         raise DataError("The table has a header but no rows.")
     return source

@@ -1,4 +1,4 @@
-"""The conformance kit: named checks that every engine and learner should pass.
+"""The conformance kit: named checks that every engine, learner and layout should pass.
 
 ::
 

@@ -1,6 +1,7 @@
 """Binds the checks to a plugin, for pytest and for `relframe check`."""
 
 import inspect
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -9,12 +10,19 @@ import attrs
 
 from relframe.core.contract.errors import RelframeWarning, UsageError, describe, unknown
 from relframe.core.contract.options import name_of
-from relframe.core.contract.registry import NamedEngine, entries, with_plugins
+from relframe.core.contract.registry import NamedEngine, entries, find, with_plugins
+from relframe.execution.opening import source_of
+from relframe.inputs.arrays import as_table
 from relframe.inputs.options import PluginMaker
 from relframe.models.scikit import ScikitLearner
-from relframe.testing import engines, learners
+from relframe.tables.read import load
+from relframe.testing import engines, layouts, learners
 
-_CHECKS = {"engine": engines.CHECKS, "learner": learners.CHECKS}
+_CHECKS: Mapping[str, Sequence[Callable[[Any], None]]] = {
+    "engine": engines.CHECKS,
+    "learner": learners.CHECKS,
+    "layout": layouts.CHECKS,
+}
 
 
 @attrs.frozen
@@ -51,16 +59,21 @@ class Check:
         return "passed", ""
 
 
-def checks(plugin: Any, *, expected_failures: Mapping[str, str] | None = None) -> list[Check]:
-    """The checks for an engine or a learner, given by name, class or instance.
+def checks(
+    plugin: Any, *, expected_failures: Mapping[str, str] | None = None, sample: Any = None
+) -> list[Check]:
+    """The checks for an engine, a learner or a layout, given by name, class or instance.
 
-    `expected_failures` maps the name of a check to the reason why it fails.
+    `expected_failures` maps the name of a check to the reason why it fails. A layout needs a
+    `sample` of its tool's output, as a path or a DataFrame.
     """
     if isinstance(plugin, str):
-        return checks_by_name(plugin, expected_failures or {})
+        return checks_by_name(plugin, expected_failures or {}, sample=sample)
     if isinstance(plugin, NamedEngine):
         plugin = plugin.instance
     plugin = plugin() if inspect.isclass(plugin) else plugin
+    if hasattr(plugin, "recognize"):
+        return _bind(_trial(plugin, sample), "layout", expected_failures or {})
     if not callable(getattr(plugin, "fit", None)):
         raise UsageError(f"{plugin!r} is no engine or learner: it has no fit method.")
     if hasattr(plugin, "predict"):
@@ -75,15 +88,28 @@ def checks_by_name(
     expected: Mapping[str, str],
     assignments: Sequence[str] = (),
     files: Sequence[str] = (),
+    sample: Any = None,
 ) -> list[Check]:
     registry = with_plugins(None, list(files))
     maker = PluginMaker(registry, assignments)
     kinds = sorted({entry.kind or "engine" for entry in entries(registry, name)} - {"layout"})
-    if not kinds:
-        raise UsageError(f"{name} is a layout, which is checked against each table that it reads.")
-    bound = [each for kind in kinds for each in _bind(maker.make(kind, name), kind, expected)]
+    if kinds and sample is None:
+        bound = [each for kind in kinds for each in _bind(maker.make(kind, name), kind, expected)]
+    else:
+        bound = checks(
+            find(registry, name, "layout").plugin, expected_failures=expected, sample=sample
+        )
     maker.check_all_used()
     return bound
+
+
+def _trial(plugin: Any, sample: Any) -> layouts.Trial:
+    if sample is None:
+        raise UsageError(
+            f"{name_of(plugin)} is a layout, so give a sample of its tool's output too."
+        )
+    table = load(sample) if isinstance(sample, str | os.PathLike) else as_table(sample)
+    return layouts.Trial(plugin, source_of(table).columns)
 
 
 def _bind(plugin: Any, kind: str, expected: Mapping[str, str]) -> list[Check]:
@@ -97,7 +123,10 @@ def _bind(plugin: Any, kind: str, expected: Mapping[str, str]) -> list[Check]:
 
 
 def parametrize_with_checks(
-    plugins: Iterable[Any], *, expected_failures: Mapping[str, str] | None = None
+    plugins: Iterable[Any],
+    *,
+    expected_failures: Mapping[str, str] | None = None,
+    sample: Any = None,
 ) -> Any:
     """A pytest decorator that gives a test each check of each plugin, as its argument `check`."""
     import pytest
@@ -111,6 +140,8 @@ def parametrize_with_checks(
 
     plugins = plugins if isinstance(plugins, list | tuple) else [plugins]
     found = [
-        each for plugin in plugins for each in checks(plugin, expected_failures=expected_failures)
+        each
+        for plugin in plugins
+        for each in checks(plugin, expected_failures=expected_failures, sample=sample)
     ]
     return pytest.mark.parametrize("check", [case(each) for each in found])

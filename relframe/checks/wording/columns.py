@@ -1,5 +1,7 @@
 """The wording of findings about the columns."""
 
+_WHOLE_OR_BH = "Use the whole table; or for BH's list alone, give discover --tests N, the number of tests made."
+
 WORDING = {
     "not_a_p_value": "{note} in {rows}. Give p-values, not their logarithms; −log₁₀ p goes "
     "with --neglog10p.",
@@ -19,10 +21,10 @@ WORDING = {
     "effects, such as a log fold change, or a ratio with --ratio. If only one direction was "
     "kept, use the whole table.",
     "filtered": "No score is nearer to 0 than {least:.3g}, so this table seems filtered to its "
-    "hits. Without the other cases there is no null and no valid error rate: use the whole table.",
+    "hits. Without the other cases there is no null and no valid error rate. " + _WHOLE_OR_BH,
     "filtered_on_effect": "No {name} is nearer to 0 than {least:.3g}, so this table seems "
     "filtered on fold change or effect size. That removes null cases and leaves the others looking "
-    "like signals, under any null. Export the whole table, with no threshold.",
+    "like signals, under any null. " + _WHOLE_OR_BH,
     "adjusted": "{name} looks like adjusted p-values, which give meaningless answers. Use {use}.",
     "caveat": "{text}",
     "misnamed": "The statistic ({flags}) disagrees with the table's own p-values in {p}. "
@@ -32,6 +34,7 @@ WORDING = {
     "shrunken": "The effects and standard errors ({flags}) disagree with the table's own p-values "
     "in {p}. If they are already shrunk, the intervals are far too narrow: give the unshrunken "
     "estimates.",
+    "unlogged_error": "{se} is on the scale of {name} itself, and not of its logarithm. Use {right}.",
     "one_signed": "The values of {name} have one sign and pile up at 0, so they are not z-scores. "
     "Give χ² with --chisq, −log₁₀ p with --neglog10p, and p-values with --p.",
     "one_sided": "The p-values in {p} are small for one sign only, so they are one-sided. Give "
