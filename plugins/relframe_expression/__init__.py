@@ -9,7 +9,7 @@ from scipy import special
 
 import relframe
 from relframe_expression.deseq2 import AS_THEY_ARE, BOUNDED, Deseq2
-from relframe_expression.gene_sets import ClusterProfiler, Fgsea
+from relframe_expression.gene_sets import ClusterProfiler, Fgsea, Goana
 from relframe_expression.microbiome import Aldex, AncomBc, Maaslin
 
 _THRESHOLD = "a test against a fold-change threshold (treat)"
@@ -115,4 +115,5 @@ class Rmats:
 
 @relframe.hookimpl
 def relframe_layouts() -> list[type]:
-    return [Aldex, AncomBc, ClusterProfiler, Deseq2, Edger, Fgsea, Limma, Maaslin, Rmats, Sleuth]
+    others = [Aldex, AncomBc, ClusterProfiler, Fgsea, Goana, Maaslin, Rmats]
+    return [Deseq2, Edger, Limma, Sleuth, *others]

@@ -1,4 +1,7 @@
-"""The layouts of tests of gene sets."""
+"""The layouts of tests of gene sets.
+
+Sets overlap, and their tests are discrete or depend on the sign, so no null is fitted to them.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,10 +13,24 @@ from relframe_expression.deseq2 import AS_THEY_ARE
 
 
 def _gsea(table: Mapping[str, pd.Series], p: str, **fields: Any) -> relframe.Layout:
-    """A test of one direction leaves every score with the same sign, which then says nothing."""
+    """NES is near ±1 under the null, so it gives a sign, but is no effect to estimate."""
     scores = pd.to_numeric(table["NES"], errors="coerce")
-    signed = [{"p": p, "sign": "NES"}] if scores.min() < 0 < scores.max() else []
-    return relframe.Layout(statistics=[*signed, {"p": p}], test="permutations of genes", **fields)
+    is_signed = scores.min() < 0 < scores.max()  # not after a test of one direction
+    return relframe.Layout(
+        statistics=[{"p": p, "sign": "NES"}, {"p": p}] if is_signed else {"p": p},
+        test="a permutation test of enrichment",
+        options=AS_THEY_ARE,
+        **fields,
+    )
+
+
+def _over_representation(p: str, **fields: Any) -> relframe.Layout:
+    return relframe.Layout(
+        statistics={"p": p},
+        test="a one-sided test of over-representation",
+        options={"alternative": "greater"} | AS_THEY_ARE,
+        **fields,
+    )
 
 
 class Fgsea:
@@ -24,7 +41,7 @@ class Fgsea:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if not all(name in table for name in ("pathway", "pval", "NES")):
             return None
-        return _gsea(table, "pval", tool="fgsea", x="size", id="pathway")
+        return _gsea(table, "pval", tool="fgsea", id="pathway")
 
 
 class ClusterProfiler:
@@ -35,15 +52,17 @@ class ClusterProfiler:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if "pvalue" not in table:
             return None
-        shared: dict[str, Any] = {"tool": "clusterProfiler", "id": ["ID", "Description"]}
+        shared = {"tool": "clusterProfiler", "id": ["ID", "Description"], "by": "Cluster"}
         if "setSize" in table and "NES" in table:
-            return _gsea(table, "pvalue", x="setSize", by="Cluster", **shared)
-        if "GeneRatio" not in table:
-            return None
-        return relframe.Layout(
-            statistics={"p": "pvalue"},
-            test="a one-sided hypergeometric test",
-            options={"alternative": "greater"} | AS_THEY_ARE,  # it is discrete
-            by="Cluster",
-            **shared,
-        )
+            return _gsea(table, "pvalue", **shared)
+        return _over_representation("pvalue", **shared) if "GeneRatio" in table else None
+
+
+class Goana:
+    """limma's goana and kegga, and missMethyl's gometh, with a contrast for each list of genes."""
+
+    name = "goana"
+
+    def recognize(self, table: Mapping[str, pd.Series]) -> list[relframe.Layout]:
+        names = [name for name in ("DE", "Up", "Down") if name in table and "N" in table]
+        return [_over_representation(f"P.{name}", tool="goana") for name in names]

@@ -1,13 +1,12 @@
 """The layouts of tools for the differential abundance of microbes."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 import relframe
-from relframe_expression.deseq2 import AS_THEY_ARE
-
-_AVERAGED = "tests averaged over Monte Carlo draws"  # so they bunch in the middle under the null
+from relframe_expression.deseq2 import AS_THEY_ARE, BOUNDED
 
 
 class Maaslin:
@@ -23,60 +22,70 @@ class Maaslin:
         effect = {"effect": "coef", "se": "stderr"}
         # By default, version 3 tests a coefficient of abundance against the median one. Its sign
         # is then that of the test only if the two agree.
-        has_median = is_third and "model" in table and (table["model"] == "abundance").all()
+        has_median = is_third and "model" in table and (table["model"] == "abundance").any()
         return relframe.Layout(
             tool=f"MaAsLin {3 if is_third else 2}",
-            statistics=[p | effect if is_third else p | {"sign": "coef"}, p],
+            statistics=[p | effect if has_median else p | {"sign": "coef"}, p],
             effects=[effect, effect | p],
-            test="tests of abundance, by default against the median one" if has_median else None,
+            test="tests that by default compare abundance with the median" if has_median else None,
+            options=BOUNDED,
             x=["N_not_zero", "N.not.0"],
             id="feature",
             by=["name", "metadata"],
+            rows={"error": [""]},
         )
 
 
+def _averaged(**fields: Any) -> relframe.Layout:
+    """Such p-values bunch in the middle under the null."""
+    test = "a test averaged over Monte Carlo draws"
+    return relframe.Layout(test=test, options=AS_THEY_ARE, **fields)
+
+
 class Aldex:
-    """ALDEx2's tests of two or more groups, and ALDEx3's summary."""
+    """ALDEx2's tests of groups and its linear models, and ALDEx3's summary."""
 
     name = "aldex"
 
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if all(name in table for name in ("parameter", "entity", "p.val.adj")):
-            return relframe.Layout(
-                tool="ALDEx3",
-                statistics=[{"p": "p.val", "sign": "estimate"}] if "p.val" in table else [],
-                test=_AVERAGED,
-                options=AS_THEY_ARE,
-                id="entity",
-                by="parameter",
-                caveat=None
-                if "p.val" in table
-                else "It has only adjusted p-values, and its standard errors leave out the "
-                "variation between Monte Carlo draws. Select by p.val.adj, or add the fit's p.val.",
+            if "p.val" in table:
+                statistics = [{"p": "p.val", "sign": "estimate"}, {"p": "p.val"}]
+                return _averaged(tool="ALDEx3", statistics=statistics, id="entity", by="parameter")
+            caveat = (
+                "Its p-values are already adjusted, and its standard errors leave out the "
+                "variation between Monte Carlo draws. Select by p.val.adj, or add the fit's p.val."
             )
-        names = [name for name in ("we.ep", "wi.ep", "kw.ep", "glm.ep") if name in table]
-        if not names:
-            return None
-        statistics = [{"p": names[0], "sign": "diff.btw"}, {"p": names[0]}]
-        return relframe.Layout(
-            tool="ALDEx2", statistics=statistics, test=_AVERAGED, options=AS_THEY_ARE
-        )
+            return relframe.Layout(tool="ALDEx3", caveat=caveat)
+        if all(name in table for name in ("Est", "SE", "t.val", "pval")):
+            return _averaged(tool="ALDEx2", statistics={"p": "pval", "sign": "Est"})
+        for p in ("we.ep", "wi.ep", "kw.ep", "glm.ep"):
+            if p in table:
+                statistics = [{"p": p, "sign": "diff.btw"}, {"p": p}]
+                return _averaged(tool="ALDEx2", statistics=statistics)
+        return None
 
 
 class AncomBc:
-    """ANCOM-BC2's primary result, with a contrast for each term but the intercept."""
+    """ANCOM-BC2's primary result, with a contrast for each term."""
 
     name = "ancom-bc"
 
     def recognize(self, table: Mapping[str, pd.Series]) -> list[relframe.Layout]:
         terms = [name[4:] for name in table if name.startswith("lfc_") and f"W{name[3:]}" in table]
-        layouts = []
-        for term in (each for each in terms if "intercept" not in each.lower()):
-            p, effect = {"p": f"p_{term}"}, {"effect": f"lfc_{term}", "se": f"se_{term}"}
-            statistics = [p | {"sign": f"lfc_{term}"}, p]
-            layouts.append(
-                relframe.Layout(
-                    tool="ANCOM-BC", statistics=statistics, effects=[effect, effect | p], id="taxon"
-                )
-            )
-        return layouts
+        return [_ancom_term(table, term) for term in terms]
+
+
+def _ancom_term(table: Mapping[str, pd.Series], term: str) -> relframe.Layout:
+    p, effect = {"p": f"p_{term}"}, {"effect": f"lfc_{term}", "se": f"se_{term}"}
+    passed = f"passed_ss_{term}"
+    has_failed = passed in table and table[passed].astype(str).str.lower().eq("false").any()
+    caveat = f"Where {passed} is false, the result depends on the pseudo-count, and may be wrong."
+    return relframe.Layout(
+        tool="ANCOM-BC",
+        statistics=[p | {"sign": f"lfc_{term}"}, p],
+        effects=[effect, effect | p],
+        options=BOUNDED,
+        id="taxon",
+        caveat=caveat if has_failed else None,
+    )

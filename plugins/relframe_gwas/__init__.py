@@ -9,6 +9,7 @@ import relframe
 
 Forms = Sequence[Mapping[str, str]]
 
+_BOUNDED = {"null": "bounded"}
 # The other values of PLINK's TEST name covariates, whose rows say nothing of the variant.
 _OF_THE_VARIANT = (
     r"ADD|DOM|REC|HET|HOM|DOMDEV|GENO|GENO_2DF|USER_\d+DF|TREND|ALLELIC"
@@ -27,7 +28,7 @@ def _forms(p_values: Forms, sizes: Forms, errors: Sequence[str]) -> dict[str, An
             *with_error,
         ],
         "effects": [*with_error, *({**e, **p} for e in (*with_error, *sizes) for p in p_values)],
-        "options": {"null": "bounded"},
+        "options": _BOUNDED,
     }
 
 
@@ -155,7 +156,7 @@ class FastGwa:
 
 
 class GwasVcf:
-    """GWAS-VCF, in which each trait's fields are read as the columns TRAIT:ES, TRAIT:LP and so on."""
+    """GWAS-VCF, whose fields are read as the columns TRAIT:ES, TRAIT:LP and so on."""
 
     name = "gwas-vcf"
 
@@ -180,12 +181,14 @@ class TensorQtl:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if not ("pval_nominal" in table and "variant_id" in table):
             return None
-        if "pval_beta" in table or "pval_perm" in table:
+        has_pairs = "min_pval_nominal" in table  # each then repeats its phenotype's pval_beta
+        if not has_pairs and ("pval_beta" in table or "pval_perm" in table):
             # The slope and pval_nominal are the best of many, so neither is valid by itself.
             return relframe.Layout(
                 tool="tensorQTL",
                 statistics=[{"p": "pval_beta"}, {"p": "pval_perm"}],
                 test="permutations, which allow for the choice of the best variant",
+                options=_BOUNDED,
                 x="num_var",
                 id=["phenotype_id", "gene_id"],
             )

@@ -39,6 +39,7 @@ class Scanpy:
             )
             return relframe.Layout(tool="scanpy", caveat=caveat) if "group" in table else None
         statistics = [{"z": "scores"}, {"p": "pvals", "sign": "scores"}]
+        # One will do: the difference between the two is what is tested.
         shares = ["pct_nz_reference", "pct_nz_group"]
         return relframe.Layout(
             tool="scanpy", statistics=statistics, x=shares, id="names", by="group"

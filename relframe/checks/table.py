@@ -14,6 +14,7 @@ from relframe.inputs.agreement import (
     has_unlogged_error,
     is_adjustment,
     rereadings,
+    side_of,
     tail_of,
     without_tail,
 )
@@ -34,7 +35,6 @@ from relframe.inputs.vocabulary import is_adjusted, means
 from relframe.numerics import Array
 
 _MIN_FOR_A_SHAPE = 100
-_MEDIAN_SIZE = 0.6745  # of a null z
 _HIT = 0.3  # a whole table has larger p-values
 _FEW_DEGREES = 7  # with fewer, a standard error is often half or twice what it should be
 
@@ -67,8 +67,11 @@ class Preview:
 
 def caveats(preview: Preview) -> Iterator[Finding]:
     plan, layout = preview.plan, preview.plan.layout
-    is_of_the_test = layout and layout.statistics and not plan.request.to_estimate
-    of_layout = [layout.caveat] if is_of_the_test and layout and layout.caveat else []
+    of_layout = []
+    if layout and layout.caveat and not layout.statistics:  # the user named the columns
+        of_layout = [f"This table is from {layout.tool}. {layout.caveat}"]
+    elif layout and layout.caveat and not plan.request.to_estimate:
+        of_layout = [layout.caveat]
     return (Finding("warning", "caveat", {"text": text}) for text in (*plan.caveats, *of_layout))
 
 
@@ -88,12 +91,9 @@ def disagreement(preview: Preview) -> Iterator[Finding]:
         roles, known = rest, [tail_of(roles)]
     facts = {"flags": as_flags(roles), "p": known[0].sources[0], "name": name}
     if has_unlogged_error(roles, known[0], table):
-        yield Finding(
-            preview.gravity,
-            "unlogged_error",
-            facts
-            | {"se": roles["se"], "right": as_flags({"ratio": roles["ratio"], **known[0].columns})},
-        )
+        right = as_flags({"ratio": roles["ratio"], **known[0].columns})
+        facts = {"se": roles["se"], "name": roles["ratio"], "right": right}
+        yield Finding(preview.gravity, "unlogged_error", facts)
         return
     for own in (each for each in known if each.unsigned):
         for other in rereadings(roles, own, table):
@@ -130,21 +130,14 @@ def one_signed(preview: Preview) -> Iterator[Finding]:
 
 
 def one_sided(preview: Preview) -> Iterator[Finding]:
-    """A two-sided p-value is as often small for either sign, and a one-sided one never is."""
     statistic = preview.plan.statistic
     if isinstance(statistic, Effect) and not statistic.error_name:  # its error is from a p-value
         statistic = statistic_of(preview.roles, "two-sided", False)
-    if isinstance(statistic, SignedP) and "chisq" not in preview.roles:
-        z = statistic.read(preview.table.frame(statistic.sources))[0]
-        is_below_half = np.abs(z) > _MEDIAN_SIZE
-        for side, inside, outside in (("greater", z > 0, z < 0), ("less", z < 0, z > 0)):
-            if min(inside.sum(), outside.sum()) < _MIN_FOR_A_SHAPE / 2:
-                continue
-            if is_below_half[inside].mean() > 0.95 and is_below_half[outside].mean() < 0.05:
-                role = "p" if "p" in preview.roles else "neglog10p"
-                right = as_flags({role: preview.roles[role], "alternative": side})
-                facts = {"p": preview.roles[role], "right": right}
-                yield Finding(preview.gravity, "one_sided", facts)
+    role = "p" if "p" in preview.roles else "neglog10p"
+    is_signed_p = isinstance(statistic, SignedP) and role in preview.roles
+    if is_signed_p and (side := side_of(statistic, preview.table)):
+        right = as_flags({role: preview.roles[role], "alternative": side})
+        yield Finding(preview.gravity, "one_sided", {"p": preview.roles[role], "right": right})
 
 
 def more_degrees(preview: Preview) -> Iterator[Finding]:
@@ -160,7 +153,10 @@ def few_degrees(preview: Preview) -> Iterator[Finding]:
     if df and isinstance(preview.plan.statistic, Effect) and "chisq" not in preview.roles:
         degrees = preview.values(df) if isinstance(df, str) else np.array([df])
         if len(degrees) and np.median(degrees) < _FEW_DEGREES:
-            yield Finding("warning", "few_degrees", {"df": np.median(degrees)})
+            layout = preview.plan.layout
+            may_be_moderated = bool(layout and layout.tool)
+            advice = "" if may_be_moderated else " Moderated ones, such as limma's, do better."
+            yield Finding("warning", "few_degrees", {"df": np.median(degrees), "advice": advice})
 
 
 def unlogged_ratio(preview: Preview) -> Iterator[Finding]:
@@ -226,13 +222,13 @@ def filtered_on_effect(preview: Preview) -> Iterator[Finding]:
 def only_hits(preview: Preview) -> Iterator[Finding]:
     """Every p-value is small. This comes before the fit, which would fail for a lesser reason."""
     plan, statistic = preview.plan, preview.plan.statistic
-    has_p_values = statistic.column(*TAILS) or (plan.is_chosen and plan.layout and plan.layout.tool)
+    has_p_values = statistic.column(*TAILS) or (plan.is_chosen and plan.own_p)
     if preview.selects and has_p_values and "null" in plan.request.open_options:
         z = statistic.read(preview.table.frame(statistic.sources))[0]
         z = z[~np.isnan(z)]
         p = plain_pvalues(z, statistic.alternative)
         if len(p) and p.max() < _HIT and p.max() ** len(p) < 1e-3 and np.isfinite(z).any():
-            yield Finding("refusal", "filtered", {"least": np.abs(z).min()})
+            yield Finding("refusal", "only_hits", {"most": p.max()})
 
 
 def cut_at(sizes: Array) -> float | None:

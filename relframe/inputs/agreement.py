@@ -18,6 +18,8 @@ from relframe.numerics import Array
 
 SIDES = ("two-sided", "greater", "less")
 _MIN_ROWS = 5
+_MIN_ON_EACH_SIDE = 50
+_MEDIAN_SIZE = 0.6745  # of a null z
 _FLOOR = 7.9  # tools often cut p-values off at the precision of floats, which is about here
 _DEGREES = np.unique(np.r_[1:41, np.geomspace(40, 1000, 40).round()])[::-1]
 
@@ -132,8 +134,19 @@ def is_adjustment(chosen: Statistic, own: Statistic, table: Columns) -> bool:
     )
 
 
+def side_of(signed_p: Statistic, table: Columns) -> str | None:
+    """A two-sided p-value is as often small for either sign, and a one-sided one never is."""
+    z = signed_p.read(table.frame(signed_p.sources))[0]
+    is_below_half = np.abs(z) > _MEDIAN_SIZE
+    for side, inside, outside in (("greater", z > 0, z < 0), ("less", z < 0, z > 0)):
+        is_enough = min(inside.sum(), outside.sum()) >= _MIN_ON_EACH_SIDE
+        if is_enough and is_below_half[inside].mean() > 0.95 > 0.05 > is_below_half[outside].mean():
+            return side
+    return None
+
+
 def has_unlogged_error(roles: Mapping[str, Any], own: Statistic, table: Columns) -> bool:
-    """Whether a ratio's standard error is on its own scale, as Stata's is: ratio × se(log ratio)."""
+    """Whether a ratio's standard error is ratio × se(log ratio), as Stata's is."""
     if not roles.keys() >= {"ratio", "se"}:
         return False
     form = {role: roles[role] for role in ("ratio", "se")}

@@ -12,7 +12,7 @@ from relframe.inputs.columns import Columns, in_full
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.layouts import fixed_options, own_p
 from relframe.inputs.main_p import holds_p_values
-from relframe.inputs.statistics import HOW_TO_GIVE, Statistic, as_flags, statistic_of
+from relframe.inputs.statistics import HOW_TO_GIVE, TAILS, Statistic, as_flags, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
 
 _MAX_LISTED = 8
@@ -63,9 +63,7 @@ def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool)
     effects = [form for form in layout.effects if not at_one_x or form.keys() & {"se", "lower"}]
     if own and effects and has_unlogged_error(effects[0], own[0], table):
         ratio, error = effects[0]["ratio"], effects[0]["se"]
-        warn(
-            f"{error} is on the scale of {ratio} itself, and not of its logarithm, so it is not used."
-        )
+        warn(f"{error} is on the scale of {ratio} itself, not of its logarithm, so it is unused.")
         return {"ratio": ratio, **own_p(layout)}
     if to_estimate and effects:
         for form in effects:
@@ -76,10 +74,11 @@ def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool)
             f"p-values in {own[0].sources[0]}, as they do once they have been shrunk. Shrinking "
             "them again would make the intervals far too narrow: give the unshrunken estimates."
         )
-    if to_estimate and layout.test and fixed_options(layout):
+    is_unsigned = all(form.keys() <= {*TAILS} for form in layout.statistics)
+    if to_estimate and layout.test and (fixed_options(layout) or is_unsigned):
         raise DataError(
-            f"{source}Its p-values are from {layout.test}, and it has no standard errors, so "
-            "there is nothing to estimate from. Give the table of the ordinary test."
+            f"{source}Its p-values are from {layout.test}, so no effects follow from them. That "
+            "needs the table of an ordinary test."
         )
     form = next((each for each in layout.statistics if _fits(each, own, table)), own_p(layout))
     if own and own[0].sources[0] not in form.values():

@@ -25,8 +25,12 @@ def other_effect(table: Columns, named: Mapping[str, Sequence[str]]) -> list[str
             is_taken = any(name in names for names in named.values())
             if agreement.is_close and not (agreement.is_unknown or is_taken):
                 return [name]
-    signed = [name for name in table if means(name, "signed") and named["p"]]
-    return [name for name in signed if np.any(as_numbers(table[name]) < 0)]
+    return signed_columns(table, "signed") if named["p"] else []
+
+
+def signed_columns(table: Columns, kind: str) -> list[str]:
+    """Those that are named as this kind, and do have negative values."""
+    return [name for name in table if means(name, kind) and np.any(as_numbers(table[name]) < 0)]
 
 
 def with_bounds(table: Columns) -> Iterator[dict[str, str]]:

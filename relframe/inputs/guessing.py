@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.contract.layout import Layout
+from relframe.inputs.agreement import side_of
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
-from relframe.inputs.estimates import other_effect, with_bounds
+from relframe.inputs.estimates import other_effect, signed_columns, with_bounds
 from relframe.inputs.intervals import has_estimates, with_interval
+from relframe.inputs.statistics import SignedP, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
 
 _ERROR_OF = re.compile(r"(.+?)[\W_](?:se|std[\W_]?err(?:or)?)|se[\W_](.+)", re.IGNORECASE)
@@ -51,7 +53,11 @@ def obvious_layouts(table: Columns) -> list[Layout]:
         effects += [each | tail for each in forms(*errors, "effect t")]
         effects = effects or [each | tail for each in forms("effect", "ratio") if not statistics]
         statistics += [tail | {"sign": one[kind]} for kind in ("z", "t", "effect") if kind in one]
+        statistics += [tail | {"sign": name} for name in signed_columns(table, "sign")[:1]]
         statistics += [*(tail | each for each in forms("ratio")), tail]
+        first = statistic_of(statistics[0], "two-sided", False)
+        if isinstance(first, SignedP) and (side := side_of(first, table)):
+            return [Layout(tool="", statistics=tail, options={"alternative": side})]
     if statistics:
         return [Layout(tool="", statistics=statistics, effects=effects)]
     pairs = [*_with_errors(table)] or [with_interval(each, table) for each in with_bounds(table)]

@@ -31,16 +31,24 @@ def recognize(table: Columns, registry: Registry) -> tuple[list[Layout], list[En
         asked = [each for each in plugins if (each.distribution == hooks.PROJECT) == is_built_in]
         answers = {entry: found for entry in asked if (found := _ask(entry, contrasts))}
         if answers:
-            return _distinct(each for found in answers.values() for each in found), list(answers)
+            layouts = _distinct(each for found in answers.values() for each in found)
+            return _without_intercept(layouts), list(answers)
     by_view = [
         [_spelled(each, view, own) for each in obvious_layouts(view)] for view, own in contrasts
     ]
     guesses = _distinct(each for found in by_view for each in found if each.statistics)
     # Beside a whole statistic, a lone p-value such as p_het is of some other test.
-    whole = [each for each in guesses if len(each.statistics) > 1]
+    whole = [each for each in guesses if len(each.statistics) > 1 or each.options]
     affixed = (form for found in by_view[1:] for each in found for form in each.statistics)
     has_own_effect = any(form.keys() - {"p", "neglog10p"} for form in affixed)
-    return (not has_own_effect and _of_one_contrast(table)) or whole or guesses, []
+    one = [] if has_own_effect else _of_one_contrast(table)
+    return _without_intercept(one or whole or guesses), []
+
+
+def _without_intercept(layouts: list[Layout]) -> list[Layout]:
+    """Among a model's terms, that is no contrast."""
+    terms = [each for each in layouts if "intercept" not in str(own_p(each)).lower()]
+    return terms or layouts
 
 
 def _of_one_contrast(table: Columns) -> list[Layout]:

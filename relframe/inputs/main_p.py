@@ -10,7 +10,7 @@ from relframe.inputs.agreement import is_adjustment
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.statistics import Statistic, statistic_of
-from relframe.inputs.vocabulary import around_p, is_adjusted, means
+from relframe.inputs.vocabulary import around_p, folded, is_adjusted, means
 from relframe.numerics import Array
 
 _MAX_P_COLUMNS = 12  # more are a matrix of contrasts
@@ -25,7 +25,7 @@ def holds_p_values(column: pd.Series) -> bool:
 def views_by_p(table: Columns) -> dict[str, Columns]:
     """For each column of raw p-values, the table as if that were the only one, and called p."""
     names = [name for name in table if around_p(name) or means(name, "p")]
-    names = [name for name in names if holds_p_values(table[name])]
+    names = [name for name in names if "log10" not in folded(name) and holds_p_values(table[name])]
     rest = {shown: name for shown, name in table.real.items() if shown not in names}
     if len(names) > _MAX_P_COLUMNS:
         return {}
@@ -33,13 +33,23 @@ def views_by_p(table: Columns) -> dict[str, Columns]:
 
 
 def adjusted_in_table(names: Sequence[str], table: Columns) -> list[str]:
-    """Those p-values from which one of the table's adjusted columns was made."""
+    """Those p-values from which the table's own adjusted column was made."""
     adjusted = [name for name in table if is_adjusted(name) and holds_p_values(table[name])]
     return [
         name
         for name in names
-        if any(is_adjustment(_as_p(each), _as_p(name), table) for each in adjusted)
+        if any(
+            is_adjustment(_as_p(each), _as_p(name), table)
+            for each in adjusted
+            if not _shares_affix(each, name)
+        )
     ]
+
+
+def _shares_affix(adjusted: str, p: str) -> bool:
+    """As model_qval does with model_pval: it then says nothing of which test is the main one."""
+    prefix, suffix = around_p(p) or ("", "")
+    return not means(p, "p") and adjusted.startswith(prefix) and adjusted.endswith(suffix)
 
 
 def agreement_with_effect(name: str, layout: Layout, table: Columns) -> float:

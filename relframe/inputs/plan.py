@@ -10,7 +10,7 @@ import pandas as pd
 from relframe.core.contract.errors import UsageError, listing
 from relframe.core.contract.layout import Layout
 from relframe.core.contract.registry import Entry, Registry
-from relframe.inputs.agreement import as_ratio, with_df_for_p, without_tail
+from relframe.inputs.agreement import as_ratio, tail_of, with_df_for_p, without_tail
 from relframe.inputs.backup import find_backup
 from relframe.inputs.choosing import agrees, best_form, one_layout, own_p_values
 from relframe.inputs.columns import Columns, match_column
@@ -237,7 +237,7 @@ def _implied_df(layout: Layout, roles: Mapping[str, Any], table: Columns) -> dic
     ):
         for form in layout.effects:
             known = with_df_for_p(form, table) if without_tail(form) else form
-            if "df" in known:
+            if "df" in known and agrees(known, [tail_of(roles)], table):
                 return {"df": known["df"]}
     return {}
 

@@ -1,6 +1,6 @@
 """Reads the columns of a plan from any piece of the table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -137,9 +137,12 @@ class Reader:
                 for note, rows in failed.items():
                     is_blank, why = note.code == "missing", f", which marks {layout.untested}"
                     cells.flawed[note._replace(text=note.text + why * is_blank)] = rows
-        return {
-            Note("skipped", f"{name} is not {' or '.join(kept)}"): ~np.asarray(
-                Kind("label").read(frame[name]).isin(kept)
-            )
-            for name, kept in layout.rows.items()
-        }
+        return dict(_other_rows(frame, name, kept) for name, kept in layout.rows.items())
+
+
+def _other_rows(frame: pd.DataFrame, name: str, kept: Sequence[str]) -> tuple[Note, Array]:
+    labels = Kind("label").read(frame[name])
+    is_kept = np.asarray(labels.isin(kept)) | (labels.isna() & ("" in kept))
+    return Note(
+        "skipped", f"{name} is not {' or '.join(each or 'blank' for each in kept)}"
+    ), ~is_kept

@@ -17,7 +17,9 @@ _PATTERNS = {
     "chisq": r"chi(?:sq|2|squared?)",
     "fold": _FOLD,
     "effect": rf"(?:{_EFFECT}){_WITH_CI}",
-    "signed": r"nes|rg|rho|corr?|correlation|(?:mean|avg)?diff(?:erence)?|delta(?:beta|psi)?|dpsi",
+    "signed": r"rg?|rho|corr?|correlation|(?:mean|avg|meth)?diff(?:erence)?|delta(?:beta|psi)?"
+    r"|dpsi|fold|log2?(?:fc|fold).+",
+    "sign": r"nes",  # near ±1 under the null, so no effect with a standard error
     "ratio": rf"(?:or|hr|rr|(?:odds|hazard|risk|rate)ratio|fc|foldchange){_WITH_CI}",
     "se": r"se|stderr(?:or)?|standarderror|sebeta(?:hat)?|betase|slopese|lfcse",
     "lower": r"(?:ci|conf)?(?:lower|low|lo|l)(?:95)?(?:ci)?",
@@ -27,8 +29,9 @@ _PATTERNS = {
     "serial": r"(?:arm|rep|replicate|rank|index|row)(?:id|no|num|number)?",
 }
 _P_WITHIN = re.compile(
-    rf"{_P}(?![a-z])|(?<![a-z0-9])(?:-?log10_?p|p)(?![a-z0-9])", re.IGNORECASE
-)  # fmt: skip
+    rf"(?:(?:neg|minus)_?log10_?)?{_P}(?![a-z])|(?<![a-z0-9])(?:-?log10_?p|p)(?![a-z0-9])",
+    re.IGNORECASE,
+)
 _ADJUSTED = re.compile(
     r"(?<!un)(?<!non)(?:adj|correct)(?![a-z]*[\W_]*(?:rate|mean|odds|incidence|mortality))"
     r"|fdr|fwer|bonf|holm|sidak|hochberg|q[\W_]?val"

@@ -50,9 +50,9 @@ def select_among_hits(criterion: Criterion, tests: int, source: Understood) -> S
             rule="bh",
             terms=(
                 f"Question: which of these hits pass BH among the {counted(tests, 'test')} made?",
-                "Nothing more can be learned from hits alone: without the other cases, the null "
-                "cannot be checked and no covariate can help. The list rests on the p-values being "
-                "valid.",
+                "Nothing more can be learned from hits alone: the null cannot be checked, and no "
+                "covariate can help. The list rests on the p-values being valid. The whole table "
+                "may give a longer list and smaller q-values.",
             ),
             record=study.table_record(answered, **criterion.recorded(), tests=tests),
         )

@@ -1,6 +1,8 @@
 """The wording of findings about the columns."""
 
-_WHOLE_OR_BH = "Use the whole table; or for BH's list alone, give discover --tests N, the number of tests made."
+_WHOLE_OR_BH = (
+    "Use the whole table, or for BH's list give discover --tests N, the number of tests made."
+)
 
 WORDING = {
     "not_a_p_value": "{note} in {rows}. Give p-values, not their logarithms; −log₁₀ p goes "
@@ -20,11 +22,13 @@ WORDING = {
     "one_sign": "Every sign in {name} is the same. Give a column that is negative for negative "
     "effects, such as a log fold change, or a ratio with --ratio. If only one direction was "
     "kept, use the whole table.",
+    "only_hits": "No p-value is above {most:.2g}, so this table seems filtered to its hits. "
+    + _WHOLE_OR_BH,
     "filtered": "No score is nearer to 0 than {least:.3g}, so this table seems filtered to its "
-    "hits. Without the other cases there is no null and no valid error rate. " + _WHOLE_OR_BH,
+    "hits, and has no valid error rate. " + _WHOLE_OR_BH,
     "filtered_on_effect": "No {name} is nearer to 0 than {least:.3g}, so this table seems "
-    "filtered on fold change or effect size. That removes null cases and leaves the others looking "
-    "like signals, under any null. " + _WHOLE_OR_BH,
+    "filtered on fold change or effect size, which makes null cases look like signals. "
+    + _WHOLE_OR_BH,
     "adjusted": "{name} looks like adjusted p-values, which give meaningless answers. Use {use}.",
     "caveat": "{text}",
     "misnamed": "The statistic ({flags}) disagrees with the table's own p-values in {p}. "
@@ -34,7 +38,7 @@ WORDING = {
     "shrunken": "The effects and standard errors ({flags}) disagree with the table's own p-values "
     "in {p}. If they are already shrunk, the intervals are far too narrow: give the unshrunken "
     "estimates.",
-    "unlogged_error": "{se} is on the scale of {name} itself, and not of its logarithm. Use {right}.",
+    "unlogged_error": "{se} is on the scale of {name} itself, not of its logarithm. Use {right}.",
     "one_signed": "The values of {name} have one sign and pile up at 0, so they are not z-scores. "
     "Give χ² with --chisq, −log₁₀ p with --neglog10p, and p-values with --p.",
     "one_sided": "The p-values in {p} are small for one sign only, so they are one-sided. Give "
@@ -42,7 +46,7 @@ WORDING = {
     "more_degrees": "Few values of {name} are near 0 for a χ² on 1 degree of freedom, which is "
     "assumed. If it has more, give --df.",
     "few_degrees": "The standard errors rest on only {df:.3g} degrees of freedom. Some are then "
-    "far too small by chance, so lfsr is too hopeful. Moderated ones, such as limma's, do better.",
+    "far too small by chance, so lfsr is too hopeful.{advice}",
     "unlogged_ratio": "{name} looks like a ratio, for which no effect means 1 and not 0. If it is "
     "one, give it with --ratio.",
     "other_options": "The p-values in {p} are from {test}. Read otherwise than with {right}, they "

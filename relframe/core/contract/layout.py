@@ -36,7 +36,7 @@ class Layout:
     abundance
         The column of mean expression or intensity, for an MA plot.
     rows
-        For a column, the values that mark the rows to analyse. Other rows get a note.
+        For a column, the values that mark the rows to analyse ("" if blank). Others get a note.
     test
         What the p-values come from, if not a test that the effect is 0: "a test of equivalence".
         `effects` are then not held to agree with them.
