@@ -12,7 +12,7 @@ from relframe.core.cases import Cases
 from relframe.core.contract.errors import counted, listing
 from relframe.execution.digest import Digest
 from relframe.inputs.notes import STRONGEST, Note, gathered, quoted
-from relframe.inputs.statistics import TAILS
+from relframe.inputs.statistics import TAILS, EffectOverError
 from relframe.numerics import Array, weighted_quantile
 
 _MAX_IMPOSSIBLE_P = 0.05  # a few are typing errors; more mean that the column is no p-value
@@ -136,7 +136,12 @@ def filtered(evidence: Evidence) -> Finding | None:
     has_hole = (is_p or not _is_one_signed(cases.z)) and least > 0.2 and cut_at(sizes)
     if not ((least > 1 and (is_cut or is_p)) or has_hole):
         return None
-    if cases.noise is not None and _is_one_signed(cases.z) and not 1.6 < least < 2.7:
+    is_free_effect = evidence.by_estimated_null and isinstance(evidence.statistic, EffectOverError)
+    if (
+        (cases.noise is not None or is_free_effect)
+        and _is_one_signed(cases.z)
+        and not 1.6 < least < 2.7
+    ):
         return None  # positive quantities with unequal errors look much the same
     is_estimated = evidence.selected and evidence.converter.question != "theoretical"
     gravity: Gravity = "refusal" if is_estimated else "doubt"

@@ -256,5 +256,5 @@ def repeated_cases(preview: Preview) -> Iterator[Finding]:
 
 CHECKS = (
     caveats, disagreement, one_signed, one_sided, more_degrees, few_degrees, unlogged_ratio,
-    adjusted, other_options, repeated_cases, filtered_on_effect, only_hits,
+    adjusted, other_options, repeated_cases, only_hits, filtered_on_effect,
 )  # fmt: skip

@@ -37,7 +37,7 @@ def with_bounds(table: Columns) -> Iterator[dict[str, str]]:
     """Each estimate that lies between two columns named as the ends of an interval."""
     for lower in filter(_LOWER.search, table):
         upper = table.find(_LOWER.sub(lambda word: _UPPER_FOR[word[0].lower()], lower))
-        if upper not in table.real:
+        if upper is None or upper not in table.real:
             continue
         low, high = as_numbers(table[lower]), as_numbers(table[upper])
         for name in (each for each in _beside(lower, table) if each != upper):

@@ -19,6 +19,7 @@ from relframe.inputs.plan import Plan
 from relframe.inputs.statistics import Effect, Statistic
 from relframe.inputs.totals import is_total, names_in
 from relframe.numerics import Array
+from relframe.tables.cells import is_missing
 
 _TOTAL = Note("total", "the row is called a total, so it is no case")
 
@@ -142,7 +143,8 @@ class Reader:
 
 def _other_rows(frame: pd.DataFrame, name: str, kept: Sequence[str]) -> tuple[Note, Array]:
     labels = Kind("label").read(frame[name])
-    is_kept = np.asarray(labels.isin(kept)) | (labels.isna() & ("" in kept))
-    return Note(
-        "skipped", f"{name} is not {' or '.join(each or 'blank' for each in kept)}"
-    ), ~is_kept
+    is_kept = np.asarray(labels.isin(kept))
+    if "" in kept:
+        is_kept |= labels.isna() | labels.isin([*filter(is_missing, labels.categories)])
+    values = " or ".join(each or "blank" for each in kept)
+    return Note("skipped", f"{name} is not {values}"), ~is_kept

@@ -41,7 +41,8 @@ def select_among_hits(criterion: Criterion, tests: int, source: Understood) -> S
     with open_study(source, attrs.evolve(source.settings(), is_plain=True)) as study:
         scorer = study.scorer(functools.partial(Tester.at, alternative, False))
         rule = Rule("p_relevant", functools.partial(_q_values, tests))
-        answered = study.table.answer(FdrQuestion(scorer, rule, criterion.alpha, None, None))
+        question = FdrQuestion(scorer, rule, criterion.alpha, None, None, None)
+        answered = study.table.answer(question)
         study.check(answered.digest)
         return Selection(
             baseline=Baseline.plain(alternative),

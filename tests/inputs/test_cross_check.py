@@ -134,9 +134,11 @@ def test_adjusted_p_values_are_noticed_under_any_prefix(name):
     assert f"{name} looks like adjusted p-values" in found.warnings[0]
 
 
-def test_one_sided_p_values_with_a_sign_are_refused():
+def test_one_sided_p_values_take_no_sign():
+    table = pd.DataFrame({"p": stats.norm.cdf(DATA.stat), "beta": DATA.effect})
     with pytest.raises(relframe.DataError, match=r"one-sided.*--p p --alternative less"):
-        discover(pd.DataFrame({"p": stats.norm.cdf(DATA.stat), "beta": DATA.effect}))
+        discover(table, p="p", sign="beta")
+    assert discover(table).table.equals(discover(table, p="p", alternative="less").table)
 
 
 def test_the_p_values_of_another_test_refute_nothing():

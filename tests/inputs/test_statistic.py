@@ -144,7 +144,7 @@ def noise(n=4000):
         (lambda: {"z": noise(150)}, "only 150 cases"),
         (lambda: {"z": noise(), "x": np.arange(4000)}, "No effect of x"),
         (
-            lambda: {"p": (p := 2 * stats.norm.sf(np.abs(2 * noise())))[p < 0.05], "engine": "bh"},
+            lambda: {"p": np.linspace(1e-4, 0.05, 999), "engine": "bh", "null": "theoretical"},
             "filtered to its hits",
         ),
         (lambda: {"p": np.ceil(200 * stats.norm.sf(np.abs(noise()))) / 100}, "few permutations"),

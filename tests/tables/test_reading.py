@@ -144,10 +144,11 @@ def test_an_ambiguous_comma_needs_an_option(read):
 
 
 def test_sheets(read):
-    content = workbook([["notes"], ["none"]], ROWS)
+    with_legend = workbook([["notes"], ["none"]], ROWS)
+    pd.testing.assert_frame_equal(read(with_legend), EXPECTED)
+    assert list(read(with_legend, sheet="Sheet")) == ["notes"]
     with pytest.warns(relframe.RelframeWarning, match="--sheet"):
-        assert list(read(content)) == ["notes"]
-    pd.testing.assert_frame_equal(read(content, sheet="Sheet1"), EXPECTED)
+        pd.testing.assert_frame_equal(read(workbook(ROWS, ROWS)), EXPECTED)
 
 
 def test_a_short_row_is_reported(read):

@@ -1,0 +1,66 @@
+"""Every shared table gets an answer or a short refusal, and whatever that advises runs."""
+
+import re
+import shlex
+
+import pytest
+
+from relframe.cli import main
+from tests.support import SHARED, cli
+
+FILES = [
+    path
+    for folder in ("data/tables", "cases")
+    for path in sorted((SHARED / folder).rglob("*.*"))
+    if path.suffix != ".md"
+]
+PLAIN_BH = ("--engine", "bh", "--null", "theoretical")
+MOST_FOLLOWED = 3  # a longer list is of contrasts that are all alike
+FLAGS = "|".join(
+    each.opts[0] for each in main.commands["discover"].params if getattr(each, "is_flag", 0)
+)
+# An option that is only named is followed by prose, or by a placeholder.
+VALUE = r"""(?!(?:and|or|with|COL|COLUMN)\b|--)(?:'[^']*'|"[^"]*"|\S*[^\s.,;:)])"""
+OPTION = rf"(?:{FLAGS}|--[a-z][\w-]* {VALUE})"
+
+
+def advice(text):
+    """Each run of options in a message, but those that only say how the table was read."""
+    text = re.sub(r"Read (?:as a table|by the names).*|analysed apart \(.*?\)", "", text)
+    runs = re.findall(rf"{OPTION}(?: {OPTION})*", text.replace("--tests N", "--tests 100000"))
+    return [tuple(shlex.split(each)) for each in runs]
+
+
+def test_advice_is_told_from_prose():
+    text = "Use --p 'a b' --sign c. Or --t and --df, or --x COL.\nRead as a table from X: --z z."
+    assert advice(text) == [("--p", "a b", "--sign", "c")]
+
+
+def run(path, options):
+    """A traceback or a numerical warning fails the test by itself."""
+    done = cli("discover", path, *options)
+    assert done.exit_code in (0, 1, 2)
+    assert not re.search(r"Traceback|encountered in|RuntimeWarning", done.stderr)
+    if done.exit_code:
+        refusal = done.stderr.partition("Error: ")[2].splitlines()[0]
+        sentences = re.split(r"(?<=\.) (?=[A-Z-])", refusal.partition("The columns are:")[0])
+        assert len(sentences) <= 3, refusal
+        assert max(len(each.split()) for each in sentences) <= 35, refusal
+    return done
+
+
+@pytest.mark.skipif(not FILES, reason="these are published data, expected in ../shared")
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
+def test_an_answer_or_advice_that_runs(path):
+    default, plain = run(path, ()), run(path, (*PLAIN_BH, "--json"))
+    # A summary is wrapped, so its lines are joined up to the next that starts a sentence.
+    summary = re.sub(r"(?<!\.)\n", " ", default.stdout)
+    due = [*dict.fromkeys(advice(default.stderr + summary))][:MOST_FOLLOWED]
+    due += [] if plain.exit_code else [(*PLAIN_BH, *each) for each in advice(plain.stderr)]
+    runs = {PLAIN_BH: plain}
+    for options in due:
+        done = runs[options] = runs.get(options) or run(path, options)
+        assert not done.exit_code, (options, done.stderr)
+    if default.exit_code and due:  # the way out of a refusal must not lead back to one
+        for each in advice(runs[due[0]].stderr):
+            assert not run(path, (*due[0], *each)).exit_code, (due[0], each)
