@@ -22,7 +22,8 @@ class Maaslin:
         effect = {"effect": "coef", "se": "stderr"}
         # By default, version 3 tests a coefficient of abundance against the median one. Its sign
         # is then that of the test only if the two agree.
-        has_median = is_third and "model" in table and (table["model"] == "abundance").any()
+        models = table["model"].astype(str) if is_third and "model" in table else None
+        has_median = models is not None and models.str.contains("abundance", case=False).any()
         return relframe.Layout(
             tool=f"MaAsLin {3 if is_third else 2}",
             statistics=[p | effect if has_median else p | {"sign": "coef"}, p],
