@@ -134,7 +134,9 @@ def filtered(evidence: Evidence) -> Finding | None:
     is_p = evidence.statistic.column(*TAILS) is not None
     # A milder filter, such as p < 0.5, still leaves a hole with a sharp edge.
     has_hole = (is_p or not _is_one_signed(cases.z)) and least > 0.2 and cut_at(sizes)
-    if not ((least > 1 and (is_cut or is_p)) or has_hole):
+    # The best of many tests leaves a hole with a soft edge.
+    is_test = is_p or (evidence.states_null and not _is_one_signed(cases.z))
+    if not ((least > 1 and (is_cut or is_test)) or has_hole):
         return None
     is_free_effect = evidence.by_estimated_null and isinstance(evidence.statistic, EffectOverError)
     if (

@@ -148,7 +148,7 @@ def noise(n=4000):
             "filtered to its hits",
         ),
         (lambda: {"p": np.ceil(200 * stats.norm.sf(np.abs(noise()))) / 100}, "few permutations"),
-        (lambda: {"z": 2 * noise(), "null": "theoretical"}, r"far from N\(0, 1\).*--null relevant"),
+        (lambda: {"z": 2 * noise(), "null": "theoretical"}, r"far from N\(0, 1\).*default"),
     ],
 )
 def test_trouble_gets_one_plain_warning(make, message):

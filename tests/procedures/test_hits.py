@@ -47,6 +47,19 @@ def test_a_filter_on_the_effect_gives_no_more_than_the_whole_table():
     assert rows.discovery.sum() > 0.9 * np.sum(kept.adjusted <= 0.1)
 
 
+def test_the_best_of_many_null_tests_are_hits_too():
+    z = np.random.default_rng(0).standard_normal((N, 30))
+    table = pd.DataFrame({"beta": 0.1 * z[np.arange(N), np.abs(z).argmax(axis=1)], "se": 0.1})
+    with pytest.raises(relframe.DataError, match=r"filtered.*--tests N"):
+        discover(table)
+    assert discover(table, tests=z.size).discoveries == 0
+
+
+def test_positive_quantities_are_no_hits():
+    rates = pd.DataFrame({"rate": 3 + 0.1 * DATA.effect.clip(-1, 1), "rate_se": DATA.freq})
+    assert "not centred on 0" in str(discover(rates).warnings)
+
+
 def test_each_group_has_its_own_tests(tmp_path):
     parts = [experiment(seed).assign(cluster=seed).query("p < 0.05") for seed in (0, 1)]
     hits = pd.concat(parts, ignore_index=True)

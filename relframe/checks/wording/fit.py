@@ -32,8 +32,8 @@ WORDING = {
     "off_center": "The effects are not centred on 0, so {label} mostly reflects the standard "
     "error, and the error rate may not hold. Subtract the typical effect first.",
     "no_peak": "The scores have no single central peak that holds most cases, so an estimated "
-    "null is arbitrary. Rank tests on sparse counts do that. "
-    f"If they come from separate groups, add the grouping with --x. {_THEORY}",
+    "null is arbitrary. "
+    f"If they mix kinds of case, give the kind with --x. {_THEORY}",
     "absurd_list": "The estimated null is so narrow that it would select p = {p:.2g}. That "
     "happens with discrete tests, adjusted p-values and rows that nearly repeat. Give raw "
     f"p-values and unrelated rows, or use {_PLAIN} {_IF_VALID}.",
@@ -42,7 +42,7 @@ WORDING = {
     "covariate that marks them.",
     "against_theory": "The middle of the standardised scores (median {center:z.2f}, sd {sd:.2f}) "
     "is far from N(0, 1). Unless you know that many cases have effects, the null is wrong and many "
-    "discoveries are false; --null relevant estimates it.",
+    "discoveries are false. The default engine and null allow for that where they can.",
     "far_below_bh": "Plain BH selects {bh:,}, and this list has {found:,}: the empirical null "
     "accounts for the rest. If the scores come from a valid test on replicates, so that they are "
     "N(0, 1) but for hidden factors, --null bounded does not take many real effects for the null.",

@@ -64,7 +64,8 @@ def select_by_fdr(criterion: Criterion, source: Understood) -> Selection:
         options={**source.plan.options, "engine": "bh", "null": "theoretical"},
         caveats=[*source.plan.caveats, caveat],
     )
-    return _select(attrs.evolve(criterion, selection="pooled"), attrs.evolve(source, plan=plan))
+    plain = _select(attrs.evolve(criterion, selection="pooled"), attrs.evolve(source, plan=plan))
+    return attrs.evolve(plain, recount=None)  # there is no estimated null to count under
 
 
 def _select(criterion: Criterion, source: Understood) -> Selection:

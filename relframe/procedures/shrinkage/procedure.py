@@ -52,11 +52,11 @@ def prior_misfit(evidence: Evidence) -> Iterator[Finding]:
     # The LASER's weights are uneven, so it holds the evidence of fewer cases than it stands for.
     size = weights.sum() ** 2 / np.square(weights).sum() / (1 + converter.cases.unsigned)
     if gain > max(_MIN_GAIN / size, _MIN_GAIN_EACH):
+        name = name_of(converter.engine)
         text = (
-            f"The prior of {name_of(converter.engine)} cannot follow these data, so intervals and "
-            "error rates may be far off, most of all for the largest effects. The default engine, "
-            "npmle, assumes no shape."
-        )
+            f"The prior of {name} cannot follow these data, so intervals and error rates may be "
+            "far off, most of all for the largest effects."
+        ) + " The default engine, npmle, assumes no shape." * (name != "npmle")
         yield Finding("warning", "prior_misfit", text=text)
 
 
