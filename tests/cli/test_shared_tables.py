@@ -3,10 +3,11 @@
 import re
 import shlex
 
+import pandas as pd
 import pytest
 
 from relframe.cli import main
-from tests.support import SHARED, cli
+from tests.support import SHARED, cli, cli_json, published
 
 FILES = [
     path
@@ -64,3 +65,30 @@ def test_an_answer_or_advice_that_runs(path):
     if default.exit_code and due:  # the way out of a refusal must not lead back to one
         for each in advice(runs[due[0]].stderr):
             assert not run(path, (*due[0], *each)).exit_code, (due[0], each)
+
+
+@pytest.mark.parametrize(
+    ("name", "adjusted"),
+    [
+        ("fgsea.csv.gz", "padj"),
+        ("go_terms.csv.gz", "FDR"),
+        ("rmats.txt.gz", "FDR"),
+        ("msstats_comparison.tsv", "adj.pvalue"),
+    ],
+)
+def test_where_no_null_is_fitted_the_list_is_the_tool_s_own(name, adjusted, tmp_path):
+    cli("discover", published(f"data/tables/{name}"), "-o", tmp_path / "out.csv")
+    rows = pd.read_csv(tmp_path / "out.csv")
+    assert rows.discovery.equals(rows[adjusted] <= 0.1)
+
+
+def test_no_count_is_quoted_under_a_null_that_would_be_refused():
+    for options in ((), PLAIN_BH):
+        found = cli_json("discover", published("cases/open/refused_null_count.csv"), *options)
+        assert (found["discoveries"], found["with_estimated_null"]) == (0, None)
+
+
+def test_npmle_is_not_told_to_use_npmle():
+    found = cli_json("estimate", published("cases/open/rg_huge_z.tsv"))
+    assert "in units of rg." in found["summary"][0]
+    assert "The default engine" not in str(found["warnings"])

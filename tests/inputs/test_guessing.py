@@ -100,8 +100,3 @@ def test_long_names_are_listed_whole():
 
 def test_limma_is_not_told_to_use_limma():
     assert "limma's" not in str(estimate(limma(experiment(df=5))).warnings)
-
-
-def test_npmle_is_not_told_to_use_npmle():
-    wild = np.append(np.geomspace(3, 3000, 20) * np.resize([1, -1], 20), DATA.effect[20:])
-    assert "assumes no shape" not in str(estimate(None, effect=wild, se=DATA.se).warnings)
