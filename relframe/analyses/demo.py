@@ -17,7 +17,7 @@ def demo(*, rng: int = 0, **options: Any) -> Demo:
     with collect_warnings(repeat=False):  # that BH and the global analysis go wrong is the point
         customized = discover(study, z="z", x="x", rng=rng, **options)
         overall = discover(study, z="z", rng=rng, **options)
-    shared = {
+    shared: dict[str, Any] = {
         field.name.lstrip("_"): getattr(customized, field.name) for field in attrs.fields(Result)
     }
-    return Demo(global_=overall, customized=customized, **shared | {"warnings": ()})
+    return Demo(global_=overall, customized=customized, **{**shared, "warnings": ()})
