@@ -36,7 +36,6 @@ from relframe.numerics import Array
 
 _MIN_FOR_A_SHAPE = 100
 _HIT = 0.3  # a whole table has larger p-values
-_FEW_DEGREES = 7  # with fewer, a standard error is often half or twice what it should be
 
 
 @attrs.frozen(eq=False)
@@ -148,17 +147,6 @@ def more_degrees(preview: Preview) -> Iterator[Finding]:
             yield Finding("warning", "more_degrees", {"name": name})
 
 
-def few_degrees(preview: Preview) -> Iterator[Finding]:
-    df = preview.roles.get("df")
-    if df and isinstance(preview.plan.statistic, Effect) and "chisq" not in preview.roles:
-        degrees = preview.values(df) if isinstance(df, str) else np.array([df])
-        if len(degrees) and np.median(degrees) < _FEW_DEGREES:
-            layout = preview.plan.layout
-            may_be_moderated = bool(layout and layout.tool)
-            advice = "" if may_be_moderated else " Moderated ones, such as limma's, do better."
-            yield Finding("warning", "few_degrees", {"df": np.median(degrees), "advice": advice})
-
-
 def unlogged_ratio(preview: Preview) -> Iterator[Finding]:
     name = preview.roles.get("effect")
     if name and means(name, "ratio") and not np.any(preview.values(name) < 0):
@@ -255,6 +243,6 @@ def repeated_cases(preview: Preview) -> Iterator[Finding]:
 
 
 CHECKS = (
-    caveats, disagreement, one_signed, one_sided, more_degrees, few_degrees, unlogged_ratio,
+    caveats, disagreement, one_signed, one_sided, more_degrees, unlogged_ratio,
     adjusted, other_options, repeated_cases, only_hits, filtered_on_effect,
 )  # fmt: skip
