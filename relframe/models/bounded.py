@@ -16,13 +16,14 @@ one-sided or discrete, which narrows the centre alone. There are two hypotheses:
 
 W ≥ 1 is the overall scale about M. Under H₁ surplus width is signal, and the wider the cases are
 spread, the less their centre says of the null's. Under either, m is also divided by
-1 + (M/3)⁸, so that a shift far beyond any artefact counts as an effect.
+1 + (M̄/3.5)⁸, for the mean M̄, so that a shift far beyond any artefact counts as an effect.
 
 Fit
 ---
-M and log S are M-estimates, fitted through the learner. H₀ is tested twice: for outliers, by Simes'
-test under its own null; and for width, by the log-normal law of the scale about 0 in studies with
-no effects. With p the product of the two p-values, H₁ gets the weight
+M and log S are M-estimates, fitted through the learner. H₀ is tested three ways: for outliers, by
+Simes' test under its own null; for width, by the log-normal law of the scale about 0 in studies
+with no effects; and for shoulders that are higher than T's, as effects of all sizes give and hidden
+factors do not. With p the product of the three p-values, H₁ gets the weight
 
     w = 1 / (1 + (p/0.003)²)
 
@@ -36,6 +37,7 @@ Simes (1986), "An improved Bonferroni procedure for multiple tests of significan
 751–754.
 """
 
+import functools
 import math
 
 import attrs
@@ -50,12 +52,14 @@ from relframe.core.selection import Rule
 from relframe.models.curves import Curve
 from relframe.models.two_groups.em import NullFit, Problem, robust_null
 from relframe.numerics import Array
+from relframe.numerics.shapes import Shape
 
 # From random splits of one condition, in RNA-seq and microarray studies:
 _LOG_SCALE_SD = 0.35  # of the overall scale; it passed 1.7 in 3% of them
 _TAIL_POWER = 0.7  # correlations are bounded, so a wide null's tails are narrower than its centre
+_SHOULDER_SD = 0.03  # of `shoulders`, which was under 0.97 wherever the scale was over 1.3
 _MIN_SCALE = 0.75  # a narrower centre comes from discrete tests, whose tails are not narrow
-_MAX_SHIFT = 3.0  # normalisation was seen to shift unchanged proteins by up to 2
+_MAX_SHIFT = 3.5  # normalisation was seen to shift unchanged proteins by up to 2
 
 _EVEN_ODDS_P = 0.003  # the product of two uniform p-values is smaller in 2% of studies
 _CENTER_PENALTY = 0.3  # halves the shift where the cases are 1.7 times as wide as stated
@@ -76,22 +80,14 @@ class BoundedNull:
         log_scale, w = self.log_scale(design), self.weight
         if_null = _TAIL_POWER * np.maximum(log_scale, 0)
         if_effects = log_scale.clip(math.log(self.min_scale), 0)
-        center = self.center(design)
-        center *= self.center_share / (1 + (center.clip(-1e3, 1e3) / _MAX_SHIFT) ** 8)
-        return center, np.exp((1 - w) * if_null + w * if_effects)
+        return self.center_share * self.center(design), np.exp((1 - w) * if_null + w * if_effects)
 
 
 def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> BoundedNull:
     link = options.null.link
     t = link.from_normal(cases.z) if link else cases.z
-    problem, quartile = Problem.of(cases, design, options), special.ndtri(np.array(0.75))
-    quartile = link.from_normal(quartile) if link else quartile
-
-    def scale_of(values: Array) -> float:
-        """The median size, over that of T."""
-        median = np.quantile(np.abs(values), 0.5, weights=cases.weights, method="inverted_cdf")
-        return max(float(median / quartile), 1e-3)
-
+    problem = Problem.of(cases, design, options)
+    scale_of = functools.partial(scale_at, 0.5, link, cases.weights)
     start = NullFit.constant(t, Null(*cases.location_scale(t)), link=None)
     robust = robust_null(problem, start)
     robust = robust.shifted(0, math.log(scale_of(robust.y)))
@@ -99,11 +95,28 @@ def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> Bound
     scores = Location(*if_null(design), np.zeros((len(t), 1)), link=link).flatten(cases.z)
     p_outliers = _simes(Null().pvalue(scores), cases.weights)
     p_width = special.ndtr(-math.log(scale_of(t)) / _LOG_SCALE_SD)
-    weight = 1 / (1 + (p_outliers * p_width / _EVEN_ODDS_P) ** 2)
+    error = math.hypot(_SHOULDER_SD, 1 / math.sqrt(len(t)))
+    # A null that correlation has narrowed has high shoulders too.
+    height = min(shoulders(link, cases.weights, robust.y), scale_of(t))
+    p_shoulders = min(2 * special.ndtr((1 - height) / error), 1)
+    weight = 1 / (1 + (p_outliers * p_width * p_shoulders / _EVEN_ODDS_P) ** 2)
     surplus = max(scale_of(t - robust.center), 1) ** 2 - 1
     share = 1 / (1 + weight * _CENTER_PENALTY * surplus**2)
+    share /= 1 + (min(abs(problem.mean(robust.center)), 1e3) / _MAX_SHIFT) ** 8
     min_scale = 1.0 if cases.unsigned else _MIN_SCALE
     return attrs.evolve(if_null, weight=weight, center_share=share, min_scale=min_scale)
+
+
+def scale_at(level: float, link: Shape | None, weights: Array, t: Array) -> float:
+    """This quantile of |t|, over that of |T|."""
+    size = np.quantile(np.abs(t), level, weights=weights, method="inverted_cdf")
+    usual = special.ndtri(np.array((1 + level) / 2))
+    return max(float(size / (link.from_normal(usual) if link else usual)), 1e-3)
+
+
+def shoulders(link: Shape | None, weights: Array, t: Array) -> float:
+    """The scale at the 90% point over that at the median: 1 for T, and less for a flat top."""
+    return scale_at(0.9, link, weights, t) / scale_at(0.5, link, weights, t)
 
 
 def _simes(p: Array, weights: Array) -> float:

@@ -47,18 +47,19 @@ def test_one_table_one_summary_and_one_report(tmp_path):
 
 def test_a_group_that_cannot_be_analysed_gets_notes_and_stops_no_other():
     odd = PARTS["1"].head(7).assign(run=["few"] * 5 + [None] * 2)
-    found = discover(pd.concat([odd, STACKED]), by="run")
+    found = discover(pd.concat([odd, STACKED]), by="run", null="bounded")
     assert found.discoveries == discover(STACKED, by="run").discoveries
     assert not found.table.discovery[:7].any()
     assert found.table.note.iloc[0].startswith("run = few is not analysed: Only 5 cases")
     assert found.table.note.iloc[6] == "run is missing"
     assert "run = few: Not analysed" in found.warnings[0]
     with pytest.raises(relframe.DataError, match=r"No group of run can be analysed: Only 5 cases"):
-        discover(odd, by="run")
+        discover(odd, by="run", null="bounded")
 
 
 @pytest.mark.parametrize(
-    ("analyse", "options"), [(discover, {}), (discover, {"null": "theoretical"}), (estimate, {})]
+    ("analyse", "options"),
+    [(discover, {"null": "relevant"}), (discover, {"null": "theoretical"}), (estimate, {})],
 )
 def test_groups_spread_over_processes_get_the_same_answers(analyse, options):
     table = pd.concat([PARTS["1"].head(5).assign(run="few"), SHUFFLED], ignore_index=True)

@@ -36,7 +36,7 @@ TABLES = {
     ),
     "limma": (
         "gene=name,logFC=effect,AveExpr=mean,t=stat,P.Value=p",
-        "--p P.Value --sign t --x AveExpr",
+        "--p P.Value --sign t --df",
         "logFC",
     ),
     "edgeR": (
@@ -175,7 +175,7 @@ def test_moderated_t_statistics_give_effects_that_allow_for_their_degrees_of_fre
         assert wrong < before / 2
         errors = found.table.posterior_mean - truth
         assert np.mean(errors**2) < 0.4 * np.mean((effect - truth) ** 2)
-    assert "only 4 degrees" in estimate(None, effect=effect, se=se, df=4).warnings[0]
+        assert not any("degrees of freedom" in text for text in found.warnings)
 
 
 @pytest.mark.parametrize("keeps_stat", [False, True])
@@ -279,7 +279,7 @@ def test_contrasts_side_by_side_are_named_with_the_way_to_choose(spelling, secon
 
 def test_an_error_says_what_was_chosen():
     with pytest.raises(relframe.DataError, match=r"(?s)needs 20.*from DESeq2: --z stat"):
-        discover(deseq2(DATA.head(15)))
+        discover(deseq2(DATA.head(15)), null="bounded")
 
 
 OUTSIDE = """

@@ -215,7 +215,7 @@ def with_signals():
 )
 def test_a_list_that_cannot_be_right_is_refused(make, message):
     with pytest.raises(relframe.DataError, match=message):
-        discover(None, **make())
+        discover(None, **make(), null="relevant")
 
 
 def test_two_humps_that_a_flat_top_can_follow_give_no_list():
@@ -263,7 +263,7 @@ def test_doubts_about_effects(data):
     hits = data[data.z.abs() > 1.96].assign(se=1.0)
     assert "filtered" in estimate(hits, effect="z", se="se").warnings[-1]
     shifted = data.drop(columns="p").assign(b=10 + data.z * (1 + data.x), se=1 + data.x)
-    assert "not centred on 0" in discover(shifted, effect="b", se="se").warnings[0]
+    assert "not centred on 0" in " ".join(discover(shifted, effect="b", se="se").warnings)
     assert "use --null theoretical" in " ".join(estimate(None, z=2 * noise()).summary().split())
 
 

@@ -23,6 +23,14 @@ def test_where_most_features_change_it_finds_more_than_bh():
     assert false < 0.1 * true
 
 
+def test_effects_are_found_where_few_degrees_of_freedom_leave_no_outliers():
+    rng = np.random.default_rng(0)
+    t = (rng.laplace(0, 1.15, 10_000) + rng.standard_normal(10_000)) / np.sqrt(
+        rng.chisquare(3, 10_000) / 3
+    )
+    assert discover(None, t=t, df=3).table.null_sd.max() < 1.02
+
+
 def test_the_free_null_warns_when_it_absorbs_the_effects():
     table = experiment(0, changed=0.9, effect_sd=4)
     with pytest.warns(relframe.RelframeWarning, match="valid test.*--null bounded"):

@@ -20,15 +20,16 @@ from relframe.core.cases import Cases
 from relframe.core.covariates import Design
 from relframe.core.relevance import FitOptions
 from relframe.core.selection import share_selected
-from relframe.models.bounded import BoundedNull, fit_bounded_null
+from relframe.models.bounded import BoundedNull, fit_bounded_null, scale_at, shoulders
 from relframe.models.normal_means.variances import VariancePrior, fit_variance_prior
 from relframe.numerics import Array
-from relframe.numerics.student import t_cdf, t_link, t_quantile
+from relframe.numerics.shapes import Shape
+from relframe.numerics.student import t_cdf, t_link
 
 SHARED_ERROR = 0.3  # ρ: about the sd of the mean score, over random splits of one condition
 _EFFECTS_PER_DISCOVERY = 14  # at most; with more, real contrasts get over 5% of their signs wrong
 # Hidden factors give bounded correlations, and so a flat top; effects of all sizes give long tails.
-_FLAT_TOP, _FLAT_TOP_SPREAD = 0.95, 0.015  # of the 90% point of |t| over its median, relative to T
+_FLAT_TOP, _FLAT_TOP_SPREAD = 0.95, 0.015  # in `shoulders`
 
 
 @attrs.frozen(eq=False)
@@ -65,19 +66,15 @@ def fit_noise(cases: Cases, design: Design, options: FitOptions) -> Noise:
     return attrs.evolve(
         noise,
         min_zero_share=(1 - selected) ** _EFFECTS_PER_DISCOVERY,
-        shared_error=math.hypot(SHARED_ERROR, _hidden_width(t, df, cases.weights)),
+        shared_error=math.hypot(SHARED_ERROR, _hidden_width(link, cases.weights, t)),
     )
 
 
-def _hidden_width(t: Array, df: Array | None, weights: Array) -> float:
+def _hidden_width(link: Shape | None, weights: Array, t: Array) -> float:
     """The surplus sd of t, as far as a flat top shows that hidden factors made it."""
-    levels = np.array([0.5, 0.9])
-    sizes = np.quantile(np.abs(t), levels, weights=weights, method="inverted_cdf")
-    width, wider = sizes / t_quantile((1 + levels) / 2, None if df is None else np.median(df))
-    if width <= 1:
-        return 0.0
-    flatness = _FLAT_TOP - 1 / math.sqrt(len(t)) - wider / width  # less its standard error
-    return math.sqrt(special.expit(flatness / _FLAT_TOP_SPREAD) * (width**2 - 1))
+    surplus = max(scale_at(0.5, link, weights, t) ** 2 - 1, 0)
+    flatness = _FLAT_TOP - 1 / math.sqrt(len(t)) - shoulders(link, weights, t)  # less its error
+    return math.sqrt(special.expit(flatness / _FLAT_TOP_SPREAD) * surplus)
 
 
 def _t(cases: Cases, bias: Array) -> Array:

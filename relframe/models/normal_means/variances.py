@@ -18,6 +18,7 @@ Smyth (2004), "Linear models and empirical Bayes methods for assessing different
 microarray experiments", Statistical Applications in Genetics and Molecular Biology 3, article 3.
 """
 
+import math
 from typing import Any
 
 import attrs
@@ -30,9 +31,12 @@ from relframe.core.contract.errors import collect_warnings
 from relframe.core.covariates import Covariates
 from relframe.models.crossfit import cross_fitted
 from relframe.models.curves import Curve, scoring_step
-from relframe.numerics import Array
+from relframe.numerics import Array, mixing_weights
+from relframe.numerics.student import satterthwaite_df, t_logpdf
 
 _PRIOR_DF = np.geomspace(1e3, 1e-2, 200)  # the range in which d₀ is sought
+_SCALES = np.append(0, 2.0 ** np.arange(-9, 0.1, 0.5))  # as shares of the largest residual
+_MAX_COMPARED = 5000  # rows; the two likelihoods differ by far more than chance in so many
 
 
 @attrs.frozen(eq=False)
@@ -54,7 +58,10 @@ class VariancePrior:
 
 
 def fit_variance_prior(cases: Cases, learner: Any) -> VariancePrior | None:
-    """None if the errors are moderated already: then each d is a whole number plus the same d₀."""
+    """None if the errors are moderated already.
+
+    Then each d is a whole number plus the same d₀, or they explain the estimates better as given.
+    """
     if cases.noise is None or cases.df is None:
         return None
     fractions = cases.df.round(6) % 1
@@ -78,7 +85,21 @@ def fit_variance_prior(cases: Cases, learner: Any) -> VariancePrior | None:
         surplus = np.average(np.square(e - trend) - sampling, weights=cases.weights * precision**2)
         between = max(float(surplus), 0.0)
     df = float(np.interp(between, special.polygamma(1, _PRIOR_DF / 2), _PRIOR_DF))
-    return VariancePrior(names, covariates, curve.shifted(float(_log_bias(np.array(df)))), df)
+    prior = VariancePrior(names, covariates, curve.shifted(float(_log_bias(np.array(df)))), df)
+    return prior if _log_likelihood(prior.moderated(cases)) > _log_likelihood(cases) else None
+
+
+def _log_likelihood(cases: Cases) -> float:
+    """Of the estimates given their errors, if the effects are a scale mixture about the median."""
+    some = cases.take(slice(None, None, math.ceil(len(cases) / _MAX_COMPARED)))
+    assert some.noise is not None
+    assert some.df is not None
+    residuals, noise = some.z[:, None] - np.median(some.z), some.noise[:, None]
+    total = np.hypot(noise, np.abs(residuals).max() * _SCALES)
+    df = satterthwaite_df(some.df[:, None], noise, total)
+    densities = np.exp(t_logpdf(residuals / total, df)) / total + 1e-300
+    shares = mixing_weights(densities, some.weights, tolerance=1e-5)[0]
+    return float(some.weights @ np.log(densities @ shares))
 
 
 def _log_bias(df: Array) -> Array:
