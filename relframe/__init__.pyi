@@ -1,6 +1,7 @@
 # The public names. lazy_loader reads this file, and type checkers do too.
 from . import numerics as numerics
 from . import testing as testing
+from .analyses.adjust import adjust as adjust
 from .analyses.case import case as case
 from .analyses.customize import customize as customize
 from .analyses.diagnose import diagnose as diagnose

@@ -1,12 +1,22 @@
+from contextlib import nullcontext
+
 import matplotlib
 import pytest
 from hypothesis import settings
 
+from relframe.results.as_keywords import keeping_flags
 from tests.support import study
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def messages_as_written(request):
+    """Tests match messages with their flags, but for those of Python's own wording."""
+    with nullcontext() if "in_keywords" in request.keywords else keeping_flags():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -2,14 +2,15 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ParamSpec, TypeAlias, TypedDict, TypeVar, get_args
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, ParamSpec, TypeAlias, TypedDict, TypeVar, cast, get_args
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relframe.core.contract.errors import UsageError, unknown
+from relframe.core.contract.errors import RelframeError, UsageError, collect_warnings, unknown, warn
 from relframe.core.contract.null import Distribution, Null
 from relframe.core.contract.protocols import Engine
 from relframe.core.contract.registry import Registry
@@ -18,6 +19,8 @@ from relframe.inputs.options import Options
 from relframe.inputs.plan import Request
 from relframe.inputs.statistics import ROLES
 from relframe.inputs.values import names
+from relframe.results.as_keywords import as_keywords
+from relframe.results.base import Result
 
 Column: TypeAlias = str | ArrayLike | None
 Names: TypeAlias = str | Sequence[str] | None
@@ -177,9 +180,35 @@ def analysis(function: Callable[Keywords, Returned]) -> Callable[Keywords, Retur
     @functools.wraps(function)
     def checked(*arguments: Keywords.args, **keywords: Keywords.kwargs) -> Returned:
         for name in keywords.keys() - known.keys():
-            hint = " Randomness comes from rng=." if name == "seed" else ""
-            raise UsageError(unknown("option", name, known) + hint)
-        return function(*arguments, **keywords)
+            if name in ("seed", "random_state"):
+                raise UsageError(f"There is no option {name!r}. The seed is given as rng=.")
+            raise UsageError(unknown("option", name, known))
+        with _in_keywords():
+            result = function(*arguments, **keywords)
+        return cast(Returned, _with_keywords(result))
 
-    checked.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
+    # Expanded, the aliases would make the signature pages long. The source has them.
+    bare = [each.replace(annotation=each.empty) for each in own]
+    checked.__signature__ = signature.replace(parameters=bare)  # type: ignore[attr-defined]
     return checked
+
+
+@contextmanager
+def _in_keywords() -> Iterator[None]:
+    """Errors and warnings that leave this name keywords, unless the command line is calling."""
+    caveats: list[str] = []
+    try:
+        with collect_warnings(repeat=False) as caveats:
+            yield
+    except RelframeError as error:
+        error.args = (as_keywords(str(error)),)
+        raise
+    finally:
+        for message in caveats:
+            warn(as_keywords(message))
+
+
+def _with_keywords(result: Any) -> Any:
+    if not isinstance(result, Result):
+        return result
+    return attrs.evolve(result, warnings=tuple(map(as_keywords, result.warnings)))

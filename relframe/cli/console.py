@@ -15,6 +15,7 @@ from typing import Any
 import click
 
 from relframe.core.contract.errors import RelframeError, RelframeWarning, UsageError
+from relframe.results.as_keywords import keeping_flags
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -32,6 +33,7 @@ class Console(click.Group):
             previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, previous))
         ctx.with_resource(_collecting_seldom())
+        ctx.with_resource(keeping_flags())
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")
         try:

@@ -1,7 +1,6 @@
 """An engine's fit at one x, on the scale of z."""
 
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 import numpy as np
@@ -67,12 +66,12 @@ class LocalFit:
         z = self._where.unflatten(from_normal(self._fit.null, scores))
         return shaped(null, Shape((z - null.mean) / null.sd, scores, f"z of {link.name}"))
 
-    def pvalue(self, z: ArrayLike) -> Any:
+    def pvalue(self, z: ArrayLike) -> Array:
         """Relevant p-values: the engine's own, or else the two-sided tail areas of the null."""
         return self._curve(self._fit.pvalue, z)
 
     @property
-    def lfdr(self) -> Callable[[ArrayLike], Any]:
+    def lfdr(self) -> Callable[[ArrayLike], Array]:
         """The local false discovery rate, as a function of z."""
         self._require("lfdr")
         return lambda z: self._curve(self._fit.lfdr, z)
@@ -104,9 +103,10 @@ class LocalFit:
             self._estimators[key] = Estimator.of(self._converter, self._fit, key)
         return self._estimators[key].posterior(z, self._where)
 
-    def _curve(self, curve: Callable[[Array], Array], z: ArrayLike) -> Any:
+    def _curve(self, curve: Callable[[Array], Array], z: ArrayLike) -> Array:
         y = self._where.flatten(np.asarray(z, dtype=float).ravel())
-        return curve(y).mean(axis=0).reshape(np.shape(z))[()]
+        values: Array = curve(y).mean(axis=0).reshape(np.shape(z))[()]
+        return values
 
     def _require(self, answer: str) -> None:
         if answer not in self._fit.offers:

@@ -11,6 +11,7 @@ import pandas as pd
 from relframe.core.contract.errors import UsageError, unknown
 from relframe.core.contract.options import name_of
 from relframe.procedures.conditional import Conditional
+from relframe.results.as_keywords import as_keywords
 from relframe.results.formats import Picture, as_text, jsonable
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ class Result:
 
     def _text(self, verdict: list[str]) -> str:
         caption, table = self._highlights()
-        lines = [textwrap.fill(sentence, 100, break_on_hyphens=False) for sentence in verdict]
+        lines = [textwrap.fill(as_keywords(each), 100, break_on_hyphens=False) for each in verdict]
         if len(table):
             lines += ["", caption, as_text(table.head(SUMMARY_ROWS)).to_string(index=False)]
         return "\n".join(lines)
@@ -62,7 +63,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The summary as JSON can hold it."""
         shared = {name: getattr(self, name) for name in ("warnings", "options", "seed", "versions")}
-        summary = self._verdict(may_refit=True)
+        summary = list(map(as_keywords, self._verdict(may_refit=True)))
         return dict(jsonable({"n": self.n, **self._facts(), "summary": summary, **shared}))
 
     def plot(self, kind: str | None = None, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
@@ -85,8 +86,8 @@ class Result:
         return self._text(self._verdict())
 
     def _repr_html_(self) -> str:
-        caption, table = self._highlights()
-        text = "".join(f"<p>{html.escape(each)}</p>" for each in (*self._verdict(), *self.warnings))
+        (caption, table), verdict = self._highlights(), map(as_keywords, self._verdict())
+        text = "".join(f"<p>{html.escape(each)}</p>" for each in (*verdict, *self.warnings))
         if not len(table):
             return text
         return f"{text}<p><b>{html.escape(caption)}</b></p>{as_text(table).to_html(index=False)}"

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import attrs
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from relframe.checks.catalogue import run_checks_of_new
 from relframe.checks.wording import WORDING
@@ -21,7 +23,9 @@ from relframe.execution.groups import Groups
 from relframe.execution.opening import new_rows, table_of
 from relframe.execution.parallel import single_threaded
 from relframe.execution.table import DecisionRule
+from relframe.inputs.arrays import with_arrays
 from relframe.inputs.columns import addresses
+from relframe.results.as_keywords import as_keywords
 from relframe.results.base import Result
 from relframe.results.formats import TOP_ROWS, Picture
 from relframe.results.groups import ByLabel, Split
@@ -39,23 +43,25 @@ NO_GUARANTEE = (
 class TableResult(Result):
     """`table` has every input row and column, in order, and then the answers.
 
-    If the table was analysed `by` columns, `groups` has the result of each group, by its label.
+    It is a Dask DataFrame if the input was. If the table was analysed `by` columns, `groups` has the result of each group, by its label.
     """
 
-    table: Any
+    table: pd.DataFrame
     groups: dict[str, Self] = attrs.Factory(dict)
     _digest: Digest
     _decision: DecisionRule = attrs.field(alias="judge")  # its released name
     _split: Split | None = None
     _reference: "TableResult | None" = None
 
-    def apply(self, table: Any) -> Any:
+    def apply(self, table: Any = None, **arrays: ArrayLike) -> pd.DataFrame:
         """Answer for new rows, each by itself, with this result's fitted model and its cut-off.
 
         Parameters
         ----------
         table
             A pandas or Dask DataFrame of any length, with the columns that the analysis read.
+        arrays
+            Or the same inputs as arrays, under their keywords: ``z=``, ``x=`` and so on.
 
         Returns
         -------
@@ -63,13 +69,14 @@ class TableResult(Result):
             Its rows and columns, and then the same answers as in this result's `table`. A warning
             says if they lie outside the fitted cases' range, or clearly do not resemble them.
         """
-        rows = self._new_rows(table)
+        is_arrays = arrays or isinstance(table, list | np.ndarray | pd.Series)
+        rows = self._new_rows(self._table_of(table, arrays) if is_arrays else table)
         if self._split:
             answered, warnings = self._split.apply(rows)
         else:
             answered, _, warnings = self._judged(rows)
         for message in warnings:
-            warn(message)
+            warn(as_keywords(message))
         return answered
 
     def _verdict(self, may_refit: bool = False) -> list[str]:
@@ -120,6 +127,22 @@ class TableResult(Result):
 
     def _recounted(self, frame: Any, digest: Digest) -> Self:
         return self
+
+    def _table_of(self, table: Any, arrays: dict[str, Any]) -> pd.DataFrame:
+        """The arrays as a table, under the names that the fit read."""
+        frame, given = with_arrays(table, arrays)
+        plan = self._decision.reader.plan
+        fitted = {**plan.statistic.columns, "x": plan.x, "by": self.options.get("by")}
+        names: dict[str, str] = {}
+        for role, columns in given.items():
+            new, old = (list(np.ravel(each or [])) for each in (columns, fitted.get(role)))
+            if len(new) != len(old):
+                raise UsageError(
+                    f"The fit has {counted(len(old), 'column')} for {role}=, not {len(new)}."
+                )
+            if {*new} != {*old}:
+                names |= {str(a): str(b) for a, b in zip(new, old, strict=True)}
+        return frame.rename(columns=names)
 
     def _new_rows(self, data: Any) -> Any:
         if self.options.get("guarantee"):

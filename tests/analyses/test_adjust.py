@@ -1,0 +1,48 @@
+"""`adjust`, beside scipy's Benjamini–Hochberg."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import relframe
+from tests.support import study, true_and_false
+
+
+@pytest.fixture(scope="module")
+def data():
+    data = study("enriched")
+    return data.assign(p=2 * stats.norm.sf(data.z.abs()))
+
+
+@pytest.mark.parametrize("alpha", [0.01, 0.1, 0.3])
+def test_it_gains_on_bh_at_any_rate(data, alpha):
+    true, false = true_and_false(relframe.adjust(data.p, data.x) <= alpha, data.theta != 0)
+    assert true > true_and_false(stats.false_discovery_control(data.p) <= alpha, data.theta != 0)[0]
+    assert false <= 1.5 * alpha * (true + false) + 1
+
+
+def test_missing_values_stay_in_place_and_series_align(data):
+    p, x = data.p.mask(data.index < 3), data.x.mask(data.index == 3)
+    adjusted = relframe.adjust(p, x.iloc[::-1])
+    assert isinstance(adjusted, np.ndarray)
+    np.testing.assert_array_equal(np.isnan(adjusted), p.isna())
+    np.testing.assert_array_equal(adjusted, relframe.adjust(p.to_numpy(), x.tolist()))
+    assert adjusted[3] == pytest.approx(stats.false_discovery_control(p[3:])[0])
+
+
+@pytest.mark.parametrize("p", [[], [0.03], [0.01, 0.02, 0.9], np.resize([0, 0.004, 0.5, 1], 5000)])
+def test_few_or_discrete_p_values_get_bh(p):
+    expected = stats.false_discovery_control(p) if len(p) else []
+    np.testing.assert_allclose(relframe.adjust(p), expected)
+
+
+def test_where_most_effects_are_real_it_finds_them_without_a_warning():
+    p = 2 * stats.norm.sf(np.abs(np.random.default_rng(0).normal(0, 3, 3000)))
+    assert (relframe.adjust(p) <= 0.1).sum() >= (stats.false_discovery_control(p) <= 0.1).sum()
+
+
+@pytest.mark.parametrize("p", [[0.1, 1.2], [0.1, "a"], np.ones((2, 2)), 0.1, pd.Series([-1.0])])
+def test_what_is_no_vector_of_p_values_is_refused(p):
+    with pytest.raises(relframe.UsageError, match="p-value"):
+        relframe.adjust(p)
