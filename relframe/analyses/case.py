@@ -17,13 +17,16 @@ from relframe.core.selection import dps
 from relframe.execution.scorer import answer, null_columns
 from relframe.models.fitting import without_covariates
 from relframe.procedures.conditional import Conditional
+from relframe.procedures.counts.case import judge_rate
+from relframe.procedures.counts.options import has_counts
 from relframe.procedures.fdr.questions import Tester
 from relframe.procedures.local_fit import LocalFit
-from relframe.procedures.reading import understood
+from relframe.procedures.reading import Understood, understood
 from relframe.procedures.shrinkage.estimator import Estimator, Intervals
 from relframe.procedures.shrinkage.procedure import prior_misfit
 from relframe.procedures.study import open_study
 from relframe.results.case import Case
+from relframe.results.counts import RateCase
 
 
 @kw.analysis
@@ -46,9 +49,10 @@ def case(
     ----------
     value
         The case's z-score; or its effect, where `effect` and `se` go to an engine with a prior.
-        A ratio is given as its logarithm.
+        A ratio is given as its logarithm. For counts it is the observed rate.
     at
-        Its covariates: a value, one for each in order, or a mapping. A standard error comes last.
+        Its covariates: a value, one for each in order, or a mapping. A standard error, or the
+        trials or exposure, comes last.
     {table}
     engine
         A name or an instance; by default, the recipe's.
@@ -85,7 +89,14 @@ def case(
     request = attrs.evolve(
         request, alternative=alternative, to_estimate=to_estimate, at_one_x=True, takes_options=True
     )
-    with understood(data, request, options) as table, open_study(table, table.settings()) as study:
+    with understood(data, request, options) as table:
+        if has_counts(table):
+            return RateCase.of(judge_rate(table, value, at, intervals))
+        return _judge_score(table, value, at, intervals)
+
+
+def _judge_score(table: Understood, value: float, at: Any, intervals: Intervals) -> Case:
+    with open_study(table, table.settings()) as study:
         side = study.table.reader.statistic.alternative
         study.require(TESTS | {"prior"}, "answer")
         if not study.converter.offers & TESTS:

@@ -14,6 +14,7 @@ from relframe.core.ranks import SCORE_DEGREE
 from relframe.execution.scorer import Answers
 from relframe.inputs.values import probability, whole_number
 from relframe.numerics import Array
+from relframe.procedures.counts.scores import with_counts_as_scores
 from relframe.procedures.reading import understood
 from relframe.procedures.study import open_study
 from relframe.results.diagnosis import Diagnosis
@@ -65,7 +66,10 @@ def diagnose(
         raise UsageError("diagnose reports the LP relevance function; leave out relevance.")
     request = attrs.evolve(kw.request_of(keywords), id=id, at_one_x=True)
     options = attrs.evolve(kw.options_from(keywords), relevance="lp")
-    with understood(data, request, options) as table, open_study(table, table.settings()) as study:
+    with (
+        understood(data, request, options) as table,
+        open_study(with_counts_as_scores(table), table.settings()) as study,
+    ):
         converter, kinds = study.converter, study.table.reader.kinds
         if not kinds.by_name:
             raise UsageError("diagnose needs at least one covariate: --x COLUMN.")

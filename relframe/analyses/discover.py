@@ -10,11 +10,15 @@ from relframe.analyses.groups import by_group
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import probability
+from relframe.procedures.counts.options import has_counts
+from relframe.procedures.counts.outliers import select_outliers
+from relframe.procedures.counts.threshold import select_rates_beyond
 from relframe.procedures.fdr.procedure import select_by_fdr
 from relframe.procedures.guarantee.procedure import select_with_guarantee
 from relframe.procedures.reading import Understood
 from relframe.procedures.selection import Criterion
 from relframe.procedures.threshold import select_by_threshold
+from relframe.results.counts import RateDiscoveries
 from relframe.results.discoveries import Discoveries, discoveries_of
 from relframe.results.table import NO_GUARANTEE
 
@@ -64,7 +68,8 @@ def discover(
         Or a column that marks the rows which are negative controls.
     threshold
         Ask instead which effects are larger than this, in their own units, on the side or sides
-        that `alternative` names. It needs `effect` and `se`, and an engine with a `prior`.
+        that `alternative` names. It needs `effect` and `se`, or counts, and an engine with a
+        `prior`.
     {reference}
     {tails}
     {model}
@@ -111,6 +116,9 @@ def discover(
 
 
 def _select(criterion: Criterion, table: Understood) -> Discoveries:
+    if has_counts(table):
+        select = select_outliers if criterion.threshold is None else select_rates_beyond
+        return discoveries_of(select(criterion, table), RateDiscoveries)
     if criterion.threshold is not None:
         return discoveries_of(select_by_threshold(criterion, table))
     has_guarantee = criterion.guarantee or table.plan.decoy_names

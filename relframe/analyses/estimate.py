@@ -10,10 +10,13 @@ from relframe.analyses.groups import by_group
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import positive
+from relframe.procedures.counts.options import has_counts
+from relframe.procedures.counts.rates import estimate_rates
 from relframe.procedures.reading import Understood
 from relframe.procedures.shrinkage.estimator import Intervals
 from relframe.procedures.shrinkage.procedure import shrink
 from relframe.procedures.threshold import bounds_of
+from relframe.results.counts import RateEstimates
 from relframe.results.estimates import Estimates
 
 
@@ -45,7 +48,7 @@ def estimate(
     {interval}
     threshold, alternative
         Add `prob_beyond`, the probability that the effect is larger than this, on that side or on
-        both.
+        both. For counts it is a rate: above it, or with "less" below it.
     {reference}
     {model}
     {scheduler}
@@ -82,6 +85,9 @@ def estimate(
 def _estimate(
     intervals: Intervals, threshold: float | None, alternative: str, table: Understood
 ) -> Estimates:
+    if has_counts(table):
+        record, details = estimate_rates(intervals, threshold, alternative, table)
+        return RateEstimates(**record, details=details)
     bounds = None if threshold is None else bounds_of(threshold, alternative)
     recorded = {"threshold": threshold, "alternative": alternative} if bounds else {}
     record, details = shrink(intervals, bounds, table, **recorded)

@@ -41,6 +41,9 @@ class StatisticKeywords(TypedDict, total=False):
     lower: Column
     upper: Column
     ci_level: float
+    events: Column
+    trials: Column
+    exposure: Column
     x: Any
 
 
@@ -93,6 +96,8 @@ ratio
     An odds, hazard or fold ratio: in place of `effect`, on the log scale, or of `sign`.
 lower, upper, ci_level
     In place of `se`: the ends of a confidence interval, and its level.
+events, trials, exposure
+    Counts: `events` among `trials` (binomial), or in an `exposure` (Poisson).
 x
     The covariates: a name, a list of names, or their values.""",
     "id": """\

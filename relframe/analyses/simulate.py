@@ -110,12 +110,24 @@ def schools(rng: Generator, n: int = 2000) -> pd.DataFrame:
     })  # fmt: skip
 
 
+def hospitals(rng: Generator, n: int = 2000) -> pd.DataFrame:
+    """Deaths among 7 to 1,000 patients. In 2% of the hospitals the odds are four times as high."""
+    severity, patients = rng.normal(size=n), np.exp(rng.uniform(np.log(7), np.log(1000), n)).round()
+    outlier = rng.random(n) < 0.02
+    odds = 0.1 * np.exp(0.3 * severity + rng.normal(0, 0.2, n)) * np.where(outlier, 4, 1)
+    theta = odds / (1 + odds)
+    return pd.DataFrame({
+        "hospital": _names("hospital", n), "severity": severity, "patients": patients.astype(int),
+        "deaths": rng.binomial(patients.astype(int), theta), "theta": theta, "outlier": outlier,
+    })  # fmt: skip
+
+
 def _names(kind: str, n: int) -> list[str]:
     return [f"{kind}{number + 1}" for number in range(n)]
 
 
 _ALL: tuple[Callable[..., pd.DataFrame], ...] = (
-    funnel, funnel_null, flat, enriched, noisy, wave, hill, batches, genes, schools,
+    funnel, funnel_null, flat, enriched, noisy, wave, hill, batches, genes, schools, hospitals,
 )  # fmt: skip
 STUDIES = {study.__name__: study for study in _ALL}
 
@@ -126,8 +138,8 @@ def simulate(name: str, *, n: int | None = None, rng: Generator | int | None = 0
     Parameters
     ----------
     name
-        funnel, funnel_null, flat, enriched, noisy, wave, hill or batches; or genes or schools,
-        which are laid out as real tables are.
+        funnel, funnel_null, flat, enriched, noisy, wave, hill or batches; or genes, schools or
+        hospitals, which are laid out as real tables are.
     n
         The number of cases. The two funnels have a fixed size.
     rng
@@ -138,7 +150,8 @@ def simulate(name: str, *, n: int | None = None, rng: Generator | int | None = 0
     pandas.DataFrame
         The covariates (x, or x1 and x2), z, and the truth: theta (0 for a null case), null_mean
         and null_sd. genes has DESeq2's columns, and schools a gain with its se; the truth of
-        both is theta, in the effect's units.
+        both is theta, in the effect's units. hospitals has deaths among patients, the true rate
+        as theta, and whether each is an outlier.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import attrs
 
-from relframe.checks import columns, fit, new_cases, null, table
+from relframe.checks import columns, counts, fit, new_cases, null, table
 from relframe.checks.evidence import Evidence, Finding
 from relframe.checks.wording import WORDING
 from relframe.core.contract.errors import DataError, warn
@@ -14,6 +14,7 @@ from relframe.core.converter import Converter
 from relframe.execution.digest import Digest
 from relframe.execution.sampling import uniform_sample
 from relframe.execution.table import Table
+from relframe.inputs.statistics import Rate
 
 # The gravest doubts come first: one of them would explain the others.
 CHECKS = (*columns.CHECKS, *fit.CHECKS, *null.CHECKS)
@@ -22,7 +23,7 @@ _OF_UNEVEN_P = ("against_theory", "ties", "many_ties", "few_cases", "unused")
 
 def run_table_checks(preview: table.Preview) -> None:
     """Those that need no fit come before it, so that a misread table is not fitted."""
-    checks = (columns.unreadable_column, *table.CHECKS)
+    checks = (columns.unreadable_column, counts.misread_sample, *table.CHECKS)
     _report(finding for check in checks for finding in check(preview))
 
 
@@ -32,7 +33,8 @@ def run_checks(evidence: Evidence, layout: Layout | None, own: Iterable[Finding]
     A layout that sets the null knows why its p-values are not uniform.
     """
     expected = _OF_UNEVEN_P if layout and "null" in layout.options else ()
-    findings = itertools.chain(filter(None, (check(evidence) for check in CHECKS)), own)
+    checks = counts.CHECKS if isinstance(evidence.statistic, Rate) else CHECKS
+    findings = itertools.chain(filter(None, (check(evidence) for check in checks)), own)
     return _report(
         each for each in findings if each.gravity == "refusal" or each.code not in expected
     )

@@ -64,7 +64,7 @@ def estimate(**options: Any) -> None:
 @click.command()
 @shared.table
 @shared.at
-@click.option("--value", type=float, required=True, help="The case's z-score, or its effect.")
+@click.option("--value", type=float, required=True, help="The case's z-score, effect or rate.")
 @shared.summary
 @shared.engine
 @shared.testing

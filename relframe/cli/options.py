@@ -55,6 +55,9 @@ table = together(
     text("lower", "COL", "In place of --se: the lower ends of confidence intervals."),
     text("upper", "COL", "Their upper ends."),
     share("ci-level", "Their level.  [default: 0.95]"),
+    text("events", "COL", "Or of counts of events, for rates."),
+    text("trials", "COL", "With --events: the trials that they are out of (binomial)."),
+    text("exposure", "COL", "Or the person-years or expected counts (Poisson)."),
     text("x", "COL", "A covariate; repeatable. With none, the analysis is global.", multiple=True),
     text("categorical", "COL", "A covariate whose numbers are labels.", multiple=True),
 )
@@ -115,7 +118,7 @@ def threshold(help: str) -> Callable[[Any], Any]:
     )
 
 
-at = text("at", "X[,X2]", "A value for each covariate, in order; a standard error last.")
+at = text("at", "X[,X2]", "A value for each covariate, in order; a standard error or size last.")
 output = click.option(
     "-o", "--output", metavar="FILE", help="Write .csv, .tsv, .parquet or .xlsx; - is stdout."
 )

@@ -15,6 +15,7 @@ from relframe.core.covariates import MAX_LEVELS
 from relframe.core.relevance import Flattened
 from relframe.core.settings import Settings
 from relframe.execution.partitions import InMemory, Partitions
+from relframe.models.counts.cases import Counts
 from relframe.models.fitting import flatten, without_ties
 from relframe.numerics import Array
 
@@ -118,7 +119,9 @@ def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
         sample = without_ties(uniform.sample(_PILOT), settings)[0]
         with collect_warnings(repeat=False):
             pilot = flatten(sample, attrs.evolve(settings, learner=settings.pilot_learner), True)
-        center, unit = sample.location_scale(pilot.residuals(sample))
+        center, unit = 0.0, 1.0  # the residuals of counts are standardised, and may be tied
+        if not isinstance(sample, Counts):
+            center, unit = sample.location_scale(pilot.residuals(sample))
     sketch = functools.partial(_tail_sketch, pilot, center, unit, _per_stratum(uniform.cases))
     return source.fold(sketch, Sketch.merge).sample()
 

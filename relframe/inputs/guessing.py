@@ -9,6 +9,7 @@ import pandas as pd
 
 from relframe.core.contract.layout import Layout
 from relframe.inputs.columns import Columns
+from relframe.inputs.counts import count_forms
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.intervals import has_estimates, with_interval
 from relframe.inputs.vocabulary import is_adjusted, means
@@ -50,7 +51,8 @@ def obvious_layouts(table: Columns) -> list[Layout]:
         statistics += [*(tail | each for each in forms("ratio")), tail]
     if statistics:
         return [Layout(tool="", statistics=statistics, effects=effects)]
-    return [Layout(tool="", statistics=pair, effects=pair) for pair in _with_errors(table)]
+    pairs = [*_with_errors(table)] or count_forms(table)
+    return [Layout(tool="", statistics=pair, effects=pair) for pair in pairs]
 
 
 def _only_numbers(table: Columns) -> dict[str, str] | None:

@@ -125,6 +125,8 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
     roles = with_interval(roles, table)
     statistic_of(roles, "two-sided", False)  # a wrong form gets its own message first
     stated = own_p_values(layouts, table, roles.values(), {*x, *labels})
+    if "events" in roles:  # a rate is no test statistic, so no p-value can bear it out
+        stated = []
     if _is_a_ratio(roles, stated, table):
         caveats.append(f"{roles['effect']} is a ratio, so its logarithm is used, as with --ratio.")
         roles = as_ratio(roles)

@@ -77,7 +77,7 @@ class Reader:
         z = without_underflow(z, cells, statistic, self.plan.backup, frame)
         with np.errstate(all="ignore"):
             noise, df = statistic.noise(cells), statistic.df(cells)
-            if (error := statistic.error_name) and "se" not in cells:
+            if (error := statistic.error_name) and error not in statistic.sources:
                 frame = frame.assign(**{error: cells.error()})
         skipped = self._totals(frame) | self._skipped(frame, cells)
         if self.plan.request.to_estimate:
@@ -98,6 +98,7 @@ class Reader:
         notes |= {note: rows & usable for note, rows in cells.odd.items() if (rows & usable).any()}
         weights = np.broadcast_to(1.0, len(frame))
         cases = Cases(covariates, z, weights, noise, statistic.unsigned, *decoy_columns, df)
+        cases = statistic.completed(cases, cells)
         return Reading(cases if usable.all() else cases.take(usable), usable, notes)
 
     def _top_sizes(

@@ -10,20 +10,24 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from relframe.core.cases import Cases
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.cells import Cells
+from relframe.inputs.counts import SIZES, observed_rates, sizes
 from relframe.inputs.intervals import CI_LEVEL
 from relframe.inputs.tails import size_of_z, t_of_z, z_of_t
 from relframe.inputs.values import probability
+from relframe.models.counts.cases import Counts
+from relframe.models.counts.families import Binomial, Family, Poisson
 from relframe.numerics import Array
 from relframe.numerics.student import MAX_DF
 
 TAILS = ("p", "neglog10p", "chisq")
 EFFECTS = ("effect", "ratio")
-ROLES = ("z", *TAILS, "t", *EFFECTS, "sign", "se", "lower", "upper", "df")
+ROLES = ("z", *TAILS, "t", *EFFECTS, "sign", "se", "lower", "upper", "df", "events", *SIZES)
 HOW_TO_GIVE = (
-    "--z; --p, --neglog10p or --chisq, perhaps with --sign; --t with --df; or --effect or --ratio "
-    "with --se, or with --lower and --upper"
+    "--z; --p, --neglog10p or --chisq, perhaps with --sign; --t with --df; --effect or --ratio "
+    "with --se, or with --lower and --upper; or --events with --trials or --exposure"
 )
 _MAX_SCORE = 1e100  # a larger one counts as infinite, so that no square overflows
 
@@ -79,6 +83,10 @@ class Statistic:
     def df(self, cells: Cells) -> Array | None:
         """The degrees of freedom of that noise, if it is Student's t."""
         return None
+
+    def completed(self, cases: Cases, cells: Cells) -> Cases:
+        """The cases, with whatever else this form knows of them."""
+        return cases
 
     def read(self, frame: pd.DataFrame) -> tuple[Array, Cells]:
         with np.errstate(all="ignore"):
@@ -186,6 +194,27 @@ class Effect(_OfAnEffect):
         return error
 
 
+class Rate(Statistic):
+    """Events over their trials or their exposure, which is the covariate that sets the noise."""
+
+    label_form = "{0} / {1}"
+    states_null = False
+
+    @property
+    def family(self) -> Family:
+        return Binomial() if "trials" in self.columns else Poisson()
+
+    @property
+    def error_name(self) -> str:
+        return self.sources[-1]
+
+    def scores(self, cells: Cells) -> Array:
+        return observed_rates(cells)
+
+    def completed(self, cases: Cases, cells: Cells) -> Cases:
+        return Counts.of(cases, sizes(cells), self.error_name, self.family)
+
+
 def _verbatim(text: str) -> str:
     return text.replace("{", "{{").replace("}", "}}")
 
@@ -210,6 +239,8 @@ def _form(roles: set[str], alternative: str, to_estimate: bool) -> type[Statisti
     tail, effect = roles & {*TAILS}, roles & {*EFFECTS}
     rest = roles - tail - effect - ({"df"} if "chisq" in tail else set())
     errors = ({"se"}, {"lower", "upper"}, {"t"})
+    if roles in ({"events", size} for size in SIZES):
+        return Rate
     if len(tail) > 1 or len(effect) > 1:
         return None
     if effect and tail and (rest <= {"df"} or rest in errors):

@@ -8,6 +8,12 @@ _FOLD = r"(?:avg)?(?:log2?(?:fc|foldchanges?|ratio)|l2?fc)"
 _EFFECT = rf"b|betas?|betahat|effect(?:size)?|estimate|coef(?:ficient)?|slope|logor|{_FOLD}"
 _WITH_CI = r"(?:\d\d(?:ci|confidenceinterval))?"  # as in OR (95% CI)
 _CASE = "gene|protein|probe|feature|transcript|variant|marker|snp"
+_NUMBER_OF = r"(?:n|num|numberof|total|observed)?"
+_EVENTS = "events?|success(?:es)?|deaths?|cases|clicks?|conversions?|hits|observed|numerator"
+_TRIALS = (
+    "trials|attempts|patients|admissions|operations|impressions|views|visits|visitors|atbats"
+    "|denominator"
+)
 _PATTERNS = {
     "z": r"z(?:score|stat|statistic|val|value)?s?",
     "t": r"t(?:stat|statistic|val|value)?",
@@ -21,6 +27,12 @@ _PATTERNS = {
     "se": r"se|stderr(?:or)?|standarderror|sebeta(?:hat)?|betase|slopese|lfcse",
     "lower": r"(?:ci|conf)?(?:lower|low|lo|l)(?:95)?(?:ci)?",
     "upper": r"(?:ci|conf)?(?:upper|high|hi|u)(?:95)?(?:ci)?",
+    "events": rf"{_NUMBER_OF}(?:{_EVENTS})(?:count)?",
+    "trials": rf"n|total|{_NUMBER_OF}(?:{_TRIALS})(?:count)?",
+    "exposure": rf"exposure|pop(?:ulation)?|(?:person|patient)(?:years|time|days)|pyears|pyrs?"
+    rf"|expected(?:{_EVENTS}|counts?)?",
+    "rate": r".*(?:rate|ratio|pct|percent(?:age)?|proportion|share|per\d+k?).*|ctr|cvr|s[mi]r|avg"
+    r"|mortality|incidence|prevalence",
     "id": rf"(?:{_CASE}|rs|case)?(?:id|name|symbol)s?|{_CASE}",
     "contrast": r"contrasts?|comparisons?",
 }

@@ -13,6 +13,8 @@ from relframe.core.converter import Converter
 from relframe.core.covariates import Covariates, Design
 from relframe.core.relevance import FitOptions, Flattened, Relevance, fit_flat
 from relframe.core.settings import Settings
+from relframe.models.counts.cases import Counts
+from relframe.models.counts.relevance import fit_counts
 from relframe.models.curves import StraightLine
 from relframe.models.lp import fit_lp
 from relframe.models.normal_means.relevance import fit_normal_means
@@ -22,6 +24,7 @@ from relframe.models.two_groups.relevance import fit_two_groups_relevance
 MIN_CASES = 20  # fewer have no quartiles to speak of
 _MIN_UNTIED = 0.3  # with a smaller share of distinct scores, the ties are the null
 MODELS: dict[str, Callable[[Cases, Design, FitOptions], Relevance]] = {
+    "counts": fit_counts,
     "lp": fit_lp,
     "mixture": fit_two_groups_relevance,
     "normal_means": fit_normal_means,
@@ -29,6 +32,8 @@ MODELS: dict[str, Callable[[Cases, Design, FitOptions], Relevance]] = {
 
 
 def model_name(cases: Cases, settings: Settings) -> str:
+    if isinstance(cases, Counts):
+        return "counts"
     return settings.relevance if cases.noise is None else "normal_means"
 
 
@@ -68,10 +73,13 @@ def without_covariates(converter: Converter) -> Converter:
 def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flattened:
     """Learn the covariates' bases, resolve the null, and fit the model of relevance."""
     frame = cases.covariates.iloc[:, :0] if settings.is_plain else cases.covariates
+    if isinstance(cases, Counts):
+        frame = cases.varying_covariates
     covariates = Covariates.fit(frame, cases.weights, products=settings.recipe.products)
     if given := settings.null.given:
         _refuse_unfit_null(given, cases)
     name, has_errors = model_name(cases, settings), cases.noise is not None
+    has_errors |= name == "counts"
     null = settings.null.resolve(
         has_covariates=bool(covariates.columns),
         has_errors=has_errors,
@@ -104,6 +112,8 @@ def without_ties(cases: Cases, settings: Settings) -> tuple[Cases, Cases]:
             f"Only {counted(len(cases), 'case')} can be used, and a fit needs {MIN_CASES}: "
             "each case is judged by the others."
         )
+    if isinstance(cases, Counts):  # ties are ordinary, and the likelihood allows for them
+        return cases.informative().in_canonical_order(), cases.take(slice(0))
     if cases.z.min() == cases.z.max():
         raise DataError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
     ties = tied(cases)

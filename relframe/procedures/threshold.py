@@ -48,7 +48,7 @@ def select_by_threshold(criterion: Criterion, source: Understood) -> Selection:
     with open_study(source, source.settings()) as study:
         study.require({"prior"}, "test against a threshold")
         cases = study.converter.cases.joined(study.converter.tied)
-        highest_p = _adaptive_cut_off(_pvalues(bounds, cases), cases.weights, criterion.alpha)
+        highest_p = adaptive_cut_off(_pvalues(bounds, cases), cases.weights, criterion.alpha)
         scorer = study.scorer(functools.partial(ThresholdTester.at, bounds))
         answered = study.table.answer(ThresholdQuestion(scorer, bounds, criterion, highest_p))
         study.check(answered.digest, prior_misfit)
@@ -105,7 +105,7 @@ def _pvalues(bounds: Bounds, cases: Cases) -> Array:
     return both.clip(max=1)
 
 
-def _adaptive_cut_off(p: Array, weights: Array, alpha: float) -> float:
+def adaptive_cut_off(p: Array, weights: Array, alpha: float) -> float:
     """The step-up cut-off, with Storey's count of the nulls in place of the number of cases.
 
     Only effects at the bound have even p-values, and those further in have larger ones. So nulls

@@ -196,8 +196,8 @@ class Discoveries(TableResult):
         return pictures_of_discoveries(self)
 
 
-def discoveries_of(selection: Selection) -> Discoveries:
-    return Discoveries(
+def discoveries_of(selection: Selection, kind: type[Discoveries] = Discoveries) -> Discoveries:
+    return kind(
         **selection.record,
         discoveries=selection.record["digest"].discoveries,
         plain_bh=selection.plain_bh,

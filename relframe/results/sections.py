@@ -6,6 +6,7 @@ from functools import partial
 import attrs
 
 from relframe.results.base import Result
+from relframe.results.counts import RateDiscoveries
 from relframe.results.discoveries import Discoveries
 from relframe.results.formats import Picture, printable
 
@@ -38,7 +39,7 @@ class Section:
 def sections_of(result: Result) -> list[Section]:
     if groups := getattr(result, "groups", None):
         return _of_groups(result.options["by"], groups)
-    if isinstance(result, Discoveries):
+    if isinstance(result, Discoveries) and not isinstance(result, RateDiscoveries):
         return [section for section in _of_discoveries(result) if section.pictures]
     return [Section("", list(result._pictures().values()))]
 

@@ -1,5 +1,5 @@
 """What the user is told of each finding, by its code. docs/warnings.md explains them."""
 
-from relframe.checks.wording import columns, fit, new_cases
+from relframe.checks.wording import columns, counts, fit, new_cases
 
-WORDING = columns.WORDING | fit.WORDING | new_cases.WORDING
+WORDING = columns.WORDING | counts.WORDING | fit.WORDING | new_cases.WORDING

@@ -1,0 +1,45 @@
+"""Checks that events and their trials or exposure are counts."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from relframe.checks import columns, fit
+from relframe.checks.evidence import Evidence, Finding
+from relframe.checks.table import Preview
+from relframe.inputs.notes import Note, gathered
+from relframe.inputs.statistics import Rate
+
+_MAX_ABOVE_TRIALS = 0.25  # a few are typing errors; more mean that the columns are misnamed
+
+
+def misread_sample(preview: Preview) -> Iterator[Finding]:
+    """Before the fit, which would otherwise fail for want of rows."""
+    statistic = preview.plan.statistic
+    if isinstance(statistic, Rate):
+        z, cells = statistic.read(preview.table.frame(statistic.sources))
+        notes = Counter({note: int(rows.sum()) for note, rows in cells.flawed.items()})
+        yield from filter(None, [_misread(statistic, notes, len(z))])
+
+
+def misread_counts(evidence: Evidence) -> Finding | None:
+    assert isinstance(evidence.statistic, Rate)
+    return _misread(evidence.statistic, gathered(evidence.notes), evidence.rows)
+
+
+def _misread(statistic: Rate, notes: Counter[Note], rows: int) -> Finding | None:
+    most = {
+        "fractional_events": 0,
+        "fractional_trials": 0,
+        "above_trials": _MAX_ABOVE_TRIALS * rows,
+    }
+    for note, count in notes.items():
+        if count > most.get(note.code, rows):
+            return Finding("refusal", note.code, statistic.columns)
+    return None
+
+
+CHECKS = (
+    misread_counts, columns.misread_column, columns.rows_with_notes, columns.renamed_columns,
+    columns.circular_covariate, fit.few_cases, fit.unused_covariates,
+)  # fmt: skip
+"""In place of the catalogue's. Its others take z for a score, and here it is a rate."""

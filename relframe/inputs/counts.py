@@ -1,0 +1,90 @@
+"""Reads events among trials or exposure, and finds them in a table by their names."""
+
+import itertools
+
+import numpy as np
+
+from relframe.inputs.cells import Cells
+from relframe.inputs.columns import Columns
+from relframe.inputs.covariates import as_numbers
+from relframe.inputs.vocabulary import means
+from relframe.numerics import Array
+
+SIZES = ("trials", "exposure")
+_ROUNDING = 1e-6  # a rate times its size misses a whole number by less
+_MAX_EVENTS = 2.0**50  # beyond it, a float rate times its size loses the count
+_MAX_COLUMNS = 12  # of numbers, as every three of them are compared
+_MULTIPLES = (1, 100, 1e3, 1e4, 1e5, 1e6)  # rates are written per cent, per 100,000 and so on
+
+
+def is_fractional(values: Array) -> Array:
+    return np.asarray(np.abs(values - np.round(values)) > _ROUNDING)
+
+
+def observed_rates(cells: Cells) -> Array:
+    """Events over size, with a note for each row that cannot be a count."""
+    role = next(each for each in SIZES if each in cells)
+    events, size, name = cells["events"], cells[role], f"{{{role}}}"
+    cells.rule_out(events < 0, "{events} is negative", "wrong_sign")
+    cells.rule_out(size < 0, f"{name} is negative", "wrong_sign")
+    cells.rule_out(events > _MAX_EVENTS, "{events} is too large for a count")
+    cells.rule_out(np.isinf(size), f"{name} is infinite")
+    cells.rule_out(size == 0, f"{name} is 0, so there is no rate")
+    cells.rule_out(is_fractional(events), "{events} is not a whole number", "fractional_events")
+    if role == "trials":
+        cells.rule_out(is_fractional(size), "{trials} is not a whole number", "fractional_trials")
+        cells.rule_out(events > size + 0.5, "{events} is above {trials}", "above_trials")
+    rates: Array = np.round(events) / sizes(cells)
+    return rates
+
+
+def sizes(cells: Cells) -> Array:
+    return np.round(cells["trials"]) if "trials" in cells else cells["exposure"]
+
+
+def count_forms(table: Columns) -> list[dict[str, str]]:
+    """The pairs whose quotient is a rate in the table; failing that, those named as counts."""
+    named = {
+        role: [name for name in table if means(name, role) and _holds_numbers(table, name)]
+        for role in ("events", *SIZES)
+    }
+    forms = [
+        {"events": events, role: size}
+        for events, role in itertools.product(named["events"], SIZES)
+        for size in named[role]
+    ]
+    quotients = _quotients(table) if len(forms) != 1 else []
+    borne_out = [
+        form for form in forms if any([*form.values()] == [*q.values()] for q in quotients)
+    ]
+    return borne_out or quotients or forms
+
+
+def _holds_numbers(table: Columns, name: str) -> bool:
+    values = as_numbers(table[name].dropna())
+    return len(values) > 0 and table[name].dtype.kind not in "bmM" and np.isnan(values).mean() < 0.5
+
+
+def _quotients(table: Columns) -> list[dict[str, str]]:
+    if not (rates := [name for name in table if means(name, "rate")]):
+        return []
+    names = itertools.islice((n for n in table if _holds_numbers(table, n)), _MAX_COLUMNS)
+    values = {name: as_numbers(table[name]) for name in names}
+    forms = []
+    with np.errstate(all="ignore"):
+        for events, size in itertools.permutations(values.keys() - {*rates}, 2):
+            y, n = values[events], values[size]
+            if any(_is_quotient(as_numbers(table[rate]), y, n) for rate in rates):
+                is_share = not (is_fractional(n).any() or np.mean(y > n) > 0.01)
+                role = "trials" if is_share and not means(size, "exposure") else "exposure"
+                forms.append({"events": events, role: size})
+    return sorted(forms, key=lambda form: [*form.values()])
+
+
+def _is_quotient(rate: Array, events: Array, size: Array) -> bool:
+    """To the two digits that a printed rate keeps, in most of the rows with events."""
+    rows = (events > 0) & (size > 0) & np.isfinite(rate)
+    if not rows.any() or is_fractional(events[rows]).any():
+        return False
+    ratios = rate[rows] * size[rows] / events[rows]
+    return any(np.mean(np.abs(ratios / multiple - 1) < 0.05) > 0.9 for multiple in _MULTIPLES)

@@ -1,0 +1,1 @@
+"""The procedures for counts: rates, outliers, thresholds, one case, and normal scores."""
