@@ -1,6 +1,6 @@
 """Rates from counts, beside a textbook beta-binomial or gamma-Poisson regression.
 
-    python -m tests.benchmarks.counts estimate | discover | real | speed [STUDIES] [DESIGN ...]
+python -m tests.benchmarks.counts estimate | discover | real | speed [STUDIES] [DESIGN ...]
 """
 
 import sys
@@ -40,12 +40,13 @@ def textbook(table, x):
     def loss(parameters):
         a, b = prior(parameters)
         if is_binomial:
-            return -np.sum(special.betaln(a + y, b + n - y) - special.betaln(a, b))
-        return -np.sum(stats.nbinom.logpmf(y, a, b / (b + n)))
+            return -np.mean(special.betaln(a + y, b + n - y) - special.betaln(a, b))
+        return -np.mean(stats.nbinom.logpmf(y, a, b / (b + n)))
 
     start = np.r_[3, np.log(y.sum() / n.sum()), np.zeros(design.shape[1] - 1)]
-    bounds = [(-5, 14), *[(-30, 30)] * design.shape[1]]
-    a, b = prior(optimize.minimize(loss, start, method="L-BFGS-B", bounds=bounds).x)
+    bounds = [(-5, 14), *((each - 5, each + 5) for each in start[1:])]
+    fit = optimize.minimize(loss, start, jac="3-point", bounds=bounds, tol=1e-12)
+    a, b = prior(fit.x)
     return (a + y) / (a * is_binomial + b + n)
 
 
@@ -118,7 +119,10 @@ def with_outliers(rng, kind, share, n=2000, mean=0.1, sd=0.25, odds=4.0, sides=(
     shift = is_outlier * np.log(odds) * rng.choice(sides, n)
     if kind == "gamma":
         rate = mean * rng.gamma(sd**-2, sd**2, n) * np.exp(shift)
-        table, null = counts(rng, 0, rate, size, False), stats.nbinom(sd**-2, 1 / (1 + size * mean * sd**2))
+        table, null = (
+            counts(rng, 0, rate, size, False),
+            stats.nbinom(sd**-2, 1 / (1 + size * mean * sd**2)),
+        )
     elif kind == "beta":
         a, b = 1 / (sd**2 * (1 - mean)), 1 / (sd**2 * mean)
         table = counts(rng, 0, special.expit(special.logit(rng.beta(a, b, n)) + shift), size)
@@ -151,10 +155,18 @@ def lists(design, share, studies):
     """For each study: its false and true discoveries, and the true ones under the true null."""
     rows = []
     for seed in range(studies):
-        table = with_outliers(np.random.default_rng([seed, share > 0]), share=share, **TESTING[design])
+        table = with_outliers(
+            np.random.default_rng([seed, share > 0]), share=share, **TESTING[design]
+        )
         found = discover(table, **roles(table)).table.discovery
         best = stats.false_discovery_control(table.exact) <= 0.1
-        rows.append([(found & ~table.outlier).sum(), (found & table.outlier).sum(), (best & table.outlier).sum()])
+        rows.append(
+            [
+                (found & ~table.outlier).sum(),
+                (found & table.outlier).sum(),
+                (best & table.outlier).sum(),
+            ]
+        )
     return np.array(rows).T
 
 
@@ -173,6 +185,8 @@ def real(name, studies):
     for _, table in list(whole.groupby("study"))[:studies]:
         size, x = size_of(table), [REAL[name]]
         ours = estimate(table, **roles(table), x=x).table.posterior_mean
+        if name == "clicks":  # the covariate is itself a rate
+            table = table.assign(other_arms=special.logit(table.other_arms))
         errors = [
             np.mean((each - table.events_out / table[f"{size}_out"]) ** 2)
             for each in (ours, textbook(table, x), table.events / table[size])
@@ -184,7 +198,9 @@ def real(name, studies):
 def speed(study, runs):
     """The least processor time for a million cases, in seconds."""
     table, seconds = relframe.simulate(study, n=1_000_000), []
-    options = {"effect": "gain", "se": "se", "x": "poverty"} if study == "schools" else {"x": "severity"}
+    options = (
+        {"effect": "gain", "se": "se", "x": "poverty"} if study == "schools" else {"x": "severity"}
+    )
     for _ in range(min(runs, 2)):
         start = time.process_time()
         estimate(table, **options)
@@ -202,5 +218,7 @@ TASKS = {
 if __name__ == "__main__":
     (measure, designs), studies = TASKS[sys.argv[1]], int([*sys.argv, 20][2])
     for design in sys.argv[3:] or designs:
-        figures = "  ".join(f"{name} {value:.3f}" for name, value in measure(design, studies).items())
+        figures = "  ".join(
+            f"{name} {value:.3f}" for name, value in measure(design, studies).items()
+        )
         print(f"{design:14} {figures}", flush=True)

@@ -1,20 +1,24 @@
 """The beta-binomial or gamma-Poisson regression, which sets each case's centre and scale."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
+from scipy import special
 
 from relframe.core.covariates import Design
-from relframe.core.relevance import FitOptions
+from relframe.core.relevance import FitOptions, Location
 from relframe.models.counts.cases import Counts
 from relframe.models.counts.families import Family
+from relframe.models.counts.grid import stretch
 from relframe.models.crossfit import cross_fitted
 from relframe.models.curves import Curve, scoring_step
 from relframe.numerics import Array
 
 _MAX_RESIDUAL = 4.0  # one case in 16,000 is farther by chance, so the fit stays unbiased
 _MIN_LOG_DISPERSION = math.log(1e-8)  # below this, rounding swamps the differences of digammas
+_CURVE_PENALTY = 20.0  # the information of 40 large cases; fewer cannot show a curve in the spread
 _MAX_STEPS = 30  # a backstop: scoring takes some ten
 _TOLERANCE = 1e-4  # in mean squared change, over each case's own variance
 
@@ -39,6 +43,17 @@ class Conjugate:
     @property
     def scale(self) -> Array:
         return self.family.link_sd(self.mean * self.size, self.size)
+
+    @property
+    def location(self) -> Location:
+        """η has one distribution at every x, so one LASER serves all cases."""
+        return Location(self.center, self.scale, np.zeros((len(self.mean), 1)))
+
+    def mass(self, points: Array, shift: Array | float = 0, factor: Array | float = 1) -> Array:
+        """For each prior, a row of the probabilities that shift + factor·η is at these points."""
+        theta = self.center + self.scale * (points[:, None] - shift) / factor
+        logs = self.size * (self.mean * theta - self.family.rate_and_cumulant(theta)[1])
+        return np.asarray(special.softmax(logs.T + np.log(stretch(points)), axis=1))
 
     def residuals(self, cases: Counts) -> Array:
         return self.family.residual(cases.events, cases.size, self.mean, self.size)
@@ -70,17 +85,20 @@ def fit_conjugate(cases: Counts, design: Design, options: FitOptions) -> Conjuga
 
 
 def _scored(
-    fit: ConjugateRegression, cases: Counts, design: Design, of_center: object, of_scale: object
+    fit: ConjugateRegression, cases: Counts, design: Design, of_center: Any, of_scale: Any
 ) -> ConjugateRegression:
     """Fisher scoring, on the mean and the dispersion in turn, with these learners."""
     family, weights = cases.family, cases.weights
     link, log_dispersion = fit.link(design), fit.log_dispersion(design)
+    level, pull = log_dispersion.mean(), _CURVE_PENALTY / weights.sum()
     for _ in range(_MAX_STEPS):
         before = link, log_dispersion
         score, of_link = _mean_score(cases, Conjugate.of(family, link, log_dispersion))
         center, link = scoring_step(of_center, design, link, score, of_link, weights, reach=1.0)
         prior = Conjugate.of(family, link, log_dispersion)
         score, information = _dispersion_score(cases, prior, log_dispersion)
+        if of_scale is not None:  # a ridge toward the constant that was fitted first
+            score, information = score - pull * (log_dispersion - level), information + pull
         spread, log_dispersion = scoring_step(
             of_scale, design, log_dispersion, score, information, weights, reach=1.0
         )

@@ -49,6 +49,10 @@ class Family(abc.ABC):
         """The sd of θ under the conjugate distribution."""
 
     @abc.abstractmethod
+    def shape(self, mean: Array, size: Array) -> tuple[Array, Array]:
+        """Prentice's q and p of the conjugate distribution: its skew, and its heavier tails."""
+
+    @abc.abstractmethod
     def support(self, events: Array, size: Array, sds: float) -> tuple[Array, Array]:
         """Ends of θ, perhaps infinite, beyond which the deviance is over `sds` squared."""
 
@@ -103,6 +107,9 @@ class Binomial(Family):
     def link_sd(self, events: Array, size: Array) -> Array:
         return np.asarray(np.sqrt(_trigamma(events) + _trigamma(size - events)))
 
+    def shape(self, mean: Array, size: Array) -> tuple[Array, Array]:
+        return (1 - 2 * mean) / np.sqrt(size * self.variance(mean)), 2 / size
+
     def support(self, events: Array, size: Array, sds: float) -> tuple[Array, Array]:
         (low, high), (fewest, most) = (_log_mean_ends(y, sds) for y in (events, size - events))
         return low - most, high - fewest
@@ -142,6 +149,9 @@ class Poisson(Family):
 
     def link_sd(self, events: Array, size: Array) -> Array:
         return np.asarray(np.sqrt(_trigamma(events)))
+
+    def shape(self, mean: Array, size: Array) -> tuple[Array, Array]:
+        return (mean * size) ** -0.5, np.zeros_like(size)
 
     def support(self, events: Array, size: Array, sds: float) -> tuple[Array, Array]:
         low, high = _log_mean_ends(events, sds)

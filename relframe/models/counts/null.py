@@ -1,76 +1,94 @@
-"""The null for counts: the ordinary spread of η, fitted beside outliers, and its tail areas."""
+"""What an ordinary case's count looks like: the fitted spread, and then chance.
 
+P(Y ≥ y) = ∫ P(Y ≥ y | θ) dH(η),    θ = m(x) + t(x)·η
+"""
+
+import functools
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 from scipy import special
 
 from relframe.core.converter import Converter
-from relframe.core.relevance import Location
+from relframe.core.relevance import Flattened, Location
 from relframe.models.counts import grid
 from relframe.models.counts.cases import Counts, as_counts
-from relframe.models.counts.conjugate import Conjugate
 from relframe.models.counts.families import Family
-from relframe.models.counts.relevance import conjugate_mass, relevance_of
+from relframe.models.counts.relevance import conjugate_of
+from relframe.models.counts.spread import Shape, Spread, by_shape, fit_spread
 from relframe.numerics import Array
 
-_OUTLIER_MEDIAN, _OUTLIER_SHAPE = 5.0, 4.0  # log-logistic |η|: 3% are within 2 sds, 6% beyond 10
-_OUTLIER_LOG_ODDS, _OUTLIER_SD = -6.0, 2.0  # on each side: 0.25%, within a factor of 50
-_SHAPE_SD = 0.1  # beyond the gap between the two textbook shapes
-_MAX_STEPS = 50  # a backstop: scoring takes some ten
-_NODES = 48  # of a tail area; it is then good to about 1%
-_REACH = 8.0  # sds of the narrower factor of a tail area, which is enough for p down to 1e-15
+_NODES = 96  # of a tail area; it is then good to about 1%
+_REACH = 8.0  # sds of the narrower factor of a tail area, which is enough for p down to 1e-13
 _ROWS = 1000  # worked on at once, to stay in cache
 
 
 @attrs.frozen(eq=False)
 class CountsNull:
-    """The predictive distribution of an ordinary case's η, as its `mass` on the fine grid."""
-
-    mass: Array
+    flattened: Flattened
+    spread: Spread
+    _of_shape: dict[Shape, "_Ordinary"] = attrs.Factory(dict)
 
     @classmethod
     def of(cls, converter: Converter) -> "CountsNull":
-        cases, typical = as_counts(converter.cases), relevance_of(converter.flattened).typical
-        return cls(_predictive_mass(cases, converter.locate(cases), typical))
+        cases, flattened = as_counts(converter.cases), converter.flattened
+        return cls(flattened, fit_spread(cases, conjugate_of(flattened, cases)))
 
-    @property
-    def mean(self) -> float:
-        return float(self.mass @ grid.FINE_POINTS)
+    def moments(self, cases: Counts) -> Array:
+        """Rows for the mean and the sd of an ordinary case's observed rate."""
+        return self._each(_Ordinary.moments, cases)
 
-    @property
+    def tails(self, cases: Counts) -> Array:
+        """Rows for P(Y ≤ events) and P(Y ≥ events)."""
+        return self._each(_Ordinary.tails, cases).clip(0, 1)
+
+    def _each(self, ask: Callable[["_Ordinary", Counts, Location], Array], cases: Counts) -> Array:
+        priors = conjugate_of(self.flattened, cases)
+        where, answers = priors.location, np.empty((2, len(cases)))
+        for shape, rows in by_shape(priors).items():
+            if shape not in self._of_shape:
+                self._of_shape[shape] = _Ordinary(self.spread.mass(shape))
+            for part in np.array_split(rows, len(rows) // _ROWS + 1):
+                answers[:, part] = ask(self._of_shape[shape], cases.take(part), where.take(part))
+        return answers
+
+
+@attrs.frozen(eq=False, slots=False)
+class _Ordinary:
+    """The distribution of η for the cases of one shape, as its `mass` on the fine grid."""
+
+    mass: Array
+
+    @functools.cached_property
     def sd(self) -> float:
-        return math.sqrt(self.mass @ np.square(grid.FINE_POINTS - self.mean))
+        return math.sqrt(self.mass @ np.square(grid.FINE_POINTS - self.mass @ grid.FINE_POINTS))
 
+    @functools.cached_property
     def quadrature(self) -> tuple[Array, Array]:
-        """A few values of η that span the null, and their weights."""
+        """A few values of η that span the distribution, and their weights."""
         below, least = np.cumsum(self.mass), special.ndtr(-_REACH) * 100
-        ends = grid.compressed(grid.FINE_POINTS[np.searchsorted(below, [least, 1 - least])])
-        positions = np.linspace(*ends, 2 * _NODES)
-        weights = grid.Tabulated(np.append(self.mass, 0))(positions + _HALF_CELL)
+        ends = np.searchsorted(below / below[-1], [least, 1 - least])
+        cells, positions = np.linspace(*ends, _NODES), grid.compressed(grid.FINE_POINTS)
+        weights, positions = (
+            np.interp(cells, np.arange(len(below)), each) for each in (self.mass, positions)
+        )
         return grid.expanded(positions), weights / weights.sum()
 
-    def moments(self, cases: Counts, where: Location) -> tuple[Array, Array]:
-        """The mean and the sd of an ordinary case's observed rate."""
-        mean, square, chance = np.zeros((3, len(cases)))
-        for eta, weight in zip(*self.quadrature(), strict=True):
-            rate = cases.family.rate(where.center + where.scale * eta)
-            mean, square = mean + weight * rate, square + weight * np.square(rate)
-            chance += weight * cases.family.variance(rate)
-        return mean, np.sqrt(np.maximum(square - np.square(mean), 0) + chance / cases.size)
+    def moments(self, cases: Counts, where: Location) -> Array:
+        eta, weights = self.quadrature
+        rates = cases.family.rate(where.unflatten(eta[:, None]))
+        mean, chance = weights @ rates, weights @ cases.family.variance(rates) / cases.size
+        return np.array([mean, np.sqrt(weights @ np.square(rates - mean) + chance)])
 
-    def tails(self, cases: Counts, where: Location) -> tuple[Array, Array]:
-        """P(Y ≤ events) and P(Y ≥ events)."""
+    def tails(self, cases: Counts, where: Location) -> Array:
         family, events, size = cases.family, cases.events, cases.size
-        lower, upper = np.ones((2, len(events)))
-        for areas, first, is_upper in ((lower, events + 1, False), (upper, events, True)):
-            rows = np.flatnonzero((first > 0) & (first < size * family.highest_rate + 1))
-            for part in np.array_split(rows, len(rows) // _ROWS + 1):
-                areas[part] = self._tail(
-                    family, first[part], size[part], where.take(part), is_upper
-                )
-        return lower.clip(0, 1), upper.clip(0, 1)
+        areas = np.ones((2, len(events)))
+        for area, first, is_upper in zip(areas, (events + 1, events), (False, True), strict=True):
+            rows = (first > 0) & (first < size * family.highest_rate + 1)
+            area[rows] = self._tail(family, first[rows], size[rows], where.take(rows), is_upper)
+        return areas
 
     def _tail(
         self, family: Family, events: Array, size: Array, where: Location, is_upper: bool
@@ -78,13 +96,12 @@ class CountsNull:
         """Y ≥ events just when θ exceeds a conjugate variable. The narrower is integrated over."""
         tail_size, area = family.tail_size(events, size), np.empty(len(events))
         sharp = family.link_sd(events, tail_size) < where.scale * self.sd
-        eta, weights = self.quadrature()
-        theta = where.center[~sharp, None] + where.scale[~sharp, None] * eta
-        given = family.tail(events[~sharp, None], size[~sharp, None], theta, is_upper)
-        area[~sharp] = given @ weights
+        eta, weights = self.quadrature
+        theta = where.take(~sharp).unflatten(eta[:, None])
+        area[~sharp] = weights @ family.tail(events[~sharp], size[~sharp], theta, is_upper)
 
         events, tail_size, where = events[sharp], tail_size[sharp], where.take(sharp)
-        theta = np.linspace(*family.support(events, tail_size, _REACH), 2 * _NODES)
+        theta = np.linspace(*family.support(events, tail_size, _REACH), _NODES)
         logs = events * theta - tail_size * family.rate_and_cumulant(theta)[1]
         above, below = np.cumsum(self.mass[::-1])[::-1], np.cumsum(self.mass)
         beyond = grid.Tabulated(np.append(above, 0) if is_upper else np.append(0, below))
@@ -93,65 +110,9 @@ class CountsNull:
         return area
 
 
-_HALF_CELL = -float(np.diff(grid.compressed(grid.FINE_EDGES[:2]))[0]) / 2
-
-
-def quantile_residuals(lower: Array, upper: Array, uniform: Array) -> Array:
+def quantile_residuals(tails: Array, uniform: Array) -> Array:
     """Normal scores at a random place within each count's own probability, from its tail areas."""
+    lower, upper = tails
     own = (lower + upper - 1).clip(0, np.minimum(lower, upper))
     area = np.where(lower < upper, lower - (1 - uniform) * own, upper - uniform * own)
     return np.where(lower < upper, 1, -1) * special.ndtri(area.clip(1e-300, 1 - 1e-16))
-
-
-def _predictive_mass(cases: Counts, where: Location, typical: Conjugate) -> Array:
-    """The posterior mode by scoring, and then the mean density over Laplace's approximation."""
-    likelihood, weights = grid.likelihoods(cases, where), cases.weights
-    # A log-gamma's skewness is about −q. The prior spans the normal and the conjugate shapes.
-    half = -float(conjugate_mass(typical, grid.POINTS) @ grid.POINTS**3) / 2
-    prior_mean = np.array([0, 0, half, _OUTLIER_LOG_ODDS, _OUTLIER_LOG_ODDS])
-    prior_precision = (
-        np.array([1, 0.5, math.hypot(half, _SHAPE_SD), _OUTLIER_SD, _OUTLIER_SD]) ** -2
-    )
-
-    def log_likelihoods(parameters: Array) -> Array:
-        return np.asarray(np.log(likelihood @ _with_outliers(np.atleast_2d(parameters)).T))
-
-    def log_posteriors(parameters: Array) -> Array:
-        penalty = np.square(parameters - prior_mean) @ prior_precision / 2
-        return np.asarray(weights @ log_likelihoods(parameters) - penalty)
-
-    mode, nudges = prior_mean + np.array([0, 0, 0, 2, 2]), 1e-4 * np.eye(5)
-    for _ in range(_MAX_STEPS):
-        scores = (log_likelihoods(mode + nudges) - log_likelihoods(mode - nudges)) / 2e-4
-        information = (scores.T * weights) @ scores + np.diag(prior_precision)
-        gradient = weights @ scores - prior_precision * (mode - prior_mean)
-        step = np.linalg.solve(information, gradient)
-        tried = mode + np.outer(2.0 ** np.arange(2, -7, -1), step / max(np.abs(step).max(), 1))
-        mode = tried[log_posteriors(tried).argmax()]
-        if gradient @ step < 1e-3:
-            break
-    nodes, shares = np.polynomial.hermite_e.hermegauss(5)
-    picks = np.indices((5, 5, 5)).reshape(3, -1).T
-    draws = mode[:3] + nodes[picks] @ np.linalg.cholesky(np.linalg.inv(information)[:3, :3]).T
-    mass = shares[picks].prod(axis=1) @ _log_gamma(draws, grid.FINE_POINTS)
-    return np.asarray(mass / mass.sum())
-
-
-def _log_gamma(parameters: Array, points: Array) -> Array:
-    """Prentice's family, with a row for each location, log scale and shape q. It is normal at 0."""
-    location, log_scale, q = parameters.T[:3, :, None]
-    # A null that is narrower than the cells would fall between their points.
-    w = (points - location) / np.hypot(np.exp(log_scale), np.diff(grid.EDGES).min())
-    qw = (q * w).clip(max=100)
-    is_small = np.abs(qw) < 1e-4
-    curvature = np.where(is_small, 0.5 + qw / 6, (np.expm1(qw) - qw) / (np.square(qw) + is_small))
-    return np.asarray(special.softmax(np.log(grid.stretch(points)) - w * w * curvature, axis=1))
-
-
-def _with_outliers(parameters: Array) -> Array:
-    """The last two parameters are the log odds of an outlier below, and above."""
-    sizes = np.abs(grid.EDGES / _OUTLIER_MEDIAN) ** _OUTLIER_SHAPE
-    far = np.abs(np.diff(sizes / (1 + sizes)))
-    odds, sides = np.exp(parameters[:, 3:]), np.array([grid.POINTS < 0, grid.POINTS > 0])
-    mass = _log_gamma(parameters, grid.POINTS) + odds @ (far * sides)
-    return np.asarray(mass / mass.sum(axis=1, keepdims=True))

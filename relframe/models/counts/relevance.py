@@ -16,8 +16,8 @@ from relframe.models.counts.conjugate import Conjugate, ConjugateRegression, fit
 from relframe.numerics import Array
 
 BANDWIDTH = 0.2  # in prior sds: a hump that is narrower is given this width
-_PSEUDO_CASES = 50.0
-_EM_STEPS = 200
+_PSEUDO_CASES = 50.0  # of the conjugate shape, which then stands in a small study
+_EM_STEPS = 200  # more change no estimate by a hundredth of its sd
 _CENTERS = grid.POINTS[::2]  # one bandwidth apart, so that their mixtures are smooth
 
 
@@ -27,12 +27,11 @@ class CountsRelevance(Relevance):
 
     conjugate: ConjugateRegression
     mass: Array
-    typical: Conjugate
 
     null_is_given = True
 
     def locate(self, design: Design, cases: Cases) -> Location:
-        return location_of(self.conjugate(design))
+        return self.conjugate(design).location
 
     def residuals(self, where: Location, cases: Cases) -> Array:
         counts = as_counts(cases)
@@ -53,11 +52,6 @@ def conjugate_of(flattened: Flattened, cases: Cases) -> Conjugate:
     return relevance_of(flattened).conjugate(flattened.covariates.design(cases.covariates))
 
 
-def location_of(prior: Conjugate) -> Location:
-    """η has one distribution at every x, so one LASER serves all cases."""
-    return Location(prior.center, prior.scale, np.zeros((len(prior.mean), 1)))
-
-
 def fit_counts(cases: Cases, design: Design, options: FitOptions) -> CountsRelevance:
     counts = as_counts(cases)
     family, regression = counts.family, fit_conjugate(counts, design, options)
@@ -67,13 +61,13 @@ def fit_counts(cases: Cases, design: Design, options: FitOptions) -> CountsRelev
     ))  # fmt: skip
     shares = _conjugate_shares(typical)
     if not options.is_rough:
-        rows = grid.likelihoods(counts, location_of(regression(design))) @ _kernels(grid.EDGES)
+        rows = grid.likelihoods(counts, regression(design).location) @ _kernels(grid.EDGES)
         shares = _fit_shares(rows, cases.weights, shares)
     mass, size = _kernels(grid.FINE_EDGES) @ shares, cases.weights.sum()
     # Like any sample, the LASER ends where less than a case is left.
     below = np.cumsum(mass)
     seen = (below > 0.5 / size) & (below - mass < 1 - 0.5 / size)
-    return CountsRelevance(grid.FINE_POINTS[seen], size * mass[seen], regression, mass, typical)
+    return CountsRelevance(grid.FINE_POINTS[seen], size * mass[seen], regression, mass)
 
 
 def _kernels(edges: Array) -> Array:
@@ -82,17 +76,10 @@ def _kernels(edges: Array) -> Array:
     return np.diff(special.ndtr(scores), axis=0)
 
 
-def conjugate_mass(prior: Conjugate, points: Array) -> Array:
-    """One conjugate prior, as the probabilities of points of the grid."""
-    theta = prior.center + prior.scale * points
-    logs = prior.size * (prior.mean * theta - prior.family.rate_and_cumulant(theta)[1])
-    return np.asarray(special.softmax(logs + np.log(grid.stretch(points))))
-
-
 def _conjugate_shares(prior: Conjugate) -> Array:
     """The shares whose mixture has this prior's shape, once the kernels have added their width."""
     added = BANDWIDTH * float(grid.stretch(np.ones(())))
-    return conjugate_mass(prior, _CENTERS / math.sqrt(1 - added**2))
+    return np.asarray(prior.mass(_CENTERS, factor=math.sqrt(1 - added**2))[0])
 
 
 def _fit_shares(likelihood: Array, weights: Array, conjugate: Array) -> Array:

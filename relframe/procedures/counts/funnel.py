@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.converter import Converter
-from relframe.core.relevance import Location
 from relframe.execution.parallel import single_threaded
 from relframe.models.counts.cases import Counts, as_counts
 from relframe.models.counts.null import CountsNull
@@ -40,20 +39,20 @@ def funnel_of(
     margin = 1.2 if np.ptp(own.size) == 0 else 1  # equal sizes still get a stretch of each limit
     sizes = np.geomspace(own.size.min() / margin, own.size.max() * margin, _SIZES)
     path = at_sizes(np.unique(sizes.round()) if family.highest_rate == 1 else sizes)
-    where = locate(path)
     limits = {
         each: (
-            _quantile(null, path, where, (1 - each) / 2),
-            _quantile(null, path, where, (1 + each) / 2),
+            _quantile(null, path, (1 - each) / 2),
+            _quantile(null, path, (1 + each) / 2),
         )
         for each in _COVERAGES
     }
     adjusted = family.rate(family.link(rates) + shift)
-    return adjusted, bool(shift.any()), path.size, null.moments(path, where)[0], limits
+    return adjusted, bool(shift.any()), path.size, null.moments(path)[0], limits
 
 
-def _quantile(null: CountsNull, path: Counts, where: Location, q: float) -> Array:
+def _quantile(null: CountsNull, path: Counts, q: float) -> Array:
     """The rate with this share of the null below it, interpolated between whole counts."""
+    where = null.flattened.locate(path)
     most = np.minimum(path.family.rate(where.center + 20 * where.scale) * path.size + 100, 1e15)
     low, high = (
         np.zeros(len(path)),
@@ -63,7 +62,7 @@ def _quantile(null: CountsNull, path: Counts, where: Location, q: float) -> Arra
         middle = (low + high) / 2
         events = np.expm1(middle)
         whole = attrs.evolve(path, z=np.round(events) / path.size)
-        lower, upper = null.tails(whole, where)
+        lower, upper = null.tails(whole)
         is_below = lower - (lower + upper - 1) * (0.5 - events + whole.events) < q
         low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
     return np.asarray(np.expm1(low) / path.size)

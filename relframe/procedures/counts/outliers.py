@@ -15,7 +15,6 @@ from relframe.core.contract.null import Null
 from relframe.core.contract.sample import Sample
 from relframe.core.converter import Converter, stream
 from relframe.core.engine_fit import BaggedFit, EngineFit
-from relframe.core.relevance import Flattened
 from relframe.core.selection import MAX_LFDR, Rule, dps
 from relframe.execution.question import in_order
 from relframe.execution.scorer import Answers
@@ -96,7 +95,6 @@ class OutlierQuestion:
     depends on a case's own random number.
     """
 
-    flattened: Flattened
     null: CountsNull
     fit: BaggedFit
     criterion: Criterion
@@ -105,11 +103,11 @@ class OutlierQuestion:
     def of(cls, converter: Converter, criterion: Criterion) -> "OutlierQuestion":
         cases, null = as_counts(converter.cases), CountsNull.of(converter)
         uniform = stream(converter.settings.seed, 4).random(len(cases))
-        scores = quantile_residuals(*null.tails(cases, converter.locate(cases)), uniform)
+        scores = quantile_residuals(null.tails(cases), uniform)
         fit = EngineFit.of(
             converter.engine, Sample(scores, cases.weights, size=converter.size), Null()
         )
-        return cls(converter.flattened, null, BaggedFit((fit,)), criterion)
+        return cls(null, BaggedFit((fit,)), criterion)
 
     @property
     def rule(self) -> Rule:
@@ -124,13 +122,8 @@ class OutlierQuestion:
     def score(self, cases: Cases) -> Answers:
         if not len(cases):
             return Answers(0)
-        counts, where, side = (
-            as_counts(cases),
-            self.flattened.locate(cases),
-            self.criterion.alternative,
-        )
-        lower, upper = self.null.tails(counts, where)
-        mean, sd = self.null.moments(counts, where)
+        counts, side = as_counts(cases), self.criterion.alternative
+        (lower, upper), (mean, sd) = self.null.tails(counts), self.null.moments(counts)
         columns = {"null_mean": mean, "null_sd": sd, "p_relevant": pvalues_of(lower, upper, side)}
         if "lfdr" in self.fit.offers:
             sizes = -special.ndtri(np.minimum(lower, upper).clip(1e-300, 0.5))

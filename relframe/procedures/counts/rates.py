@@ -14,7 +14,7 @@ from relframe.execution.question import in_order
 from relframe.execution.scorer import Answers
 from relframe.models.counts.cases import as_counts
 from relframe.models.counts.posterior import RatePrior
-from relframe.models.counts.relevance import conjugate_of, location_of, relevance_of
+from relframe.models.counts.relevance import conjugate_of, relevance_of
 from relframe.numerics import Array
 from relframe.procedures.counts.options import checked_threshold, interval_flags, refuse_unused
 from relframe.procedures.reading import Understood
@@ -73,7 +73,7 @@ class RateQuestion:
         if not len(cases):
             return Answers(0)
         counts, peers = as_counts(cases), conjugate_of(self.flattened, cases)
-        where, cuts = location_of(peers), [peers.mean]
+        where, cuts = peers.location, [peers.mean]
         cuts += [np.full(len(cases), self.threshold)] if self.threshold else []
         *summaries, below = (found := self.prior.summarize(counts, where, self.level, cuts))[:5]
         columns = dict(

@@ -12,7 +12,6 @@ import pandas as pd
 
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import collect_warnings
-from relframe.core.relevance import Flattened
 from relframe.execution.parallel import single_threaded
 from relframe.execution.sampling import uniform_sample
 from relframe.inputs.cells import Cells
@@ -27,7 +26,6 @@ from relframe.procedures.reading import Understood
 @attrs.frozen(eq=False)
 class RateScores(Statistic):
     rate: Rate
-    flattened: Flattened
     null: CountsNull
     seed: int
 
@@ -48,8 +46,7 @@ class RateScores(Statistic):
         counts["copy"] = counts.groupby(["z", "size"]).cumcount()
         uniform = pd.util.hash_pandas_object(counts, index=False).to_numpy() / 2.0**64
         scores = np.full(len(z), np.nan)
-        tails = self.null.tails(cases, self.flattened.locate(cases))
-        scores[usable] = quantile_residuals(*tails, uniform)
+        scores[usable] = quantile_residuals(self.null.tails(cases), uniform)
         return scores
 
 
@@ -63,6 +60,6 @@ def with_counts_as_scores(source: Understood) -> Understood:
         converter = fit_converter(
             attrs.evolve(cases, covariates=cases.covariates.iloc[:, :0]), settings
         )
-        parts = rate, converter.flattened, CountsNull.of(converter), settings.seed
+        parts = rate, CountsNull.of(converter), settings.seed
     scores = RateScores(rate.columns, rate.alternative, *parts)
     return attrs.evolve(source, plan=attrs.evolve(source.plan, statistic=scores))

@@ -1,0 +1,108 @@
+"""The ordinary spread of η between cases, fitted beside outliers. It is the null for counts.
+
+Model
+-----
+    η ~ (1 − ε₋ − ε₊)·H + ε₋·F₋ + ε₊·F₊
+
+F₋ and F₊ are fixed, and lie some five sds below and above. H is the logit of a beta variable, with
+a free mean and sd. In Prentice's terms its shape is
+
+    q = κ·q(x) + q₀,    p = κ²·p(x),
+
+where q(x) and p(x) are those of the case's own conjugate prior. So κ = 1 is the beta-binomial or
+gamma-Poisson model, and κ = 0 has normal random effects. A test far in the tail of either is wrong
+under the other, so the data choose, and H is averaged over the doubt that remains.
+
+Prentice (1975), "Discrimination among some parametric models", Biometrika 62, 607–614.
+"""
+
+import attrs
+import numpy as np
+
+from relframe.models.counts import grid
+from relframe.models.counts.cases import Counts
+from relframe.models.counts.conjugate import Conjugate
+from relframe.models.counts.families import Binomial
+from relframe.numerics import Array
+
+Shape = tuple[float, float]
+
+_OUTLIER_MEDIAN, _OUTLIER_SHAPE = 5.0, 4.0  # log-logistic |η|: 3% are within 2 sds, 6% beyond 10
+_PRIOR_MEAN, _PRIOR_SD = np.transpose([
+    (0, 1),  # the mean of H; η was standardised with the outliers in it
+    (0, 0.5),  # its log sd
+    (0.5, 0.5),  # κ: each of the two textbook shapes is one sd away
+    (0, 0.1),  # q₀: with more room, outliers on one side would pass for skew
+    (-6, 2), (-6, 2),  # the log odds of an outlier on each side: 0.25%, within a factor of 50
+])  # fmt: skip
+_OF_H = 4  # how many of those parameters are H's
+_SHAPE_STEP = 0.05  # cases share a shape to within this, which moves a score of 4 by under 0.07
+_MIN_P = 1e-6  # p = 0 is the limit of a beta with an infinite parameter
+_MAX_STEPS = 50  # a backstop: scoring takes some ten
+
+
+def by_shape(priors: Conjugate) -> dict[Shape, Array]:
+    """The rows of the cases that have each rounded q and p."""
+    q, p = np.round(np.arcsinh(priors.family.shape(priors.mean, priors.size)) / _SHAPE_STEP)
+    keys, codes = np.unique(q + 1j * p, return_inverse=True)
+    shapes = np.sinh(_SHAPE_STEP * np.array([keys.real, keys.imag]).T)
+    return {(q, p): np.flatnonzero(codes == code) for code, (q, p) in enumerate(shapes)}
+
+
+@attrs.frozen(eq=False)
+class Spread:
+    """Values of H's parameters that span their posterior, and the weight of each."""
+
+    parameters: Array
+    weights: Array
+
+    def mass(self, shape: Shape) -> Array:
+        """The predictive distribution of an ordinary case's η, on the fine grid."""
+        return np.asarray(self.weights @ _ordinary(self.parameters, shape, grid.FINE_POINTS))
+
+
+def fit_spread(cases: Counts, priors: Conjugate) -> Spread:
+    """The posterior mode by scoring, and Gauss–Hermite nodes of Laplace's approximation there."""
+    likelihood, groups = grid.likelihoods(cases, priors.location), by_shape(priors)
+    parts = {shape: likelihood[rows] for shape, rows in groups.items()}
+    weights, precision = cases.weights[np.concatenate([*groups.values()])], _PRIOR_SD**-2
+
+    def log_likelihoods(parameters: Array) -> Array:
+        each = [rows @ _with_outliers(parameters, shape).T for shape, rows in parts.items()]
+        return np.asarray(np.log(np.concatenate(each)))
+
+    def log_posteriors(parameters: Array) -> Array:
+        penalty = np.square(parameters - _PRIOR_MEAN) @ precision / 2
+        return np.asarray(weights @ log_likelihoods(parameters) - penalty)
+
+    mode, nudges = _PRIOR_MEAN.copy(), 1e-4 * np.eye(len(_PRIOR_MEAN))
+    mode[_OF_H:] += _PRIOR_SD[_OF_H:]  # from too few outliers, H would widen to hold them
+    for _ in range(_MAX_STEPS):
+        scores = (log_likelihoods(mode + nudges) - log_likelihoods(mode - nudges)) / 2e-4
+        information = (scores.T * weights) @ scores + np.diag(precision)
+        gradient = weights @ scores - precision * (mode - _PRIOR_MEAN)
+        step = np.linalg.solve(information, gradient)
+        tried = mode + np.outer(2.0 ** np.arange(2, -7, -1), step / max(np.abs(step).max(), 1))
+        mode = tried[log_posteriors(tried).argmax()]
+        if gradient @ step < 1e-3:
+            break
+    nodes, shares = np.polynomial.hermite_e.hermegauss(3)
+    picks = np.indices((len(nodes),) * _OF_H).reshape(_OF_H, -1).T
+    root = np.linalg.cholesky(np.linalg.inv(information)[:_OF_H, :_OF_H])
+    return Spread(mode[:_OF_H] + nodes[picks] @ root.T, (shares / shares.sum())[picks].prod(axis=1))
+
+
+def _ordinary(parameters: Array, shape: Shape, points: Array) -> Array:
+    """H at these points, for each row of parameters."""
+    mean, log_sd, kappa, skew = parameters.T[:_OF_H]
+    q, p = kappa * shape[0] + skew, np.square(kappa) * shape[1] + _MIN_P
+    beta = Conjugate(Binomial(), (1 - q / np.sqrt(np.square(q) + 2 * p)) / 2, 2 / p)
+    # A null that is narrower than the cells would fall between their points.
+    return beta.mass(points, mean, np.hypot(np.exp(log_sd), np.diff(grid.EDGES).min()))
+
+
+def _with_outliers(parameters: Array, shape: Shape) -> Array:
+    sizes = np.abs(grid.EDGES / _OUTLIER_MEDIAN) ** _OUTLIER_SHAPE
+    far = np.abs(np.diff(sizes / (1 + sizes))) * np.array([grid.POINTS < 0, grid.POINTS > 0])
+    mass = _ordinary(parameters, shape, grid.POINTS) + np.exp(parameters[:, _OF_H:]) @ far
+    return np.asarray(mass / mass.sum(axis=1, keepdims=True))
