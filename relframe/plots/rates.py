@@ -36,9 +36,8 @@ def funnel(
     if np.ptp(np.log10(drawn.sizes)) < 2:  # too few decades to label
         ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     # The smallest cases can have rates so high that they would flatten the rest.
-    large = x >= np.median(x)
-    top = 1.05 * max(drawn.rates[large].max(), np.quantile(drawn.rates, 0.995), drawn.center.max())
-    y = np.minimum(drawn.rates, top)
+    y, needed = drawn.rates, (x >= np.median(x)) | np.asarray(shown.get("discovery", False))
+    top = max(y[needed].max(), np.quantile(y, 0.995))
     if "discovery" in shown:
         scatter_cases(ax, x, y, shown["discovery"])
     else:
@@ -47,11 +46,11 @@ def funnel(
     for (coverage, ends), dashes in zip(drawn.limits.items(), ("--", "-"), strict=True):
         for end, label in zip(ends, (f"{coverage * 100:g}% limits", "_"), strict=True):
             ax.plot(drawn.sizes, end, color=style.BLUE, linewidth=1, linestyle=dashes, label=label)
-    if threshold:
+    if threshold and not drawn.is_adjusted:  # it concerns the rates as they are
         ax.axhline(threshold, label="threshold", **style.GUIDE)
     bottom = min(y.min(), *(low.min() for low, _ in drawn.limits.values()))
-    top = min(max(top, *(high.min() for _, high in drawn.limits.values())), ax.get_ylim()[1])
-    ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.03 * (top - bottom))
+    top = max(top, *(high.min() for _, high in drawn.limits.values()))
+    ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.06 * (top - bottom))
     if "discovery" in shown:
         name_the_top(ax, x, y, shown)
     adjusted = ", adjusted for the covariates" * drawn.is_adjusted

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class RateEstimates(Estimates):
     def _findings(self, may_refit: bool) -> list[str]:
-        family, label = as_counts(self._fitted.converter.cases).family, self._shown_label
-        shown = self._digest.shown["y"]
+        family = as_counts(self._fitted.converter.cases).family
+        shown, label = self._digest.shown["y"], self._fitted.reader.statistic.label
         before, after = (
             shown["weight"] @ np.abs(shown[name] - shown["null_mean"])
             for name in ("z", "posterior_mean")
@@ -43,10 +43,6 @@ class RateEstimates(Estimates):
             *self._method(),
         ]
 
-    @property
-    def _shown_label(self) -> str:
-        return self._fitted.reader.statistic.label
-
     def _headline(self, cases: str, is_of_groups: bool = False) -> str:
         return f"Rates of {cases}."
 
@@ -54,7 +50,7 @@ class RateEstimates(Estimates):
     def _terms(self) -> list[str]:
         lines = ["lfsr is the chance that the true rate is on the other side of its peers' mean."]
         if (threshold := self.options.get("threshold")) is not None:
-            claim = describe_threshold(self._shown_label, threshold, self.options["alternative"])
+            claim = describe_threshold(threshold, self.options["alternative"])
             lines.append(f"prob_beyond is the chance that {claim}.")
         return lines
 

@@ -4,7 +4,7 @@ Model
 -----
     η ~ (1 − ε₋ − ε₊)·H + ε₋·F₋ + ε₊·F₊
 
-F₋ and F₊ are fixed, and lie some five sds below and above. H is the logit of a beta variable, with
+F₋ and F₊ are fixed, and lie some four sds below and above. H is the logit of a beta variable, with
 a free mean and sd. In Prentice's terms its shape is
 
     q = κ·q(x) + q₀,    p = κ²·p(x),
@@ -27,7 +27,7 @@ from relframe.numerics import Array
 
 Shape = tuple[float, float]
 
-_OUTLIER_MEDIAN, _OUTLIER_SHAPE = 5.0, 4.0  # log-logistic |η|: 3% are within 2 sds, 6% beyond 10
+_OUTLIER_MEDIAN, _OUTLIER_SHAPE = 4.0, 5.0  # log-logistic |η|: 3% are within 2 sds, 3% beyond 8
 _PRIOR_MEAN, _PRIOR_SD = np.transpose([
     (0, 1),  # the mean of H; η was standardised with the outliers in it
     (0, 0.5),  # its log sd

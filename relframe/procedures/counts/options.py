@@ -48,6 +48,6 @@ def checked_threshold(source: Understood, threshold: float | None) -> float:
     return rate
 
 
-def describe_threshold(label: str, threshold: float, alternative: str) -> str:
+def describe_threshold(threshold: float, alternative: str) -> str:
     """A rate has no sign, so the two-sided question is whether it is above."""
-    return f"the true {label} is {'below' if alternative == 'less' else 'above'} {threshold:g}"
+    return f"the true rate is {'below' if alternative == 'less' else 'above'} {threshold:g}"

@@ -44,13 +44,13 @@ def select_rates_beyond(criterion: Criterion, source: Understood) -> Selection:
         rates = RateQuestion.of(study.converter, Intervals().level, threshold, side)
         answered = study.table.answer(RateThresholdQuestion(rates, pvalues, criterion, highest_p))
         study.check(answered.digest, prior_misfit)
-        claim = describe_threshold(source.plan.statistic.label, threshold, side)
+        claim = describe_threshold(threshold, side)
         return Selection(
             baseline=Baseline("BH on exact tests of the threshold", pvalues),
             plain_bh=study.table.count_bh(criterion.alpha, pvalues),
             question="threshold",
             rule="lfdr_cutoff" if criterion.lfdr_cutoff else "lfdr",
-            terms=(f"Question: in which cases does it hold that {claim}?",),
+            terms=(f"Question: in which cases is it clear that {claim}?",),
             record=study.table_record(answered, **criterion.recorded() | {"selection": "pooled"}),
         )
 
