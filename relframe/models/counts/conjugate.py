@@ -61,12 +61,22 @@ class Conjugate:
 
 @attrs.frozen(eq=False)
 class ConjugateRegression:
+    """A learner gives the error of its curve's shape. `level_variance` is that of its level."""
+
     family: Family
     link: Curve
     log_dispersion: Curve
+    level_variance: float = 0.0
 
-    def __call__(self, design: Design) -> Conjugate:
+    def fitted(self, design: Design) -> Conjugate:
         return Conjugate.of(self.family, self.link(design), self.log_dispersion(design))
+
+    def predictive(self, design: Design) -> Conjugate:
+        """Wider by the error of the mean, which is most of the doubt where cases vary little."""
+        dispersion = np.exp(self.log_dispersion(design)) + self.link.variance(design)
+        return Conjugate.of(
+            self.family, self.link(design), np.log(dispersion + self.level_variance)
+        )
 
 
 def fit_conjugate(cases: Counts, design: Design, options: FitOptions) -> ConjugateRegression:
@@ -96,14 +106,16 @@ def _scored(
         score, of_link = _mean_score(cases, Conjugate.of(family, link, log_dispersion))
         center, link = scoring_step(of_center, design, link, score, of_link, weights, reach=1.0)
         prior = Conjugate.of(family, link, log_dispersion)
-        score, information = _dispersion_score(cases, prior, log_dispersion)
+        of_level = 1 / float(weights @ of_link)
+        leverage = np.minimum(of_link * (center.variance(design) + of_level), 1)
+        score, information = _dispersion_score(cases, prior, log_dispersion, leverage)
         if of_scale is not None:  # a ridge toward the constant that was fitted first
             score, information = score - pull * (log_dispersion - level), information + pull
         spread, log_dispersion = scoring_step(
             of_scale, design, log_dispersion, score, information, weights, reach=1.0
         )
         log_dispersion = np.maximum(log_dispersion, _MIN_LOG_DISPERSION)
-        fit = ConjugateRegression(family, center, spread.at_least(_MIN_LOG_DISPERSION))
+        fit = ConjugateRegression(family, center, spread.at_least(_MIN_LOG_DISPERSION), of_level)
         precision = np.exp(-log_dispersion)
         change = precision * np.square(link - before[0]) + np.square(log_dispersion - before[1])
         if np.average(change, weights=weights) < _TOLERANCE:
@@ -123,7 +135,7 @@ def _mean_score(cases: Counts, prior: Conjugate) -> tuple[Array, Array]:
 
 
 def _dispersion_score(
-    cases: Counts, prior: Conjugate, log_dispersion: Array
+    cases: Counts, prior: Conjugate, log_dispersion: Array, leverage: Array
 ) -> tuple[Array, Array]:
     """The score for log φ, penalty included, and its information in the normal approximation."""
     family, events = prior.family, prior.mean * prior.size
@@ -132,6 +144,7 @@ def _dispersion_score(
     score = prior.size * (after[1] - cumulant) - events * (after[0] - link)
     score *= _robustness_weights(cases, prior)
     share = cases.size / (cases.size + prior.size)
+    score += share * leverage / 2  # as in REML: the mean was fitted to these same cases
     information = np.maximum(share * (1 - 1 / family.inflation(cases.size, prior.size)), 1e-12)
     information *= (1 + share * np.minimum(np.exp(log_dispersion), 1)) / 2  # doubled as φ grows
     # The penalty concerns only the level, so it is shared out as the information is.

@@ -16,7 +16,7 @@ from relframe.core.relevance import Flattened, Location
 from relframe.models.counts import grid
 from relframe.models.counts.cases import Counts, as_counts
 from relframe.models.counts.families import Family
-from relframe.models.counts.relevance import conjugate_of
+from relframe.models.counts.relevance import conjugate_of, relevance_of
 from relframe.models.counts.spread import Shape, Spread, by_shape, fit_spread
 from relframe.numerics import Array
 
@@ -34,7 +34,8 @@ class CountsNull:
     @classmethod
     def of(cls, converter: Converter) -> "CountsNull":
         cases, flattened = as_counts(converter.cases), converter.flattened
-        return cls(flattened, fit_spread(cases, conjugate_of(flattened, cases)))
+        priors = relevance_of(flattened).conjugate.fitted(flattened.covariates.design(cases.covariates))
+        return cls(flattened, fit_spread(cases, priors))
 
     def moments(self, cases: Counts) -> Array:
         """Rows for the mean and the sd of an ordinary case's observed rate."""
