@@ -81,6 +81,13 @@ def two_humps(rng, n=2000):
     return logit_normal(rng, np.where(rng.random(n) < 0.3, 1.2, -0.5) + rng.normal(0, 0.1, n))
 
 
+def many_groups(rng, sd=0.2, shift=0):
+    """Ten cases at each of 200 labels."""
+    group = np.arange(2000) // 10
+    link = -2 + rng.normal(0, 0.5, 200)[group] + rng.normal(0, sd, 2000) + shift
+    return counts(rng, [f"g{each}" for each in group], special.expit(link), sizes(rng, 2000))
+
+
 ESTIMATION = {
     "beta": beta,
     "beta_200": lambda rng: beta(rng, 200),
@@ -92,6 +99,8 @@ ESTIMATION = {
     "heavy_tails": lambda rng: logit_normal(rng, 0.25 * rng.standard_t(3, 2000)),
     "few_trials": lambda rng: logit_normal(rng, rng.normal(0, 0.6, 2000), 1, 10),
     "many_trials": lambda rng: logit_normal(rng, rng.normal(0, 0.3, 2000), 1, 1e9),
+    "few_differ": lambda rng: logit_normal(rng, 1.5 * (rng.random(2000) < 0.05)),
+    "many_groups": many_groups,
     "two_humps": two_humps,
     "two_humps_200": lambda rng: two_humps(rng, 200),
 }

@@ -16,9 +16,10 @@ from relframe.models.crossfit import cross_fitted
 from relframe.models.curves import Curve, scoring_step
 from relframe.numerics import Array
 
-_MAX_RESIDUAL = 4.0  # one case in 16,000 is farther by chance, so the fit stays unbiased
+_MAX_RESIDUAL = 2.5  # 1% are farther by chance; at 3, outliers would earn their group a spread
 _MIN_LOG_DISPERSION = math.log(1e-8)  # below this, rounding swamps the differences of digammas
 _CURVE_PENALTY = 20.0  # the information of 40 large cases; fewer cannot show a curve in the spread
+_MAX_LEVERAGE = 0.9  # a learner's error is approximate, and at 1 it could not be undone
 _MAX_STEPS = 30  # a backstop: scoring takes some ten
 _TOLERANCE = 1e-4  # in mean squared change, over each case's own variance
 
@@ -68,15 +69,24 @@ class ConjugateRegression:
     log_dispersion: Curve
     level_variance: float = 0.0
 
-    def fitted(self, design: Design) -> Conjugate:
-        return Conjugate.of(self.family, self.link(design), self.log_dispersion(design))
-
-    def predictive(self, design: Design) -> Conjugate:
+    def __call__(self, design: Design) -> Conjugate:
         """Wider by the error of the mean, which is most of the doubt where cases vary little."""
-        dispersion = np.exp(self.log_dispersion(design)) + self.link.variance(design)
-        return Conjugate.of(
-            self.family, self.link(design), np.log(dispersion + self.level_variance)
-        )
+        return self._widened(design, self.link(design), self.error(design))
+
+    def held_out(self, cases: Counts, design: Design) -> Conjugate:
+        """The same for the fitted cases, each as if it had been left out, by one Newton step."""
+        link, error = self.link(design), self.error(design)
+        fitted = Conjugate.of(self.family, link, self.log_dispersion(design))
+        score, information = _mean_score(cases, fitted)
+        error = error / (1 - _leverage(error, information))
+        return self._widened(design, link - error * score, error)
+
+    def error(self, design: Design) -> Array:
+        """The variance of the fitted link."""
+        return self.link.variance(design) + self.level_variance
+
+    def _widened(self, design: Design, link: Array, error: Array) -> Conjugate:
+        return Conjugate.of(self.family, link, np.log(np.exp(self.log_dispersion(design)) + error))
 
 
 def fit_conjugate(cases: Counts, design: Design, options: FitOptions) -> ConjugateRegression:
@@ -107,7 +117,7 @@ def _scored(
         center, link = scoring_step(of_center, design, link, score, of_link, weights, reach=1.0)
         prior = Conjugate.of(family, link, log_dispersion)
         of_level = 1 / float(weights @ of_link)
-        leverage = np.minimum(of_link * (center.variance(design) + of_level), 1)
+        leverage = _leverage(center.variance(design) + of_level, of_link)
         score, information = _dispersion_score(cases, prior, log_dispersion, leverage)
         if of_scale is not None:  # a ridge toward the constant that was fitted first
             score, information = score - pull * (log_dispersion - level), information + pull
@@ -121,6 +131,10 @@ def _scored(
         if np.average(change, weights=weights) < _TOLERANCE:
             break
     return fit
+
+
+def _leverage(error: Array, information: Array) -> Array:
+    return np.asarray(np.minimum(error * information, _MAX_LEVERAGE))
 
 
 def _robustness_weights(cases: Counts, prior: Conjugate) -> Array:

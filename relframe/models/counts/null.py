@@ -34,7 +34,8 @@ class CountsNull:
     @classmethod
     def of(cls, converter: Converter) -> "CountsNull":
         cases, flattened = as_counts(converter.cases), converter.flattened
-        priors = relevance_of(flattened).conjugate.fitted(flattened.covariates.design(cases.covariates))
+        design = flattened.covariates.design(cases.covariates)
+        priors = relevance_of(flattened).conjugate.held_out(cases, design)
         return cls(flattened, fit_spread(cases, priors))
 
     def moments(self, cases: Counts) -> Array:

@@ -31,7 +31,7 @@ class CountsRelevance(Relevance):
     null_is_given = True
 
     def locate(self, design: Design, cases: Cases) -> Location:
-        return self.conjugate.predictive(design).location
+        return self.conjugate(design).location
 
     def residuals(self, where: Location, cases: Cases) -> Array:
         counts = as_counts(cases)
@@ -49,7 +49,7 @@ def relevance_of(flattened: Flattened) -> CountsRelevance:
 
 
 def conjugate_of(flattened: Flattened, cases: Cases) -> Conjugate:
-    return relevance_of(flattened).conjugate.predictive(flattened.covariates.design(cases.covariates))
+    return relevance_of(flattened).conjugate(flattened.covariates.design(cases.covariates))
 
 
 def fit_counts(cases: Cases, design: Design, options: FitOptions) -> CountsRelevance:
@@ -61,7 +61,7 @@ def fit_counts(cases: Cases, design: Design, options: FitOptions) -> CountsRelev
     ))  # fmt: skip
     shares = _conjugate_shares(typical)
     if not options.is_rough:
-        rows = grid.likelihoods(counts, regression.fitted(design).location) @ _kernels(grid.EDGES)
+        rows = grid.likelihoods(counts, regression.held_out(counts, design).location) @ _kernels(grid.EDGES)
         shares = _fit_shares(rows, cases.weights, shares)
     mass, size = _kernels(grid.FINE_EDGES) @ shares, cases.weights.sum()
     # Like any sample, the LASER ends where less than a case is left.
