@@ -70,15 +70,21 @@ def _quotients(table: Columns) -> list[dict[str, str]]:
         return []
     names = itertools.islice((n for n in table if _holds_numbers(table, n)), _MAX_COLUMNS)
     values = {name: as_numbers(table[name]) for name in names}
+    printed = [as_numbers(table[name].astype(str).str.rstrip(" %")) for name in rates]
     forms = []
     with np.errstate(all="ignore"):
         for events, size in itertools.permutations(values.keys() - {*rates}, 2):
             y, n = values[events], values[size]
-            if any(_is_quotient(as_numbers(table[rate]), y, n) for rate in rates):
-                is_share = not (is_fractional(n).any() or np.mean(y > n) > 0.01)
-                role = "trials" if is_share and not means(size, "exposure") else "exposure"
-                forms.append({"events": events, role: size})
+            if any(_is_quotient(rate, y, n) for rate in printed):
+                forms.append({"events": events, _role_of(size, y, n): size})
     return sorted(forms, key=lambda form: [*form.values()])
+
+
+def _role_of(name: str, events: Array, size: Array) -> str:
+    """Trials are whole, and below their events only by a rare slip."""
+    is_named = means(name, "exposure") or means(name, "extent")
+    is_exposure = is_named or is_fractional(size).any() or np.mean(events > size) > 0.01
+    return "exposure" if is_exposure else "trials"
 
 
 def _is_quotient(rate: Array, events: Array, size: Array) -> bool:

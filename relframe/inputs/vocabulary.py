@@ -9,10 +9,13 @@ _EFFECT = rf"b|betas?|betahat|effect(?:size)?|estimate|coef(?:ficient)?|slope|lo
 _WITH_CI = r"(?:\d\d(?:ci|confidenceinterval))?"  # as in OR (95% CI)
 _CASE = "gene|protein|probe|feature|transcript|variant|marker|snp"
 _NUMBER_OF = r"(?:n|num|numberof|total|observed)?"
-_EVENTS = "events?|success(?:es)?|deaths?|cases|clicks?|conversions?|hits|observed|numerator"
+_EVENTS = (
+    "events?|success(?:es)?|deaths?|cases|infections|readmissions|clicks?|conversions?|converted"
+    "|hits|wins|observed|numerator"
+)
 _TRIALS = (
-    "trials|attempts|patients|admissions|operations|impressions|views|visits|visitors|atbats"
-    "|denominator"
+    "trials|attempts|patients|admissions|discharges|operations|impressions|views|visits|visitors"
+    "|users|sessions|atbats|games|denominator"
 )
 _PATTERNS = {
     "z": r"z(?:score|stat|statistic|val|value)?s?",
@@ -31,6 +34,7 @@ _PATTERNS = {
     "trials": rf"n|total|{_NUMBER_OF}(?:{_TRIALS})(?:count)?",
     "exposure": rf"exposure|pop(?:ulation)?|(?:person|patient)(?:years|time|days)|pyears|pyrs?"
     rf"|expected(?:{_EVENTS}|counts?)?",
+    "extent": r".*(?:years|months|weeks|days|hours|time|miles|km)",
     "rate": r".*(?:rate|ratio|pct|percent(?:age)?|proportion|share|per\d+k?).*|ctr|cvr|s[mi]r|avg"
     r"|mortality|incidence|prevalence",
     "id": rf"(?:{_CASE}|rs|case)?(?:id|name|symbol)s?|{_CASE}",

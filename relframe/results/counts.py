@@ -143,7 +143,8 @@ def _funnel(result: TableResult) -> Picture:
     shown, converter = result._shown(), result._fitted.converter
 
     def drawn() -> "Funnel":  # only when it is asked for, as it fits the null
-        return rates.Funnel(*funnel_of(converter, shown.covariates, shown.answers["z"].to_numpy()))
+        observed = shown.answers["z"].to_numpy()
+        return rates.Funnel(**funnel_of(converter, shown.covariates, observed))
 
     name = as_counts(converter.cases).size_name
     return partial(rates.funnel, shown, name, drawn, result.options.get("threshold"))

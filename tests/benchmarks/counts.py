@@ -156,6 +156,7 @@ TESTING = {
     "rare_events": {"kind": "beta", "mean": 0.01, "odds": 6},
     "no_spread": {"kind": "normal", "sd": 0.0, "odds": 2.5},
     "wide_spread": {"kind": "normal", "sd": 0.5, "odds": 10},
+    "wide_beta": {"kind": "beta", "mean": 0.5, "sd": 0.63, "odds": 30},
     "300_cases": {"kind": "normal", "n": 300},
 }
 

@@ -29,6 +29,13 @@ def main():
     draw("genes.png", genes, by_expression, ("qq", {}), ("ma", {}), ("alpha", {}))
     schools = relframe.estimate(relframe.simulate("schools"), effect="gain", se="se", x="poverty")
     draw("schools.png", schools, ("shrinkage", {}), ("intervals", {}))
+    hospitals = relframe.simulate("hospitals")
+    rates = relframe.estimate(hospitals, x="severity", threshold=0.15)
+    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    relframe.discover(hospitals, x="severity").plot("funnel", ax=left)
+    rates.plot("ranked", ax=right)
+    figure.savefig(DOCS / "rates.png", dpi=110)
 
 
 if __name__ == "__main__":

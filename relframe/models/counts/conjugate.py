@@ -1,4 +1,8 @@
-"""The beta-binomial or gamma-Poisson regression, which sets each case's centre and scale."""
+"""The beta-binomial or gamma-Poisson regression, which sets each case's centre and scale.
+
+A prior with mean μ is worth 1/(φ·V(μ)) trials or units of exposure, where V is the family's
+variance function. So the dispersion φ is about the variance of link(rate).
+"""
 
 import math
 from typing import Any

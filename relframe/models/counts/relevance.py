@@ -61,7 +61,9 @@ def fit_counts(cases: Cases, design: Design, options: FitOptions) -> CountsRelev
     ))  # fmt: skip
     shares = _conjugate_shares(typical)
     if not options.is_rough:
-        rows = grid.likelihoods(counts, regression.held_out(counts, design).location) @ _kernels(grid.EDGES)
+        rows = grid.likelihoods(counts, regression.held_out(counts, design).location) @ _kernels(
+            grid.EDGES
+        )
         shares = _fit_shares(rows, cases.weights, shares)
     mass, size = _kernels(grid.FINE_EDGES) @ shares, cases.weights.sum()
     # Like any sample, the LASER ends where less than a case is left.

@@ -4,6 +4,8 @@ Spiegelhalter (2005), "Funnel plots for comparing institutional performance", St
 Medicine 24, 1185–1202.
 """
 
+from typing import TypedDict
+
 import attrs
 import numpy as np
 import pandas as pd
@@ -15,23 +17,30 @@ from relframe.models.counts.null import CountsNull
 from relframe.numerics import Array
 
 _COVERAGES = (0.95, 0.998)  # the customary two and three sds
-_SIZES = 60
+_SIZES = 60  # points on each curve
 _HALVINGS = 30  # of the range of log(1 + events), to far less than a pixel
 
 
+class Limits(TypedDict):
+    """The `rates` as if at a typical x; and at some `sizes`, the center and limits by coverage."""
+
+    rates: Array
+    is_adjusted: bool
+    sizes: Array
+    center: Array
+    limits: dict[float, tuple[Array, Array]]
+
+
 @single_threaded()
-def funnel_of(
-    converter: Converter, covariates: pd.DataFrame, rates: Array
-) -> tuple[Array, bool, Array, Array, dict[float, tuple[Array, Array]]]:
-    """The rates as if at a typical x, whether that moved them, and the curves along the size."""
+def funnel_of(converter: Converter, covariates: pd.DataFrame, rates: Array) -> Limits:
     cases, null = as_counts(converter.cases), CountsNull.of(converter)
     family, name, locate = cases.family, cases.size_name, converter.flattened.locate
     own = cases.at(covariates)
     middle = np.argsort(locate(cases.at(covariates.assign(**{name: np.median(own.size)}))).center)
-    typical = covariates.iloc[middle[len(middle) // 2]]
+    typical = middle[len(middle) // 2]
 
     def at_sizes(sizes: Array) -> Counts:
-        frame = covariates.iloc[np.full(len(sizes), typical.name)].reset_index(drop=True)
+        frame = covariates.iloc[np.full(len(sizes), typical)].reset_index(drop=True)
         return cases.at(frame.assign(**{name: sizes}))
 
     here, there = locate(own), locate(at_sizes(own.size))
@@ -46,13 +55,19 @@ def funnel_of(
         )
         for each in _COVERAGES
     }
-    adjusted = family.rate(family.link(rates) + shift)
-    return adjusted, bool(shift.any()), path.size, null.moments(path)[0], limits
+    return Limits(
+        rates=family.rate(family.link(rates) + shift),
+        is_adjusted=bool(shift.any()),
+        sizes=path.size,
+        center=null.moments(path)[0],
+        limits=limits,
+    )
 
 
 def _quantile(null: CountsNull, path: Counts, q: float) -> Array:
     """The rate with this share of the null below it, interpolated between whole counts."""
     where = null.flattened.locate(path)
+    # The search starts from a count that no ordinary case reaches.
     most = np.minimum(path.family.rate(where.center + 20 * where.scale) * path.size + 100, 1e15)
     low, high = (
         np.zeros(len(path)),

@@ -1,0 +1,67 @@
+"""The numerics of the model for counts, against closed forms."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+from relframe.core.cases import Cases
+from relframe.models.counts import grid
+from relframe.models.counts.cases import Counts
+from relframe.models.counts.conjugate import Conjugate
+from relframe.models.counts.families import Binomial, Poisson
+from relframe.models.counts.null import _Ordinary, quantile_residuals
+from relframe.models.counts.posterior import RatePrior
+from relframe.models.counts.spread import Spread
+
+EVENTS = np.array([0, 1, 0, 7, 2, 0, 30, 100, 350, 3e4, 1.2e8])
+SIZES = np.array([1, 1, 7, 7, 20, 200, 100, 1e3, 1e3, 1e6, 1e9])
+MEAN, WORTH = 0.1, 60.0
+A, B = MEAN * WORTH, (1 - MEAN) * WORTH
+FAMILIES = pytest.mark.parametrize("family", [Binomial(), Poisson()], ids=lambda each: each.name)
+
+
+def cases_and_prior(family):
+    ones = np.ones(len(SIZES))
+    cases = Cases(pd.DataFrame({"n": SIZES}), EVENTS / SIZES, ones)
+    return Counts.of(cases, SIZES, "n", family), Conjugate(family, MEAN * ones, WORTH * ones)
+
+
+@FAMILIES
+def test_a_conjugate_prior_gives_the_conjugate_posterior(family):
+    cases, prior = cases_and_prior(family)
+    below = np.append(0, np.cumsum(prior.mass(grid.FINE_POINTS)[0]))
+    ends = grid.FINE_POINTS[np.searchsorted(below, [1e-5, 1 - 1e-5])]
+    found = RatePrior(grid.Tabulated(below), *ends).summarize(cases, prior.location, 0.8, [])
+    exact = stats.gamma(A + EVENTS, scale=1 / (WORTH + SIZES))
+    if family == Binomial():
+        exact = stats.beta(A + EVENTS, B + SIZES - EVENTS)
+    errors = found - [exact.mean(), exact.std(), exact.ppf(0.1), exact.ppf(0.9)]
+    assert np.abs(errors / exact.std()).max() < 0.05
+
+
+@FAMILIES
+def test_the_null_holds_the_textbook_model_far_into_its_tails(family):
+    cases, prior = cases_and_prior(family)
+    shape = tuple(each[0] for each in family.shape(prior.mean, prior.size))
+    conjugate = Spread(np.array([[0, 0, 1, 0.0]]), np.ones(1))
+    found = _Ordinary(conjugate.mass(shape)).tails(cases, prior.location)[:, :-2]
+    y, n = EVENTS[:-2], SIZES[:-2].astype(int)
+    is_binomial = family == Binomial()
+    exact = stats.betabinom(n, A, B) if is_binomial else stats.nbinom(A, WORTH / (WORTH + n))
+    exact = np.array([exact.cdf(y), exact.sf(y - 1)])
+    assert exact.min() < 1e-4
+    # The null is kept a little wider than the grid's cells, by 0.5% here.
+    np.testing.assert_allclose(special.ndtri(found / 2), special.ndtri(exact / 2), atol=0.03)
+
+
+def test_quantile_residuals_of_small_counts_are_standard_normal():
+    rng, null = np.random.default_rng(0), stats.binom(3, 0.1)
+    events = null.rvs(20_000, random_state=rng)
+    tails = np.array([null.cdf(events), null.sf(events - 1)])
+    assert stats.kstest(quantile_residuals(tails, rng.random(20_000)), "norm").statistic < 0.015
+
+
+def test_a_giant_case_does_not_fall_between_the_points_of_the_grid():
+    cases, prior = cases_and_prior(Binomial())
+    assert grid.likelihoods(cases, prior.location).sum(axis=1).min() > 1.5
