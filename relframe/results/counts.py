@@ -66,7 +66,7 @@ class RateEstimates(Estimates):
 
         level, threshold = self.options["level"], self.options.get("threshold")
         ranked = partial(rates.ranked, self._shown(), level, threshold)
-        return {"funnel": _funnel(self), "ranked": ranked} | super()._own_pictures()
+        return {"funnel": _funnel(self), "ranked": ranked, **super()._own_pictures()}
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -80,7 +80,7 @@ class RateDiscoveries(Discoveries):
         return []
 
     @property
-    def survive_heavy_tails(self) -> None:  # type: ignore[override]
+    def survive_heavy_tails(self) -> None:
         return None
 
     def _own_pictures(self) -> dict[str, Picture]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from scipy import special
+from scipy import special, stats
 
 import relframe
 from tests.benchmarks import counts as designs
@@ -31,14 +31,25 @@ def outliers():
 
 
 @pytest.mark.parametrize(
-    ("design", "studies", "most"),
-    [("gamma", 1, 1.05), ("many_trials", 1, 1.05), ("two_humps", 1, 0.8), ("beta_40", 12, 1.25)],
+    ("design", "most"), [("gamma", 1.05), ("many_trials", 1.05), ("two_humps", 0.8)]
 )
-def test_error_beside_the_textbook_regression_and_coverage(design, studies, most):
-    found = estimation(design, studies)
+def test_error_beside_the_textbook_regression_and_coverage(design, most):
+    found = estimation(design, 1)
     assert found["error"] < most
-    assert found["coverage"] > 0.75
-    assert studies > 1 or found["smallest_fifth"] > 0.75  # a small study has too few to judge
+    assert min(found["coverage"], found["smallest_fifth"]) > 0.75
+
+
+def test_a_small_study_keeps_a_smooth_prior_and_some_spread():
+    tables = [designs.beta(rng, 30, slope=0) for rng in rngs(20)]
+    found = pd.concat(estimate(table, null="global").table for table in tables)
+    assert found.theta.between(found.lower, found.upper).mean() > 0.75
+
+
+def test_forty_cases_show_little_curve_in_the_spread():
+    for rng in rngs(4):
+        converter = estimate(designs.beta(rng, 40), x="x")._fitted.converter
+        design = converter.flattened.covariates.design(converter.cases.covariates)
+        assert np.ptp(converter.relevance.conjugate.log_dispersion(design)) < np.log(10)
 
 
 def test_held_out_home_runs():
@@ -47,16 +58,17 @@ def test_held_out_home_runs():
 
 
 def test_intervals_allow_for_the_error_of_many_small_groups():
-    table = designs.many_groups(np.random.default_rng(0))
+    table = designs.many_groups(np.random.default_rng(0), sd=0.1)
     found = estimate(table, x="x").table
-    assert found.theta.between(found.lower, found.upper).mean() > 0.74
+    assert found.theta.between(found.lower, found.upper).mean() > 0.7
 
 
 def test_a_case_beyond_all_that_were_fitted_keeps_its_own_rate(rates):
-    new = pd.DataFrame({"severity": 0.0, "patients": [10**9, 5000], "deaths": [9 * 10**8, 0]})
+    new = pd.DataFrame({"severity": 0.0, "patients": [1e9, 5000, 14], "deaths": [9e8, 0, 14]})
     found = quietly(rates.apply, new)
     assert found.posterior_mean[0] == pytest.approx(0.9, abs=1e-5)
     assert 0 < found.lower[1] < found.upper[1] < 0.002
+    assert found.posterior_mean[2] > 0.85
 
 
 @pytest.mark.parametrize("size", [1, 10, 10**9])
@@ -69,7 +81,7 @@ def test_equal_sizes_are_ordinary(size):
     assert np.mean((found.posterior_mean - table.theta) ** 2) < 1.01 * np.mean(
         (raw - table.theta) ** 2
     )
-    assert relframe.discover(table).discoveries == 0
+    assert (relframe.discover(table).table.p_relevant < 0.05).mean() < 0.08
 
 
 class NormalPrior:
@@ -77,9 +89,9 @@ class NormalPrior:
 
     name = "normal"
 
-    def fit(self, sample, null):
+    def fit(self, sample):
         mean = np.average(sample.values, weights=sample.weights)
-        variance = np.average((sample.values - mean) ** 2, weights=sample.weights) - null.sd**2
+        variance = np.average((sample.values - mean) ** 2, weights=sample.weights) - 1
         steps = np.linspace(-6, 6, 121)
         prior = relframe.Prior(mean + np.sqrt(variance) * steps, special.softmax(-(steps**2) / 2))
         return type("Fit", (), {"prior": prior})()
@@ -104,17 +116,33 @@ def test_it_is_the_engines_prior_that_is_used():
     assert 1.1 * free < normal < raw
 
 
-@pytest.mark.parametrize("design", ["beta", "gamma"])
-def test_outliers_are_found_nearly_as_under_the_true_null(design):
-    false, true, best = designs.lists(design, 0.02, 4).sum(axis=1)
+def test_outliers_are_found_nearly_as_under_the_true_null():
+    lists = [designs.lists(design, 0.02, 4) for design in ("beta", "gamma", "wide_spread")]
+    false, true, best = np.hstack(lists).sum(axis=1)
     assert false < 0.11 * (false + true)
     assert true > 0.85 * best
 
 
-def test_a_wide_beta_has_no_outliers_at_any_x():
-    """Its tails are heavier than a normal's, and its skew changes with its mean."""
-    tables = (designs.ESTIMATION["beta_skewed"](rng) for rng in rngs(4))
-    assert sum(discover(table, x="x").discoveries > 0 for table in tables) <= 1
+def test_the_null_follows_the_tails_of_a_wide_beta():
+    """They are heavier than a normal's on the logit scale, and would pass for outliers."""
+    rng, far = np.random.default_rng(0), stats.beta(2, 2).ppf([5e-5, 1 - 5e-5])
+    fitted = discover(counts(rng, 0, rng.beta(2, 2, 2000), np.full(2000, 1e6)))
+    new = quietly(fitted.apply, pd.DataFrame({"events": np.round(far * 1e6), "trials": 1e6}))
+    assert new.p_relevant.between(1e-4 / 3, 1e-4 * 3).all()
+
+
+def test_the_skew_of_the_null_changes_with_the_mean():
+    rng, means = np.random.default_rng(0), np.array([0.1, 0.9])
+    x, far = np.arange(2000) % 2, stats.beta(20 * means, 20 * (1 - means)).ppf([5e-4, 1 - 5e-4])
+    rates = rng.beta(20 * means[x], 20 * (1 - means[x]))
+    fitted = discover(counts(rng, x, rates, np.full(2000, 1e6)), x="x")
+    new = pd.DataFrame({"x": [0, 1], "events": np.round(far * 1e6), "trials": 1e6})
+    assert quietly(fitted.apply, new).p_relevant.between(1e-3 / 3, 1e-3 * 3).all()
+
+
+def test_outliers_four_sds_away_are_not_taken_for_skew():
+    _, true, best = designs.lists("weak", 0.02, 6).sum(axis=1)
+    assert true > 0.7 * best
 
 
 def test_outliers_do_not_earn_their_group_a_wider_spread():

@@ -88,7 +88,7 @@ class Binomial(Family):
         return odds / (1 + odds), np.log1p(odds) + np.maximum(theta - _MAX_LINK, 0)
 
     def variance(self, rate: Array) -> Array:
-        return rate * (1 - rate)
+        return np.asarray(rate * (1 - rate))
 
     def inflation(self, size: Array, prior_size: Array) -> Array:
         return np.asarray((prior_size + size) / (prior_size + 1))

@@ -71,8 +71,8 @@ class _Ordinary:
     def quadrature(self) -> tuple[Array, Array]:
         """A few values of η that span the distribution, and their weights."""
         below, least = np.cumsum(self.mass), special.ndtr(-_REACH) * 100
-        ends = np.searchsorted(below / below[-1], [least, 1 - least])
-        cells, positions = np.linspace(*ends, _NODES), grid.compressed(grid.FINE_POINTS)
+        first, last = np.searchsorted(below / below[-1], [least, 1 - least])
+        cells, positions = np.linspace(first, last, _NODES), grid.compressed(grid.FINE_POINTS)
         weights, positions = (
             np.interp(cells, np.arange(len(below)), each) for each in (self.mass, positions)
         )
@@ -117,4 +117,4 @@ def quantile_residuals(tails: Array, uniform: Array) -> Array:
     lower, upper = tails
     own = (lower + upper - 1).clip(0, np.minimum(lower, upper))
     area = np.where(lower < upper, lower - (1 - uniform) * own, upper - uniform * own)
-    return np.where(lower < upper, 1, -1) * special.ndtri(area.clip(1e-300, 1 - 1e-16))
+    return np.asarray(np.where(lower < upper, 1, -1) * special.ndtri(area.clip(1e-300, 1 - 1e-16)))

@@ -75,7 +75,7 @@ def fit_counts(cases: Cases, design: Design, options: FitOptions) -> CountsRelev
 def _kernels(edges: Array) -> Array:
     """The mass in each cell, with a column for each normal component."""
     scores = (edges[:, None] - _CENTERS) / (BANDWIDTH * grid.stretch(_CENTERS))
-    return np.diff(special.ndtr(scores), axis=0)
+    return np.asarray(np.diff(special.ndtr(scores), axis=0))
 
 
 def _conjugate_shares(prior: Conjugate) -> Array:

@@ -18,6 +18,7 @@ Prentice (1975), "Discrimination among some parametric models", Biometrika 62, 6
 
 import attrs
 import numpy as np
+from scipy import special
 
 from relframe.models.counts import grid
 from relframe.models.counts.cases import Counts
@@ -58,7 +59,9 @@ class Spread:
 
     def mass(self, shape: Shape) -> Array:
         """The predictive distribution of an ordinary case's η, on the fine grid."""
-        return np.asarray(self.weights @ _ordinary(self.parameters, shape, grid.FINE_POINTS))
+        points = grid.FINE_POINTS[::5]  # a quarter of the least sd apart, so the log is smooth
+        logs = np.log(self.weights @ _ordinary(self.parameters, shape, points) + 1e-300)
+        return np.asarray(special.softmax(np.interp(grid.FINE_POINTS, points, logs)))
 
 
 def fit_spread(cases: Counts, priors: Conjugate) -> Spread:

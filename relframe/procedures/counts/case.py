@@ -71,6 +71,6 @@ def _answers(
 ) -> tuple[dict[str, Any], RatePosterior]:
     question, where = RateQuestion.of(converter, level, None, alternative), converter.locate(case)
     columns = question.score(case).columns
-    columns["p_relevant"] = pvalues_of(*CountsNull.of(converter).tails(case), alternative)
+    columns["p_relevant"] = pvalues_of(CountsNull.of(converter).tails(case), alternative)
     answers = {name: float(columns[name][0]) for name in (*question.columns, "p_relevant")}
     return answers, question.prior.posterior(case.family, case.z, case.size, where)

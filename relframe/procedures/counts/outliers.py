@@ -71,8 +71,9 @@ def criterion_flags(criterion: Criterion, source: Understood) -> dict[str, objec
     }
 
 
-def pvalues_of(lower: Array, upper: Array, alternative: str) -> Array:
+def pvalues_of(tails: Array, alternative: str) -> Array:
     """From both tail areas, each of which includes the observed count."""
+    lower, upper = tails
     both = np.minimum(2 * np.minimum(lower, upper), 1)
     return np.asarray({"greater": upper, "less": lower}.get(alternative, both))
 
@@ -84,7 +85,7 @@ def exact_pvalues(rate: float, alternative: str, cases: Cases) -> Array:
     theta, is_full = family.link(np.asarray(rate)), counts.z >= family.highest_rate
     upper = np.where(events > 0, family.tail(np.maximum(events, 1), size, theta, True), 1)
     lower = np.where(is_full, 1, family.tail(events + ~is_full, size, theta, False))
-    return pvalues_of(lower, upper, alternative)
+    return pvalues_of(np.array([lower, upper]), alternative)
 
 
 @attrs.frozen(eq=False)
@@ -123,11 +124,11 @@ class OutlierQuestion:
         if not len(cases):
             return Answers(0)
         counts, side = as_counts(cases), self.criterion.alternative
-        (lower, upper), (mean, sd) = self.null.tails(counts), self.null.moments(counts)
-        columns = {"null_mean": mean, "null_sd": sd, "p_relevant": pvalues_of(lower, upper, side)}
+        tails, (mean, sd) = self.null.tails(counts), self.null.moments(counts)
+        columns = {"null_mean": mean, "null_sd": sd, "p_relevant": pvalues_of(tails, side)}
         if "lfdr" in self.fit.offers:
-            sizes = -special.ndtri(np.minimum(lower, upper).clip(1e-300, 0.5))
-            lfdr = self.fit.lfdr(np.where(upper < lower, sizes, -sizes), side)[0]
+            sizes = -special.ndtri(tails.min(axis=0).clip(1e-300, 0.5))
+            lfdr = self.fit.lfdr(np.where(tails[1] < tails[0], sizes, -sizes), side)[0]
             columns["lfdr"] = np.where(sizes > 0, lfdr, 1.0)
         return Answers(len(cases), columns)
 
