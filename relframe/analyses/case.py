@@ -92,7 +92,7 @@ def case(
         to_estimate=to_estimate,
         at_one_x=True,
         takes_options=True,
-        may_bound=not to_estimate,
+        may_bound=True,
     )
     with understood(data, request, options) as table:
         if has_counts(table):

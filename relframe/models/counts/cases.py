@@ -30,12 +30,6 @@ class Counts(Cases):
         events: Array = np.round(self.z * self.size)
         return events
 
-    @property
-    def varying_covariates(self) -> pd.DataFrame:
-        """Equal sizes are ordinary, and deserve no warning that a covariate is constant."""
-        is_idle = len(np.unique(self.size)) == 1
-        return self.covariates.drop(columns=[self.size_name] * is_idle, errors="ignore")
-
     def informative(self) -> "Counts":
         """These cases, unless they leave the mean rate at an end of its range."""
         if not self.z.any():
