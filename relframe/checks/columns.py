@@ -12,7 +12,7 @@ from relframe.core.cases import Cases
 from relframe.core.contract.errors import counted, listing
 from relframe.execution.digest import Digest
 from relframe.inputs.notes import STRONGEST, Note, gathered, quoted
-from relframe.inputs.statistics import TAILS
+from relframe.inputs.statistics import TAILS, EffectOverError
 from relframe.numerics import Array, weighted_quantile
 
 _MAX_IMPOSSIBLE_P = 0.05  # a few are typing errors; more mean that the column is no p-value
@@ -116,12 +116,14 @@ def circular_covariate(evidence: Evidence) -> Finding | None:
 
 def one_sign(evidence: Evidence) -> Finding | None:
     z, name = evidence.converter.cases.z, evidence.statistic.columns.get("sign")
-    is_wrong = name and len(z) > 50 and _is_one_signed(z)
+    is_wrong = name and not evidence.has_only_hits and len(z) > 50 and _is_one_signed(z)
     return Finding("refusal", "one_sign", {"name": name}) if is_wrong else None
 
 
 def filtered(evidence: Evidence) -> Finding | None:
     """No score near 0, and the most of them right at the smallest size: a cut was made there."""
+    if evidence.has_only_hits:
+        return None
     cases = evidence.converter.cases
     sizes = _sizes(cases)
     order = np.argsort(sizes)
@@ -134,9 +136,16 @@ def filtered(evidence: Evidence) -> Finding | None:
     is_p = evidence.statistic.column(*TAILS) is not None
     # A milder filter, such as p < 0.5, still leaves a hole with a sharp edge.
     has_hole = (is_p or not _is_one_signed(cases.z)) and least > 0.2 and cut_at(sizes)
-    if not ((least > 1 and (is_cut or is_p)) or has_hole):
+    # The best of many tests leaves a hole with a soft edge.
+    is_test = is_p or (evidence.states_null and not _is_one_signed(cases.z))
+    if not ((least > 1 and (is_cut or is_test)) or has_hole):
         return None
-    if cases.noise is not None and _is_one_signed(cases.z) and not 1.6 < least < 2.7:
+    is_free_effect = evidence.by_estimated_null and isinstance(evidence.statistic, EffectOverError)
+    if (
+        (cases.noise is not None or is_free_effect)
+        and _is_one_signed(cases.z)
+        and not 1.6 < least < 2.7
+    ):
         return None  # positive quantities with unequal errors look much the same
     is_estimated = evidence.selected and evidence.converter.question != "theoretical"
     gravity: Gravity = "refusal" if is_estimated else "doubt"

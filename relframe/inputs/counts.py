@@ -53,11 +53,9 @@ def count_forms(table: Columns) -> list[dict[str, str]]:
         for events, role in itertools.product(named["events"], SIZES)
         for size in named[role]
     ]
-    quotients = _quotients(table) if len(forms) != 1 else []
-    borne_out = [
-        form for form in forms if any([*form.values()] == [*q.values()] for q in quotients)
-    ]
-    return borne_out or quotients or forms
+    found = quotients(table) if len(forms) != 1 else []
+    borne_out = [form for form in forms if any([*form.values()] == [*q.values()] for q in found)]
+    return borne_out or found or forms
 
 
 def _holds_numbers(table: Columns, name: str) -> bool:
@@ -65,7 +63,8 @@ def _holds_numbers(table: Columns, name: str) -> bool:
     return len(values) > 0 and table[name].dtype.kind not in "bmM" and np.isnan(values).mean() < 0.5
 
 
-def _quotients(table: Columns) -> list[dict[str, str]]:
+def quotients(table: Columns) -> list[dict[str, str]]:
+    """The pairs of columns whose quotient is another, which is named like a rate."""
     if not (rates := [name for name in table if means(name, "rate")]):
         return []
     names = itertools.islice((n for n in table if _holds_numbers(table, n)), _MAX_COLUMNS)

@@ -89,7 +89,7 @@ class Study:
         plan = self.table.reader.plan
         evidence = Evidence(
             self.converter, plan.statistic, rows, notes, digest, tester, only_describes, tests,
-            plan.states_null,
+            plan.states_null, has_only_hits=bool(plan.request.tests),
         )  # fmt: skip
         self.facts.extend(run_checks(evidence, plan.layout, own(evidence) if own else ()))
 

@@ -20,6 +20,7 @@ COUNTS = {"events": "deaths", "trials": "patients"}
         ({"Clicks": Y, "Impressions": N, "CTR": (Y / N).round(3)}, "trials"),
         ({"H": Y, "AB": N, "AVG": (Y / N).round(3)}, "trials"),
         ({"back": Y, "sent home": N, "pct": PERCENT.astype(str) + "%"}, "trials"),
+        ({"y": Y, "m": N, "rate": Y / N, "lower": Y / N - 0.1, "upper": Y / N + 0.1}, "trials"),
         ({"cases": Y, "population": 100 * N, "per 100k": 10 * PERCENT}, "exposure"),
         ({"falls": Y, "bed_days": N, "rate": 10 * PERCENT}, "exposure"),
         ({"deaths": Y, "expected": EXPECTED, "patients": N, "SMR": Y / EXPECTED}, "exposure"),

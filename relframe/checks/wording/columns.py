@@ -1,5 +1,9 @@
 """The wording of findings about the columns."""
 
+_WHOLE_OR_BH = (
+    "Use the whole table, or for BH's list give discover --tests N, the number of tests made."
+)
+
 WORDING = {
     "not_a_p_value": "{note} in {rows}. Give p-values, not their logarithms; −log₁₀ p goes "
     "with --neglog10p.",
@@ -18,14 +22,16 @@ WORDING = {
     "one_sign": "Every sign in {name} is the same. Give a column that is negative for negative "
     "effects, such as a log fold change, or a ratio with --ratio. If only one direction was "
     "kept, use the whole table.",
+    "only_hits": "No p-value is above {most:.2g}, so this table seems filtered to its hits. "
+    + _WHOLE_OR_BH,
     "winners": "Hardly any effect lies within {least:.1f} standard errors of 0, and they start "
     "more abruptly than noise allows, as when each row is the best of many tests. Such winners all "
     "look real, so do not trust these estimates or lfsr: give every test that was made.",
     "filtered": "No score is nearer to 0 than {least:.3g}, so this table seems filtered to its "
-    "hits. Without the other cases there is no null and no valid error rate: use the whole table.",
+    "hits, and has no valid error rate. " + _WHOLE_OR_BH,
     "filtered_on_effect": "No {name} is nearer to 0 than {least:.3g}, so this table seems "
-    "filtered on fold change or effect size. That removes null cases and leaves the others looking "
-    "like signals, under any null. Export the whole table, with no threshold.",
+    "filtered on fold change or effect size, which makes null cases look like signals. "
+    + _WHOLE_OR_BH,
     "adjusted": "{name} looks like adjusted p-values, which give meaningless answers. Use {use}.",
     "caveat": "{text}",
     "misnamed": "The statistic ({flags}) disagrees with the table's own p-values in {p}. "
@@ -35,6 +41,7 @@ WORDING = {
     "shrunken": "The effects and standard errors ({flags}) disagree with the table's own p-values "
     "in {p}. If they are already shrunk, the intervals are far too narrow: give the unshrunken "
     "estimates.",
+    "unlogged_error": "{se} is on the scale of {name} itself, not of its logarithm. Use {right}.",
     "one_signed": "The values of {name} have one sign and pile up at 0, so they are not z-scores. "
     "Give χ² with --chisq, −log₁₀ p with --neglog10p, and p-values with --p.",
     "one_sided": "The p-values in {p} are small for one sign only, so they are one-sided. Give "
@@ -47,7 +54,7 @@ WORDING = {
     "may give a wrong list.",
     "repeats": "The table seems to stack several contrasts, told apart by {across}, and they are "
     "pooled here: the error rate holds for no single one. Analyse each by itself, as discover and "
-    "estimate do with --by {across}.",
+    "estimate do with {by}.",
     "repeats_unexplained": "Each case in {id} has several rows, and no column tells them apart. If "
     "they are different contrasts, add a column that says which, and give it with --by.",
 }

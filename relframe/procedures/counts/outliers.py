@@ -65,6 +65,7 @@ def select_outliers(criterion: Criterion, source: Understood) -> Selection:
 def criterion_flags(criterion: Criterion, source: Understood) -> dict[str, object]:
     return {
         "--guarantee": criterion.guarantee,
+        "--tests": source.plan.request.tests,
         "--decoy": source.plan.decoys,
         "--control": source.plan.control,
         "--selection local": criterion.selection == "local",
