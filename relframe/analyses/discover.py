@@ -10,12 +10,16 @@ from relframe.analyses.groups import by_group
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import probability, whole_number
+from relframe.procedures.counts.options import has_counts
+from relframe.procedures.counts.outliers import select_outliers
+from relframe.procedures.counts.threshold import select_rates_beyond
 from relframe.procedures.fdr.procedure import select_by_fdr
 from relframe.procedures.guarantee.procedure import select_with_guarantee
 from relframe.procedures.hits import options_for_hits, select_among_hits
 from relframe.procedures.reading import Understood
 from relframe.procedures.selection import Criterion
 from relframe.procedures.threshold import select_by_threshold
+from relframe.results.counts import RateDiscoveries
 from relframe.results.discoveries import Discoveries, discoveries_of
 from relframe.results.table import NO_GUARANTEE
 
@@ -66,7 +70,8 @@ def discover(
         Or a column that marks the rows which are negative controls.
     threshold
         Ask instead which effects are larger than this, in their own units, on the side or sides
-        that `alternative` names. It needs `effect` and `se`, and an engine with a `prior`.
+        that `alternative` names. It needs `effect` and `se`, or counts, and an engine with a
+        `prior`.
     {reference}
     tests
         For a table of hits only: how many tests were made, in each group if there are groups.
@@ -127,6 +132,9 @@ def discover(
 
 
 def _select(criterion: Criterion, table: Understood) -> Discoveries:
+    if has_counts(table):
+        select = select_outliers if criterion.threshold is None else select_rates_beyond
+        return discoveries_of(select(criterion, table), RateDiscoveries)
     if tests := table.plan.request.tests:
         return discoveries_of(select_among_hits(criterion, tests, table))
     if criterion.threshold is not None:

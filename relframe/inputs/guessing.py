@@ -10,6 +10,7 @@ import pandas as pd
 from relframe.core.contract.layout import Layout
 from relframe.inputs.agreement import side_of
 from relframe.inputs.columns import Columns
+from relframe.inputs.counts import count_forms, quotients
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.estimates import other_effect, signed_columns, with_bounds
 from relframe.inputs.intervals import has_estimates, with_interval
@@ -60,7 +61,10 @@ def obvious_layouts(table: Columns) -> list[Layout]:
             return [Layout(tool="", statistics=tail, options={"alternative": side})]
     if statistics:
         return [Layout(tool="", statistics=statistics, effects=effects)]
-    pairs = [*_with_errors(table)] or [with_interval(each, table) for each in with_bounds(table)]
+    pairs = [*_with_errors(table)]
+    if not (pairs or quotients(table)):  # counts say more than an interval around their rate
+        pairs = [with_interval(each, table) for each in with_bounds(table)]
+    pairs = pairs or count_forms(table)
     return [Layout(tool="", statistics=pair, effects=pair) for pair in pairs]
 
 
