@@ -55,12 +55,15 @@ table = together(
     text("lower", "COL", "In place of --se: the lower ends of confidence intervals."),
     text("upper", "COL", "Their upper ends."),
     share("ci-level", "Their level.  [default: 0.95]"),
+    text("events", "COL", "Or of counts of events, for rates."),
+    text("trials", "COL", "With --events: the trials that they are out of (binomial)."),
+    text("exposure", "COL", "Or the person-years or expected counts (Poisson)."),
     text("x", "COL", "A covariate; repeatable. With none, the analysis is global.", multiple=True),
     text("categorical", "COL", "A covariate whose numbers are labels.", multiple=True),
     text("mask", "IMAGE", "With a NIfTI FILE: the voxels to use. Each COL is then an image too."),
 )
 identifier = text("id", "COL", "The column that names the cases.  [default: guessed]")
-by = text("by", "COL", "Analyse each group of rows, such as a contrast, by itself.")
+by = text("by", "COL", "Analyse each group, such as a contrast, apart; repeatable.", multiple=True)
 file_format = together(
     text("encoding", "NAME", "The file's encoding, if it is misread."),
     text("sep", "CHAR", "Its separator: a character, tab or space."),
@@ -120,7 +123,7 @@ def threshold(help: str) -> Callable[[Any], Any]:
     )
 
 
-at = text("at", "X[,X2]", "A value for each covariate, in order; a standard error last.")
+at = text("at", "X[,X2]", "A value for each covariate, in order; a standard error or size last.")
 output = click.option(
     "-o",
     "--output",

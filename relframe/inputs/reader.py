@@ -1,6 +1,6 @@
 """Reads the columns of a plan from any piece of the table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -21,6 +21,7 @@ from relframe.inputs.rates import DependentErrors, dependent_errors
 from relframe.inputs.statistics import Effect, Statistic
 from relframe.inputs.totals import is_total, names_in
 from relframe.numerics import Array
+from relframe.tables.cells import is_missing
 
 _TOTAL = Note("total", "the row is called a total, so it is no case")
 
@@ -80,7 +81,7 @@ class Reader:
         z = without_underflow(z, cells, statistic, self.plan.backup, frame)
         with np.errstate(all="ignore"):
             noise, df = statistic.noise(cells), statistic.df(cells)
-            if (error := statistic.error_name) and "se" not in cells:
+            if (error := statistic.error_name) and error not in statistic.sources:
                 frame = frame.assign(**{error: cells.error()})
             if self.errors and error and noise is not None:
                 frame = frame.assign(**{error: self.errors.covariate(z, noise)})
@@ -107,6 +108,7 @@ class Reader:
         notes |= {note: rows & usable for note, rows in cells.odd.items() if (rows & usable).any()}
         weights = np.broadcast_to(1.0, len(frame))
         cases = Cases(covariates, z, weights, noise, statistic.unsigned, *decoy_columns, df)
+        cases = statistic.completed(cases, cells)
         return Reading(cases if usable.all() else cases.take(usable), usable, notes)
 
     def _top_sizes(
@@ -146,12 +148,16 @@ class Reader:
                 for note, rows in failed.items():
                     is_blank, why = note.code == "missing", f", which marks {layout.untested}"
                     cells.flawed[note._replace(text=note.text + why * is_blank)] = rows
-        return {
-            Note("skipped", f"{name} is not {' or '.join(kept)}"): ~np.asarray(
-                Kind("label").read(frame[name]).isin(kept)
-            )
-            for name, kept in layout.rows.items()
-        }
+        return dict(_other_rows(frame, name, kept) for name, kept in layout.rows.items())
+
+
+def _other_rows(frame: pd.DataFrame, name: str, kept: Sequence[str]) -> tuple[Note, Array]:
+    labels = Kind("label").read(frame[name])
+    is_kept = np.asarray(labels.isin(kept))
+    if "" in kept:
+        is_kept |= labels.isna() | labels.isin([*filter(is_missing, labels.categories)])
+    values = " or ".join(each or "blank" for each in kept)
+    return Note("skipped", f"{name} is not {values}"), ~is_kept
 
 
 def _dependence(

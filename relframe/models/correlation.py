@@ -182,7 +182,7 @@ def _spread_bits(dimensions: int) -> Array:
 
 
 def find_correlation(cases: Cases) -> Correlation:
-    """In the space where neighbours are most alike, if they are in any."""
+    """On a grid; or else in the space where neighbours are most alike, if they are in any."""
     if len(cases) < _MIN_ROWS or not cases.covariates.shape[1]:
         return Correlation()
     shuffled = np.random.default_rng(0).permutation(len(cases))  # ties are in the scores' order
@@ -194,11 +194,11 @@ def find_correlation(cases: Cases) -> Correlation:
     for space in _candidates([axis for axis in axes if axis.size > 1]):
         gaps = space.gaps(scores)
         is_plain = space.shows_correlation(*gaps)
-        if is_plain or space.is_grid(cases.weights.sum()) or _nearly_repeat(*gaps):
-            found.append((gaps[0].mean(), is_plain, space))
+        if (is_grid := space.is_grid(cases.weights.sum())) or is_plain or _nearly_repeat(*gaps):
+            found.append((not is_grid, gaps[0].mean(), is_plain, space))
     if not found:
         return Correlation()
-    _, is_plain, space = min(found, key=lambda each: each[0])
+    *_, is_plain, space = min(found, key=lambda each: each[:2])
     rho, counts = _correlogram(space, scores)
     patch = float(np.clip(1 + 2 * counts @ rho, 2, len(cases) / _MIN_PATCHES))
     names = tuple(axis.name for axis in (space.stratum, *space.axes) if axis)

@@ -14,6 +14,8 @@ from relframe.core.covariates import Covariates, Design
 from relframe.core.relevance import FitOptions, Flattened, Location, Relevance, fit_flat
 from relframe.core.settings import Settings
 from relframe.models.bounded import fit_bounded_null
+from relframe.models.counts.cases import Counts
+from relframe.models.counts.relevance import fit_counts
 from relframe.models.curves import StraightLine
 from relframe.models.lp import fit_lp
 from relframe.models.neighbours import with_neighbours
@@ -24,6 +26,7 @@ from relframe.models.two_groups.relevance import fit_two_groups_relevance
 MIN_CASES = 20  # fewer have no quartiles to speak of
 _MIN_UNTIED = 0.3  # with a smaller share of distinct scores, the ties are the null
 MODELS: dict[str, Callable[[Cases, Design, FitOptions], Relevance]] = {
+    "counts": fit_counts,
     "lp": fit_lp,
     "mixture": fit_two_groups_relevance,
     "normal_means": fit_normal_means,
@@ -31,6 +34,8 @@ MODELS: dict[str, Callable[[Cases, Design, FitOptions], Relevance]] = {
 
 
 def model_name(cases: Cases, settings: Settings) -> str:
+    if isinstance(cases, Counts):
+        return "counts"
     return settings.relevance if cases.noise is None else "normal_means"
 
 
@@ -74,12 +79,13 @@ def without_covariates(converter: Converter) -> Converter:
 def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flattened:
     """Learn the covariates' bases, resolve the null, and fit the model of relevance."""
     frame = cases.covariates.iloc[:, :0] if settings.is_plain else cases.covariates
-    if cases.noise is not None and frame.shape[1] and frame.iloc[:, -1].nunique() == 1:
-        frame = frame.iloc[:, :-1]  # the standard error, which may be constant without a warning
+    has_errors = cases.noise is not None or isinstance(cases, Counts)
+    if has_errors and frame.shape[1] and frame.iloc[:, -1].nunique() == 1:
+        frame = frame.iloc[:, :-1]  # the standard error or size, which may well be constant
     covariates = Covariates.fit(frame, cases.weights, products=settings.recipe.products)
     if given := settings.null.given:
         _refuse_unfit_null(given, cases)
-    name, has_errors = model_name(cases, settings), cases.noise is not None
+    name = model_name(cases, settings)
     null = settings.null.resolve(
         has_covariates=bool(covariates.columns),
         has_errors=has_errors,
@@ -121,6 +127,8 @@ def without_ties(cases: Cases, settings: Settings) -> tuple[Cases, Cases]:
             f"Only {counted(len(cases), 'case')} can be used, and a fit needs {MIN_CASES}: "
             "each case is judged by the others."
         )
+    if isinstance(cases, Counts):  # ties are ordinary, and the likelihood allows for them
+        return cases.informative().in_canonical_order(), cases.take(slice(0))
     if cases.z.min() == cases.z.max():
         raise NoNullError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
     if cases.noise is not None:  # a prior, unlike a null, must hold equal estimates such as zeros
