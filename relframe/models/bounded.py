@@ -30,6 +30,8 @@ factors do not. With p the product of the three p-values, H₁ gets the weight
 which interpolates log s and the shrinkage of m. So the null is continuous in the data. The model of
 relevance is then fitted as under a known null.
 
+In a map, scores beyond 3 have no part in M and S, and S₋ = 1.
+
 References
 ----------
 Efron (2007), "Correlation and large-scale simultaneous significance testing", JASA 102, 93–103.

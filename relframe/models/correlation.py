@@ -52,6 +52,7 @@ _MIN_RISE_IF_TIED = 3.0  # rows at one x may be a batch, whose shift is to be le
 _MIN_SHARING = 10  # rows at each value, for a covariate to be an axis of a grid or a stratum
 _MIN_GRID_SIDE = 10  # a design of factors has fewer levels
 _ALL_SUBSETS = 4  # among more covariates, coordinates are taken to be listed together
+_MIN_REACH = 400  # neighbours, so that in a small table the sill lies well beyond a clump
 _TREND_DEGREE = 3  # a higher one would absorb the patches of a small map
 _PROBES, _RANKS = 400, 200  # rows, and neighbours of each, that are compared
 _NEGLIGIBLE = 0.03  # about the error that those leave in ρ
@@ -243,7 +244,7 @@ def _correlogram(space: _Space, scores: Array) -> tuple[Array, Array]:
     residuals = scores - _trend(points, scores)
     if space.stratum:
         points[:, 0] += space.stratum.steps * 2 * points.max()
-    reach = max(len(scores) // _MIN_PATCHES, min(_SHORT_LAG, len(scores) // 6))
+    reach = max(len(scores) // _MIN_PATCHES, min(_MIN_REACH, len(scores) // 4))
     probes = space.order[:: max(len(scores) // _PROBES, 1)]
     ranks = np.unique(np.geomspace(1, reach, _RANKS).astype(np.intp))
     neighbours = KDTree(points).query(points[probes], ranks + 1)[1]

@@ -92,7 +92,9 @@ def test_a_map_of_effects_does_not_pass_for_one_of_z(scores):
 
 def test_effects_with_errors_give_a_map_of_posterior_means(scores):
     tissue = image(np.random.default_rng(1).random(SHAPE))
-    result = estimate(None, effect=image(scores / 10), se=image(np.full(SHAPE, 0.1)), x={"grey": tissue})
+    result = estimate(
+        None, effect=image(scores / 10), se=image(np.full(SHAPE, 0.1)), x={"grey": tissue}
+    )
     means = result.to_image().get_fdata()
     assert means[3:8, 4:9, 4:9].mean() == pytest.approx(0.8, abs=0.1)
     assert not means[0].any()
