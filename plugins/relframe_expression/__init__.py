@@ -18,7 +18,13 @@ _THRESHOLD = "a test against a fold-change threshold (treat)"
 def _layout(tool: str, mean: str, **fields: Any) -> relframe.Layout:
     """Mean expression is both the covariate and the axis of an MA plot."""
     fields.setdefault("options", BOUNDED)
-    return relframe.Layout(tool=tool, x=mean, abundance=mean, **fields)
+    return relframe.Layout(
+        tool=tool,
+        noun="transcript" if tool == "sleuth" else "gene",
+        x=mean,
+        abundance=mean,
+        **fields,
+    )
 
 
 class Limma:
@@ -106,6 +112,7 @@ class Rmats:
         # The difference is of rounded means, and can be 0 where p is small, so it gives no sign.
         return relframe.Layout(
             tool="rMATS",
+            noun="splicing event",
             statistics={"p": "PValue"},
             test="a likelihood-ratio test against a cut-off for the difference in inclusion",
             options=AS_THEY_ARE,

@@ -36,7 +36,7 @@ class Deseq2:
             "options": BOUNDED,
         }
         fields |= _by_test(table)
-        return relframe.Layout(tool="DESeq2", untested="an outlier", **fields)
+        return relframe.Layout(tool="DESeq2", noun="gene", untested="an outlier", **fields)
 
 
 def _by_test(table: Mapping[str, pd.Series]) -> dict[str, Any]:

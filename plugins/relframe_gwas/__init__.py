@@ -52,6 +52,7 @@ class Plink:
         )
         return relframe.Layout(
             tool="PLINK 2" if is_second else "PLINK 1",
+            noun="variant",
             **_forms(p_values, [{"effect": "BETA"}, {"ratio": "OR"}], ["SE", "LOG(OR)_SE"]),
             x=["A1_FREQ", "MAF"],
             id=["ID", "SNP"],
@@ -69,7 +70,9 @@ class Regenie:
         if not ("LOG10P" in table and ("GENPOS" in table or "ALLELE0" in table)):
             return None
         forms = _forms([{"neglog10p": "LOG10P"}], [{"effect": "BETA"}], ["SE"])
-        return relframe.Layout(tool="REGENIE", **forms, x="A1FREQ", id="ID", by="TEST")
+        return relframe.Layout(
+            tool="REGENIE", noun="variant", **forms, x="A1FREQ", id="ID", by="TEST"
+        )
 
 
 class Saige:
@@ -82,7 +85,7 @@ class Saige:
             return None
         forms = _forms([{"p": "p.value"}], [{"effect": "BETA"}], ["SE"])
         names = ["MarkerID", "rsid", "SNPID"]
-        return relframe.Layout(tool="SAIGE", **forms, x="AF_Allele2", id=names)
+        return relframe.Layout(tool="SAIGE", noun="variant", **forms, x="AF_Allele2", id=names)
 
 
 class Metal:
@@ -96,7 +99,9 @@ class Metal:
         forms = _forms([{"p": "P-value"}], [{"effect": "Effect"}], ["StdErr"])
         forms["statistics"][:0] = [{"p": "P-value", "sign": "Zscore"}]
         forms["statistics"] += [{"z": "Zscore"}]
-        return relframe.Layout(tool="METAL", **forms, x=["Freq1", "Weight", "N"], id="MarkerName")
+        return relframe.Layout(
+            tool="METAL", noun="variant", **forms, x=["Freq1", "Weight", "N"], id="MarkerName"
+        )
 
 
 class GwasSsf:
@@ -111,6 +116,7 @@ class GwasSsf:
         sizes = [{"effect": "beta"}, {"ratio": "odds_ratio"}, {"ratio": "hazard_ratio"}]
         return relframe.Layout(
             tool="the GWAS Catalog (GWAS-SSF)",
+            noun="variant",
             **_forms(p_values, sizes, ["standard_error"]),
             x="effect_allele_frequency",
             id=["rsid", "variant_id"],
@@ -127,7 +133,7 @@ class BoltLmm:
         if not (p_values := [{"p": name} for name in names if name in table]):
             return None
         forms = _forms(p_values[:1], [{"effect": "BETA"}], ["SE"])
-        return relframe.Layout(tool="BOLT-LMM", **forms, x="A1FREQ", id="SNP")
+        return relframe.Layout(tool="BOLT-LMM", noun="variant", **forms, x="A1FREQ", id="SNP")
 
 
 class Gemma:
@@ -140,7 +146,7 @@ class Gemma:
         if not (p_values and "rs" in table):
             return None
         forms = _forms(p_values[:1], [{"effect": "beta"}], ["se"])
-        return relframe.Layout(tool="GEMMA", **forms, x="af", id="rs")
+        return relframe.Layout(tool="GEMMA", noun="variant", **forms, x="af", id="rs")
 
 
 class FastGwa:
@@ -152,7 +158,7 @@ class FastGwa:
         if not all(name in table for name in ("SNP", "A1", "AF1", "P")):
             return None
         forms = _forms([{"p": "P"}], [{"effect": "BETA"}], ["SE"])
-        return relframe.Layout(tool="fastGWA", **forms, x="AF1", id="SNP")
+        return relframe.Layout(tool="fastGWA", noun="variant", **forms, x="AF1", id="SNP")
 
 
 class GwasVcf:
@@ -165,6 +171,7 @@ class GwasVcf:
         return [
             relframe.Layout(
                 tool="GWAS-VCF",
+                noun="variant",
                 **_forms([{"neglog10p": f"{each}LP"}], [{"effect": f"{each}ES"}], [f"{each}SE"]),
                 x=f"{each}AF",
                 id="ID",
@@ -186,6 +193,7 @@ class TensorQtl:
             # The slope and pval_nominal are the best of many, so neither is valid by itself.
             return relframe.Layout(
                 tool="tensorQTL",
+                noun="phenotype",
                 statistics=[{"p": "pval_beta"}, {"p": "pval_perm"}],
                 test="permutations, which allow for the choice of the best variant",
                 options=_BOUNDED,
@@ -194,7 +202,9 @@ class TensorQtl:
             )
         forms = _forms([{"p": "pval_nominal"}], [{"effect": "slope"}], ["slope_se"])
         distances = ["start_distance", "tss_distance"]
-        return relframe.Layout(tool="tensorQTL", **forms, x=distances, id="variant_id")
+        return relframe.Layout(
+            tool="tensorQTL", noun="variant", **forms, x=distances, id="variant_id"
+        )
 
 
 @relframe.hookimpl

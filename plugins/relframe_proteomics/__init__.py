@@ -29,6 +29,7 @@ class Msstats:
         errors = [{"se": "SE", "df": "DF"}, {"se": "SE"} | p]
         return relframe.Layout(
             tool="MSstats",
+            noun="protein",
             options={"null": "bounded"},
             statistics=[*(p | {"sign": change} for change in changes), p],
             effects=[{"effect": change} | error for error in errors for change in changes],
@@ -69,6 +70,7 @@ def _is_plain_t(table: Mapping[str, pd.Series], name: str, p: dict[str, str]) ->
 def _perseus(p: dict[str, str], difference: str, t: str | None) -> relframe.Layout:
     return relframe.Layout(
         tool="Perseus",
+        noun="protein",
         options={"null": "bounded"},
         statistics=[p | {"sign": difference}, p],
         effects=[{**p, "effect": difference, "t": t}] if t else [],

@@ -22,11 +22,13 @@ class Mageck:
             p = {"p": "wald-p-value"}
             statistics, effects = [{"z": "z"}, p | {"sign": "beta"}], p | {"effect": "beta"}
             return [
-                relframe.Layout(tool="MAGeCK", statistics=statistics, effects=effects, id="Gene")
+                relframe.Layout(
+                    tool="MAGeCK", noun="gene", statistics=statistics, effects=effects, id="Gene"
+                )
             ]
         if "p.twosided" in table and "sgrna" in table:
             statistics = [{"p": "p.twosided", "sign": "LFC"}, {"p": "p.twosided"}]
-            return [relframe.Layout(tool="MAGeCK", statistics=statistics, id="sgrna")]
+            return [relframe.Layout(tool="MAGeCK", statistics=statistics, id="sgrna", noun="guide")]
         return []
 
 
@@ -34,6 +36,7 @@ def _rank_test(prefix: str, side: str, change: str) -> relframe.Layout:
     """These p-values come from permutations, and are 1 for genes far on the other side."""
     return relframe.Layout(
         tool="MAGeCK",
+        noun="gene",
         statistics={"p": f"{prefix}|p-value"},
         id="id",
         test=f"a one-sided permutation test of {change}",

@@ -22,7 +22,9 @@ class Seurat:
             return None
         signs = ("avg_log2FC", "avg_logFC", "avg_diff")
         statistics = [*({"p": "p_val", "sign": sign} for sign in signs), {"p": "p_val"}]
-        return relframe.Layout(tool="Seurat", statistics=statistics, id="gene", by="cluster")
+        return relframe.Layout(
+            tool="Seurat", noun="gene", statistics=statistics, id="gene", by="cluster"
+        )
 
 
 class Scanpy:
@@ -42,7 +44,7 @@ class Scanpy:
         # One will do: the difference between the two is what is tested.
         shares = ["pct_nz_reference", "pct_nz_group"]
         return relframe.Layout(
-            tool="scanpy", statistics=statistics, x=shares, id="names", by="group"
+            tool="scanpy", noun="gene", statistics=statistics, x=shares, id="names", by="group"
         )
 
 

@@ -52,7 +52,7 @@ def unused_covariates(evidence: Evidence) -> Finding | None:
 
     base, own = located([]), evidence.statistic.names
     unused = unused_among([name for name in design.covariates.names if name not in own])
-    return Finding("warning", "unused", {"names": listing(unused, 8)}) if unused else None
+    return Finding("fact", "unused", {"names": listing(unused, 8)}) if unused else None
 
 
 def censored(evidence: Evidence) -> Finding | None:

@@ -86,6 +86,10 @@ class Plan:
         return [*decoys, *filter(None, [self.control])]
 
     @property
+    def noun(self) -> str:
+        return self.layout.noun if self.layout else "case"
+
+    @property
     def states_null(self) -> bool:
         """Whether the table says that a null case's score is N(0, 1)."""
         return self.statistic.states_null or bool(self.layout and self.layout.tool)

@@ -15,8 +15,9 @@ from relframe.execution.digest import Digest
 from relframe.execution.opening import table_of
 from relframe.execution.parallel import parallel_map
 from relframe.procedures.selection import TEST_COLUMNS, Baseline, Selection
-from relframe.results.formats import Picture
+from relframe.results.formats import Picture, printable
 from relframe.results.null_summary import describe_null, describe_surplus, is_near_standard
+from relframe.results.own_adjusted import own_adjusted
 from relframe.results.pictures import pictures_of_discoveries
 from relframe.results.table import TableResult
 
@@ -86,13 +87,25 @@ class Discoveries(TableResult):
         alternative = self.options["alternative"]
         side = "" if alternative == "two-sided" else f", one-sided ({alternative})"
         return [
-            f"{self._headline(counted(self.n, 'case')).rstrip('.')} at {self._level()}{side}.",
-            *self._terms,
+            f"{self._headline(counted(self.n, self._noun)).rstrip('.')} at {self._level()}{side}.",
+            *self._terms[:1],
+            f"{self._comparison()}{self._difference()}",
+            *self._terms[1:],
             *self._null(),
             *(self._alternatives() if may_refit else ()),
-            f"{self._baseline.name} selects {self.plain_bh:,}.{self._difference()}",
             *self._method(),
         ]
+
+    def _comparison(self) -> str:
+        bh = f"{self._baseline.name} selects {self.plain_bh:,}."
+        is_same_test = self.question != "threshold" and self.options["alternative"] == "two-sided"
+        if not is_same_test or (own := own_adjusted(self.table)) is None:
+            return bh
+        theirs = own.to_numpy() <= self.options["alpha"]
+        ours = self.table[self._digest.renamed.get("discovery", "discovery")].to_numpy(bool)
+        shared = f", of which {(theirs & ours).sum():,} are in this list" if theirs.any() else ""
+        text = f"The table's own {printable(str(own.name))} selects {theirs.sum():,}{shared}."
+        return text if abs(theirs.sum() - self.plain_bh) <= self.plain_bh / 20 else f"{text} {bh}"
 
     def _level(self) -> str:
         cutoff = self.options["lfdr_cutoff"]
@@ -106,7 +119,7 @@ class Discoveries(TableResult):
         """What is said of this result as one of several groups."""
         bh = f"{self._baseline.name} selects {self.plain_bh:,}."
         others = self._alternatives() if may_refit else []
-        return " ".join([self._headline(counted(self.n, "case")), bh, *others])
+        return " ".join([self._headline(counted(self.n, self._noun)), bh, *others])
 
     def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
         recounts = _Recounts({label: each._recount for label, each in parts.items()}, jobs)
@@ -136,12 +149,14 @@ class Discoveries(TableResult):
             and (count := self.with_estimated_null) is not None
         ):
             return [f"With a null estimated from the scores: {count:,}."]
+        if self._fitted.reader.plan.states_null:  # a test has allowed for its own tails
+            return []
         left = self.survive_heavy_tails
         if left is None or left > self.discoveries / 2 or self.discoveries < 5:
             return []
         return [
-            f"{f'Only {left:,}' if left else 'None'} would remain if the noise has heavy tails "
-            "(--tails heavy), which these scores cannot tell from many small effects."
+            "If these scores are not from a test, as fold changes are not, their noise may have "
+            f"heavy tails. {f'Only {left:,}' if left else 'None'} would remain under --tails heavy."
         ]
 
     def _engine(self) -> str:
@@ -174,14 +189,16 @@ class Discoveries(TableResult):
             return " The null is much the same here, but this engine's rule is stricter."
         if is_gain:
             return " The gain comes from the empirical null, and from learning where effects lie."
-        return " It takes N(0, 1) as the null, and the empirical null explains many of its cases."
+        return " The empirical null accounts for the rest."
 
     def _top_cases(self) -> tuple[str, pd.DataFrame]:
         top = self._top(TEST_COLUMNS)
         top = top.round({"dps": 6})  # anything less is rounding error
         if not self.discoveries:
-            return "Nothing stands out. The nearest cases, by p-value", top
-        return f"Top cases by {'DPS' if 'dps' in top else 'p-value'}", top
+            return f"Nothing stands out. The nearest {self._noun}s, by p-value", top
+        if "dps" not in top:
+            return f"Top {self._noun}s, by p-value", top
+        return f"Top {self._noun}s, by local false discovery rate (dps is −log₁₀ lfdr)", top
 
     def _values(self) -> dict[str, Any]:
         names = (

@@ -17,6 +17,7 @@ from relframe.results.table import TableResult
 _QUESTIONS = {
     "relevant": "with the prior and the noise of its peers, the cases with similar covariates",
     "global": "with one centre and one noise level for all the cases",
+    "bounded": "with noise that hidden factors may have moved from N(0, 1)",
     "theoretical": "with N(0, 1) noise",
     "known": "given its own standard error, with the prior of cases like it",
 }
@@ -50,17 +51,15 @@ class Estimates(TableResult):
         )
         usual = before <= 10 * before.quantile(0.99)
         kept = after[usual].sum() / max(before[usual].sum(), 1e-300)
-        details = ", ".join(f"{name} {value:.2g}" for name, value in self.details.items())
         return [
-            f"Effects of {counted(self.n, 'case')}, in units of {reader.statistic.label}. "
-            f"They keep {kept:.0%} of the scores' distance from the centre.",
+            f"Effects of {counted(self.n, self._noun)}, in units of {reader.statistic.label}. "
+            f"Estimates were shrunk by {max(1 - kept, 0):.0%} on average.",
             f"Question: how large is each case's effect, {question}?",
             *self._noise(),
             *[f"As ratios, they are in {listing(RATIO_COLUMNS)}."] * ("posterior_ratio" in shown),
             *self._terms,
             describe_interval(self.options),
             *self._method(),
-            *([f"The engine reports: {details}."] if details else []),
         ]
 
     def _headline(self, cases: str, is_of_groups: bool = False) -> str:
@@ -77,10 +76,12 @@ class Estimates(TableResult):
     @property
     def _terms(self) -> list[str]:
         lines = [_TRUSTS_ERRORS] * self._fitted.converter.relevance.null_is_given
+        if lines and self.options["null"] == "bounded":
+            lines = ["The standard errors and lfsr allow for hidden factors (the bounded null)."]
         if (threshold := self.options.get("threshold")) is not None:
             statistic, side = self._fitted.reader.statistic, self.options["alternative"]
             claim = describe_threshold(statistic, threshold, side)
-            lines.append(f"prob_beyond is the chance that {claim}.")
+            lines.append(f"prob_beyond is the posterior probability that {claim}.")
         return lines
 
     def _noise(self) -> list[str]:

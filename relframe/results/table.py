@@ -43,7 +43,8 @@ NO_GUARANTEE = (
 class TableResult(Result):
     """`table` has every input row and column, in order, and then the answers.
 
-    It is a Dask DataFrame if the input was. If the table was analysed `by` columns, `groups` has the result of each group, by its label.
+    It is a Dask DataFrame if the input was. If the table was analysed `by` columns, `groups` has
+    the result of each group, by its label.
     """
 
     table: pd.DataFrame
@@ -79,8 +80,12 @@ class TableResult(Result):
             warn(as_keywords(message))
         return answered
 
+    @property
+    def _noun(self) -> str:
+        return self._fitted.reader.plan.noun
+
     def _verdict(self, may_refit: bool = False) -> list[str]:
-        cases = counted(self.n, "new case" if self._reference else "case")
+        cases = counted(self.n, "new " * bool(self._reference) + self._noun)
         if split := self._split:
             headline = self._headline(f"{cases}, in {split.describe()}", is_of_groups=True)
             return [headline, *split.verdict(may_refit)]

@@ -144,7 +144,6 @@ def noise(n=4000):
     ("make", "message"),
     [
         (lambda: {"z": noise(150)}, "only 150 cases"),
-        (lambda: {"z": noise(), "x": np.arange(4000)}, "No effect of x"),
         (
             lambda: {"p": np.linspace(1e-4, 0.05, 999), "engine": "bh", "null": "theoretical"},
             "filtered to its hits",

@@ -70,7 +70,7 @@ def test_the_summary_says_how_many_survive_heavy_tails(engine):
     found, heavy = discover(None, **options), discover(None, **options, tails="heavy")
     assert found.discoveries > 20 > 2 >= heavy.discoveries
     assert found.to_dict()["survive_heavy_tails"] == heavy.discoveries
-    assert "would remain if the noise has heavy tails" in said(found)
+    assert "would remain under --tails heavy" in said(found)
     assert heavy.survive_heavy_tails is None
 
 

@@ -98,3 +98,20 @@ def test_the_summary_does_not_misstate_ties_or_ranges(noisy):
     said = " ".join(discover(data, z="z", x="x").summary().split())
     assert "150 cases tie exactly with many others" in said
     assert "(5th to 95th percentile of the cases)" in said
+
+
+def test_the_summary_opens_with_the_answer_the_question_and_the_tables_own_list():
+    genes = relframe.simulate("genes", n=2000)
+    found = discover(genes)
+    answer, question, comparison = found.to_dict()["summary"][:3]
+    theirs = genes.padj <= 0.1
+    assert answer == f"{found.discoveries} discoveries among {found.n:,} genes at α = 0.1."
+    assert question.startswith("Question:")
+    both = (theirs & found.table.discovery).sum()
+    assert comparison.startswith(f"The table's own padj selects {theirs.sum()}, of which {both} ")
+
+
+def test_a_covariate_that_does_nothing_is_a_fact_and_no_warning():
+    found = discover(study("flat", n=1500), z="z", x="x")
+    assert not found.warnings
+    assert "No effect of x" in found.summary()

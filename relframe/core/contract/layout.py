@@ -25,6 +25,8 @@ class Layout:
     ----------
     tool
         What wrote the table, as the summary should name it.
+    noun
+        What a row is, in the singular: "gene".
     statistics
         Forms of the statistic, as keywords of `discover`: ``[{"z": "stat"}, {"p": "pvalue"}]``.
         The first `p` or `neglog10p` among them is the table's own p-value, and a form that
@@ -49,6 +51,7 @@ class Layout:
     """
 
     tool: str
+    noun: str = "case"
     statistics: tuple[dict[str, str | float], ...] = attrs.field(default=(), converter=_forms)
     effects: tuple[dict[str, str | float], ...] = attrs.field(default=(), converter=_forms)
     x: tuple[str, ...] = attrs.field(default=(), converter=_names)

@@ -39,7 +39,7 @@ _NORMAL_SCORES = np.r_[-40:-6:2, -6:6:0.25, 6:41:2]  # p-values underflow beyond
 _QUESTIONS = {
     "relevant": "does each case stand out among its peers, the cases with similar covariates?",
     "global": "does each case stand out among all the cases?",
-    "bounded": "is each case's effect non-zero, with a null that allows for hidden factors?",
+    "bounded": "is each case's effect non-zero, allowing for hidden factors (the bounded null)?",
 }
 
 
