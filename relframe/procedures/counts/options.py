@@ -24,10 +24,11 @@ def refuse_unused(source: Understood, own: Mapping[str, object]) -> None:
         "--relevance": asked.relevance,
         "--tails heavy": asked.tails == "heavy",
         "--indirect": asked.indirect,
-        **own,
     }
-    if given := [flag for flag, is_given in flags.items() if is_given]:
-        raise UsageError(f"Counts have their own likelihood and null: leave out {listing(given)}.")
+    for each in own, flags:  # in turn, as --tests sets a null that the user did not give
+        if any(each.values()):
+            given = listing(flag for flag, is_given in each.items() if is_given)
+            raise UsageError(f"Counts have their own likelihood and null: leave out {given}.")
 
 
 def interval_flags(intervals: Intervals) -> dict[str, object]:
