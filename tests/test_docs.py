@@ -75,15 +75,28 @@ def test_no_command_escapes_these_tests(page):
 def test_the_gene_walk_through_shows_what_it_says(in_tmp):
     genes = run_page("docs/genes.md")["genes"]
     is_null, by_bh = genes.theta == 0, genes.padj <= 0.1
-    assert is_null[genes.discovery].mean() < 0.15 < 0.4 < is_null[by_bh].mean()
-    assert 0.5 * (~is_null).sum() < genes.discovery.sum() < by_bh.sum() / 2
+    assert is_null[genes.discovery].mean() < 0.12
+    assert genes.discovery.sum() > by_bh.sum()
     assert genes.discovery.equals((genes.q_value <= 0.1) & (genes.lfdr <= 0.5))
     text = (ROOT / "docs/genes.md").read_text()
-    assert [name for name in genes.loc[:, "null_mean":] if f"`{name}`" not in text] == []
+    columns = (ROOT / "docs/options.md").read_text()
+    assert [name for name in genes.loc[:, "null_mean":] if f"`{name}`" not in columns] == []
     page = (in_tmp / "found.html").read_text()
     for title in ("Scores and the null", "Q–Q plot", "MA plot", "Discoveries against α"):
         assert title in text
         assert title in page
+
+
+def test_a_strong_batch_beside_real_effects_needs_the_free_null():
+    lists = (
+        discover(relframe.simulate("genes_batch"), null=null).table for null in (None, "relevant")
+    )
+    bounded, free = ((each.theta[each.discovery] == 0).mean() for each in lists)
+    assert free < 0.15 < 0.5 < bounded
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {relframe.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_a_guarantee_does_not_mend_a_wrong_null():

@@ -1,0 +1,71 @@
+"""Real contrasts whose truth is known, each handed over as a limma table with no options.
+
+python -m tests.benchmarks.contrasts [--signs] [--null NAME] [TABLE ...]
+
+The tables are other people's data, which the project does not hold.
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from tests.support import SHARED, discover, estimate
+
+TABLES = {
+    "nothing differs": "tb_null all_null bladder_null coad_null stool_null yeast_null "
+    "yeast_null_deseq2 mouse_null",
+    "a tenth": "tb_thin10 all_shift10 bladder_shift10 coad_shift10 yeast_thin10 mouse_thin10",
+    "two fifths": "tb_thin40 all_shift40 bladder_shift40 coad_shift40",
+    "real": "tb_infect3 tb_infect8 all_bt5 all_bt15 bladder_cancer4 coad_tumour12 yeast_snf2",
+    "ionstar": "ionstar",
+    "ramus": "ramus_spike",
+}
+
+
+def limma_table(study):
+    t = study.effect / study.se if "effect" in study else study.z
+    p = 2 * (stats.t.sf(t.abs(), study.df) if "df" in study else stats.norm.sf(study.z.abs()))
+    return pd.DataFrame({
+        "logFC": study.get("effect", t), "t": t, "P.Value": p,
+        "AveExpr": study.get("log_expr", study.get("log_intensity")),
+        "adj.P.Val": stats.false_discovery_control(p),
+    })  # fmt: skip
+
+
+def lists(study, null):
+    rows, figures = discover(limma_table(study), null=null).table, {}
+    for method, chosen in (("", rows.discovery), ("BH ", rows["adj.P.Val"] <= 0.1)):
+        true, false = (study.truth[chosen].eq(each).sum() for each in (1, 0))
+        fdp = false / max(true + false, 1)
+        figures |= {f"{method}FDP": fdp, f"{method}true": true, f"{method}false": false}
+    return figures
+
+
+def signs(study, null):
+    rows = estimate(limma_table(study), null=null).table.query("lfsr < 0.05")
+    truth = study.get("ref_effect", study.get("true_effect"))[rows.index]
+    return {"calls": len(rows), "wrong": np.sum(np.sign(rows.posterior_mean) != np.sign(truth))}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*")
+    parser.add_argument("--signs", action="store_true")
+    parser.add_argument("--null")
+    args = parser.parse_args()
+    rows = []
+    for kind, names in TABLES.items():
+        for name in (each for each in names.split() if each in args.tables or not args.tables):
+            table = pd.read_csv(next((SHARED / "truth").rglob(f"{name}.csv.gz")))
+            if "effect" in table or not args.signs:
+                score = signs if args.signs else lists
+                label = {"kind": kind, "table": name}
+                rows += [label | score(study, args.null) for _, study in table.groupby("study")]
+    for key in ("table", "kind"):
+        print(pd.DataFrame(rows).groupby(key, sort=False).mean(numeric_only=True).round(2))
+
+
+if __name__ == "__main__":
+    main()
