@@ -16,8 +16,8 @@ class Cases:
     """Scores with their covariates. A row stands for `weights` cases.
 
     `noise` holds standard errors. They, or the t behind z, may have `df`. `unsigned` says
-    that the signs of z are unknown. For a guarantee, each case may bring a row of `decoys`, or be
-    marked by `is_control`.
+    that the signs of z are unknown. A case may bring `decoys`, its scores under permuted labels,
+    or be a negative control (`is_control`).
     """
 
     covariates: pd.DataFrame

@@ -1,7 +1,8 @@
 """The protocol of every model of relevance. On its own, it is the model of cases that are alike.
 
 A model flattens the scores, y = (z − center)/scale, and describes how y at x differs from the
-whole by the relevance function d_x(y) = f(y | x)/f(y). LASER(x) is all the y, weighted by d_x.
+whole by the relevance function d_x(y) = f(y | x)/f(y). LASER(x), the artificial relevant sample
+at x, is all the y, weighted by d_x.
 """
 
 from collections.abc import Callable

@@ -46,7 +46,7 @@ class CrossFitted:
 
     def fit(self, design: Any, responses: Array, weights: Array | None = None) -> "_CrossFit":
         keys = _row_keys(design)
-        # An x with many cases cannot be spared whole, so its cases are dealt out.
+        # To hold out a whole x with many cases would hide it, so its cases go to different folds.
         position, distinct = pd.factorize(keys)
         counts = np.bincount(position)
         replicated = distinct[np.maximum(counts, counts.mean()) >= _REPLICATES]

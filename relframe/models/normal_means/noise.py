@@ -1,13 +1,16 @@
 """The noise of each estimate, from its standard error as that was given.
 
-Raw errors with few degrees of freedom are moderated (`variances`). Under the bounded null of
-b/s, with centre m(x) and scale w(x) ≥ 1, the error is s·w, and an effect of 0 has estimates about
-s·m. The other effects are not shifted back, as their centre may well be real.
+Raw errors s with few degrees of freedom are moderated (`variances`). Under the bounded null of
+b/s, with centre μ(x) and scale σ(x) ≥ 1, the error is s·σ, and an effect of 0 has estimates about
+s·μ. The other effects are not shifted back, as their centre may well be real.
 
 Two things that the data cannot settle hardly move a posterior mean, but decide a sign. So lfsr
-takes the cautious view of each. Small effects cannot be told from none, so under the bounded null
-the share of zeros is at least (1 − R)^14, where BH selects the share R. And an error that the cases
-share moves the prior itself, however many they are, so lfsr ≥ Φ(−|posterior mean|/(s·√(ρ² + m²))).
+takes the cautious view of each.
+
+- Small effects cannot be told from none. Under the bounded null the share of zeros is at least
+  (1 − R)^14, where BH at 0.1 selects the share R: about 14 effects for each discovery, at most.
+- An error that the cases share moves the prior itself, however many they are. So
+  lfsr ≥ Φ(−|posterior mean|/(s·√(ρ² + μ² + h²))), where h is the `_hidden_width`.
 """
 
 import math
@@ -27,7 +30,7 @@ from relframe.numerics.shapes import Shape
 from relframe.numerics.student import t_cdf, t_link
 
 SHARED_ERROR = 0.3  # ρ: about the sd of the mean score, over random splits of one condition
-_EFFECTS_PER_DISCOVERY = 14  # at most; with more, real contrasts get over 5% of their signs wrong
+_EFFECTS_PER_DISCOVERY = 14  # tuned: with more, real contrasts get over 5% of their signs wrong
 # Hidden factors give bounded correlations, and so a flat top; effects of all sizes give long tails.
 _FLAT_TOP, _FLAT_TOP_SPREAD = 0.95, 0.015  # in `shoulders`
 

@@ -15,7 +15,7 @@ SHAPE_PENALTY = 0.5  # over √N: shrinks each of its parameters by half a stand
 SHAPE_PENALTY_PER_EFFECT = 0.4  # moderate effects come with weak ones, which pass for a shape
 
 # The predictive null
-LEVEL_ERROR = 12  # over N, in log s: allows for the error in the null's overall width
+LEVEL_ERROR = 12  # over N, in log s: tuned so that small null studies keep their error rate
 MAX_FITTED_SCORE = 3.5  # a shape is fitted in the middle, and says little beyond
 MIN_TAIL_SLOPE = 0.5  # of the map to N(0, 1) out there: about that of t on 10 degrees of freedom
 PSEUDOCOUNT = 50  # added to each bin's count, so that sampling noise is no excess density
