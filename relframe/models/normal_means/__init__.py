@@ -13,14 +13,16 @@ Fit
 The parts are fitted in turn, each by its own likelihood.
 
 1. m and log τ maximise Σ log N(b; m, τ² + s²), by Fisher scoring through the learner. Residuals are
-   winsorised at 6, so that no outlier sets τ. Under t noise, s² is scaled to its Fisher information.
+   winsorised at 6, so that no outlier sets τ. Under t noise, s² is scaled to its Fisher
+   information.
 2. π₀ maximises Σ log[π₀ f(b | 0) + (1 − π₀) ∫ f(b | m + τη) dG(η)] + 9 log π₀, over a smooth G
    (`point_mass`). If that raises the likelihood, or π₀ > ½, step 1 is repeated on the other
    effects, and logit π₀(x) is fitted by Fisher scoring.
 3. G is then the nonparametric maximum likelihood estimate on a grid (Kiefer and Wolfowitz 1956),
    from binned cases that are weighted by their probability of an effect.
 
-The theoretical null holds m at 0. So does an engine with its own atom at 0, which also skips step 2.
+The theoretical null holds m at 0. So does an engine with its own atom at 0, which also skips
+step 2.
 
 G only serves to make LASERs. An engine takes scores of equal normal noise, so the LASER at
 ν = s/τ(x) reweights the cases to look as they would if all had that noise. The noisiest cases say

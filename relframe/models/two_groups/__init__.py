@@ -35,8 +35,8 @@ own penalty:
    effects from 3 to 4.5. The p_k are then refitted without λ, and a₀ and γ are set so that the
    priors average to them. Under a known null only that refit is made, with the cases weighted by π.
 
-The iteration stops when the log-likelihood settles, or cycles. `starts` runs it from two starts, and
-keeps that with the larger mean log-likelihood − λ·mean(π²).
+The iteration stops when the log-likelihood settles, or cycles. `starts` runs it from two starts,
+and keeps that with the larger mean log-likelihood − λ·mean(π²).
 
 Answers
 -------
