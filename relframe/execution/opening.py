@@ -36,7 +36,12 @@ def groups_of(frame: Any, by: Sequence[str]) -> Groups:
 
 def open_table(frame: Any, plan: Plan) -> Table:
     source, columns = source_of(frame), by_address(frame)
-    return table_of(frame, Reader.of(plan, lambda name: source.examples(columns[name])))
+    reader = Reader.of(
+        plan,
+        lambda name: source.examples(columns[name]),
+        lambda: source.sample if is_on_dask(frame) else columns,
+    )
+    return table_of(frame, reader)
 
 
 def table_of(frame: Any, reader: Reader) -> Table:

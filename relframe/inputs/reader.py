@@ -44,12 +44,14 @@ class Reader:
     errors: DependentErrors | None = None
 
     @classmethod
-    def of(cls, plan: Plan, values_of: Callable[[str], pd.Series]) -> "Reader":
-        """`values_of` gives enough values of a column to tell what it holds."""
+    def of(
+        cls, plan: Plan, values_of: Callable[[str], pd.Series], rows: Callable[[], pd.DataFrame]
+    ) -> "Reader":
+        """`values_of` gives enough values of a column to tell what it holds. `rows` are typical."""
         kinds = Kinds.of({name: values_of(name) for name in (*plan.x, *plan.labels)}, plan.labels)
         if error := plan.statistic.error_name:
             kinds = Kinds({**kinds.by_name, error: Kind("number")})
-        return cls(plan, kinds, _dependence(plan.statistic, values_of))
+        return cls(plan, kinds, _dependence(plan.statistic, rows))
 
     @property
     def statistic(self) -> Statistic:
@@ -160,12 +162,10 @@ def _other_rows(frame: pd.DataFrame, name: str, kept: Sequence[str]) -> tuple[No
     return Note("skipped", f"{name} is not {values}"), ~is_kept
 
 
-def _dependence(
-    statistic: Statistic, values_of: Callable[[str], pd.Series]
-) -> DependentErrors | None:
+def _dependence(statistic: Statistic, rows: Callable[[], pd.DataFrame]) -> DependentErrors | None:
     if not (isinstance(statistic, Effect) and statistic.column("se", "lower")):
         return None
-    effect, cells = statistic.read(pd.DataFrame({x: values_of(x) for x in statistic.sources}))
+    effect, cells = statistic.read(rows())
     with np.errstate(all="ignore"):
         errors = dependent_errors(effect, cells.error())
     if errors:

@@ -27,7 +27,9 @@ factors do not. With p the product of the three p-values, H₁ gets the weight
 
     w = 1 / (1 + (p/0.003)²)
 
-which interpolates log s and the shrinkage of m. So the null is continuous in the data. The model of
+which interpolates log s and the shrinkage of m. So the null is continuous in the data. One far
+outlier is enough for H₁, so the bounded null does not protect against hidden factors that lie beside
+real effects: their surplus width then counts as signal, as it does for BH. The model of
 relevance is then fitted as under a known null.
 
 In a map, scores beyond 3 have no part in M and S, and S₋ = 1.
@@ -64,7 +66,8 @@ _MIN_SCALE = 0.75  # a narrower centre comes from discrete tests, whose tails ar
 _MAX_SHIFT = 3.5  # normalisation was seen to shift unchanged proteins by up to 2
 
 _FAR_IN_A_MAP = 3.0  # leaving out larger scores narrows a true N(0, 1) by only 0.3%
-_EVEN_ODDS_P = 0.003  # the product of two uniform p-values is smaller in 2% of studies
+# A product of two uniform p-values is smaller in 2% of studies, and the third is mostly 1 under H₀.
+_EVEN_ODDS_P = 0.003
 _CENTER_PENALTY = 0.3  # halves the shift where the cases are 1.7 times as wide as stated
 
 

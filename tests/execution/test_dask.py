@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import relframe
 from relframe.execution.cluster import _fold
 from tests.core.test_plugins import KDE
+from tests.models.test_standard_errors import rates
 from tests.support import cli, cli_json, discover, estimate, study
 
 dd = pytest.importorskip("dask.dataframe")
@@ -85,6 +86,11 @@ def test_estimates_with_labels_and_an_empty_partition():
     expected = estimate(data[data.x > "C"], z="z", x="x").table
     columns = ["posterior_mean", "lower", "upper", "lfsr"]
     assert_allclose(found[columns], expected[columns], atol=1e-9)
+
+
+def test_errors_computed_from_rates_are_noticed():
+    frame = dd.from_pandas(rates(0.08, (150, 250)), npartitions=2)
+    assert "--events" in estimate(frame, effect="b", se="se").warnings[0]
 
 
 @pytest.mark.usefixtures("on_cluster")
