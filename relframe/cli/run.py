@@ -5,6 +5,7 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import PurePath
 from typing import Any
 
 import attrs
@@ -26,12 +27,16 @@ class Outputs:
     table: str | None
     report: str | None
     as_json: bool
+    source: str | None = None
 
     @classmethod
     def checked(cls, options: dict[str, Any], inputs: list[str]) -> "Outputs":
         """Take the output options out of `options`, and fail now if they cannot work."""
         outputs = cls(
-            options.pop("output", None), options.pop("report", None), options.pop("as_json", False)
+            options.pop("output", None),
+            options.pop("report", None),
+            options.pop("as_json", False),
+            PurePath(inputs[0]).name if inputs and inputs[0] != "-" else None,
         )
         if [outputs.table, outputs.report, "-" if outputs.as_json else None].count("-") > 1:
             raise UsageError("Only one of -o -, --report - and --json can have standard output.")
@@ -48,9 +53,9 @@ class Outputs:
         if self.table:
             write(result.table, self.table)
         if self.report:
-            from relframe.results.report import write_report
+            from relframe.results.report import write_page
 
-            write_report(result, self.report, command=shlex.join(["relframe", *sys.argv[1:]]))
+            write_page(result, self.report, shlex.join(["relframe", *sys.argv[1:]]), self.source)
         if self.as_json:
             print_json(result.to_dict())
         else:

@@ -1,15 +1,15 @@
 """Colours and axes that all pictures share. No distinction rests on colour alone."""
 
-import itertools
-from collections.abc import Sequence
+import re
+import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import ticker
+from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.transforms import Bbox
+from matplotlib.text import Text
 
 from relframe.numerics import Array
 
@@ -29,14 +29,8 @@ MARKED: dict[str, Any] = {
     "rasterized": True,
 }
 
-_LETTER_WIDTH, _LINE_HEIGHT = 0.019, 0.05  # of a name, as shares of the axes
-_NAME: dict[str, Any] = {
-    "va": "center",
-    "fontsize": 8,
-    "parse_math": False,
-    "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
-}
-_LEADER: dict[str, Any] = {"color": INK, "linewidth": 0.5, "scalex": False, "scaley": False}
+# Matplotlib's own font has no Chinese, Japanese or Korean.
+_WIDE_FONTS = re.compile(r"CJK|Source Han|WenQuanYi|PingFang|Hiragino Sans|YaHei|Arial Unicode")
 
 
 def new_axes() -> Axes:
@@ -71,9 +65,21 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> None:
         )
         for text in legend.get_texts():
             text.set_parse_math(False)
+    for text in ax.findobj(Text):
+        if any(map(is_wide, text.get_text())):
+            installed = {each.name for each in font_manager.fontManager.ttflist}
+            text.set_fontfamily(
+                [*text.get_fontfamily(), *sorted(filter(_WIDE_FONTS.search, installed))[:1]]
+            )
+
+
+def is_wide(letter: str) -> bool:
+    return unicodedata.east_asian_width(letter) in "WF"
 
 
 def short(text: str, most: int) -> str:
+    """With no control characters, which SVG cannot hold."""
+    text = "".join(c if c.isprintable() else " " for c in text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
@@ -135,28 +141,3 @@ def along(ax: Axes, x: Array, y: Any, kind: Any, **style: Any) -> None:
     if kind.name == "label":
         style = style | {"linestyle": "none", "marker": "s" if style.get("linestyle") else "o"}
     ax.plot(x, y, **style)
-
-
-def name_points(ax: Axes, x: Array, y: Array, names: Sequence[str]) -> None:
-    """Write each name near its point, in the first place that is free; or not at all."""
-    ax.autoscale_view()
-    points = (ax.transScale + ax.transLimits).transform(np.column_stack([x, y]))
-    taken = [Bbox([point - 0.008, point + 0.008]) for point in points]
-    for (across, up), name in zip(points, names, strict=True):
-        text = short(name, 18)
-        for rise, side in itertools.product((0, 0.05, -0.05, 0.1, -0.1, 0.15, -0.15), (1, -1)):
-            near, level = across + 0.025 * side, up + rise
-            left, right = sorted([near, near + side * _LETTER_WIDTH * len(text)])
-            corners = np.array(
-                [[left, level - _LINE_HEIGHT / 2], [right, level + _LINE_HEIGHT / 2]]
-            )
-            if (
-                corners.min() > 0
-                and corners.max() < 1.01
-                and not Bbox(corners).count_overlaps(taken)
-            ):
-                taken.append(Bbox(corners))
-                align = "left" if side > 0 else "right"
-                ax.text(near, level, text, transform=ax.transAxes, ha=align, **_NAME)
-                ax.plot([across, near], [up, level], transform=ax.transAxes, **_LEADER)
-                break

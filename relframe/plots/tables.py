@@ -15,6 +15,7 @@ from relframe.core.relevance import Location
 from relframe.core.selection import dps
 from relframe.numerics import Array
 from relframe.numerics.shapes import Shape
+from relframe.plots.labels import name_points, told_apart
 from relframe.plots.style import (
     BLUE,
     CLOUD,
@@ -26,7 +27,6 @@ from relframe.plots.style import (
     along,
     finish,
     in_view,
-    name_points,
     positions,
     restyled,
 )
@@ -221,7 +221,9 @@ def intervals(data: Shown, level: float, ax: Axes) -> None:
     ax.hlines(rows, top["lower"], top["upper"], color=VERMILION, label=f"{level:.0%} interval")
     ax.plot(top["posterior_mean"], rows, "o", color=VERMILION, label="posterior mean")
     ax.plot(top["z"], rows, "x", color=BLUE, label="observed")
-    ax.set_yticks(rows, [label[:20] for label in top["label"]], fontsize=8, parse_math=False)
+    ax.set_yticks(
+        rows, told_apart(top["label"].tolist()[::-1], 24)[::-1], fontsize=8, parse_math=False
+    )
     finish(ax, "The largest effects", data.label, "")
 
 

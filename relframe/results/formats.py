@@ -44,10 +44,10 @@ def _cell(value: Any) -> str:
     return "" if value is None else printable(str(value))
 
 
-def printable(text: str) -> str:
+def printable(text: str, most: int = 60) -> str:
     """Text from a table, short and with nothing that would move a terminal's cursor."""
     text = "".join(c if c.isprintable() else " " for c in text)
-    return text if len(text) <= 60 else text[:59] + "…"
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def span(ends: Array) -> str:

@@ -12,18 +12,24 @@ from relframe.procedures.conditional import shape_at
 from relframe.results.formats import Picture
 
 if TYPE_CHECKING:
+    from relframe.plots.null_fit import Judged
     from relframe.plots.tables import Shown
 
 
-def pictures_of_discoveries(found: Any) -> dict[str, Picture]:
-    from relframe.plots import tables
-
-    shown = attrs.evolve(
+def _shown(found: Any) -> "Shown":
+    shown: Shown = attrs.evolve(
         found._shown(),
         alternative=found._fitted.reader.statistic.alternative,
         is_standardised=not found._fitted.converter.relevance.null_is_given,
         link=found._fitted.converter.flattened.null.link,
     )
+    return shown
+
+
+def pictures_of_discoveries(found: Any) -> dict[str, Picture]:
+    from relframe.plots import tables
+
+    shown = _shown(found)
     pictures = dict[str, Picture]()
     if len(shown.kinds) == 2 and shown.is_standardised:
         pictures["map"] = partial(tables.discovery_map, shown)
@@ -35,13 +41,14 @@ def pictures_of_discoveries(found: Any) -> dict[str, Picture]:
         pictures["dps"] = partial(tables.sorted_dps, shown, found.discoveries)
     else:
         pictures["dps"] = partial(tables.nearest, shown)
-    return pictures | _of_the_null(found, shown) | _of_alpha(found, shown) | _familiar(found, shown)
+    return pictures | _of_the_null(found) | _of_alpha(found, shown) | _familiar(found, shown)
 
 
-def _of_the_null(found: Any, shown: "Shown") -> dict[str, Picture]:
-    from relframe.plots import null_fit
+def judged_of(found: Any) -> "Judged | None":
+    """The scores with their null, if there is one to hold them against."""
+    from relframe.plots.null_fit import Judged
 
-    converter, name = found._fitted.converter, None
+    shown, converter, name = _shown(found), found._fitted.converter, None
     if found.question != "theoretical":
         name = "fitted null"
     elif found.options.get("given_null"):
@@ -49,9 +56,16 @@ def _of_the_null(found: Any, shown: "Shown") -> dict[str, Picture]:
     # Under a guarantee the model saw decoys too, so its ties need not be those of the real scores.
     tied = np.isin(shown.answers["z"], [] if found.guarantee else converter.tied.z)
     if tied.all() or not shown.is_standardised:
-        return {}
+        return None
     shape = partial(shape_at, converter, shown.covariates)
-    judged = null_fit.Judged(shown, name, shape, tied, found._fitted.reader.statistic.unsigned)
+    return Judged(shown, name, shape, tied, found._fitted.reader.statistic.unsigned)
+
+
+def _of_the_null(found: Any) -> dict[str, Picture]:
+    from relframe.plots import null_fit
+
+    if not (judged := judged_of(found)):
+        return {}
     return {"histogram": partial(null_fit.histogram, judged), "qq": partial(null_fit.qq, judged)}
 
 

@@ -3,45 +3,46 @@
 import base64
 import contextlib
 import functools
+import hashlib
 import inspect
 import io
 import json
 import os
+import re
 import sys
 import warnings
 from importlib import resources
 from typing import Any
 
+import attrs
 import jinja2
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
+from matplotlib.transforms import Bbox
 
 from relframe.core.contract.errors import RelframeError, collect_warnings
 from relframe.results.base import Result
-from relframe.results.formats import Picture, as_text, jsonable
+from relframe.results.formats import Picture, jsonable, printable
+from relframe.results.listing import listing_of
+from relframe.results.methods import methods_of
+from relframe.results.references import cited_in
 from relframe.results.sections import Section, sections_of
+from relframe.results.table import TableResult
 from relframe.tables.destination import check_is_html, replacing
 
-_SIZE, _DPI = (5.2, 4.1), 140  # small enough that the lettering can be read on a phone
+_SIZE, _DPI = (5.2, 4.1), 200  # small enough that the lettering can be read on a phone
 _MARGINS = {"left": 0.155, "right": 0.97, "top": 0.92, "bottom": 0.24}
-_MEANINGS = {
-    "p_relevant": "the p-value under this case's own null",
-    "q_value": "the share of false discoveries expected in a list that ends at this case",
-    "lfdr": "local false discovery rate: the chance that this one case is null",
-    "dps": "−log₁₀ lfdr, so larger is stronger",
-    "posterior_mean": "the best estimate of the true effect",
-    "posterior_sd": "the uncertainty of that estimate",
-    "lower": "with upper, the ends of an interval for the true effect",
-    "lfsr": "local false sign rate: the chance of being wrong about the effect's direction",
-    "s_value": "the share of wrong directions expected in a list that ends at this case",
-}
+# Text stays text, so that it can be edited, and the reader's own fonts supply any script.
+_SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "relframe"}
+_MAX_LINES = 8  # of the summary, before the list
 
 
 def write_report(
     result: Result, path: str | os.PathLike[str], *, command: str | None = None
 ) -> None:
-    """Write the verdict, warnings, pictures, top cases and settings of a result as HTML.
+    """Write the verdict, warnings, list, figures and methods of a result as HTML.
 
     Parameters
     ----------
@@ -57,19 +58,31 @@ def write_report(
     >>> found = relframe.discover(relframe.simulate("funnel"), z="z", x="x")
     >>> relframe.write_report(found, "found.html")
     """
+    write_page(result, path, command, None)
+
+
+def write_page(
+    result: Result, path: str | os.PathLike[str], command: str | None, source: str | None
+) -> None:
+    """`source` is the name of the input, which only the command line knows."""
     check_is_html(path)
-    caption, table = result._highlights()
     verdict, *explanation = result._verdict(may_refit=True)
+    shown = len(explanation) if len(explanation) <= _MAX_LINES else _MAX_LINES // 2
+    methods = methods_of(result) if isinstance(result, TableResult) else ""
+    script = _resource("report.js")
     page = _template().render(
         title=result._title,
+        source=source and printable(source, 200),
         verdict=verdict,
-        explanation=explanation,
+        explanation=explanation[:shown],
+        more=explanation[shown:],
         warnings=result.warnings,
+        listing=listing_of(result),
         sections=_drawn(sections_of(result)),
-        caption=caption,
-        columns=list(table.columns),
-        meanings={name: _MEANINGS[name] for name in table.columns if name in _MEANINGS},
-        rows=as_text(table).to_numpy().tolist(),
+        methods=methods,
+        references=cited_in(methods),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         command=command,
         options={
             name: json.dumps(value, ensure_ascii=False)
@@ -82,12 +95,14 @@ def write_report(
         stream.write(page.encode(errors="replace"))
 
 
+def _resource(name: str) -> str:
+    return resources.files("relframe.results").joinpath(name).read_text(encoding="utf-8")
+
+
 @functools.cache
 def _template() -> jinja2.Template:
-    text = resources.files("relframe.results").joinpath("report.html").read_text(encoding="utf-8")
-    return jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(
-        text
-    )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(_resource("report.html"))
 
 
 def _drawn(sections: list[Section]) -> list[dict[str, Any]]:
@@ -99,7 +114,7 @@ def _drawn(sections: list[Section]) -> list[dict[str, Any]]:
             caption = _caption(picture)
             figures.append({"caption": "" if caption in said else caption, **_figure(picture)})
             said.add(caption)
-        drawn.append({"title": section.title, "lead": section.lead, "figures": figures})
+        drawn.append(attrs.asdict(section, recurse=False) | {"figures": figures})
     return drawn
 
 
@@ -110,7 +125,7 @@ def _caption(picture: Picture) -> str:
 
 
 def _figure(picture: Picture) -> dict[str, str]:
-    """A picture as PNG, whose size does not grow with the data; or why there is none."""
+    """A picture as SVG, or why there is none. Its points are a bitmap, so its size is bounded."""
     figure, image = Figure(figsize=_SIZE), io.BytesIO()
     ax = figure.subplots(gridspec_kw=_MARGINS)
     try:
@@ -123,10 +138,17 @@ def _figure(picture: Picture) -> dict[str, str]:
             picture(ax)
             if _needs_measuring(ax):
                 figure.tight_layout(pad=0.5)
-            figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+            # The canvas grows to hold any label that would be cut off.
+            box = Bbox.union([figure.bbox_inches, figure.get_tightbbox().padded(0.03)])
+            with matplotlib.rc_context(_SVG):
+                figure.savefig(
+                    image, format="svg", dpi=_DPI, bbox_inches=box, metadata={"Date": None}
+                )
     except RelframeError as error:
         return {"failure": f"Not drawn: {error}"}
-    return {"title": ax.get_title(loc="left"), "png": base64.b64encode(image.getvalue()).decode()}
+    title = ax.get_title(loc="left")
+    name = "-".join(re.findall(r"\w+", title.lower()))
+    return {"title": title, "name": name, "svg": base64.b64encode(image.getvalue()).decode()}
 
 
 def _needs_measuring(ax: Axes) -> bool:

@@ -5,26 +5,28 @@ from functools import partial
 
 import attrs
 
+from relframe.core.contract.errors import counted, listing
 from relframe.execution.groups import combination
 from relframe.inputs.values import names
 from relframe.results.base import Result
 from relframe.results.discoveries import Discoveries
 from relframe.results.formats import Picture, printable
+from relframe.results.null_verdict import Verdict, null_verdict
 
 _MAX_GROUPS, _MAX_COVARIATES = 24, 3
 _PLACES = ("manhattan", "volcano", "ma", "map")
-_NULL = "The null is what a score looks like when nothing is going on."
+_FIT = "Does the null fit?"
+_NULL = "The null is how the scores would be spread if no case had an effect."
 _ESTIMATED = (
-    "The list rests on the fitted null, and plain Benjamini–Hochberg (BH) on N(0, 1), the standard "
-    "normal curve. Where the two curves differ, so do the lists."
+    "This one is an empirical null, fitted to the central peak, so agreement there does not vouch "
+    "for its tails. Plain Benjamini–Hochberg (BH) takes N(0, 1) as the null."
 )
 _RESTS_ON = {
-    "theoretical": "Here it was stated, not estimated. If the central peak is wider than the null "
-    "or beside it, either most cases are signals or the list has too many false ones.",
-    "bounded": "It may depart from the test's own only as far as hidden factors can move it. A "
-    "central peak that is wider still is taken for many real effects.",
-    "decoys": "The guarantee rests on the decoys. The fitted null only ranks the cases.",
-    "controls": "The guarantee rests on the controls. The fitted null only ranks the cases.",
+    "theoretical": "This one was stated, not estimated.",
+    "bounded": "This one is a bounded empirical null: it may depart from the test's own only as "
+    "far as hidden factors can move it.",
+    "decoys": "Here the fitted null only ranks the cases.",
+    "controls": "Here the fitted null only ranks the cases.",
 }
 _NOTHING = (
     "No case has enough evidence to be selected. That does not show that there are no effects: "
@@ -37,6 +39,7 @@ class Section:
     title: str
     pictures: list[Picture]
     lead: str = ""
+    verdict: str = ""
 
 
 def sections_of(result: Result) -> list[Section]:
@@ -44,7 +47,7 @@ def sections_of(result: Result) -> list[Section]:
         return _of_groups(combination(names(result.options["by"])), groups)
     if isinstance(result, Discoveries):
         return [section for section in _of_discoveries(result) if section.pictures]
-    return [Section("", list(result._pictures().values()))]
+    return [Section("Figures", list(result._pictures().values()))]
 
 
 def _of_discoveries(found: Discoveries) -> list[Section]:
@@ -60,8 +63,8 @@ def _of_discoveries(found: Discoveries) -> list[Section]:
     of_list.append(kinds["alpha"])
     lead = f"{_NULL} {_RESTS_ON.get(found.question, _ESTIMATED)}"
     return [
-        Section("Does the null fit?", of_null, lead),
-        Section("The discoveries", [*of_list, kinds["dps"]])
+        Section(_FIT, of_null, lead, _text(null_verdict(found))),
+        Section("Where the discoveries lie", [*of_list, kinds["dps"]])
         if found.discoveries
         else Section("Nothing stands out", [kinds["dps"], *of_list], _NOTHING),
     ]
@@ -69,12 +72,40 @@ def _of_discoveries(found: Discoveries) -> list[Section]:
 
 def _of_groups(by: str, groups: Mapping[str, Result]) -> list[Section]:
     """For each group, the fit of its null if it has one, and its main picture."""
-    sections = []
+    verdicts = {k: null_verdict(v) for k, v in groups.items() if isinstance(v, Discoveries)}
+    sections = _fit_of_groups(by, {label: each for label, each in verdicts.items() if each})
     for label, result in list(groups.items())[:_MAX_GROUPS]:
         kinds = result._pictures()
         main = next(name for name in (*_PLACES, *kinds) if name in kinds)
         pictures = [kinds[name] for name in ("histogram", main) if name in kinds]
-        sections.append(Section(f"{by} = {printable(label)}", pictures, result._verdict()[0]))
+        lead = result._verdict()[0]
+        if verdict := verdicts.get(label):
+            lead += f" {_FIT} {verdict.text}"
+        sections.append(Section(f"{by} = {printable(label)}", pictures, lead))
     if (rest := len(groups) - _MAX_GROUPS) > 0:
         sections.append(Section("Other groups", [], f"The last {rest:,} are not drawn."))
     return sections
+
+
+def _fit_of_groups(by: str, verdicts: Mapping[str, Verdict]) -> list[Section]:
+    if not verdicts:
+        return []
+    if len({*verdicts.values()}) == 1:
+        return [Section(_FIT, [], verdict=next(iter(verdicts.values())).text)]
+    labels = {
+        fits: [printable(label) for label, each in verdicts.items() if each.fits is fits]
+        for fits in (True, False, None)
+    }
+    fitting, groups = len(labels[True]), counted(len(verdicts), "group")
+    text = f"It fits in {f'{fitting:,}' if fitting else 'none'} of the {groups}"
+    for fits, words in (False, "the scores depart from it"), (None, "it cannot be judged"):
+        if 0 < len(labels[fits]) < len(verdicts):
+            text += f"; {words} where {by} is {listing(labels[fits], 8)}"
+    if len(labels[None]) == len(verdicts):
+        text = "That cannot be judged in any group"
+    lead = "Common effects, as well as a wrong null, make scores depart from it. See each group."
+    return [Section(_FIT, [], lead if labels[False] else "", f"{text}.")]
+
+
+def _text(verdict: Verdict | None) -> str:
+    return verdict.text if verdict else ""

@@ -1,0 +1,281 @@
+"""A methods paragraph for one run. Each sentence is read off the fit, and not off the request."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from relframe.core.contract.errors import counted, listing
+from relframe.core.contract.options import name_of
+from relframe.core.selection import MAX_LFDR
+from relframe.inputs.statistics import TAILS, Effect, EffectOverError
+from relframe.results.discoveries import Discoveries
+from relframe.results.formats import printable
+from relframe.results.table import TableResult
+
+_PLUGINS = {
+    "mixture": "a two-groups mixture fitted by maximum likelihood",
+    "locfdr": "a spline fit to the density of the scores; Efron 2004",
+    "npmle": "a nonparametric maximum likelihood prior; Kiefer and Wolfowitz 1956",
+    "ash": "a unimodal prior with a point mass; Stephens 2017",
+    "deconv": "a log-spline prior; Efron 2016",
+    "dsprior": "a normal prior with a series correction; Mukhopadhyay and Fletcher 2018",
+    "qqnull": "a robust line in the normal Q–Q plot",
+    "iqr": "the median and the interquartile range",
+    "smooth": "an additive Gaussian-process regression on ranks",
+    "lm": "least squares with subset selection",
+    "lasso": "the cross-validated lasso",
+    "knn": "nearest-neighbour regression",
+}
+_LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy"}
+_BH = "the Benjamini–Hochberg procedure (Benjamini and Hochberg 1995)"
+
+
+def methods_of(result: TableResult) -> str:
+    parts = result.groups or {"": result}
+    steps = (_statistic, _null, _model, _engine, _sample, _answers)
+    sentences = [_opening(result)]
+    for step in steps:
+        sentences += _by_group({label: step(each) for label, each in parts.items()})
+    if isinstance(result, Discoveries):
+        sentences.append(f"This gave {counted(result.discoveries, 'discovery')}.")
+    others = [
+        f"{_LIBRARIES.get(name, name)} {version}"
+        for name, version in result.versions.items()
+        if name != "relframe"
+    ]
+    return " ".join([*sentences, f"The run used {_and(others)}, with random seed {result.seed}."])
+
+
+def _by_group(said: Mapping[str, str]) -> list[str]:
+    """Groups can differ, as when one is too small to have an empirical null."""
+    labels: dict[str, list[str]] = {}
+    for label, text in said.items():
+        labels.setdefault(text, []).append(printable(label))
+    if len(labels) == 1:
+        return [text for text in labels if text]
+    return [f"For {listing(names, 8)}: {text}" for text, names in labels.items() if text]
+
+
+def _opening(result: TableResult) -> str:
+    parts, layout = result.groups.values() or [result], result._fitted.reader.plan.layout
+    tool = f" from {layout.tool}" if layout and layout.tool else ""
+    text = f"We analysed {counted(result.n, 'case')}{tool} with relframe "
+    text += result.versions["relframe"]
+    if split := result._split:
+        text += f", separately in each of {counted(len(parts), 'group')} (column {split.by})"
+    rows = sum(split.sizes.values()) if split else result._digest.rows
+    if rows > result.n:
+        text += f", leaving out {counted(rows - result.n, 'row')} that could not be used"
+    if sizes := [each._reference.n for each in parts if each._reference]:
+        text += f". The fit came from a reference table of {counted(sum(sizes), 'case')}"
+    return f"{text}."
+
+
+def _statistic(result: TableResult) -> str:
+    statistic, options = result._fitted.reader.statistic, result.options
+    if "events" in options:
+        if "trials" in options:
+            return f"Counts ({options['events']}) were binomial, out of {options['trials']}."
+        return f"Counts ({options['events']}) were Poisson, with exposure {options['exposure']}."
+    if isinstance(statistic, Effect):
+        source = statistic.column("se")
+        others = [name for name in statistic.sources if name != statistic.column("effect", "ratio")]
+        errors = f"({source})" if source else f"derived from {_and(others)}"
+        return f"The data were estimates ({statistic.label}) with standard errors {errors}."
+    if isinstance(statistic, EffectOverError):
+        quotient = f"{statistic.effect_label} / {statistic.error_label}"
+        return f"The scores were {quotient}{', converted from t to z' * ('df' in options)}."
+    if "t" in statistic.columns:
+        return f"The t statistics ({statistic.columns['t']}) were converted to z-scores."
+    if tail := statistic.column(*TAILS):
+        kind = "χ² statistics" if "chisq" in statistic.columns else "p-values"
+        sign = statistic.column("sign", "effect", "ratio")
+        scores = "absolute z-scores" if statistic.unsigned else "z-scores"
+        signed = f", with their direction from {sign}" if sign else ""
+        return f"The {kind} ({tail}) were converted to {scores}{signed}."
+    return f"The scores were read from the column {statistic.label}."
+
+
+def _covariates(result: TableResult) -> Sequence[str]:
+    """Those that the fit used, which leaves out any that are constant."""
+    return result._fitted.converter.flattened.covariates.names
+
+
+def _null(result: TableResult) -> str:
+    converter, options = result._fitted.converter, result.options
+    null = converter.flattened.null
+    question = result.question if isinstance(result, Discoveries) else converter.question
+    if "events" in options:
+        return _null_of_counts(result, question)
+    if converter.relevance.null_is_given:
+        return _errors(result)
+    if question in ("decoys", "controls"):
+        names = options["decoy"] if question == "decoys" else [options["control"]]
+        kind = "Decoy scores" if question == "decoys" else "Negative controls"
+        return f"{kind} ({_and(names)}) stood for the null distribution."
+    if question == "theoretical":
+        if given := options.get("given_null"):
+            return (
+                f"The null distribution was specified in advance ({given['shape']}, with location "
+                f"{given['mean']:.3g} and scale {given['sd']:.3g})."
+            )
+        return "The null was the theoretical one, N(0, 1)."
+    distribution = getattr(result, "null_distribution", None) or {}
+    scale = ", on the scale of t" * bool(null.link)
+    if question == "bounded":
+        scale += ", and could vary with the covariates" * bool(_covariates(result))
+        return (
+            f"An empirical null (Efron 2004) was fitted to the scores{scale}. It was bounded: it "
+            "could depart from the test's own null only by a limited shift and change of width, "
+            "as hidden factors cause (Efron 2007), and any further spread counted as signal."
+        )
+    by = f" by {_plugin(null.engine)}" if null.source == "null_engine" else ""
+    text = f"An empirical null (Efron 2004) was estimated from the scores{by}{scale}"
+    if question == "relevant":
+        text += ", and was free to vary with the covariates"
+    if options["tails"] == "heavy":
+        return f"{text}. It could have heavy tails."
+    return f"{text}." + " Its shape was fitted too." * bool(distribution.get("shape"))
+
+
+def _null_of_counts(result: TableResult, question: str) -> str:
+    if not isinstance(result, Discoveries) or question == "threshold":
+        return ""
+    return (
+        "Each count was tested against an empirical null that allows for over-dispersion, the "
+        "ordinary spread of true rates between cases (Spiegelhalter 2005)."
+    )
+
+
+def _errors(result: TableResult) -> str:
+    noise: Any = getattr(result._fitted.converter.relevance, "noise", None)
+    changes = ["moderated for their few degrees of freedom"] * bool(noise and noise.variances)
+    if noise and noise.bounded:
+        changes.append("allowed to widen under a bounded empirical null (Efron 2004)")
+    return f"The standard errors were {_and(changes) or 'taken as known'}."
+
+
+def _model(result: TableResult) -> str:
+    converter, names = result._fitted.converter, _covariates(result)
+    if not names:
+        return "No covariates were used."
+    what = "The distribution of the scores"
+    if "events" in result.options:
+        what = "The distribution of the true rates"
+    elif converter.relevance.null_is_given:
+        what = "The distribution of the true effects"
+    model = "a series in rank polynomials" if result.options["relevance"] == "lp" else None
+    if result.options["relevance"] == "mixture":
+        model = "a two-groups model"
+    text = (
+        f"{what} was modelled as a function of {_and(names)}{f', in {model}' * bool(model)}, "
+        f"with the learner {_plugin(converter.settings.learner)}."
+    )
+    if getattr(converter.relevance, "neighbours", None):
+        text += " The prior probability of a signal also depended on the neighbours' scores."
+    return text
+
+
+def _engine(result: TableResult) -> str:
+    converter = result._fitted.converter
+    settings, engine = converter.settings, _plugin(converter.engine)
+    is_test = isinstance(result, Discoveries)
+    if settings.is_plain or (getattr(result, "rule", None) == "bh" and "events" in result.options):
+        return ""
+    if is_test and "events" in result.options and result.options.get("threshold") is None:
+        return f"The engine {engine} was fitted to randomised quantile residuals."
+    if not _covariates(result):
+        return f"The engine was {engine}."
+    text = (
+        f"The engine {engine} was fitted to the data as reweighted for each case's covariates "
+        "(LASER; Mukhopadhyay and Wang 2023)"
+    )
+    if settings.indirect:
+        text = (
+            f"The engine {engine} was fitted to all the cases, and its local false discovery rate "
+            "was rescaled by the relevance function (Mukhopadhyay and Wang 2023)"
+        )
+    return text + f", and averaged over {settings.bags} random samples" * (settings.bags > 1) + "."
+
+
+def _sample(result: TableResult) -> str:
+    converter = result._fitted.converter
+    if converter.settings.is_plain:
+        return ""
+    text = ["Large tables are fitted on a weighted sample, as this one was."]
+    text *= bool(converter.cases.weights.max() > 1 and not result.options.get("guarantee"))
+    text += ["Piles of tied scores were left out of the fit."] * bool(len(converter.tied))
+    return " ".join(text)
+
+
+def _answers(result: TableResult) -> str:
+    return _selection(result) if isinstance(result, Discoveries) else _posterior(result)
+
+
+def _selection(found: Discoveries) -> str:
+    options, alpha = found.options, found.options["alpha"]
+    side = options["alternative"]
+    text = "" if side == "two-sided" else f"Tests were one-sided ({side}). "
+    level = f"at a false discovery rate of {alpha:g}"
+    lfdr = "local false discovery rate (lfdr)"
+    if found.guarantee:
+        return (
+            f"{text}The model only ranked the cases. They were selected {level} by Selective "
+            "SeqStep+ (Barber and Candès 2015), which controls that rate in finite samples if "
+            f"{found.guarantee['condition']}."
+        )
+    if found.question == "threshold":
+        text += (
+            f"The {lfdr} was the posterior probability of not lying beyond the threshold of "
+            f"{options['threshold']:g}. "
+        )
+        lfdr = "lfdr"
+    if found.rule == "lfdr_cutoff":
+        return f"{text}Cases with a {lfdr} of at most {options['lfdr_cutoff']:g} were selected."
+    is_local = options["selection"] == "local"
+    highest = min(2 * alpha, MAX_LFDR) if is_local else MAX_LFDR
+    how = {
+        "bh": _BH,
+        "lfdr": f"the mean {lfdr} of the list (Sun and Cai 2007), excluding any with an lfdr "
+        f"above {highest:g}",
+    }.get(found.rule, "the engine's own rule")
+    text += f"Cases were selected {level} by {how}."
+    if is_local and not found._fitted.converter.is_global and found.rule != "select":
+        text += " The cut-off was set at each covariate value, and not for the list as a whole."
+    if found.question == "threshold":
+        test = "an exact test" if "events" in options else "a test (McCarthy and Smyth 2009)"
+        text += f" Each also had to pass {test} of the threshold, at an adaptive step-up cut-off."
+    if tests := options.get("tests"):
+        text += f" The table held the hits among {tests:,} tests; the rest counted as p = 1."
+    return text
+
+
+def _posterior(result: TableResult) -> str:
+    options = result.options
+    level = f"{options['level'] * 100:g}%"
+    interval = f"{level} highest posterior density intervals"
+    if "events" in options:
+        interval = f"central {level} posterior intervals"
+    elif options["finite_bayes"]:
+        interval += f" (averaged over {options['finite_bayes']} bootstrap refits of the prior)"
+    elif options["interval"] == "plain":
+        interval += " (which ignore the error in the prior)"
+    else:
+        interval += " (allowing for the error in the prior)"
+    text = (
+        f"We report empirical Bayes posterior means, {interval} and local false sign rates "
+        "(Stephens 2017)."
+    )
+    if (threshold := options.get("threshold")) is not None:
+        text += f" We also report the posterior probability of lying beyond {threshold:g}."
+    return text
+
+
+def _plugin(plugin: Any) -> str:
+    """Its name, and its method if it is the built-in of that name."""
+    name = name_of(plugin)
+    is_built_in = type(plugin).__module__.partition(".")[0] == f"relframe_{name}"
+    return f"“{name}” ({_PLUGINS[name]})" if is_built_in and name in _PLUGINS else f"“{name}”"
+
+
+def _and(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

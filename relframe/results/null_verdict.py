@@ -1,0 +1,123 @@
+"""Whether the null fits, in a sentence.
+
+It is judged by λ, the genomic inflation factor of the p-values. The discoveries are set aside, so
+that clear signals do not count against the null.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from relframe.results.discoveries import Discoveries
+from relframe.results.formats import printable
+from relframe.results.pictures import judged_of
+
+if TYPE_CHECKING:
+    from relframe.plots.null_fit import Judged
+
+_MIN_CASES = 100  # with fewer, chance alone can double λ
+_TOLERANCE = 0.15  # in log λ, which is 8% in the null's sd
+_LAMBDA_SE = 2.33  # of log λ, times √n
+_MAX_IMBALANCE = 0.1  # in the share of cases above the null's mean; a shift of a quarter of an sd
+_MAX_SHARE = 0.25  # of the cases, in the list; without more, even too narrow a null may seem to fit
+_MAX_COVARIATES = 3
+_SURPLUS = {
+    "bounded": "Only if effects are common: {found}, which an unrecorded batch could also cause.",
+    "theoretical": "Only if effects are common: {found}; otherwise the null is too narrow, and "
+    "more discoveries are false than α allows.",
+}
+_SURPLUS_OF_EMPIRICAL = "Not fully: {found}, so weak effects are common or the null is too narrow."
+
+
+@attrs.frozen
+class Verdict:
+    """`fits` is None where the scores cannot tell, or where the list does not rest on it."""
+
+    fits: bool | None
+    text: str
+
+
+def null_verdict(found: Discoveries) -> Verdict | None:
+    """None if the list was not made by testing against a null."""
+    if found.question == "threshold":
+        return None
+    if "tests" in found.options:
+        return Verdict(None, "That cannot be checked, as the table holds only the hits.")
+    if found.question in ("decoys", "controls"):
+        return Verdict(None, f"It need not: the guarantee rests on the {found.question}.")
+    answers = found._digest.shown["y"]
+    rest = answers[~answers["discovery"] & answers["p_relevant"].notna()]
+    judged = None if "events" in found.options else judged_of(found)
+    if judged:
+        rest = rest[~judged.tied[rest.index]]
+    if len(rest) < _MIN_CASES:
+        return Verdict(None, "There are too few cases outside the list to tell.")
+    if "events" in found.options:
+        return _of_counts(rest)
+    return judged and _of_scores(found, judged, rest)
+
+
+def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verdict:
+    inflation, excess = _inflation(rest)
+    whole = judged.data.answers[~judged.tied].dropna(subset="p_relevant")
+    overall, value = _inflation(whole)[0], _lambda(inflation)
+    if overall > 1.03 * inflation:
+        value = f"{_lambda(overall)}, and {value} without the discoveries"
+    surplus = _SURPLUS.get(found.question, _SURPLUS_OF_EMPIRICAL)
+    if excess > 1 or found.discoveries > _MAX_SHARE * found.n:
+        said = f"small p-values are commoner than the null predicts ({value})"
+        return Verdict(False, surplus.format(found=said))
+    above = np.average(rest["z"] > rest["null_mean"], weights=rest["weight"])
+    is_shifted = abs(above - 0.5) > max(_MAX_IMBALANCE, 1.5 / math.sqrt(len(rest)))
+    if is_shifted and not judged.unsigned:
+        side = f"{above:.0%} lie above" if above > 0.5 else f"{1 - above:.0%} lie below"
+        return Verdict(False, f"No: the scores are off centre, as {side} the mean of the null.")
+    names = list(judged.data.kinds)[:_MAX_COVARIATES]
+    parts = [
+        (*_inflation(part), f"where {printable(name)} is {label}")
+        for name in names
+        for label, rows in judged.parts(name).items()
+        if len(part := rest[rest.index.isin(rows)]) >= _MIN_CASES
+    ]
+    local, most, where = max(parts, key=lambda each: each[1], default=(1, 0, ""))
+    if most > 1:
+        said = f"{where}, small p-values are commoner than the null predicts ({_lambda(local)})"
+        return Verdict(False, surplus.format(found=said))
+    if excess < -1:
+        return Verdict(
+            False,
+            f"It is conservative: small p-values are rarer than it predicts ({value}), so the "
+            "list may miss real effects.",
+        )
+    local, least, where = min(parts, key=lambda each: each[1], default=(1, 0, ""))
+    if least < -1:
+        return Verdict(
+            True,
+            f"On the whole, yes ({value}), but it is conservative {where} ({_lambda(local)}).",
+        )
+    return Verdict(True, f"Yes: the bulk of the scores follows the null ({value}; 1 is ideal).")
+
+
+def _inflation(cases: pd.DataFrame) -> tuple[float, float]:
+    """λ, and its distance from 1 in units of what is tolerated: the larger, the fewer the cases."""
+    p = np.quantile(cases["p_relevant"], 0.5, weights=cases["weight"], method="inverted_cdf")
+    inflation = float(special.chdtri(1, max(p, 1e-300)) / special.chdtri(1, 0.5))
+    tolerance = max(_TOLERANCE, 3 * _LAMBDA_SE / math.sqrt(len(cases)))
+    return inflation, math.log(max(inflation, 1e-9)) / tolerance
+
+
+def _lambda(inflation: float) -> str:
+    return "λ > 100" if inflation > 100 else f"λ = {inflation:.2f}"
+
+
+def _of_counts(rest: pd.DataFrame) -> Verdict:
+    """The p-values of counts are discrete, so their median says little."""
+    share = np.average(rest["p_relevant"] < 0.05, weights=rest["weight"])
+    said = f"{share:.1%} of the unlisted cases have p < 0.05, where the null predicts up to 5%"
+    if share > 0.05 + max(0.02, 3 * math.sqrt(0.05 * 0.95 / len(rest))):
+        return Verdict(False, f"Not fully: {said}.")
+    return Verdict(True, f"Yes: {said}.")

@@ -1,0 +1,33 @@
+"""The works that a methods paragraph may cite, by the words that cite them."""
+
+REFERENCES = {
+    "Barber and Candès 2015": "Barber RF, Candès EJ (2015). Controlling the false discovery rate "
+    "via knockoffs. Annals of Statistics 43, 2055–2085.",
+    "Benjamini and Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
+    "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
+    "Statistical Society B 57, 289–300.",
+    "Efron 2004": "Efron B (2004). Large-scale simultaneous hypothesis testing: the choice of a "
+    "null hypothesis. Journal of the American Statistical Association 99, 96–104.",
+    "Efron 2007": "Efron B (2007). Correlation and large-scale simultaneous significance testing. "
+    "Journal of the American Statistical Association 102, 93–103.",
+    "Efron 2016": "Efron B (2016). Empirical Bayes deconvolution estimates. Biometrika 103, 1–20.",
+    "Kiefer and Wolfowitz 1956": "Kiefer J, Wolfowitz J (1956). Consistency of the maximum "
+    "likelihood estimator in the presence of infinitely many incidental parameters. Annals of "
+    "Mathematical Statistics 27, 887–906.",
+    "McCarthy and Smyth 2009": "McCarthy DJ, Smyth GK (2009). Testing significance relative to a "
+    "fold-change threshold is a TREAT. Bioinformatics 25, 765–771.",
+    "Mukhopadhyay and Fletcher 2018": "Mukhopadhyay S, Fletcher D (2018). Generalized empirical "
+    "Bayes modeling via frequentist goodness of fit. Scientific Reports 8, 9983.",
+    "Mukhopadhyay and Wang 2023": "Mukhopadhyay S, Wang K (2023). On the problem of relevance in "
+    "statistical inference. Econometrics and Statistics 25, 93–109.",
+    "Spiegelhalter 2005": "Spiegelhalter DJ (2005). Handling over-dispersion of performance "
+    "indicators. Quality and Safety in Health Care 14, 347–351.",
+    "Stephens 2017": "Stephens M (2017). False discovery rates: a new deal. Biostatistics 18, "
+    "275–294.",
+    "Sun and Cai 2007": "Sun W, Cai TT (2007). Oracle and adaptive compound decision rules for "
+    "false discovery rate control. Journal of the American Statistical Association 102, 901–912.",
+}
+
+
+def cited_in(text: str) -> list[str]:
+    return [reference for words, reference in REFERENCES.items() if words in text]
