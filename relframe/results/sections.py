@@ -9,6 +9,7 @@ from relframe.core.contract.errors import counted, listing
 from relframe.execution.groups import combination
 from relframe.inputs.values import names
 from relframe.results.base import Result
+from relframe.results.counts import RateDiscoveries
 from relframe.results.discoveries import Discoveries
 from relframe.results.formats import Picture, printable
 from relframe.results.null_verdict import Verdict, null_verdict
@@ -45,7 +46,7 @@ class Section:
 def sections_of(result: Result) -> list[Section]:
     if groups := getattr(result, "groups", None):
         return _of_groups(combination(names(result.options["by"])), groups)
-    if isinstance(result, Discoveries):
+    if isinstance(result, Discoveries) and not isinstance(result, RateDiscoveries):
         return [section for section in _of_discoveries(result) if section.pictures]
     return [Section("Figures", list(result._pictures().values()))]
 
