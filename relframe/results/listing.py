@@ -76,10 +76,16 @@ class _Part:
     direction: str = ""
 
 
-def listing_of(result: Result) -> Listing:
-    if not isinstance(result, TableResult):
-        caption, table = result._highlights()
-        return Listing(caption, _columns_of(table))
+def listings_of(result: Result) -> list[Listing]:
+    """A map is read by its clusters, so they come before its voxels."""
+    if isinstance(result, TableResult) and not getattr(result, "_map", None):
+        return [_of_cases(result)]
+    caption, table = result._highlights()
+    listings = [Listing(caption, _columns_of(table))] * bool(len(table))
+    return [*listings, _of_cases(result)] if isinstance(result, TableResult) else listings
+
+
+def _of_cases(result: TableResult) -> Listing:
     is_test = isinstance(result, Discoveries)
     results = {k: v for k, v in (result.groups or {"": result}).items() if _length(v)}
     total = sum(map(_length, results.values()))
@@ -87,7 +93,7 @@ def listing_of(result: Result) -> Listing:
         title = "The discoveries" if is_test else "The estimates"
         lengths = _shares([_length(each) for each in results.values()])
     else:
-        title, results = "The nearest cases", result.groups or {"": result}
+        title, results = f"The nearest {result._noun}s", result.groups or {"": result}
         lengths = _shares([TOP_ROWS] * len(results))
     parts = {k: _part(v, most) for (k, v), most in zip(results.items(), lengths, strict=True)}
     columns = _stacked(parts, result._split.by if result._split else None)
@@ -196,7 +202,7 @@ def _of_digest(result: TableResult, most: int) -> _Part:
     if "discovery" in shown["y"] and _length(result):
         shown = shown[shown["y", "discovery"]]
     shown = shown[shown["y", "weight"].eq(1).cummin()].head(most)  # the rest are a sample
-    columns = [Column.of("case", shown["y", "label"])]
+    columns = [Column.of(result._noun, shown["y", "label"])]
     if effect := result._digest.landmarks.labels.get("effect"):
         columns.append(Column.of(effect, shown["marks", "effect"]))
     kinds = list(reader.kinds.by_name.items())[:_MAX_COVARIATES]
@@ -211,7 +217,7 @@ def _inputs(
     """What the table says of each case: its names, place, covariates, effect and score."""
     reader, marks = result._decision.reader, landmarks.columns
     plan, kinds = reader.plan, reader.kinds.by_name
-    columns = [_names(frame, plan.id if plan.id in frame else None)]
+    columns = [_names(frame, plan.id if plan.id in frame else None, plan.noun)]
     taken = {plan.id, *plan.by, *kinds, *reader.statistic.sources}
     aliases = [k for k in frame if k not in taken and means(k, "id") and not is_nested(frame[k])]
     aliases.sort(key=lambda name: "id" in name.lower())  # people search by symbol
@@ -227,6 +233,8 @@ def _inputs(
         columns.append(Column.of(effect, np.exp(sizes) if "ratio" in marks else sizes))
     if reader.statistic.label not in (effect, f"log({effect})"):
         columns.append(Column.of(reader.statistic.label, z))
+    if events := reader.statistic.column("events"):
+        columns.append(Column.of(events, as_numbers(frame[events])))
     for name in [name for name in kinds if name in frame and name != plan.id][:_MAX_COVARIATES]:
         is_number = kinds[name].name == "number"
         values = as_numbers(frame[name]) if is_number else pd.Series(_texts(frame[name]))
@@ -234,7 +242,7 @@ def _inputs(
     return columns
 
 
-def _names(frame: pd.DataFrame, key: str | None) -> Column:
+def _names(frame: pd.DataFrame, key: str | None, noun: str) -> Column:
     """As the table spells them, so that 007 and 1e5 stay what they are."""
     place = "row {}" if pd.api.types.is_numeric_dtype(frame.index) else "{}"
     names = _texts(frame[key]) if key is not None else [""] * len(frame)
@@ -242,7 +250,7 @@ def _names(frame: pd.DataFrame, key: str | None) -> Column:
         printable(place.format(at), _MAX_NAME) if name in ("", ".") else name
         for name, at in zip(names, frame.index, strict=True)
     ]
-    return Column(key or "case", cells)
+    return Column(key or noun, cells)
 
 
 def _texts(column: pd.Series) -> list[str]:
@@ -260,7 +268,7 @@ def _signs(
     statistic = result._fitted.reader.statistic
     if statistic.unsigned or result.options.get("threshold") is not None:
         return np.zeros(0), ""
-    return np.sign(departures), f"by whether {statistic.label} is above or below its null's mean"
+    return np.sign(departures), "relative to the mean of the null"
 
 
 def _own_adjusted(result: TableResult, table: pd.DataFrame) -> str | None:

@@ -58,7 +58,7 @@ def _by_group(said: Mapping[str, str]) -> list[str]:
 def _opening(result: TableResult) -> str:
     parts, layout = result.groups.values() or [result], result._fitted.reader.plan.layout
     tool = f" from {layout.tool}" if layout and layout.tool else ""
-    text = f"We analysed {counted(result.n, 'case')}{tool} with relframe "
+    text = f"We analysed {counted(result.n, result._noun)}{tool} with relframe "
     text += result.versions["relframe"]
     if split := result._split:
         text += f", separately in each of {counted(len(parts), 'group')} (column {split.by})"
@@ -66,7 +66,7 @@ def _opening(result: TableResult) -> str:
     if rows > result.n:
         text += f", leaving out {counted(rows - result.n, 'row')} that could not be used"
     if sizes := [each._reference.n for each in parts if each._reference]:
-        text += f". The fit came from a reference table of {counted(sum(sizes), 'case')}"
+        text += f". The fit came from a reference table of {counted(sum(sizes), result._noun)}"
     return f"{text}."
 
 
@@ -74,8 +74,8 @@ def _statistic(result: TableResult) -> str:
     statistic, options = result._fitted.reader.statistic, result.options
     if "events" in options:
         if "trials" in options:
-            return f"Counts ({options['events']}) were binomial, out of {options['trials']}."
-        return f"Counts ({options['events']}) were Poisson, with exposure {options['exposure']}."
+            return f"The counts ({options['events']} out of {options['trials']}) were binomial."
+        return f"The counts ({options['events']} per {options['exposure']}) were Poisson."
     if isinstance(statistic, Effect):
         source = statistic.column("se")
         others = [name for name in statistic.sources if name != statistic.column("effect", "ratio")]
@@ -122,7 +122,7 @@ def _null(result: TableResult) -> str:
     distribution = getattr(result, "null_distribution", None) or {}
     scale = ", on the scale of t" * bool(null.link)
     if question == "bounded":
-        scale += ", and could vary with the covariates" * bool(_covariates(result))
+        scale += ", as a function of the covariates" * bool(_covariates(result))
         return (
             f"An empirical null (Efron 2004) was fitted to the scores{scale}. It was bounded: it "
             "could depart from the test's own null only by a limited shift and change of width, "

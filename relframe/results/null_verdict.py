@@ -64,11 +64,11 @@ def null_verdict(found: Discoveries) -> Verdict | None:
 def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verdict:
     inflation, excess = _inflation(rest)
     whole = judged.data.answers[~judged.tied].dropna(subset="p_relevant")
-    overall, value = _inflation(whole)[0], _lambda(inflation)
+    (overall, overall_excess), value = _inflation(whole), _lambda(inflation)
     if overall > 1.03 * inflation:
         value = f"{_lambda(overall)}, and {value} without the discoveries"
     surplus = _SURPLUS.get(found.question, _SURPLUS_OF_EMPIRICAL)
-    if excess > 1 or found.discoveries > _MAX_SHARE * found.n:
+    if excess > 1 or (overall_excess > 1 and found.discoveries > _MAX_SHARE * found.n):
         said = f"small p-values are commoner than the null predicts ({value})"
         return Verdict(False, surplus.format(found=said))
     above = np.average(rest["z"] > rest["null_mean"], weights=rest["weight"])
@@ -90,7 +90,7 @@ def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verd
     if excess < -1:
         return Verdict(
             False,
-            f"It is conservative: small p-values are rarer than it predicts ({value}), so the "
+            f"It is conservative: most p-values are larger than it predicts ({value}), so the "
             "list may miss real effects.",
         )
     local, least, where = min(parts, key=lambda each: each[1], default=(1, 0, ""))
@@ -111,7 +111,7 @@ def _inflation(cases: pd.DataFrame) -> tuple[float, float]:
 
 
 def _lambda(inflation: float) -> str:
-    return "λ > 100" if inflation > 100 else f"λ = {inflation:.2f}"
+    return "λ > 100" if inflation > 100 else f"λ = {inflation:.{2 * (inflation < 10)}f}"
 
 
 def _of_counts(rest: pd.DataFrame) -> Verdict:

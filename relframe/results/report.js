@@ -1,6 +1,8 @@
 "use strict";
 // The page is complete without this. It only reads cells as text, and writes no markup.
 
+const BATCH = 300; // rows laid out at a time; thousands would make each sort take seconds
+
 function onList(section) {
   const body = section.querySelector("tbody");
   const heads = [...section.querySelectorAll("thead th")];
@@ -9,20 +11,27 @@ function onList(section) {
     const names = cells.filter((_, at) => heads[at].dataset.kind === "text");
     return { element, cells, names: names.join("\n").toLowerCase() };
   });
-  const search = section.querySelector("input");
+  const [search, box, loadAll] = ["input", ".scroll", ".controls button"].map((each) => section.querySelector(each));
   const choices = [...section.querySelectorAll("select")];
+  let [sorted, matching] = [rows, rows];
+
+  function load(count) {
+    const loaded = body.rows.length;
+    body.append(...matching.slice(loaded, loaded + count).map((row) => row.element));
+    loadAll.hidden = body.rows.length === matching.length;
+  }
 
   function filter() {
     const wanted = search.value.toLowerCase().split(/[,;]/).map((each) => each.trim()).filter(Boolean);
-    let count = 0;
-    for (const { element, cells, names } of rows) {
-      const isShown =
+    matching = sorted.filter(
+      ({ cells, names }) =>
         (!wanted.length || wanted.some((each) => names.includes(each))) &&
-        choices.every((each) => !each.selectedIndex || cells[each.dataset.column] === each.value);
-      element.hidden = !isShown;
-      count += isShown;
-    }
-    const [some, all] = [count, rows.length].map((each) => each.toLocaleString("en"));
+        choices.every((each) => !each.selectedIndex || cells[each.dataset.column] === each.value),
+    );
+    body.replaceChildren();
+    load(BATCH);
+    box.scrollTop = 0;
+    const [some, all] = [matching, rows].map((each) => each.length.toLocaleString("en"));
     section.querySelector("output").textContent = `${some} of ${all} rows`;
   }
 
@@ -32,7 +41,7 @@ function onList(section) {
     const now = head.getAttribute("aria-sort");
     const order = now ? next[now] : "ascending";
     heads.forEach((each) => each.removeAttribute("aria-sort"));
-    let sorted = rows;
+    sorted = rows;
     if (order) {
       head.setAttribute("aria-sort", order);
       const isNumber = head.dataset.kind === "number";
@@ -43,9 +52,7 @@ function onList(section) {
       keyed.sort((a, b) => sign * compare(a[0], b[0]));
       sorted = [...keyed.map((each) => each[1]), ...rows.filter((row) => !row.cells[at])];
     }
-    body.replaceChildren(); // taking rows out one by one is far slower
-    body.append(...sorted.map((row) => row.element));
-    section.querySelector(".scroll").scrollTop = 0;
+    filter();
   }
 
   heads.forEach((head, at) => {
@@ -55,6 +62,11 @@ function onList(section) {
     head.append(button);
   });
   [search, ...choices].forEach((each) => each.addEventListener("input", filter));
+  box.addEventListener("scroll", () => {
+    if (box.scrollTop + 3 * box.clientHeight > box.scrollHeight) load(BATCH);
+  });
+  loadAll.addEventListener("click", () => load(Infinity));
+  addEventListener("beforeprint", () => load(Infinity));
   section.querySelector(".controls").hidden = false;
   filter();
 }

@@ -23,9 +23,10 @@ from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import Bbox
 
 from relframe.core.contract.errors import RelframeError, collect_warnings
+from relframe.results.as_keywords import as_keywords
 from relframe.results.base import Result
 from relframe.results.formats import Picture, jsonable, printable
-from relframe.results.listing import listing_of
+from relframe.results.listing import listings_of
 from relframe.results.methods import methods_of
 from relframe.results.references import cited_in
 from relframe.results.sections import Section, sections_of
@@ -66,7 +67,7 @@ def write_page(
 ) -> None:
     """`source` is the name of the input, which only the command line knows."""
     check_is_html(path)
-    verdict, *explanation = result._verdict(may_refit=True)
+    verdict, *explanation = map(as_keywords, result._verdict(may_refit=True))
     shown = len(explanation) if len(explanation) <= _MAX_LINES else _MAX_LINES // 2
     methods = methods_of(result) if isinstance(result, TableResult) else ""
     script = _resource("report.js")
@@ -77,7 +78,7 @@ def write_page(
         explanation=explanation[:shown],
         more=explanation[shown:],
         warnings=result.warnings,
-        listing=listing_of(result),
+        listings=listings_of(result),
         sections=_drawn(sections_of(result)),
         methods=methods,
         references=cited_in(methods),

@@ -46,8 +46,12 @@ class Section:
 def sections_of(result: Result) -> list[Section]:
     if groups := getattr(result, "groups", None):
         return _of_groups(combination(names(result.options["by"])), groups)
-    if isinstance(result, Discoveries) and not isinstance(result, RateDiscoveries):
-        return [section for section in _of_discoveries(result) if section.pictures]
+    if isinstance(result, RateDiscoveries):
+        return _of_rates(result)
+    if isinstance(result, Discoveries):
+        return [
+            section for section in _of_discoveries(result) if section.pictures or section.verdict
+        ]
     return [Section("Figures", list(result._pictures().values()))]
 
 
@@ -69,6 +73,14 @@ def _of_discoveries(found: Discoveries) -> list[Section]:
         if found.discoveries
         else Section("Nothing stands out", [kinds["dps"], *of_list], _NOTHING),
     ]
+
+
+def _of_rates(found: RateDiscoveries) -> list[Section]:
+    funnel, *others = found._pictures().values()
+    if not (verdict := null_verdict(found)):
+        return [Section("Figures", [funnel, *others])]
+    lead = "The null is how rates vary among ordinary cases: by chance, and by their true spread."
+    return [Section(_FIT, [funnel], lead, verdict.text), Section("Other figures", others)]
 
 
 def _of_groups(by: str, groups: Mapping[str, Result]) -> list[Section]:
