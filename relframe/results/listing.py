@@ -81,6 +81,8 @@ def listings_of(result: Result) -> list[Listing]:
     if isinstance(result, TableResult) and not getattr(result, "_map", None):
         return [_of_cases(result)]
     caption, table = result._highlights()
+    if isinstance(result, TableResult) and len(table) == TOP_ROWS:
+        caption += f" (the first {TOP_ROWS})"
     listings = [Listing(caption, _columns_of(table))] * bool(len(table))
     return [*listings, _of_cases(result)] if isinstance(result, TableResult) else listings
 
@@ -142,7 +144,8 @@ def _stacked(parts: dict[str, _Part], by: str | None) -> list[Column]:
         tables.append(pd.DataFrame({str(key): each.cells for key, each in keyed.items()}))
         known |= keyed
     table = pd.concat(tables).fillna("")
-    return [attrs.evolve(each, cells=table[str(key)].tolist()) for key, each in known.items()]
+    columns = [attrs.evolve(each, cells=table[str(key)].tolist()) for key, each in known.items()]
+    return [each for each in columns if any(each.cells)]
 
 
 def _part(result: TableResult, most: int) -> _Part:
@@ -218,6 +221,9 @@ def _inputs(
     reader, marks = result._decision.reader, landmarks.columns
     plan, kinds = reader.plan, reader.kinds.by_name
     columns = [_names(frame, plan.id if plan.id in frame else None, plan.noun)]
+    if getattr(result, "_map", None):
+        at = frame[["x_mm", "y_mm", "z_mm"]].itertuples(index=False)
+        columns = [Column("voxel (x y z, mm)", [f"({x:.4g} {y:.4g} {z:.4g})" for x, y, z in at])]
     taken = {plan.id, *plan.by, *kinds, *reader.statistic.sources}
     aliases = [k for k in frame if k not in taken and means(k, "id") and not is_nested(frame[k])]
     aliases.sort(key=lambda name: "id" in name.lower())  # people search by symbol

@@ -32,9 +32,8 @@ _BH = "the Benjamini–Hochberg procedure (Benjamini and Hochberg 1995)"
 def methods_of(result: TableResult) -> str:
     parts = result.groups or {"": result}
     steps = (_statistic, _null, _model, _engine, _sample, _answers)
-    sentences = [_opening(result)]
-    for step in steps:
-        sentences += _by_group({label: step(each) for label, each in parts.items()})
+    said = {label: [step(each) for step in steps] for label, each in parts.items()}
+    sentences = [_opening(result), *_by_group(said)]
     if isinstance(result, Discoveries):
         sentences.append(f"This gave {counted(result.discoveries, 'discovery')}.")
     others = [
@@ -45,14 +44,19 @@ def methods_of(result: TableResult) -> str:
     return " ".join([*sentences, f"The run used {_and(others)}, with random seed {result.seed}."])
 
 
-def _by_group(said: Mapping[str, str]) -> list[str]:
-    """Groups can differ, as when one is too small to have an empirical null."""
+def _by_group(said: Mapping[str, list[str]]) -> list[str]:
+    """What all groups share, and then the rest, as when one is too small for an empirical null."""
+    first = next(iter(said.values()))
+    shared = [text for text in first if all(text in each for each in said.values())]
     labels: dict[str, list[str]] = {}
-    for label, text in said.items():
-        labels.setdefault(text, []).append(printable(label))
-    if len(labels) == 1:
-        return [text for text in labels if text]
-    return [f"For {listing(names, 8)}: {text}" for text, names in labels.items() if text]
+    for label, texts in said.items():
+        if own := " ".join(text for text in texts if text and text not in shared):
+            labels.setdefault(own, []).append(printable(label))
+    others = [
+        f"In group{'s' * (len(names) > 1)} {listing(names, 8)}: {text}"
+        for text, names in labels.items()
+    ]
+    return [*filter(None, shared), *others]
 
 
 def _opening(result: TableResult) -> str:
@@ -92,6 +96,8 @@ def _statistic(result: TableResult) -> str:
         scores = "absolute z-scores" if statistic.unsigned else "z-scores"
         signed = f", with their direction from {sign}" if sign else ""
         return f"The {kind} ({tail}) were converted to {scores}{signed}."
+    if getattr(result, "_map", None):
+        return "The scores were those of a z map."
     return f"The scores were read from the column {statistic.label}."
 
 
@@ -170,6 +176,9 @@ def _model(result: TableResult) -> str:
         f"{what} was modelled as a function of {_and(names)}{f', in {model}' * bool(model)}, "
         f"with the learner {_plugin(converter.settings.learner)}."
     )
+    correlation = getattr(converter.relevance, "correlation", None)
+    if correlation and correlation.runs:
+        text += " To allow for correlated noise, the learner was fitted to local means."
     if getattr(converter.relevance, "neighbours", None):
         text += " The prior probability of a signal also depended on the neighbours' scores."
     return text
@@ -216,7 +225,7 @@ def _selection(found: Discoveries) -> str:
     side = options["alternative"]
     text = "" if side == "two-sided" else f"Tests were one-sided ({side}). "
     level = f"at a false discovery rate of {alpha:g}"
-    lfdr = "local false discovery rate (lfdr)"
+    lfdr, cases = "local false discovery rate (lfdr)", f"{found._noun[0].upper()}{found._noun[1:]}s"
     if found.guarantee:
         return (
             f"{text}The model only ranked the cases. They were selected {level} by Selective "
@@ -230,7 +239,7 @@ def _selection(found: Discoveries) -> str:
         )
         lfdr = "lfdr"
     if found.rule == "lfdr_cutoff":
-        return f"{text}Cases with a {lfdr} of at most {options['lfdr_cutoff']:g} were selected."
+        return f"{text}{cases} with a {lfdr} of at most {options['lfdr_cutoff']:g} were selected."
     is_local = options["selection"] == "local"
     highest = min(2 * alpha, MAX_LFDR) if is_local else MAX_LFDR
     how = {
@@ -238,7 +247,7 @@ def _selection(found: Discoveries) -> str:
         "lfdr": f"the mean {lfdr} of the list (Sun and Cai 2007), excluding any with an lfdr "
         f"above {highest:g}",
     }.get(found.rule, "the engine's own rule")
-    text += f"Cases were selected {level} by {how}."
+    text += f"{cases} were selected {level} by {how}."
     if is_local and not found._fitted.converter.is_global and found.rule != "select":
         text += " The cut-off was set at each covariate value, and not for the list as a whole."
     if found.question == "threshold":

@@ -62,9 +62,12 @@ def null_verdict(found: Discoveries) -> Verdict | None:
 
 
 def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verdict:
-    inflation, excess = _inflation(rest)
+    # Correlated cases, as in a map, are worth fewer independent ones.
+    correlation = getattr(found._fitted.converter.relevance, "correlation", None)
+    worth = 1 / correlation.design_effect if correlation else 1.0
+    inflation, excess = _inflation(rest, worth)
     whole = judged.data.answers[~judged.tied].dropna(subset="p_relevant")
-    (overall, overall_excess), value = _inflation(whole), _lambda(inflation)
+    (overall, overall_excess), value = _inflation(whole, worth), _lambda(inflation)
     if overall > 1.03 * inflation:
         value = f"{_lambda(overall)}, and {value} without the discoveries"
     surplus = _SURPLUS.get(found.question, _SURPLUS_OF_EMPIRICAL)
@@ -72,13 +75,13 @@ def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verd
         said = f"small p-values are commoner than the null predicts ({value})"
         return Verdict(False, surplus.format(found=said))
     above = np.average(rest["z"] > rest["null_mean"], weights=rest["weight"])
-    is_shifted = abs(above - 0.5) > max(_MAX_IMBALANCE, 1.5 / math.sqrt(len(rest)))
+    is_shifted = abs(above - 0.5) > max(_MAX_IMBALANCE, 1.5 / math.sqrt(worth * len(rest)))
     if is_shifted and not judged.unsigned:
         side = f"{above:.0%} lie above" if above > 0.5 else f"{1 - above:.0%} lie below"
         return Verdict(False, f"No: the scores are off centre, as {side} the mean of the null.")
     names = list(judged.data.kinds)[:_MAX_COVARIATES]
     parts = [
-        (*_inflation(part), f"where {printable(name)} is {label}")
+        (*_inflation(part, worth), f"where {printable(name)} is {label}")
         for name in names
         for label, rows in judged.parts(name).items()
         if len(part := rest[rest.index.isin(rows)]) >= _MIN_CASES
@@ -102,11 +105,12 @@ def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verd
     return Verdict(True, f"Yes: the bulk of the scores follows the null ({value}; 1 is ideal).")
 
 
-def _inflation(cases: pd.DataFrame) -> tuple[float, float]:
+def _inflation(cases: pd.DataFrame, worth: float) -> tuple[float, float]:
     """λ, and its distance from 1 in units of what is tolerated: the larger, the fewer the cases."""
     p = np.quantile(cases["p_relevant"], 0.5, weights=cases["weight"], method="inverted_cdf")
     inflation = float(special.chdtri(1, max(p, 1e-300)) / special.chdtri(1, 0.5))
-    tolerance = max(_TOLERANCE, 3 * _LAMBDA_SE / math.sqrt(len(cases)))
+    size = min(len(cases), worth * cases["weight"].sum())
+    tolerance = max(_TOLERANCE, 3 * _LAMBDA_SE / math.sqrt(size))
     return inflation, math.log(max(inflation, 1e-9)) / tolerance
 
 

@@ -67,12 +67,13 @@ def _of_discoveries(found: Discoveries) -> list[Section]:
         of_list.append(kinds["cases"])
     of_list.append(kinds["alpha"])
     lead = f"{_NULL} {_RESTS_ON.get(found.question, _ESTIMATED)}"
-    return [
+    sections = [
         Section(_FIT, of_null, lead, _text(null_verdict(found))),
         Section("Where the discoveries lie", [*of_list, kinds["dps"]])
         if found.discoveries
         else Section("Nothing stands out", [kinds["dps"], *of_list], _NOTHING),
     ]
+    return sections[::-1] if "slices" in kinds else sections  # a map's list is read as a picture
 
 
 def _of_rates(found: RateDiscoveries) -> list[Section]:
