@@ -12,7 +12,12 @@ from relframe.numerics import Array
 from relframe.plots.style import INK, is_wide, short
 
 _FONT_SIZE, _MARKER = 8, 3.0  # in points; the second is a marker's radius
-_NAME: dict[str, Any] = {"va": "center", "fontsize": _FONT_SIZE, "parse_math": False}
+_NAME: dict[str, Any] = {
+    "va": "center",
+    "fontsize": _FONT_SIZE,
+    "parse_math": False,
+    "bbox": {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0},  # over any guide line
+}
 _LEADER: dict[str, Any] = {"color": INK, "linewidth": 0.5, "scalex": False, "scaley": False}
 # From a point to the near end of its name, in points, nearest first.
 _OFFSETS = sorted(
@@ -24,7 +29,7 @@ _OFFSETS = sorted(
 def name_points(ax: Axes, x: Array, y: Array, names: Sequence[str]) -> None:
     """Each name goes once, in the nearest place that is free of points and names; or not at all."""
     ax.autoscale_view()
-    size = 0.9 * ax.bbox.size * 72 / ax.figure.dpi  # a later layout may shrink the axes
+    size = 0.9 * np.array(ax.bbox.size) * 72 / ax.figure.dpi  # a later layout may shrink the axes
     to_axes = ax.transScale + ax.transLimits
     drawn = [np.asarray(each.get_offsets()) for each in ax.collections]
     cloud = to_axes.transform(np.concatenate(drawn)) * size
@@ -39,8 +44,8 @@ def name_points(ax: Axes, x: Array, y: Array, names: Sequence[str]) -> None:
             box = Bbox([[left, end[1] - 0.6 * _FONT_SIZE], [right, end[1] + 0.6 * _FONT_SIZE]])
             leader = np.linspace(point, end, 12)
             if (
-                (box.min >= 0).all()
-                and (box.max <= size).all()
+                min(box.x0, box.y0) >= 0
+                and (size >= box.max).all()
                 and not box.padded(_MARKER).count_contains(near)
                 and not box.count_overlaps(taken)
                 and not any(each.count_contains(leader[2:]) for each in taken)
@@ -48,9 +53,8 @@ def name_points(ax: Axes, x: Array, y: Array, names: Sequence[str]) -> None:
                 taken += [box, *(Bbox([each, each]).padded(0.5) for each in leader)]
                 said.add(text)
                 align = "left" if side > 0 else "right"
-                ax.text(
-                    *np.add(end, (side, 0)) / size, text, transform=ax.transAxes, ha=align, **_NAME
-                )
+                across, up = np.add(end, (side, 0)) / size
+                ax.text(across, up, text, transform=ax.transAxes, ha=align, **_NAME)
                 ax.plot(*(leader[[0, -1]] / size).T, transform=ax.transAxes, **_LEADER)
                 break
 

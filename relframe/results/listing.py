@@ -16,6 +16,7 @@ from relframe.numerics import Array
 from relframe.procedures.shrinkage.procedure import POSTERIOR_COLUMNS, RATIO_COLUMNS
 from relframe.results.base import Result
 from relframe.results.discoveries import Discoveries
+from relframe.results.estimates import Estimates
 from relframe.results.formats import TOP_ROWS, as_text, printable
 from relframe.results.table import TableResult
 
@@ -78,24 +79,26 @@ class _Part:
 
 def listings_of(result: Result) -> list[Listing]:
     """A map is read by its clusters, so they come before its voxels."""
-    if isinstance(result, TableResult) and not getattr(result, "_map", None):
+    if not isinstance(result, Discoveries | Estimates):
+        caption, table = result._highlights()
+        return [Listing(caption, _columns_of(table))]
+    if not getattr(result, "_map", None):
         return [_of_cases(result)]
     caption, table = result._highlights()
-    if isinstance(result, TableResult) and len(table) == TOP_ROWS:
-        caption += f" (the first {TOP_ROWS})"
-    listings = [Listing(caption, _columns_of(table))] * bool(len(table))
-    return [*listings, _of_cases(result)] if isinstance(result, TableResult) else listings
+    caption += f" (the first {TOP_ROWS})" * (len(table) == TOP_ROWS)
+    return [*[Listing(caption, _columns_of(table))] * bool(len(table)), _of_cases(result)]
 
 
 def _of_cases(result: TableResult) -> Listing:
     is_test = isinstance(result, Discoveries)
-    results = {k: v for k, v in (result.groups or {"": result}).items() if _length(v)}
+    groups: dict[str, TableResult] = dict(result.groups) or dict.fromkeys([""], result)
+    results = {k: v for k, v in groups.items() if _length(v)}
     total = sum(map(_length, results.values()))
     if total:
         title = "The discoveries" if is_test else "The estimates"
         lengths = _shares([_length(each) for each in results.values()])
     else:
-        title, results = f"The nearest {result._noun}s", result.groups or {"": result}
+        title, results = f"The nearest {result._noun}s", groups
         lengths = _shares([TOP_ROWS] * len(results))
     parts = {k: _part(v, most) for (k, v), most in zip(results.items(), lengths, strict=True)}
     columns = _stacked(parts, result._split.by if result._split else None)
@@ -237,6 +240,9 @@ def _inputs(
     if effect:
         sizes = landmarks.read(frame, np.arange(len(frame)))["effect"]
         columns.append(Column.of(effect, np.exp(sizes) if "ratio" in marks else sizes))
+    elif sign := reader.statistic.column("sign"):
+        if not np.isnan(values := as_numbers(frame[sign])).any():  # it may be + and −
+            columns.append(Column.of(sign, values))
     if reader.statistic.label not in (effect, f"log({effect})"):
         columns.append(Column.of(reader.statistic.label, z))
     if events := reader.statistic.column("events"):

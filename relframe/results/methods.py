@@ -30,7 +30,7 @@ _BH = "the Benjamini–Hochberg procedure (Benjamini and Hochberg 1995)"
 
 
 def methods_of(result: TableResult) -> str:
-    parts = result.groups or {"": result}
+    parts: Mapping[str, TableResult] = dict(result.groups) or dict.fromkeys([""], result)
     steps = (_statistic, _null, _model, _engine, _sample, _answers)
     said = {label: [step(each) for step in steps] for label, each in parts.items()}
     sentences = [_opening(result), *_by_group(said)]

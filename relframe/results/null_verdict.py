@@ -58,7 +58,7 @@ def null_verdict(found: Discoveries) -> Verdict | None:
         return Verdict(None, "There are too few cases outside the list to tell.")
     if "events" in found.options:
         return _of_counts(rest)
-    return judged and _of_scores(found, judged, rest)
+    return _of_scores(found, judged, rest) if judged else None
 
 
 def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verdict:

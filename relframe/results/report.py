@@ -25,12 +25,13 @@ from matplotlib.transforms import Bbox
 from relframe.core.contract.errors import RelframeError, collect_warnings
 from relframe.results.as_keywords import as_keywords
 from relframe.results.base import Result
+from relframe.results.discoveries import Discoveries
+from relframe.results.estimates import Estimates
 from relframe.results.formats import Picture, jsonable, printable
 from relframe.results.listing import listings_of
 from relframe.results.methods import methods_of
 from relframe.results.references import cited_in
 from relframe.results.sections import Section, sections_of
-from relframe.results.table import TableResult
 from relframe.tables.destination import check_is_html, replacing
 
 _SIZE, _DPI = (5.2, 4.1), 200  # small enough that the lettering can be read on a phone
@@ -69,7 +70,7 @@ def write_page(
     check_is_html(path)
     verdict, *explanation = map(as_keywords, result._verdict(may_refit=True))
     shown = len(explanation) if len(explanation) <= _MAX_LINES else _MAX_LINES // 2
-    methods = methods_of(result) if isinstance(result, TableResult) else ""
+    methods = methods_of(result) if isinstance(result, Discoveries | Estimates) else ""
     script = _resource("report.js")
     page = _template().render(
         title=result._title,

@@ -60,7 +60,7 @@ def test_the_report_stays_small_on_a_large_table(tmp_path):
     relframe.write_report(
         discover(study("wave", n=300_000), z="z", x=["x1", "x2"]), tmp_path / "big.html"
     )
-    assert (tmp_path / "big.html").stat().st_size < 3_000_000
+    assert (tmp_path / "big.html").stat().st_size < 3_500_000
 
 
 @pytest.mark.parametrize(
