@@ -240,9 +240,8 @@ def _inputs(
     if effect:
         sizes = landmarks.read(frame, np.arange(len(frame)))["effect"]
         columns.append(Column.of(effect, np.exp(sizes) if "ratio" in marks else sizes))
-    elif sign := reader.statistic.column("sign"):
-        if not np.isnan(values := as_numbers(frame[sign])).any():  # it may be + and −
-            columns.append(Column.of(sign, values))
+    elif (sign := reader.statistic.column("sign")) and np.isfinite(as_numbers(frame[sign])).all():
+        columns.append(Column.of(sign, as_numbers(frame[sign])))
     if reader.statistic.label not in (effect, f"log({effect})"):
         columns.append(Column.of(reader.statistic.label, z))
     if events := reader.statistic.column("events"):
