@@ -21,6 +21,7 @@ from relframe.inputs.statistics import ROLES
 from relframe.inputs.values import names
 from relframe.results.as_keywords import as_keywords
 from relframe.results.base import Result
+from relframe.tables.images import is_image
 
 Column: TypeAlias = str | ArrayLike | None
 Names: TypeAlias = str | Sequence[str] | None
@@ -48,10 +49,11 @@ class StatisticKeywords(TypedDict, total=False):
     trials: Column
     exposure: Column
     x: Any
+    mask: Any
 
 
 class RelevanceKeywords(TypedDict, total=False):
-    categorical: Names
+    categorical: Names | Any
     recipe: RecipeName | None
     learner: Any
     relevance: RelevanceName | None
@@ -88,7 +90,7 @@ Returned = TypeVar("Returned")
 _SECTIONS = {
     "table": """\
 data
-    A pandas or Dask DataFrame. Leave it out to give the inputs as arrays.
+    A pandas or Dask DataFrame, or a nibabel image. Leave it out to give the inputs as arrays.
 z, p, sign, t, df, effect, se
     The statistic, as names of columns or as arrays: `z`; `p` and perhaps `sign`; `t` and `df`,
     which may be a number; or `effect` and `se`, and perhaps `df`. A table from a known tool, or
@@ -102,7 +104,9 @@ lower, upper, ci_level
 events, trials, exposure
     Counts: `events` among `trials` (binomial), or in an `exposure` (Poisson).
 x
-    The covariates: a name, a list of names, or their values.""",
+    The covariates: a name, a list of names, or their values.
+mask
+    With an image: another, which is 0 at the voxels to leave out. Columns are then images.""",
     "id": """\
 id
     What names the cases in the summary; by default, it is guessed.""",
@@ -161,7 +165,9 @@ scheduler
 
 def request_of(keywords: LaserKeywords) -> Request:
     roles = {role: keywords.get(role) for role in (*ROLES, "ci_level")}
-    return Request(roles=roles, x=keywords.get("x"), categorical=names(keywords.get("categorical")))
+    labels: Any = keywords.get("categorical")
+    labels = (labels,) if is_image(labels) else names(labels)
+    return Request(roles=roles, x=keywords.get("x"), categorical=labels, mask=keywords.get("mask"))
 
 
 def options_from(keywords: RelevanceKeywords) -> Options:

@@ -30,6 +30,8 @@ factors do not. With p the product of the three p-values, H₁ gets the weight
 which interpolates log s and the shrinkage of m. So the null is continuous in the data. The model of
 relevance is then fitted as under a known null.
 
+In a map, scores beyond 3 have no part in M and S, and S₋ = 1.
+
 References
 ----------
 Efron (2007), "Correlation and large-scale simultaneous significance testing", JASA 102, 93–103.
@@ -61,6 +63,7 @@ _SHOULDER_SD = 0.03  # of `shoulders`, which was under 0.97 wherever the scale w
 _MIN_SCALE = 0.75  # a narrower centre comes from discrete tests, whose tails are not narrow
 _MAX_SHIFT = 3.5  # normalisation was seen to shift unchanged proteins by up to 2
 
+_FAR_IN_A_MAP = 3.0  # leaving out larger scores narrows a true N(0, 1) by only 0.3%
 _EVEN_ODDS_P = 0.003  # the product of two uniform p-values is smaller in 2% of studies
 _CENTER_PENALTY = 0.3  # halves the shift where the cases are 1.7 times as wide as stated
 
@@ -86,16 +89,16 @@ class BoundedNull:
 def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> BoundedNull:
     link = options.null.link
     t = link.from_normal(cases.z) if link else cases.z
-    problem = Problem.of(cases, design, options)
+    problem = _without_far_regions(Problem.of(cases, design, options))
     scale_of = functools.partial(scale_at, 0.5, link, cases.weights)
-    start = NullFit.constant(t, Null(*cases.location_scale(t)), link=None)
+    start = NullFit.constant(t, Null(*problem.cases.location_scale(t)), link=None)
     robust = robust_null(problem, start)
-    robust = robust.shifted(0, math.log(scale_of(robust.y)))
+    robust = robust.shifted(0, math.log(scale_at(0.5, link, problem.cases.weights, robust.y)))
     if_null = BoundedNull(robust.center_curve, robust.scale_curve, weight=0, center_share=1)
     scores = Location(*if_null(design), np.zeros((len(t), 1)), link=link).flatten(cases.z)
     p_outliers = _simes(Null().pvalue(scores), cases.weights)
     p_width = special.ndtr(-math.log(scale_of(t)) / _LOG_SCALE_SD)
-    error = math.hypot(_SHOULDER_SD, 1 / math.sqrt(len(t)))
+    error = math.hypot(_SHOULDER_SD, 1 / math.sqrt(problem.effective_rows))
     # A null that correlation has narrowed has high shoulders too.
     height = min(shoulders(link, cases.weights, robust.y), scale_of(t))
     p_shoulders = min(2 * special.ndtr((1 - height) / error), 1)
@@ -103,7 +106,8 @@ def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> Bound
     surplus = max(scale_of(t - robust.center), 1) ** 2 - 1
     share = 1 / (1 + weight * _CENTER_PENALTY * surplus**2)
     share /= 1 + (min(abs(problem.mean(robust.center)), 1e3) / _MAX_SHIFT) ** 8
-    min_scale = 1.0 if cases.unsigned else _MIN_SCALE
+    # A map has few patches, so its centre is often narrow by chance.
+    min_scale = 1.0 if cases.unsigned or problem.correlation.is_map else _MIN_SCALE
     return attrs.evolve(if_null, weight=weight, center_share=share, min_scale=min_scale)
 
 
@@ -117,6 +121,16 @@ def scale_at(level: float, link: Shape | None, weights: Array, t: Array) -> floa
 def shoulders(link: Shape | None, weights: Array, t: Array) -> float:
     """The scale at the 90% point over that at the median: 1 for T, and less for a flat top."""
     return scale_at(0.9, link, weights, t) / scale_at(0.5, link, weights, t)
+
+
+def _without_far_regions(problem: Problem) -> Problem:
+    """In a map, what is far from the stated null is signal, even if it fills a whole lobe."""
+    if not problem.correlation.is_map:
+        return problem
+    cases, correlation = problem.cases, problem.correlation.trimmed(problem.cases.z)
+    weights = cases.weights * np.where(np.abs(cases.z) > _FAR_IN_A_MAP, 1e-6, 1)
+    cases, shares = attrs.evolve(cases, weights=weights), weights / weights.sum()
+    return attrs.evolve(problem, cases=cases, correlation=correlation, shares=shares)
 
 
 def _simes(p: Array, weights: Array) -> float:

@@ -15,7 +15,7 @@ from relframe.results.formats import Picture, printable
 from relframe.results.null_verdict import Verdict, null_verdict
 
 _MAX_GROUPS, _MAX_COVARIATES = 24, 3
-_PLACES = ("manhattan", "volcano", "ma", "map")
+_PLACES = ("slices", "manhattan", "volcano", "ma", "map")
 _FIT = "Does the null fit?"
 _NULL = "The null is how the scores would be spread if no case had an effect."
 _ESTIMATED = (
