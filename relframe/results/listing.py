@@ -12,6 +12,7 @@ from relframe.inputs.covariates import as_numbers, is_nested, texts_of
 from relframe.inputs.landmarks import Landmarks
 from relframe.inputs.main_p import holds_p_values
 from relframe.inputs.vocabulary import is_adjusted, means
+from relframe.inputs.voxels import WORLD
 from relframe.numerics import Array
 from relframe.procedures.shrinkage.procedure import POSTERIOR_COLUMNS, RATIO_COLUMNS
 from relframe.results.base import Result
@@ -82,7 +83,7 @@ def listings_of(result: Result) -> list[Listing]:
     if not isinstance(result, Discoveries | Estimates):
         caption, table = result._highlights()
         return [Listing(caption, _columns_of(table))]
-    if not getattr(result, "_map", None):
+    if not result._map:
         return [_of_cases(result)]
     caption, table = result._highlights()
     caption += f" (the first {TOP_ROWS})" * (len(table) == TOP_ROWS)
@@ -154,7 +155,11 @@ def _stacked(parts: dict[str, _Part], by: str | None) -> list[Column]:
 def _part(result: TableResult, most: int) -> _Part:
     reader, renamed = result._decision.reader, result._digest.renamed
     answers = _answers(result)
-    needed = [*reader.names, *(renamed.get(each, each) for each in (*answers, "null_mean"))]
+    needed = [
+        *reader.names,
+        *(WORLD if result._map else ()),
+        *(renamed.get(each, each) for each in (*answers, "null_mean")),
+    ]
     is_test = isinstance(result, Discoveries)
     needed += [renamed.get("discovery", "discovery")] * is_test
     # A Dask table would be computed again, and a user may have changed the table since.
@@ -224,8 +229,8 @@ def _inputs(
     reader, marks = result._decision.reader, landmarks.columns
     plan, kinds = reader.plan, reader.kinds.by_name
     columns = [_names(frame, plan.id if plan.id in frame else None, plan.noun)]
-    if getattr(result, "_map", None):
-        at = frame[["x_mm", "y_mm", "z_mm"]].itertuples(index=False)
+    if result._map:
+        at = frame[[*WORLD]].itertuples(index=False)
         columns = [Column("voxel (x y z, mm)", [f"({x:.4g} {y:.4g} {z:.4g})" for x, y, z in at])]
     taken = {plan.id, *plan.by, *kinds, *reader.statistic.sources}
     aliases = [k for k in frame if k not in taken and means(k, "id") and not is_nested(frame[k])]

@@ -96,7 +96,7 @@ def _statistic(result: TableResult) -> str:
         scores = "absolute z-scores" if statistic.unsigned else "z-scores"
         signed = f", with their direction from {sign}" if sign else ""
         return f"The {kind} ({tail}) were converted to {scores}{signed}."
-    if getattr(result, "_map", None):
+    if result._map:
         return "The scores were those of a z map."
     return f"The scores were read from the column {statistic.label}."
 

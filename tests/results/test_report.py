@@ -2,6 +2,7 @@
 
 import re
 
+import nibabel
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,6 +139,17 @@ def test_counts_have_a_list_a_verdict_and_methods_of_their_own():
     assert null_verdict(found).fits
     assert "binomial" in methods_of(found)
     assert "z-scores" not in methods_of(found)
+
+
+def test_a_map_lists_its_clusters_and_then_its_voxels_by_their_coordinates():
+    z = np.random.default_rng(0).normal(size=(10, 10, 10))
+    z[2:5, 2:5, 2:5] += 7
+    z[3, 4, 2] = 15
+    found = discover(nibabel.Nifti1Image(z, np.diag([2.0, 2, 2, 1])), **PLAIN_BH)
+    clusters, voxels = listing.listings_of(found)
+    assert int(clusters.rows[0][0]) >= 27
+    assert (len(voxels.rows), voxels.rows[0][0]) == (found.discoveries, "(6 8 4)")
+    assert "z map" in methods_of(found)
 
 
 def test_names_cover_no_point_and_no_other_name_and_do_not_repeat():
