@@ -41,7 +41,7 @@ class Fgsea:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if not all(name in table for name in ("pathway", "pval", "NES")):
             return None
-        return _gsea(table, "pval", tool="fgsea", id="pathway")
+        return _gsea(table, "pval", tool="fgsea", noun="gene set", id="pathway")
 
 
 class ClusterProfiler:

@@ -51,7 +51,7 @@ def find_repeats(
 
 def _some_cases(source: Source, key: str | None) -> list[object]:
     sample = source.sample
-    if key is None and pd.api.types.is_numeric_dtype(sample.index):
+    if key is None and (sample.index.nlevels > 1 or pd.api.types.is_numeric_dtype(sample.index)):
         return []
     keys = pd.Series(sample.index if key is None else sample[key].array).dropna()
     keys = keys[[not is_missing(str(each)) for each in keys]]

@@ -28,8 +28,8 @@ factors do not. With p the product of the three p-values, H₁ gets the weight
     w = 1 / (1 + (p/0.003)²)
 
 which interpolates log s and the shrinkage of m. So the null is continuous in the data. One far
-outlier is enough for H₁, so the bounded null does not protect against hidden factors that lie beside
-real effects: their surplus width then counts as signal, as it does for BH. The model of
+outlier is enough for H₁, so the bounded null does not protect against hidden factors that lie
+beside real effects: their surplus width then counts as signal, as it does for BH. The model of
 relevance is then fitted as under a known null.
 
 In a map, scores beyond 3 have no part in M and S, and S₋ = 1.

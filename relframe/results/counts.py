@@ -48,10 +48,10 @@ class RateEstimates(Estimates):
 
     @property
     def _terms(self) -> list[str]:
-        lines = ["lfsr is the chance that the true rate is on the other side of its peers' mean."]
+        lines = ["lfsr is the probability that the true rate lies across its peers' mean."]
         if (threshold := self.options.get("threshold")) is not None:
             claim = describe_threshold(threshold, self.options["alternative"])
-            lines.append(f"prob_beyond is the chance that {claim}.")
+            lines.append(f"prob_beyond is the probability that {claim}.")
         return lines
 
     def _top_cases(self) -> tuple[str, pd.DataFrame]:

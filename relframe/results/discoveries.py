@@ -14,6 +14,8 @@ from relframe.core.contract.options import name_of
 from relframe.execution.digest import Digest
 from relframe.execution.opening import table_of
 from relframe.execution.parallel import parallel_map
+from relframe.inputs.columns import by_address
+from relframe.inputs.covariates import as_numbers
 from relframe.procedures.selection import TEST_COLUMNS, Baseline, Selection
 from relframe.results.formats import Picture, printable
 from relframe.results.null_summary import describe_null, describe_surplus, is_near_standard
@@ -99,12 +101,15 @@ class Discoveries(TableResult):
     def _comparison(self) -> str:
         bh = f"{self._baseline.name} selects {self.plain_bh:,}."
         is_same_test = self.question != "threshold" and self.options["alternative"] == "two-sided"
-        if not is_same_test or (own := own_adjusted(self.table)) is None:
+        if not (is_same_test and isinstance(self.table, pd.DataFrame)):
             return bh
-        theirs = own.to_numpy() <= self.options["alpha"]
-        ours = self.table[self._digest.renamed.get("discovery", "discovery")].to_numpy(bool)
+        table, listed = by_address(self.table), self._digest.renamed.get("discovery", "discovery")
+        is_intact = {listed, *self._decision.reader.names} <= {*table.columns}
+        if not (own := is_intact and own_adjusted(self, table)):
+            return bh
+        theirs, ours = as_numbers(table[own]) <= self.options["alpha"], table[listed].to_numpy(bool)
         shared = f", of which {(theirs & ours).sum():,} are in this list" if theirs.any() else ""
-        text = f"The table's own {printable(str(own.name))} selects {theirs.sum():,}{shared}."
+        text = f"The table's own {printable(own)} selects {theirs.sum():,}{shared}."
         return text if abs(theirs.sum() - self.plain_bh) <= self.plain_bh / 20 else f"{text} {bh}"
 
     def _level(self) -> str:

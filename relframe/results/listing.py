@@ -10,8 +10,7 @@ from relframe.core.contract.errors import counted
 from relframe.inputs.columns import by_address
 from relframe.inputs.covariates import as_numbers, is_nested, texts_of
 from relframe.inputs.landmarks import Landmarks
-from relframe.inputs.main_p import holds_p_values
-from relframe.inputs.vocabulary import is_adjusted, means
+from relframe.inputs.vocabulary import means
 from relframe.inputs.voxels import WORLD
 from relframe.numerics import Array
 from relframe.procedures.shrinkage.procedure import POSTERIOR_COLUMNS, RATIO_COLUMNS
@@ -19,6 +18,7 @@ from relframe.results.base import Result
 from relframe.results.discoveries import Discoveries
 from relframe.results.estimates import Estimates
 from relframe.results.formats import TOP_ROWS, as_text, printable
+from relframe.results.own_adjusted import own_adjusted
 from relframe.results.table import TableResult
 
 MAX_ROWS = 10_000  # holds the list of most gene studies, in under 2 MB
@@ -191,7 +191,7 @@ def _part(result: TableResult, most: int) -> _Part:
     if is_test and len(signs):
         words = np.select([signs[:most] > 0, signs[:most] < 0], ["up", "down"], "")
         columns.append(Column("direction", words.tolist(), "choice"))
-    if is_test and (own := _own_adjusted(result, table)):
+    if is_test and (own := own_adjusted(result, table)):
         meaning = "the table's own adjusted p-value, which played no part here"
         columns.append(Column.of(own, as_numbers(frame[own]), meaning))
     columns += [
@@ -285,23 +285,3 @@ def _signs(
     if statistic.unsigned or result.options.get("threshold") is not None:
         return np.zeros(0), ""
     return np.sign(departures), "relative to the mean of the null"
-
-
-def _own_adjusted(result: TableResult, table: pd.DataFrame) -> str | None:
-    """The input's adjusted p-values: those that best follow its scores, if it has several."""
-    digest, reader = result._digest, result._decision.reader
-    added = {digest.renamed.get(name, name) for name in digest.shown["y"]}
-    some = table.iloc[:: len(table) // MAX_ROWS + 1]
-    names = [k for k in table if is_adjusted(k) and k not in added and not is_nested(some[k])]
-    own_p = [each for each in reader.plan.own_p if {*each.sources} <= {*table.columns}]
-    evidence = pd.Series(np.abs((own_p or [reader.statistic])[0].read(some)[0]))
-    agreement = {
-        name: -pd.concat([evidence, pd.Series(as_numbers(some[name]))], axis=1)
-        .corr("spearman")
-        .iloc[0, 1]
-        for name in names
-        if holds_p_values(some[name])
-    }
-    # Bonferroni's are mostly 1, so even the right column may agree only weakly.
-    fair = {name: value for name, value in agreement.items() if value > 0.1}
-    return max(fair, key=fair.__getitem__, default=None)

@@ -1,21 +1,30 @@
 """The adjusted p-values that a table came with."""
 
-from typing import Any
-
+import numpy as np
 import pandas as pd
 
-from relframe.inputs.columns import by_address
-from relframe.inputs.covariates import as_numbers
+from relframe.inputs.covariates import as_numbers, is_nested
 from relframe.inputs.main_p import holds_p_values
+from relframe.inputs.sources import SAMPLE_ROWS
 from relframe.inputs.vocabulary import is_adjusted
+from relframe.results.table import TableResult
 
 
-def own_adjusted(table: Any) -> pd.Series | None:
-    """Among the input's columns. None if there are none or several, or the table is on Dask."""
-    if not isinstance(table, pd.DataFrame):
-        return None
-    table = by_address(table)
-    first_answer = max(i for i, name in enumerate(table) if name.startswith("null_mean"))
-    names = [name for name in table.columns[:first_answer] if is_adjusted(name)]
-    names = [name for name in names if holds_p_values(table[name])]
-    return pd.Series(as_numbers(table[names[0]]), name=names[0]) if len(names) == 1 else None
+def own_adjusted(result: TableResult, table: pd.DataFrame) -> str | None:
+    """The input's adjusted p-values: those that best follow its scores, if it has several."""
+    digest, reader = result._digest, result._decision.reader
+    added = {digest.renamed.get(name, name) for name in digest.shown["y"]}
+    some = table.iloc[:: len(table) // SAMPLE_ROWS + 1]
+    names = [k for k in table if is_adjusted(k) and k not in added and not is_nested(some[k])]
+    own_p = [each for each in reader.plan.own_p if {*each.sources} <= {*table.columns}]
+    evidence = pd.Series(np.abs((own_p or [reader.statistic])[0].read(some)[0]))
+    agreement = {
+        name: -pd.concat([evidence, pd.Series(as_numbers(some[name]))], axis=1)
+        .corr("spearman")
+        .iloc[0, 1]
+        for name in names
+        if holds_p_values(some[name])
+    }
+    # Bonferroni's are mostly 1, so even the right column may agree only weakly.
+    fair = {name: value for name, value in agreement.items() if value > 0.1}
+    return max(fair, key=fair.__getitem__, default=None)

@@ -41,7 +41,8 @@ def on_cluster(client):
     with client.as_current():
         import dask
 
-        with dask.config.set(scheduler=client.get):
+        # By name: a worker's restart pickles the configuration, and client.get does not pickle.
+        with dask.config.set(scheduler="distributed"):
             yield
 
 

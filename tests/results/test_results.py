@@ -115,3 +115,18 @@ def test_a_covariate_that_does_nothing_is_a_fact_and_no_warning():
     found = discover(study("flat", n=1500), z="z", x="x")
     assert not found.warnings
     assert "No effect of x" in found.summary()
+
+
+def test_a_summary_survives_changes_to_the_table():
+    found = discover(relframe.simulate("genes", n=1000))
+    found.table.drop(columns=["null_mean", "discovery"], inplace=True)
+    assert "Plain BH" in found.summary()
+
+
+def test_a_table_may_have_a_multiindex(tmp_path):
+    data = study("flat", n=600)
+    indexed = data.set_index([data.index // 10, (data.index % 10).astype(str)])
+    found = discover(indexed, z="z", x="x")
+    assert found.table.index.equals(indexed.index)
+    assert found.discoveries == discover(data, z="z", x="x").discoveries
+    relframe.write_report(found, tmp_path / "found.html")
