@@ -68,7 +68,7 @@ def _opening(result: TableResult) -> str:
         text += f", separately in each of {counted(len(parts), 'group')} (column {split.by})"
     rows = sum(split.sizes.values()) if split else result._digest.rows
     if rows > result.n:
-        text += f", leaving out {counted(rows - result.n, 'row')} that could not be used"
+        text += f", leaving out {counted(rows - result.n, 'row')} with a missing or unusable value"
     if sizes := [each._reference.n for each in parts if each._reference]:
         text += f". The fit came from a reference table of {counted(sum(sizes), result._noun)}"
     return f"{text}."
@@ -212,7 +212,9 @@ def _sample(result: TableResult) -> str:
         return ""
     text = ["Large tables are fitted on a weighted sample, as this one was."]
     text *= bool(converter.cases.weights.max() > 1 and not result.options.get("guarantee"))
-    text += ["Piles of tied scores were left out of the fit."] * bool(len(converter.tied))
+    text += [
+        f"{counted(converter.tied.weights.sum(), 'row')} with tied scores did not enter the fit."
+    ] * bool(len(converter.tied))
     return " ".join(text)
 
 
@@ -248,6 +250,9 @@ def _selection(found: Discoveries) -> str:
         f"above {highest:g}",
     }.get(found.rule, "the engine's own rule")
     text += f"{cases} were selected {level} by {how}."
+    null = found._fitted.converter.settings.null
+    if null.bounds_adaptivity and found.rule == "lfdr" and found.question != "threshold":
+        text += f" Each also had an unadjusted p-value of at most {alpha:g}."
     if is_local and not found._fitted.converter.is_global and found.rule != "select":
         text += " The cut-off was set at each covariate value, and not for the list as a whole."
     if found.question == "threshold":
