@@ -188,8 +188,8 @@ def find_correlation(cases: Cases) -> Correlation:
         return Correlation()
     shuffled = np.random.default_rng(0).permutation(len(cases))  # ties are in the scores' order
     scores = np.empty(len(cases))
-    scores[np.argsort(cases.z)] = special.ndtri((np.arange(len(cases)) + 0.5) / len(cases))
-    scores = scores[shuffled]
+    order = np.argsort(cases.z[shuffled], kind="stable")  # so equal scores rank in no order of x
+    scores[order] = special.ndtri((np.arange(len(cases)) + 0.5) / len(cases))
     axes = [_Axis.of(name, column.iloc[shuffled]) for name, column in cases.covariates.items()]
     found = []
     for space in _candidates([axis for axis in axes if axis.size > 1]):

@@ -109,10 +109,12 @@ def test_an_engine_adds_columns(noisy):
 def test_an_engine_that_models_heavy_tails_is_not_warned_of_them():
     z = np.random.default_rng(0).standard_t(2, 20_000)
     members = {"null": relframe.Null(0, 2), "pvalue": lambda z: 2 * stats.t(2).sf(np.abs(z))}
-    assert not relframe.discover(z=z, engine=Offering(members)).warnings
-    assert discover(
-        None, z=z, engine=Offering(members | {"pvalue": members["null"].pvalue})
-    ).warnings
+    own, normal = (
+        discover(None, z=z, engine=Offering(each)).warnings
+        for each in (members, members | {"pvalue": members["null"].pvalue})
+    )
+    assert [text for text in own if not text.startswith("Plain BH")] == []
+    assert [text for text in normal if not text.startswith("Plain BH")]
 
 
 def test_a_one_sided_p_value_is_the_plugins_fault(noisy):

@@ -80,7 +80,7 @@ def test_p_values_written_below_the_smallest_float_keep_their_size(tmp_path, mar
 
 
 def test_a_ratio_is_reported_as_a_ratio():
-    expected = estimate(DATA, effect="effect", se="se").table
+    expected = estimate(DATA, effect="effect", se="se", null="bounded").table
     table = written(DATA, tools.PLINK2)
     for size in ("ratio", "effect"):  # an odds ratio that is given as the effect is noticed
         found = estimate(table, se="LOG(OR)_SE", **{size: "OR"})

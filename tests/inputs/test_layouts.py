@@ -36,7 +36,7 @@ TABLES = {
     ),
     "limma": (
         "gene=name,logFC=effect,AveExpr=mean,t=stat,P.Value=p",
-        "--p P.Value --sign t --df",
+        "--p P.Value --sign t --x AveExpr",
         "logFC",
     ),
     "edgeR": (

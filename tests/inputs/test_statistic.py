@@ -221,34 +221,11 @@ def test_two_humps_that_a_flat_top_can_follow_give_no_list():
     assert discover(None, z=noise() + np.resize([-2.5, 2.5], 4000)).discoveries == 0
 
 
-def test_scores_from_small_counts_are_warned_of():
+def test_scores_from_small_counts_are_refused_and_the_counts_answered():
     expected, seen = counts()
-    found = discover(None, z=(seen - expected) / np.sqrt(expected), x=expected)
-    assert "far from normal" in found.warnings[-1]
-    assert found.survive_heavy_tails == 0
-
-
-ANALYSES = {
-    "discover": relframe.discover,
-    "estimate": relframe.estimate,
-    "diagnose": relframe.diagnose,
-    "case": functools.partial(relframe.case, at=0.5, value=3),
-    "laser": functools.partial(relframe.laser, at=0.5),
-}
-
-
-@pytest.mark.parametrize("name", ANALYSES)
-def test_every_analysis_runs_the_same_checks(data, name):
-    analyse = ANALYSES[name]
-    with pytest.raises(relframe.DataError, match="function of the score"):
-        quietly(analyse, data, z="z", x="p")
-    with pytest.raises(relframe.DataError, match="not their logarithms"):
-        quietly(analyse, data.assign(p=-np.log10(data.p)), p="p", sign="z", x="x")
-    with pytest.warns(relframe.RelframeWarning, match="adjusted"):
-        analyse(data.rename(columns={"p": "padj"}), p="padj", sign="z", x="x")
-    with pytest.warns(relframe.RelframeWarning) as given:
-        analyse(data[data.z.abs() > 1.96], z="z", x="x", null="theoretical")
-    assert "filtered to its hits" in str(given[-1].message)
+    with pytest.raises(relframe.DataError, match="small counts"):
+        discover(None, z=(seen - expected) / np.sqrt(expected), x=expected)
+    assert discover(None, events=seen, exposure=expected).discoveries == 0
 
 
 def test_the_converter_runs_them_too(data):

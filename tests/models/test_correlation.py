@@ -58,6 +58,13 @@ def test_numbered_batches_factors_and_sparse_counts_are_no_maps():
     assert not find_correlation(cases_of(noise[:400], **counts)).space
 
 
+def test_tied_scores_are_no_correlation():
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal(2000) * (rng.random(2000) < 0.3)
+    cases = Cases(pd.DataFrame({"x": rng.random(2000)}), z, np.ones(2000))
+    assert not find_correlation(cases.in_canonical_order()).space
+
+
 def test_a_few_rows_that_nearly_repeat_are_noticed_but_do_not_void_a_guarantee():
     rng = np.random.default_rng(0)
     copies = np.where(rng.random(3000) < 0.02, 10, 1)

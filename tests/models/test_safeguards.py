@@ -12,8 +12,9 @@ from scipy import stats
 import relframe
 from relframe.models.two_groups import em
 from relframe.models.two_groups.constants import MAX_ITERATIONS
+from tests.benchmarks.contrasts import limma_table
 from tests.benchmarks.designs import DESIGNS
-from tests.support import discover
+from tests.support import discover, table
 
 
 def ideal(n, distribution=stats.norm):
@@ -76,6 +77,14 @@ def test_sampling_noise_seldom_gives_the_null_a_shape_of_any_size():
 def test_weak_signals_beside_moderate_ones_do_not_pass_for_a_skew():
     z = np.append(ideal(17000), ideal(3000, stats.norm(3, np.sqrt(2))))
     assert discover(None, z=z).null_distribution["shape"] is None
+
+
+def test_a_normal_null_on_one_shoulder_is_no_start_for_a_shape():
+    """Real comparisons in which nothing differs. One has a broad and skewed null."""
+    for _, study in table("truth/contrasts/tb_null.csv.gz").groupby("study"):
+        given = limma_table(study)
+        z = np.sign(given.t) * stats.norm.isf(given["P.Value"] / 2)
+        assert discover(None, z=z, x=given.AveExpr).discoveries < len(z) / 20
 
 
 def test_signals_that_crowd_together_lend_no_evidence_to_nearer_scores():

@@ -97,6 +97,7 @@ def _log_likelihood(cases: Cases) -> float:
     residuals, noise = some.z[:, None] - np.median(some.z), some.noise[:, None]
     total = np.hypot(noise, np.abs(residuals).max() * _SCALES)
     df = satterthwaite_df(some.df[:, None], noise, total)
+    total = np.maximum(total, 1e-100)
     densities = np.exp(t_logpdf(residuals / total, df)) / total + 1e-300
     shares = mixing_weights(densities, some.weights, tolerance=1e-5)[0]
     return float(some.weights @ np.log(densities @ shares))

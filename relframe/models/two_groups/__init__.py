@@ -27,13 +27,14 @@ own penalty:
    the score. The signals' part is left out, as it would make s follow the size of the effects.
 3. With all y pooled, the overall level of m and s, and the shape of f₀, maximise
 
-       mean log[p₀ f₀(y) + e^(−λ) Σ p_k φ(y − θ_k)] − log s − (0.5/√N + 0.4 q) Σ √I_j |ψ_j|
+       mean log[p₀ f₀(y) + e^(−λ) Σ p_k φ(y − θ_k)] − log s − (4/(N·D̂ + 1) + 0.4 q) D
 
    Here λ = 2/√N + 0.02 for N independent cases. A narrower null with effects in its shoulders fits
    noise as well as the true null does, and λ settles that tie in favour of the wider one. The last
-   term is a lasso on the shape's parameters ψ_j, whose Fisher information is I_j; q is the share of
-   effects from 3 to 4.5. The p_k are then refitted without λ, and a₀ and γ are set so that the
-   priors average to them. Under a known null only that refit is made, with the cases weighted by π.
+   term is an adaptive lasso (Zou 2006) on D = Σ √I_j |ψ_j|, where the shape's parameters ψ_j have
+   Fisher information I_j. D̂ and q, the share of effects from 3 to 4.5, are from the unpenalised
+   fit; N counts up to 20,000 there. The p_k are then refitted without λ, and a₀ and γ are set so
+   that the priors average to them. Under a known null only that refit is made, weighted by π.
 
 The iteration stops when the log-likelihood settles, or cycles. `starts` runs it from two starts,
 and keeps that with the larger mean log-likelihood − λ·mean(π²).
@@ -52,4 +53,5 @@ Elashoff and Ryan (2004), "An EM algorithm for estimating equations", Journal of
 Graphical Statistics 13, 48–65.
 Scott, Kelly, Smith, Zhou and Kass (2015), "False discovery rate regression: an application to
 neural synchrony detection in primary visual cortex", JASA 110, 459–471.
+Zou (2006), "The adaptive lasso and its oracle properties", JASA 101, 1418–1429.
 """

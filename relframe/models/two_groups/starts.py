@@ -1,13 +1,14 @@
 """The likelihood has several local maxima: runs EM from each start, and chooses among them."""
 
 import functools
-import math
 
 import attrs
 
 from relframe.core.contract.null import Null
 from relframe.models.two_groups.constants import (
     MAX_ITERATIONS,
+    MAX_SHAPE_ROWS,
+    MAX_SIGNAL_SHARE,
     MAX_TAIL,
     MODERATE_EFFECTS,
     SHAPE_PENALTY,
@@ -23,6 +24,7 @@ from relframe.models.two_groups.em import (
     update_pooled,
     update_tilts,
 )
+from relframe.numerics import fit_two_groups
 from relframe.numerics.shaped_groups import ShapedNull, fit_shaped_null
 from relframe.numerics.two_groups import signal_penalty
 
@@ -38,7 +40,7 @@ def best_fit(problem: Problem, is_rough: bool) -> Fit:
     fit = run_em(problem, fit)
     if fit.null.center_curve.regression or fit.null.scale_curve.regression:
         fit = _against_constant_null(problem, fit, constant)
-    return _with_shape(problem, fit) if choice.tails and not choice.known else fit
+    return _with_shape(problem, fit, start) if choice.tails and not choice.known else fit
 
 
 def _penalized(problem: Problem, fit: Fit) -> float:
@@ -67,20 +69,23 @@ def _against_constant_null(problem: Problem, fit: Fit, constant: NullFit) -> Fit
     return fit
 
 
-def _with_shape(problem: Problem, normal: Fit) -> Fit:
-    """Let the null have a shape, under a lasso penalty that leaves it normal without evidence."""
-    null, symmetric = normal.null, problem.cases.unsigned
+def _with_shape(problem: Problem, normal: Fit, start: NullFit) -> Fit:
+    """Let the null have a shape, under an adaptive lasso that leaves it normal without evidence."""
+    last = None if normal.pooled.shares[1:].sum() > MAX_SIGNAL_SHARE else normal
+    null, symmetric = last.null if last else start, problem.cases.unsigned
     values, weights = problem.cases.pooled(null.y)
     fit = functools.partial(fit_shaped_null, values, weights, problem.effective_size, symmetric)
     free = fit(ShapedNull.rough(values, weights), MAX_TAIL)
-    penalty = SHAPE_PENALTY / math.sqrt(problem.effective_rows)
+    rows = min(problem.effective_rows, MAX_SHAPE_ROWS)
+    penalty = SHAPE_PENALTY / (rows * free.family.departure + 1)
     penalty += SHAPE_PENALTY_PER_EFFECT * free.share_of_effects(*MODERATE_EFFECTS)
     found = fit(free, MAX_TAIL, penalty)
+    first = Null() if last else fit_two_groups(values, weights, symmetric=symmetric)
     if (
         not found.family.departure
-        or found.log_likelihood <= fit(ShapedNull(0.0, 1.0), None).log_likelihood
+        or found.log_likelihood <= fit(ShapedNull(first.mean, first.sd), None).log_likelihood
     ):
         return normal
     null = attrs.evolve(null, family=found.family, shape_penalty=penalty)
     null = null.standardized(problem, found.mean, found.sd)
-    return run_em(problem, update_pooled(problem, null, normal))
+    return run_em(problem, update_pooled(problem, null, last))
