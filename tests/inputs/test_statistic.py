@@ -228,6 +228,29 @@ def test_scores_from_small_counts_are_refused_and_the_counts_answered():
     assert discover(None, events=seen, exposure=expected).discoveries == 0
 
 
+ANALYSES = {
+    "discover": relframe.discover,
+    "estimate": relframe.estimate,
+    "diagnose": relframe.diagnose,
+    "case": functools.partial(relframe.case, at=0.5, value=3),
+    "laser": functools.partial(relframe.laser, at=0.5),
+}
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_every_analysis_runs_the_same_checks(data, name):
+    analyse = ANALYSES[name]
+    with pytest.raises(relframe.DataError, match="function of the score"):
+        quietly(analyse, data, z="z", x="p")
+    with pytest.raises(relframe.DataError, match="not their logarithms"):
+        quietly(analyse, data.assign(p=-np.log10(data.p)), p="p", sign="z", x="x")
+    with pytest.warns(relframe.RelframeWarning, match="adjusted"):
+        analyse(data.rename(columns={"p": "padj"}), p="padj", sign="z", x="x")
+    with pytest.warns(relframe.RelframeWarning) as given:
+        analyse(data[data.z.abs() > 1.96], z="z", x="x", null="theoretical")
+    assert "filtered to its hits" in str(given[-1].message)
+
+
 def test_the_converter_runs_them_too(data):
     with pytest.raises(relframe.DataError, match="function of the score"):
         relframe.customize().fit(data.p, data.z)
