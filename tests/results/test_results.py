@@ -119,7 +119,7 @@ def test_a_covariate_that_does_nothing_is_a_fact_and_no_warning():
 
 def test_a_summary_survives_changes_to_the_table():
     found = discover(relframe.simulate("genes", n=1000))
-    found.table.drop(columns=["null_mean", "discovery"], inplace=True)
+    del found.table["null_mean"], found.table["discovery"]
     assert "Plain BH" in found.summary()
 
 
