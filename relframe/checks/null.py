@@ -17,6 +17,7 @@ _NARROW = 0.85  # a wider null reaches such a case only by being shifted, which 
 # A method that learns takes a surplus width for signals, which multiplies false discoveries.
 _WIDEST, _WIDEST_IF_LEARNED = 1.5, 1.2
 _MIN_NULL_SHARE = 0.6  # with fewer null cases, another mode could as well be the null
+_MAX_DEPARTURE = 0.5  # of a fitted shape at ±2 sds, in normal scores; the greatest skew gives 1
 _MAX_MISFIT = 0.04  # between the observed and the fitted cdf, beyond what chance gives
 
 
@@ -97,11 +98,22 @@ def _misfit(evidence: Evidence, selected: Selected) -> Finding | None:
     central_dip = excess[8] - excess[12] > _MAX_MISFIT + by_chance
     is_long = selected.digest.discoveries > 0.2 * selected.digest.answered
     misfits = np.ptp(excess) > _MAX_MISFIT + by_chance
-    if groups.shares[0] < _MIN_NULL_SHARE or central_dip or (misfits and is_long):
+    if (
+        groups.shares[0] < _MIN_NULL_SHARE
+        or central_dip
+        or (is_long and (misfits or _is_far_from_normal(evidence.converter)))
+    ):
         return Finding("refusal" if is_long else "doubt", "no_peak")
     if name := _missed_covariate(evidence.converter, selected):
         return Finding("doubt", "missed_covariate", {"name": name})
     return Finding("doubt", "not_normal") if misfits else None
+
+
+def _is_far_from_normal(converter: Converter) -> bool:
+    """Such a null, with many signals beside it, can follow scores of almost any distribution."""
+    null = converter.relevance.null(converter.locate(converter.cases).coefficients[0])
+    shape, points = null.shape if null else None, np.array([-2.0, 2.0])
+    return bool(shape and np.abs(shape.to_normal(points) - points).max() > _MAX_DEPARTURE)
 
 
 def _missed_covariate(converter: Converter, selected: Selected) -> str | None:

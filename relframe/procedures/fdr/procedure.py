@@ -13,7 +13,7 @@ from relframe.checks.evidence import Evidence, Finding
 from relframe.checks.null import absurd_pvalues
 from relframe.core.capabilities import gives_plain_pvalues
 from relframe.core.contract.errors import NoNullError, UsageError, collect_warnings, warn
-from relframe.core.contract.null import Null, from_normal
+from relframe.core.contract.null import Null
 from relframe.core.contract.options import name_of
 from relframe.core.contract.protocols import TESTS
 from relframe.core.converter import Converter
@@ -28,6 +28,7 @@ from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan
 from relframe.models.fitting import refit, with_heavy_tails
 from relframe.numerics import Array
+from relframe.numerics.shapes import Shape
 from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, Tester, rule_of
 from relframe.procedures.reading import Understood
 from relframe.procedures.selection import Baseline, Criterion, Selection
@@ -114,14 +115,18 @@ def _far_below_bh(plain_bh: int, evidence: Evidence) -> Iterator[Finding]:
 
 def _null_distribution(converter: Converter, scorer: Scorer) -> dict[str, Any]:
     """All that is needed, beside `null_mean` and `null_sd`, to recompute a p-value."""
-    null, df = attrs.evolve(scorer.fits[0].null, mean=0.0, sd=1.0), converter.cases.df
-    shape = null.shape and {
-        "name": null.shape.name,
-        "quantiles": from_normal(null, _NORMAL_SCORES).tolist(),
-        "normal_scores": _NORMAL_SCORES.tolist(),
-    }
+    null, df = scorer.fits[0].null, converter.cases.df
+    shape = null.shape and _table_of(null.shape)
     is_t = df is not None and converter.flattened.null.link
     return {"df": float(np.median(np.asarray(df))) if is_t else None, "shape": shape}
+
+
+def _table_of(shape: Shape) -> dict[str, Any]:
+    """At even steps, and at the sharpest bends, where a thickened tail begins."""
+    bends = np.abs(np.diff(np.log(np.diff(shape.normal_scores) / np.diff(shape.knots))))
+    scores = np.union1d(_NORMAL_SCORES, shape.normal_scores[1:-1][np.argsort(bends)[-2:]])
+    quantiles = shape.from_normal(scores).tolist()
+    return {"name": shape.name, "quantiles": quantiles, "normal_scores": scores.tolist()}
 
 
 def terms(question: str, settings: Settings, plan: Plan) -> tuple[str, ...]:
