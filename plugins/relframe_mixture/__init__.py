@@ -1,5 +1,7 @@
 """The `mixture` engine."""
 
+import functools
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,6 +9,9 @@ from numpy.typing import ArrayLike
 import relframe
 from relframe.numerics import Array, TwoGroups, fit_two_groups
 from relframe_mixture.crowded import Crowded
+
+_STEP = 1 / 32  # in null sds; interpolation then errs by under 0.3% of the lfdr
+_TABLE = np.arange(-12, 12 + _STEP / 2, _STEP)
 
 
 @attrs.frozen
@@ -35,7 +40,7 @@ class Mixture:
         return MixtureFit(groups, sample.size, Crowded.fit(groups, sample.values, sample.weights))
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class MixtureFit:
     groups: TwoGroups
     size: int
@@ -45,18 +50,35 @@ class MixtureFit:
     def null(self) -> relframe.Null:
         return relframe.Null(self.groups.mean, self.groups.sd, min(self.groups.shares[0], 1))
 
-    @property
+    @functools.cached_property
     def prior(self) -> relframe.Prior:
-        standard = relframe.Prior(self.groups.effects, self.groups.shares)
-        return standard.rescaled(self.groups.mean, self.groups.sd)
+        groups = self.groups
+        return relframe.Prior(groups.mean + groups.sd * groups.effects, groups.shares, groups.sd)
 
     def lfdr(self, z: ArrayLike) -> Array:
-        groups, scores = (self.crowded or self).groups, np.asarray(z, dtype=float)
+        """Interpolated in log odds, which are smooth, and computed directly beyond the table."""
+        scores = np.array(z, dtype=float, ndmin=1)
+        places = (scores - self.groups.mean) * (1 / (_STEP * self.groups.sd)) + len(_TABLE) // 2
+        inside = np.fmin(np.fmax(places, 0), len(_TABLE) - 1)
+        below, (log_odds, slopes) = inside.astype(np.intp), self._table
+        lfdr: Array = 1 / (1 + np.exp(log_odds.take(below) + (inside - below) * slopes.take(below)))
+        if (is_beyond := inside != places).any():
+            lfdr[is_beyond] = self._exact_lfdr(scores[is_beyond])
+        return lfdr.reshape(np.shape(z))[()]
+
+    @functools.cached_property
+    def _table(self) -> tuple[Array, Array]:
+        lfdr = self._exact_lfdr(self.groups.mean + self.groups.sd * _TABLE)
+        log_odds = np.log(np.maximum(1 / lfdr - 1, 1e-17))
+        return log_odds, np.append(log_odds[1:] - log_odds[:-1], 0)
+
+    def _exact_lfdr(self, z: Array) -> Array:
+        groups = (self.crowded or self).groups
         # A trace of far effects, or a score beyond all that were seen would count as null.
-        trace = np.isin(np.abs(groups.effects), groups.effects[-1:]) * (0.01 / self.size)
+        trace = (np.abs(groups.effects) == groups.effects[-1]) * (0.01 / self.size)
         trace[0] = 0.01 / self.size  # and of nulls, or the lfdr could be 0 at every score
-        lfdr = attrs.evolve(groups, shares=groups.shares + trace).lfdr(scores)
-        return lfdr / (1 + lfdr * self.crowded.odds(scores)) if self.crowded else lfdr
+        lfdr = attrs.evolve(groups, shares=groups.shares + trace).lfdr(z)
+        return lfdr / (1 + lfdr * self.crowded.odds(z)) if self.crowded else lfdr
 
 
 @relframe.hookimpl

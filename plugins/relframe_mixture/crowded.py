@@ -26,25 +26,32 @@ class Crowded:
         """None unless the sorted values clearly show such a component."""
         standard = ((values - groups.mean) / groups.sd).clip(-10, 10)
         scores, counts = bin_means(standard, weights, 0.05)
-        wide = np.exp(normal_logpdf(scores[:, None] - groups.effects))
-        narrow = np.exp(normal_logpdf((scores[:, None] - _CENTERS) / _WIDTH)) / _WIDTH
-        changes = narrow / (wide @ groups.shares)[:, None] - 1
+        present = groups.shares > 0
+        density = _normals(scores, groups.effects[present]) @ groups.shares[present]
+        narrow = _normals(scores / _WIDTH, _CENTERS / _WIDTH) / _WIDTH
+        changes = narrow / density[:, None] - 1
         slopes, curvatures = np.maximum(counts @ changes, 0), counts @ np.square(changes)
         if (np.square(slopes) / curvatures).max() / 2 < _MIN_GAIN / 4:
             return None
-        both = np.column_stack([wide, narrow])
-        shares = mixing_weights(both, counts, tolerance=1e-5)[0]
-        if counts @ np.log(both @ shares / (wide @ groups.shares)) < _MIN_GAIN:
+        both = np.column_stack([_normals(scores, groups.effects), narrow])
+        start = np.append(groups.shares, np.zeros(len(_CENTERS)))
+        shares = mixing_weights(both, counts, tolerance=1e-5, start=start)[0]
+        if counts @ np.log(both @ shares / density) < _MIN_GAIN:
             return None
-        return cls(attrs.evolve(groups, shares=shares[: len(wide.T)]), shares[len(wide.T) :])
+        of_wide, of_narrow = np.split(shares, [len(groups.effects)])
+        return cls(attrs.evolve(groups, shares=of_wide), of_narrow)
 
     def odds(self, z: Array) -> Array:
         """The odds of the narrow components against the null. They rise with |z|."""
-        scores, odds = (z - self.groups.mean) / self.groups.sd, np.zeros(z.shape)
-        for center, share in zip(
-            _CENTERS[self.shares > 0], self.shares[self.shares > 0], strict=True
-        ):
-            peak = center / (1 - _WIDTH**2)
-            held = scores.clip(min(peak, 0), max(peak, 0))
-            odds += share * np.exp(normal_logpdf((held - center) / _WIDTH) - normal_logpdf(held))
-        return odds / (_WIDTH * max(self.groups.shares[0], 1e-100))
+        centers, shares = _CENTERS[self.shares > 0, None], self.shares[self.shares > 0]
+        peaks = centers / (1 - _WIDTH**2)
+        held = np.clip(
+            (z - self.groups.mean) / self.groups.sd, np.minimum(peaks, 0), np.maximum(peaks, 0)
+        )
+        ratios = np.exp((np.square(held) - np.square((held - centers) / _WIDTH)) / 2)
+        odds: Array = shares @ ratios / (_WIDTH * max(self.groups.shares[0], 1e-100))
+        return odds
+
+
+def _normals(scores: Array, means: Array) -> Array:
+    return np.exp(normal_logpdf(scores[:, None] - means))

@@ -14,7 +14,9 @@ _FENCE_SDS = 10  # no null case lies so far out, even under heavy tails
 
 def normal_logpdf(score: Array) -> Array:
     """The log density of N(0, 1). It stays finite however far out the score is."""
-    logpdf: Array = -0.5 * np.square(np.minimum(np.abs(score), 1e150)) - math.log(2 * math.pi) / 2
+    logpdf: Array = np.square(np.minimum(np.abs(score), 1e150))
+    logpdf *= -0.5
+    logpdf -= math.log(2 * math.pi) / 2
     return logpdf
 
 
@@ -45,7 +47,9 @@ def fences(values: Array, weights: Array) -> tuple[float, float]:
 
 def bin_means(values: Array, weights: Array, width: float) -> tuple[Array, Array]:
     """The mean and the weight of each occupied bin, for sorted values with positive weights."""
-    starts = np.flatnonzero(np.diff(np.floor(values / width), prepend=-np.inf))
+    bins, is_first = np.floor(values / width), np.ones(len(values), dtype=bool)
+    np.not_equal(bins[1:], bins[:-1], out=is_first[1:])
+    starts = np.flatnonzero(is_first)
     mass = np.add.reduceat(weights, starts)
     return np.add.reduceat(weights * values, starts) / mass, mass
 

@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from relframe.numerics.arrays import Array
 
 _MAX_STEPS = 200  # a backstop: Newton's method takes some ten
+_RIDGE = 1e-11  # above the rounding of a Gram matrix, which equal components make singular
 _FEW_COMPONENTS, _EM_STEPS = 64, 15
 # An observation's density stays above its share, so the squared ratios of a step stay finite.
 _MIN_SHARE, _MIN_DENSITY = 1e-50, 1e-100
@@ -108,13 +110,17 @@ def _rising_peaks(gradient: Array) -> Array:
 def _newton_target(ratios: Array, root: Array) -> Array:
     """The point of the simplex that maximises the quadratic model, Σ w (p·ratios − 2)² least.
 
-    That objective is homogeneous in p, so the sum constraint can be one more equation.
+    That objective is homogeneous in p, so the sum constraint can be one more equation. The
+    Cholesky factor of the normal equations stands in for their many rows.
     """
-    system, goal = np.ones((len(ratios), len(root) + 1)), np.zeros(len(root) + 1)
-    system[:, :-1], goal[-1] = (ratios - 2) * root, 1
-    scales = np.sqrt(np.vecdot(system, system))  # at least 1, from the sum constraint
-    system /= scales[:, None]
-    solution: Array = nnls(system.T, goal, maxiter=50 * len(scales))[0] / scales
+    system = (ratios - 2) * root
+    gram = system @ system.T + 1
+    scales = gram.diagonal() ** -0.5
+    gram *= scales * scales[:, None]
+    gram.flat[:: len(gram) + 1] += _RIDGE
+    factor = lapack.dpotrf(gram)[0]
+    goal = lapack.dtrtrs(factor, scales, trans=1)[0]
+    solution: Array = nnls(factor, goal, maxiter=50 * len(scales))[0] * scales
     return solution / float(solution.sum())
 
 

@@ -56,3 +56,29 @@ def distinct_rows(matrix: Array) -> tuple[Array, Array]:
     position = np.empty(len(matrix), dtype=np.intp)
     position[order] = np.cumsum(is_new) - 1
     return ascending[is_new], position
+
+
+def rough_order(values: Array) -> Array:
+    """`numpy.argsort` of floats that are not negative, but for their last few bits.
+
+    Those make way for each value's position, as a plain sort is several times as quick.
+    """
+    positions = (1 << values.shape[-1].bit_length()) - 1
+    keys: Array = np.abs(values, dtype=float).view(np.int64)
+    keys &= ~positions
+    keys |= np.arange(values.shape[-1])
+    keys.sort()
+    keys &= positions
+    return keys
+
+
+def sorted_with_order(values: Array) -> tuple[Array, Array]:
+    """`numpy.sort` and `numpy.argsort` of floats that are not negative, less any NaN."""
+    order = rough_order(values)[: np.count_nonzero(~np.isnan(values))]
+    ascending = values.take(order)
+    leading = np.abs(ascending, dtype=float).view(np.int64) >> len(values).bit_length()
+    is_close = np.append(leading[1:] == leading[:-1], False)[: len(order)]
+    rows = np.flatnonzero(is_close | np.roll(is_close, 1))
+    exact = rows[np.argsort(ascending[rows])]
+    ascending[rows], order[rows] = ascending[exact], order[exact]
+    return ascending, order

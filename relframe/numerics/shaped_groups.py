@@ -5,7 +5,6 @@ null here is an even mixture of two components, each a t distribution skewed as 
 (2009). The effects are normal, as in `two_groups`.
 """
 
-import functools
 import math
 
 import attrs
@@ -23,6 +22,8 @@ from relframe.numerics.mixing import mixing_weights
 from relframe.numerics.shapes import KNOTS, Shape
 from relframe.numerics.two_groups import effect_grid, far_bands, signal_penalty
 
+Parameter = Array | float
+
 _MAX_FLATNESS = 0.85**2  # beyond this the components part, and either could be the null
 _MAX_SKEW = 0.6  # about that of an exponential's cube root
 _MIN_TAIL = 1e-3  # as good as normal, and keeps the t density's formula valid
@@ -32,7 +33,7 @@ _STEP = 1e-5  # for derivatives by differences
 _NODES = np.linspace(-5, 5, 81)  # for moments, in asinh of a component's own t variable
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen
 class Family:
     """A density with mean 0 and sd 1.
 
@@ -49,39 +50,40 @@ class Family:
         """From N(0, 1): the sum of the parameters, each in units of its standard error."""
         return float(_ROOT_INFORMATION @ np.abs([self.flatness, self.skew, self.tail - _MIN_TAIL]))
 
-    def logpdf(self, values: Array) -> Array:
-        points, slope = self._in_each_component(values)
-        angles = np.arcsinh(points) - self.skew
-        jacobian = np.cosh(angles) / np.hypot(1, points) * slope / 2
-        logpdf: Array = np.logaddexp(*(self._log_t(np.sinh(angles)) + np.log(jacobian)))
-        return logpdf
-
     def shape(self) -> Shape:
-        t = np.sinh(np.arcsinh(self._in_each_component(KNOTS)[0]) - self.skew)
+        points = _in_each_component(KNOTS, *attrs.astuple(self))[0]
+        t = np.sinh(np.arcsinh(points) - self.skew)
         far = special.stdtr(1 / self.tail, -np.abs(t))
         with np.errstate(divide="ignore"):
             below, above = (np.log(np.where(s < 0, far, 1 - far).mean(axis=0)) for s in (t, -t))
             name = f"flatness {self.flatness:.2f}, skew {self.skew:.2f}, tail {self.tail:.2f}"
             return Shape.of_tails(below, above, name)
 
-    def _log_t(self, t: Array) -> Array:
-        df = 1 / self.tail
-        level = -special.betaln(df / 2, 0.5) - math.log(df) / 2
-        logpdf: Array = level - (df + 1) / 2 * np.log1p(t * t / df)
-        return logpdf
 
-    @functools.cached_property
-    def _moments(self) -> tuple[float, float]:
-        """The mean and sd of one component, before it is standardised."""
-        mass = np.exp(self._log_t(np.sinh(_NODES))) * np.cosh(_NODES)
-        points = np.sinh(_NODES + self.skew)
-        mean = mass @ points / mass.sum()
-        return mean, math.sqrt(mass @ np.square(points - mean) / mass.sum())
+def _density(values: Array, flatness: Parameter, skew: Parameter, tail: Parameter) -> Array:
+    """Of one family; or of several, with a row of values and of each parameter for each."""
+    points, slope = _in_each_component(values, flatness, skew, tail)
+    t = np.sinh(np.arcsinh(points) - skew)
+    level = np.sqrt(tail) * np.exp(-special.betaln(0.5 / tail, 0.5)) * slope / 2
+    density: Array = level * (_t_kernel(t, tail) * np.sqrt((1 + t * t) / (1 + points**2))).sum(0)
+    return density
 
-    def _in_each_component(self, values: Array) -> tuple[Array, float]:
-        between, (mean, sd) = math.sqrt(self.flatness), self._moments
-        slope = sd / math.sqrt(1 - between)
-        return mean + slope * (values + math.sqrt(between) * np.array([[1], [-1]])), slope
+
+def _t_kernel(t: Array, tail: Parameter) -> Array:
+    kernel: Array = np.exp(-(1 / tail + 1) / 2 * np.log1p(t * t * tail))
+    return kernel
+
+
+def _in_each_component(
+    values: Array, flatness: Parameter, skew: Parameter, tail: Parameter
+) -> tuple[Array, Array]:
+    """The values on the scale of each component before it is standardised, and that map's slope."""
+    mass, points = _t_kernel(np.sinh(_NODES), tail) * np.cosh(_NODES), np.sinh(_NODES + skew)
+    mass /= mass.sum(axis=-1, keepdims=True)
+    mean, between = np.vecdot(mass, points)[..., None], np.sqrt(flatness)
+    slope = np.sqrt(np.vecdot(mass, np.square(points - mean))[..., None] / (1 - between))
+    offset = np.sqrt(between)
+    return mean + slope * np.array([values + offset, values - offset]), slope
 
 
 @attrs.frozen(eq=False)
@@ -125,29 +127,28 @@ def fit_shaped_null(
     discount = math.exp(-signal_penalty(size))
     mixing: Array | None = None
 
-    def densities(parameters: Array, used: Array) -> Array:
-        standard = (scores - parameters[0]) * math.exp(-parameters[1])
-        null = np.exp(Family(*parameters[2:]).logpdf(standard))
-        signals = np.exp(normal_logpdf(standard[:, None] - used)) * discount
-        both: Array = np.column_stack([null, signals]) * math.exp(-parameters[1])
-        return both
-
     def loss(parameters: Array) -> tuple[float, Array]:
         nonlocal mixing
-        likelihood = np.column_stack([densities(parameters, effects), far]) + 1e-300
+        # The first row is at the parameters, and each other one has a free parameter moved.
+        mean, log_sd, *family = (parameters + moves).T[:, :, None]
+        precision = np.exp(-log_sd)
+        standard = (scores - mean) * precision
+        nulls = _density(standard, *family) * precision
+        signals = np.exp(normal_logpdf(standard[0, :, None] - effects)) * (discount * precision[0])
+        likelihood = np.column_stack([nulls[0], signals, far]) + 1e-300
         if mixing is not None and (likelihood @ mixing).min() < 1e-9:
             mixing = None
         mixing, _ = mixing_weights(likelihood, share, tolerance=1e-6, start=mixing)
-        moving, fixed = np.split(mixing, [1 + len(effects)])
-        density, used = likelihood @ mixing, moving[1:] > 0
-        shares = np.append(moving[0], moving[1:][used])
-        gradient = np.zeros(len(parameters))
-        for which in free:  # the shares are at their best, so their own change adds nothing
-            moved = densities(parameters + _STEP * np.eye(len(parameters))[which], effects[used])
-            gradient[which] = share @ np.log((moved @ shares + far @ fixed + 1e-300) / density)
+        density, of_effects = likelihood @ mixing, mixing[1 : 1 + len(effects)]
+        # The slopes of the density. The shares are at their best, so their own change adds nothing.
+        slopes, total = np.zeros((len(parameters), len(scores))), signals @ of_effects
+        pull = standard[0] * total - signals @ (of_effects * effects)
+        slopes[:2] = pull * precision[0], pull * standard[0] - total
+        slopes[free] += mixing[0] * (nulls[1:] - nulls[0]) / _STEP
         cost = penalty * Family(*parameters[2:]).departure
-        slope = penalty * _ROOT_INFORMATION * [1, side, 1]
-        return cost - float(share @ np.log(density)), np.r_[0, 0, slope] - gradient / _STEP
+        gradient = -slopes @ (share / density)
+        gradient[2:] += penalty * _ROOT_INFORMATION * [1, side, 1]
+        return cost - float(share @ np.log(density)), gradient
 
     first = np.array([start.mean, math.log(start.sd), *attrs.astuple(start.family)])
     side = math.copysign(1, start.family.skew)  # so that the penalty is smooth within the bounds
@@ -158,6 +159,7 @@ def fit_shaped_null(
     if symmetric:
         first[[0, 3]] = bounds[0] = bounds[3] = 0
     free = np.flatnonzero(bounds[:, 0] < bounds[:, 1])
+    moves = np.vstack([np.zeros(len(first)), _STEP * np.eye(len(first))[free]])
     options = {"gtol": 1e-4, "ftol": 1e-7}
     fit = optimize.minimize(
         loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options

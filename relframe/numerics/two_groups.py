@@ -17,6 +17,8 @@ KNOWN_GAP = 1.0  # under a known null; smaller effects cannot be told from none
 _WEAK_PENALTY = 2.0  # over √N, in log-likelihood: about two standard errors of their share
 _BIN_WIDTH = 0.05  # in null sds; finer bins change no answer
 _EFFECT_SPACING = 0.5  # normals this close blend into any smooth density
+_BLOCK = 2000  # scores at a time, so that their ratios stay in the cache
+_SAME_START = 0.2  # in null sds and in log sd; maxima lie further apart
 _FAR_EDGES = np.geomspace(5, 51, 11)  # in rough sds, which are clipped at 50
 _MAX_SHIFT, _MAX_LOG_SCALE = (
     0.7,
@@ -36,11 +38,11 @@ class TwoGroups:
     def lfdr(self, z: Array) -> Array:
         """The probability that a case with this score is null."""
         scores = np.clip((z - self.mean) / self.sd, -7 * FAR, 7 * FAR)  # exp stays finite
-        odds = np.zeros(scores.shape)
-        for effect, share in zip(self.effects[1:], self.shares[1:], strict=True):
-            if share > 0:
-                odds += share * np.exp(effect * (scores - effect / 2))
-        lfdr: Array = self.shares[0] / (self.shares[0] + odds)
+        present = np.flatnonzero(self.shares[1:]) + 1
+        effects, flat, odds = self.effects[present, None], scores.ravel(), np.empty(scores.size)
+        for part in (slice(start, start + _BLOCK) for start in range(0, len(flat), _BLOCK)):
+            odds[part] = self.shares[present] @ np.exp(effects * (flat[part] - effects / 2))
+        lfdr: Array = self.shares[0] / (self.shares[0] + odds.reshape(scores.shape))
         return lfdr
 
 
@@ -150,22 +152,21 @@ def estimate_null(
         gradient = [share @ location_score * math.exp(-log_sd), share @ scale_score]
         return -float(share @ np.log(density)), -np.array(gradient)
 
-    starts = [(0.0, 0.0)] if start else [(0.0, 0.0), _densest_part(scores, share, symmetric)]
-    fits = [
-        optimize.minimize(
-            loss,
-            [shift, log_sd],
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[
-                (0, 0) if symmetric else (shift - _MAX_SHIFT, shift + _MAX_SHIFT),
-                (log_sd - _MAX_LOG_SCALE, log_sd + _MAX_LOG_SCALE),
-            ],
-            options={"gtol": 1e-4, "ftol": 1e-10},
+    def climb(shift: float, log_sd: float) -> optimize.OptimizeResult:
+        bounds = [
+            (0, 0) if symmetric else (shift - _MAX_SHIFT, shift + _MAX_SHIFT),
+            (log_sd - _MAX_LOG_SCALE, log_sd + _MAX_LOG_SCALE),
+        ]
+        options = {"gtol": 1e-4, "ftol": 1e-10}
+        return optimize.minimize(
+            loss, [shift, log_sd], jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
-        for shift, log_sd in starts
-    ]
-    shift, log_sd = min(fits, key=lambda fit: fit.fun).x
+
+    best = climb(0.0, 0.0)
+    other = best.x if start else _densest_part(scores, share, symmetric)
+    if np.abs(other - best.x).max() > _SAME_START:
+        best = min(best, climb(*other), key=lambda fit: fit.fun)
+    shift, log_sd = best.x
     return center + unit * shift, unit * math.exp(log_sd)
 
 
