@@ -1,5 +1,6 @@
 """An additive model of curves, jumps and pairwise interactions, fitted by backfitting."""
 
+import functools
 import itertools
 import math
 
@@ -8,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from relframe.numerics import Array
-from relframe_smooth.axes import Axis, Codes, axis_of, cell_index, count_cells, fine_cells
+from relframe_smooth.axes import Axis, Codes, axis_of, cell_index, count_cells
+from relframe_smooth.columns import Column
 from relframe_smooth.residuals import Residuals
 from relframe_smooth.terms import MAX_PAIR_COLUMNS, Term, fit_curve, fit_levels, fit_surface
 
@@ -42,11 +44,12 @@ class Smooth:
         weights = np.ones(len(design)) if weights is None else weights
         cells, masses, axes = list[Array](), list[Array](), list[Axis]()
         codes: dict[int, Codes] = {}  # further columns, numbered on from the design's own
-        for index, (_, column) in enumerate(design.items()):
-            cells.append(fine_cells(column))
-            masses.append(np.bincount(cells[-1], weights, count_cells(column)))
-            axes.append(axis_of(index, column, masses[-1]))
-            if found := Codes.find(index, column):
+        for index, (_, values) in enumerate(design.items()):
+            column = Column.of(design, index, values)
+            cells.append(column.cells)
+            masses.append(np.bincount(cells[-1], weights, count_cells(values)))
+            axes.append(axis_of(index, values, masses[-1]))
+            if found := column.codes:
                 codes[design.shape[1] + len(codes)] = found
         coded: dict[int, Axis] = {}
         for index, found in codes.items():
@@ -57,13 +60,20 @@ class Smooth:
         return SmoothFit([_Backfit(self, axes, coded, each).run() for each in residuals], codes)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class _Table:
     """A fitted term, to be looked up by cell."""
 
     axes: tuple[Axis, ...]
-    values: Array
-    variances: Array
+    term: Term
+
+    @property
+    def values(self) -> Array:
+        return self.term.values
+
+    @functools.cached_property
+    def variances(self) -> Array:
+        return self.term.variances()
 
 
 @attrs.frozen(eq=False)
@@ -95,7 +105,11 @@ class SmoothFit:
 
     def _cells(self, design: pd.DataFrame, column: int) -> Array:
         codes = self.codes.get(column)
-        return codes.cells(design) if codes else fine_cells(design.iloc[:, column])
+        return (
+            codes.cells(design)
+            if codes
+            else Column.of(design, column, design.iloc[:, column]).cells
+        )
 
 
 class _Backfit:
@@ -125,8 +139,7 @@ class _Backfit:
                 self._update(key, pair, candidates=len(pairs))
             if self.changes == before:
                 break
-        tables = [_Table(axes, term.values, term.variances()) for axes, term in self.kept.values()]
-        return self.level, tables
+        return self.level, [_Table(*kept) for kept in self.kept.values()]
 
     def _overdispersion(self, axis: Axis) -> float:
         """How much more neighbouring blocks differ than independent cases would let them.

@@ -5,11 +5,13 @@ an inverse variance, and picks the prior of greatest marginal likelihood. Most t
 are noise, so one that cannot reach the `needed` evidence is not fitted, and gives None.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
 import attrs
 import numpy as np
+from scipy.linalg import lapack
 
 from relframe.numerics import Array
 from relframe_smooth.axes import DEGREE, Axis, normal_score_polynomials
@@ -28,7 +30,10 @@ MAX_PAIR_COLUMNS = 150
 
 @attrs.frozen(eq=False)
 class Term:
-    """A value for each cell, their posterior variances, and the log Bayes factor against zero."""
+    """A value for each cell, their posterior variances, and the log Bayes factor against zero.
+
+    Few fits are asked for the variances, so they come from a function, which must pickle.
+    """
 
     values: Array
     variances: Callable[[], Array]
@@ -57,7 +62,7 @@ def fit_levels(precision: Array, total: Array) -> Term:
     evidence += centers * (total.sum() - centers * precision.sum() / 2)
     best = evidence.argmax()
     variance = variances[best] / (1 + variances[best] * precision)
-    return Term(centers[best] + variance * offsets[best], lambda: variance, float(evidence[best]))
+    return Term(centers[best] + variance * offsets[best], variance.copy, float(evidence[best]))
 
 
 def fit_curve(axis: Axis, precision: Array, total: Array, needed: float) -> Term | None:
@@ -92,22 +97,21 @@ def _curve_with_jumps(
     """The fit with these jumps, and what a further jump after each cell would gain."""
     assert axis.basis is not None
     segment = axis.split(cuts).grouping
-    indicators = np.eye(len(cuts) + 1)[segment]
+    indicators = np.eye(len(cuts) + 1).take(segment, axis=0)
     mass = np.maximum(precision @ indicators, 1e-300)
     levels = total @ indicators / mass
-    basis = axis.basis - ((indicators.T * precision) @ axis.basis / mass[:, None])[segment]
-    gram = (basis.T * precision) @ basis
-    evidence, mean, root = _ridge(gram, total @ basis, np.arange(basis.shape[1]), precision.sum())
+    basis = axis.basis - indicators @ ((indicators.T * precision) @ axis.basis / mass[:, None])
+    weighted, degrees = basis.T * precision, np.arange(basis.shape[1])
+    evidence, mean, root = _ridge(weighted @ basis, total @ basis, degrees, precision.sum())
     values = levels[segment] + basis @ mean
     step_evidence = (mass @ np.square(levels) - total.sum() ** 2 / mass.sum()) / 2
     evidence += step_evidence - (_JUMP_COST + math.log1p(max(step_evidence, 0)) / 2) * len(cuts)
 
-    def variances() -> Array:
-        spread: Array = np.square(basis @ root).sum(axis=1) + 1 / mass[segment] - 1 / mass.sum()
-        return np.maximum(spread, 0)
+    variances = functools.partial(_variances, basis, root, 1 / mass[segment] - 1 / mass.sum())
 
     def gain() -> Array:
-        absorbed = np.square(np.cumsum(precision[:, None] * basis, axis=0) @ root).sum(axis=1)
+        steps = root.T @ np.cumsum(weighted, axis=1)
+        absorbed = np.einsum("ij,ij->j", steps, steps)
         return _step_gains(precision, total - precision * values, cuts, absorbed)
 
     return Term(values, variances, float(evidence), cuts), gain
@@ -152,12 +156,18 @@ def fit_surface(
         return None
     evidence, mean, root = _ridge(gram, moment, degrees[i, j], precision.sum())
 
-    def variances() -> Array:
-        basis = (a[:, None, i] * b[None, :, j]).reshape(-1, len(i))
-        spread: Array = np.square(basis @ root).sum(axis=1)
-        return spread
-
+    variances = functools.partial(_surface_variances, a[:, i], b[:, j], root)
     return Term(((a[:, i] * mean) @ b[:, j].T).ravel(), variances, evidence)
+
+
+def _surface_variances(a: Array, b: Array, root: Array) -> Array:
+    return _variances((a[:, None] * b).reshape(-1, len(root)), root, 0.0)
+
+
+def _variances(basis: Array, root: Array, of_levels: Array | float) -> Array:
+    spread = basis @ root
+    variances: Array = np.maximum(np.vecdot(spread, spread) + of_levels, 0)
+    return variances
 
 
 def _contrasts(axis: Axis, precision: Array, partner: Axis) -> tuple[Array, Array]:
@@ -175,20 +185,34 @@ def _contrasts(axis: Axis, precision: Array, partner: Axis) -> tuple[Array, Arra
 def _ridge(gram: Array, moment: Array, degrees: Array, mass: float) -> tuple[float, Array, Array]:
     """The evidence, posterior mean and root of the posterior covariance under the best prior."""
     sds = np.exp(-degrees / (2 * np.array(_DECAYS)[:, None]))
-    eigenvalues, vectors = np.linalg.eigh(gram * sds[:, :, None] * sds[:, None, :])
     # What jumps or centring leave of a basis can be rounding error, which must not be scaled up.
-    largest = np.maximum(eigenvalues[:, -1:], 1e-6 * mass)
-    usable = eigenvalues > np.maximum(1e-13 * largest, 1e-14 * mass)
-    eigenvalues = np.where(usable, eigenvalues, 0)
-    rotated = np.einsum("dij,di->dj", vectors, sds * moment) * usable
-    squares = np.square(rotated) / np.where(usable, eigenvalues, 1)
-    ratios = _SIGNAL_TO_NOISE[:, None, None] * (eigenvalues / largest)
-    evidence = _log_bayes_factors(ratios, squares).sum(axis=2)
-    level, decay = np.unravel_index(evidence.argmax(), evidence.shape)
-    variance = _SIGNAL_TO_NOISE[level] / largest[decay] / (1 + ratios[level, decay]) * usable[decay]
-    directions = sds[decay][:, None] * vectors[decay]
-    mean = directions @ (variance * rotated[decay])
-    return float(evidence[level, decay]), mean, directions * np.sqrt(variance)
+    sds /= np.sqrt(np.maximum((np.square(sds) * gram.diagonal()).max(axis=1), 1e-6 * mass))[:, None]
+    evidence = _evidence_at_each_level(gram * sds[:, :, None] * sds[:, None, :], sds * moment)
+    decay, level = np.unravel_index(evidence.argmax(), evidence.shape)
+    prior_sds = sds[decay] * math.sqrt(_SIGNAL_TO_NOISE[level])
+    factor = lapack.dpotrf(gram * prior_sds * prior_sds[:, None] + np.eye(len(gram)))[0]
+    root = prior_sds[:, None] * lapack.dtrtri(factor)[0]
+    return float(evidence[decay, level]), root @ (moment @ root), root
+
+
+def _evidence_at_each_level(grams: Array, moments: Array) -> Array:
+    """[s mᵀ(I + sG)⁻¹m − log det(I + sG)] / 2, with a row for each G and a column for each s.
+
+    A rotation takes m to the last axis and makes G tridiagonal. Both terms then come from the
+    pivots of I + sG, far sooner than from G's eigenvectors. See Gu, Bates, Chen and Wahba
+    (1989), SIAM Journal on Matrix Analysis and Applications 10, 457–480.
+    """
+    count, size = moments.shape
+    bordered, bands = np.zeros((count, size + 1, size + 1)), np.zeros((2, count, 1, size))
+    bordered[:, :size, :size], bordered[:, :size, size] = grams, moments
+    for which, matrix in enumerate(bordered):
+        _, diagonal, beside, _, _ = lapack.dsytrd(matrix)
+        bands[0, which], bands[1, which, 0, :-1] = diagonal[:-1], beside[:-1]
+    diagonals, besides = (bands * _SIGNAL_TO_NOISE[:, None]).reshape(2, -1)
+    pivots = lapack.dpttrf(1 + diagonals, besides[:-1])[0].reshape(count, -1, size)
+    fit = np.vecdot(moments, moments)[:, None] * _SIGNAL_TO_NOISE / pivots[:, :, -1]
+    evidence: Array = (fit - np.log(pivots).sum(axis=2)) / 2
+    return evidence
 
 
 def _most_evidence(gram: Array, moment: Array, degrees: Array) -> float:

@@ -8,7 +8,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import relframe
-from relframe.numerics.order import distinct_rows, order_by, search_many
+from relframe.numerics import mixing_weights, two_groups
+from relframe.numerics.order import distinct_rows, order_by, search_many, sorted_with_order
 from relframe_smooth import terms
 from relframe_smooth.axes import CELLS, fine_cells
 
@@ -79,3 +80,64 @@ def test_many_posteriors_at_once_are_those_of_each_alone(far, power):
     together, alone = prior.posterior(scores), [prior.posterior(each) for each in scores]
     assert_allclose(together.chances, [each.chances for each in alone], rtol=1e-9, atol=1e-100)
     assert_allclose(together.surprise, [each.surprise for each in alone], rtol=1e-9)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2, 5000])
+@pytest.mark.parametrize("spread", [0, 1e-14, 1])
+def test_sorting_with_the_order_is_exact_in_the_last_bits(rows, spread):
+    values = 0.3 + spread * np.random.default_rng(0).random(rows)
+    values[1::7], values[2::50], values[3::50], values[4::50] = np.nan, -0.0, 0.0, np.inf
+    ascending, order = sorted_with_order(values)
+    assert_array_equal(ascending, np.sort(values[~np.isnan(values)]))
+    assert_array_equal(values[order], ascending)
+    assert len(set(order)) == len(order)
+
+
+@pytest.mark.parametrize("size", [2, 12])
+def test_the_ridge_evidence_is_that_of_the_formula(size):
+    rng = np.random.default_rng(0)
+    bases = rng.standard_normal((3, size - 1, size))
+    moments = rng.standard_normal(size - 1) @ bases
+    grams = bases.transpose(0, 2, 1) @ bases  # singular, as jumps can leave them
+    found = terms._evidence_at_each_level(grams, moments)
+    for gram, moment, row in zip(grams, moments, found, strict=True):
+        levels = terms._SIGNAL_TO_NOISE
+        systems = np.eye(size) + levels[:, None, None] * gram
+        fit = levels * (np.linalg.inv(systems) @ moment @ moment)
+        assert_allclose(row, (fit - np.linalg.slogdet(systems)[1]) / 2, rtol=1e-5)
+
+
+def test_a_design_that_is_changed_in_place_is_read_anew():
+    rng = np.random.default_rng(0)
+    design = pd.DataFrame({"x": rng.random(2000)})
+    fit = relframe.learner("smooth").fit(design, 3 * design.to_numpy() + rng.normal(size=(2000, 1)))
+    before = fit.predict(design)
+    design.loc[:, "x"] = design.x.to_numpy()[::-1]
+    assert np.ptp(before) > 2
+    assert_allclose(fit.predict(design), before[::-1])
+
+
+def test_equal_components_leave_the_mixture_as_it_was():
+    scores = np.random.default_rng(0).normal(0, 2, 300)
+    once, counts = stats.norm.pdf(scores[:, None] - np.arange(-6, 7)), np.ones(300)
+    thrice = np.tile(once, 3)
+    fits = [each @ mixing_weights(each, counts)[0] for each in (once, thrice)]
+    assert_allclose(*fits, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("share", "effect"), [(0, 0), (0.05, 3), (0.3, 2), (0.01, 9)])
+def test_the_interpolated_lfdr_is_that_of_the_mixture(share, effect):
+    rng = np.random.default_rng(0)
+    scores = 1 + 2 * (rng.standard_normal(5000) + effect * (rng.random(5000) < share))
+    fit, z = relframe.engine("mixture").fit(relframe.Sample(scores)), np.linspace(-40, 40, 4001)
+    assert_allclose(fit.lfdr(z), fit._exact_lfdr(z), rtol=0.003)
+
+
+@pytest.mark.parametrize(("share", "effect"), [(0, 0), (0.1, 3), (0.3, 2.5), (0.45, 4)])
+def test_a_second_start_near_the_first_maximum_finds_no_other(share, effect, monkeypatch):
+    rng = np.random.default_rng(0)
+    sample = relframe.Sample(rng.standard_normal(5000) + effect * (rng.random(5000) < share))
+    once = relframe.engine("mixture").fit(sample).null
+    monkeypatch.setattr(two_groups, "_SAME_START", -1)
+    twice = relframe.engine("mixture").fit(sample).null
+    assert_allclose([once.mean, once.sd], [twice.mean, twice.sd], atol=0.005)
