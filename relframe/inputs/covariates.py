@@ -18,6 +18,7 @@ from relframe.tables.cells import is_missing, unmarked
 
 MAX_COVARIATES = 500  # more is likely a table with a row for each sample
 _MAX_CODES = 100  # whole numbers written as text; more are measurements
+_BEGINS_AS_NUMBER = r"^[^A-Za-z]*(?:[0-9]|[iI][nN][fF])"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _NAMED_MONTH = rf"(?:\d{{1,2}}[-/ ]{_MONTH}|{_MONTH} \d{{1,2}}),?[-/ ]\d{{2}}"
 _DAY_MONTH_YEAR = r"\d{1,2}[./-]\d{1,2}[./-](?:\d{2}|\d{4})(?: \d{1,2}:\d{2}(?::\d{2})?)?"
@@ -35,6 +36,8 @@ def plain(column: pd.Series) -> pd.Series:
 def as_numbers(column: pd.Series) -> Array:
     """Floats, with NaN for whatever is missing or is no number."""
     column = plain(column)
+    if isinstance(column.dtype, pd.StringDtype):  # names are slow to fail as numbers
+        column = column.where(column.str.contains(_BEGINS_AS_NUMBER, na=False))
     if not types.is_numeric_dtype(column):
         column = column.astype(object)
         if types.infer_dtype(column).startswith("mixed"):
@@ -158,7 +161,11 @@ def _without_nesting(name: object, column: pd.Series) -> pd.Series:
 
 def texts_of(column: pd.Series) -> list[str | None]:
     """Each row's label, or None."""
-    codes, labels = _coded(plain(column))
+    column = plain(column)
+    if isinstance(column.dtype, pd.StringDtype):
+        stripped = column.str.strip()
+        return list(stripped.where(stripped != "").to_numpy(object, na_value=None))
+    codes, labels = _coded(column)
     return [labels[code] for code in codes.tolist()]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from relframe.inputs.sources import Source
 from relframe.inputs.vocabulary import means
 from relframe.numerics import Array
-from relframe.tables.cells import is_missing
+from relframe.tables.cells import MISSING
 
 _FOLLOWED = 300  # identifiers whose every row is looked up
 _MAX_COLUMNS = 100
@@ -54,8 +54,8 @@ def _some_cases(source: Source, key: str | None) -> list[object]:
     if key is None and (sample.index.nlevels > 1 or pd.api.types.is_numeric_dtype(sample.index)):
         return []
     keys = pd.Series(sample.index if key is None else sample[key].array).dropna()
-    keys = keys[[not is_missing(str(each)) for each in keys]]
-    keys = keys[~keys.astype(str).duplicated().to_numpy()]
+    texts = keys.astype(str)
+    keys = keys[~(texts.str.strip().str.lower().isin(MISSING) | texts.duplicated()).to_numpy()]
     if not len(keys) or not pd.api.types.is_scalar(keys.iloc[0]):
         return []
     return list(keys.iloc[:: max(1, len(keys) // _FOLLOWED)].tolist())

@@ -1,7 +1,6 @@
 """Takes a table out of whatever it is compressed or packed in."""
 
 import bz2
-import gzip
 import io
 import lzma
 import re
@@ -13,6 +12,7 @@ from functools import partial
 from typing import IO, Any
 
 import pyarrow as pa
+from isal import igzip, isal_zlib
 
 from relframe.core.contract.errors import DataError, describe, listing
 from relframe.tables.progress import with_progress
@@ -70,14 +70,15 @@ def _unzip(content: bytes) -> bytes:
 
 
 _UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": partial(_streamed, gzip.open),
+    rb"\x1f\x8b": partial(_streamed, igzip.open),
     rb"BZh[1-9](?:1AY&SY|\x17rE8P)": partial(_streamed, bz2.open),
     rb"\xfd7zXZ": partial(_streamed, lzma.open),
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(_streamed, _open_zstd),
     ZIP: _unzip,
 }
-_DAMAGE = (
-    OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile,
+_DAMAGE: tuple[Any, ...] = (
+    OSError, EOFError, ValueError, RuntimeError, zlib.error, isal_zlib.error, lzma.LZMAError,
+    zipfile.BadZipFile,
 )  # fmt: skip
 
 

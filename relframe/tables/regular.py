@@ -29,7 +29,7 @@ def read_regular(content: bytes, start: int, separator: str, names: list[str]) -
         if tables and not piece:  # it held only blanks, and Arrow refuses an empty text
             continue
         try:
-            tables.append(_parsed(piece, separator, len(names)))
+            tables.append(_parsed(piece, separator, len(names), is_quoted))
         except pa.ArrowInvalid:
             return None
     return pa.concat_tables(tables).rename_columns(names)
@@ -45,6 +45,11 @@ def _cuts_at_line_ends(content: bytes, start: int) -> list[int]:
 def _single_spaced(text: memoryview) -> memoryview:
     """With one space between cells, and none at the ends of a line."""
     codes = np.frombuffer(bytes(text).replace(b"\t", b" "), np.uint8)
+    is_blank = codes <= ord(" ")
+    if len(codes) and not (
+        is_blank[0] or codes[-1] == ord(" ") or (is_blank[1:] & is_blank[:-1]).any()
+    ):
+        return codes.data
     for neighbours in (slice(None, -2), slice(2, None)):  # each byte's previous one, then its next
         is_space = codes == ord(" ")
         is_gap = is_space | (codes == ord("\n")) | (codes == ord("\r"))
@@ -54,11 +59,11 @@ def _single_spaced(text: memoryview) -> memoryview:
     return codes.data
 
 
-def _parsed(text: memoryview, separator: str, width: int) -> pa.Table:
+def _parsed(text: memoryview, separator: str, width: int, is_quoted: bool) -> pa.Table:
     positions = [str(position) for position in range(width)]
     return pyarrow.csv.read_csv(
         pa.BufferReader(owned(text)),
         pyarrow.csv.ReadOptions(column_names=positions, block_size=1 << 21),
-        pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+        pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=is_quoted),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(positions, pa.string())),
     )

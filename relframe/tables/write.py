@@ -1,10 +1,13 @@
 """Writes a table in the format that its file name asks for."""
 
+import functools
 import itertools
 import os
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +21,10 @@ from relframe.tables.destination import is_stream, replacing
 from relframe.tables.progress import with_progress
 from relframe.tables.read import TableFile
 
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_MAX_THREADS = 4  # more would wait for the one that compresses
 FORMATS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".parquet", ".xlsx")
 _FORMULA = r"^\s*(?:=.|[-+@].*(?:[A-DF-Za-df-z(]|\d[-+*/^]\d))"
 _NUMBER = r"(?i)^\s*[-+](?:inf|infinity|nan|[\d.]+d[-+]\d+)\s*$"
@@ -93,9 +100,10 @@ def _write_text(table: pa.Table, write: Callable[[memoryview], object], separato
     names, with_formulas = table.column_names, set()
     batches = [[pa.array([name]) for name in names]]
     batches += [batch.columns for batch in table.to_batches(50_000) if batch.num_rows]
-    for columns in with_progress(batches, "writing", len(batches)):
-        with_formulas |= {place for place, each in enumerate(columns) if _has_formula(each)}
-        _write_rows(columns, write, separator)
+    done = _in_threads(functools.partial(_formatted, separator), batches)
+    for lines, places in with_progress(done, "writing", len(batches)):
+        write(lines)
+        with_formulas |= places
     if with_formulas:
         # The cells stay as they are, since any mark that stopped a spreadsheet would change them.
         warn(
@@ -105,13 +113,26 @@ def _write_text(table: pa.Table, write: Callable[[memoryview], object], separato
         )
 
 
-def _write_rows(
-    columns: list[pa.Array], write: Callable[[memoryview], object], separator: str
-) -> None:
-    lines = pc.binary_join_element_wise(*(_cells(each, separator) for each in columns), separator)
-    lines = pc.binary_join_element_wise(lines, "", "\n")
+def _in_threads(work: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    """In order, and only a few ahead, so that a slow disk does not fill the memory."""
+    threads, started = min(pa.cpu_count(), _MAX_THREADS), deque[Future[Answer]]()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            started.append(pool.submit(work, item))
+            if len(started) > threads:
+                yield started.popleft().result()
+        yield from (each.result() for each in started)
+
+
+def _formatted(separator: str, columns: list[pa.Array]) -> tuple[memoryview, set[int]]:
+    """These rows as lines, and the places of any columns with formulas."""
+    *cells, last = (_cells(each, separator) for each in columns)
+    lines = pc.binary_join_element_wise(
+        *cells, pc.binary_join_element_wise(last, "", "\n"), separator
+    )
     _, offsets, text = lines.buffers()
-    write(memoryview(text)[: np.frombuffer(offsets, np.int32)[len(lines)]])
+    content = memoryview(text)[: np.frombuffer(offsets, np.int32)[len(lines)]]
+    return content, {place for place, each in enumerate(columns) if _has_formula(each)}
 
 
 def _cells(column: pa.Array, separator: str) -> pa.Array:

@@ -70,3 +70,19 @@ def test_a_gzipped_scan_shows_each_stage_of_its_progress(tmp_path, monkeypatch):
     before, after = pd.read_csv(scan, sep=" ", **read), pd.read_csv(found, sep="\t", **read)
     assert after[list(before)].equals(before)
     assert (after.discovery == "True").sum() > 30
+
+
+def test_batches_that_are_formatted_at_once_are_written_in_order(tmp_path):
+    table = pd.DataFrame({"row": range(400_000)})
+    table["name"] = pd.Series("a long name, to be quoted", table.index[:50_000])
+    write_table(table, tmp_path / "out.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out.csv", low_memory=False), table)
+
+
+@pytest.mark.parametrize("place", [10, 200, -6])
+def test_a_damaged_gzip_is_refused(tmp_path, place):
+    packed = bytearray(gzip.compress(pd.DataFrame({"z": range(5000)}).to_csv().encode()))
+    packed[place] = 255 if place == 10 else packed[place] ^ 255
+    (tmp_path / "in.csv.gz").write_bytes(packed)
+    with pytest.raises(relframe.DataError, match="damaged"):
+        relframe.read_table(tmp_path / "in.csv.gz")
