@@ -18,7 +18,7 @@ from relframe.core.engine_fit import EngineFailure, EngineFit
 from relframe.core.relevance import Location, Relevance
 from relframe.execution.parallel import parallel_map, single_threaded
 from relframe.inputs.reader import Reader
-from relframe.models.fitting import flatten, without_covariates
+from relframe.models.fitting import flatten, model_name, without_covariates
 from relframe.numerics import Array, normal_logpdf
 from relframe.numerics.arrays import NORMAL_IQR
 from relframe.procedures.local_fit import LocalFit
@@ -124,10 +124,14 @@ def _d(relevance: Relevance, coefficients: Array) -> Array:
 
 
 def _bootstrap_d(converter: Converter, point: Cases, draw: int) -> Array:
-    cases = converter.cases
-    rows = np.sort(stream(converter.settings.seed, 3, draw).integers(len(cases), size=len(cases)))
+    cases, settings = converter.cases, converter.settings
+    rows = np.sort(stream(settings.seed, 3, draw).integers(len(cases), size=len(cases)))
+    resample = cases.take(rows)
+    if model_name(cases, settings) != "lp":  # the others take copies of a row for correlated noise
+        rows, copies = np.unique(rows, return_counts=True)
+        resample = attrs.evolve(cases.take(rows), weights=cases.weights[rows] * copies)
     with collect_warnings(repeat=False):
-        refit = flatten(cases.take(rows), converter.settings)
+        refit = flatten(resample, settings)
     return _d(refit.relevance, refit.locate(point).coefficients[0])
 
 

@@ -7,9 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from relframe.core.contract.sample import Sample
+from relframe.models.fitting import model_name
 from relframe.plots import local
 from relframe.procedures.conditional import Conditional
 from relframe.results.formats import at_point
+
+_LP_RESAMPLES = 20  # each is one regression; the other models are too slow to refit unasked
 
 
 @attrs.frozen(eq=False)
@@ -26,9 +29,12 @@ class PointPictures:
         cases = self.fitted.converter.cases
         return Sample(*cases.pooled(cases.z), size=self.fitted.converter.size)
 
-    def relevance(self, ax: Axes, at: Any = None, bootstrap: int = 20) -> None:
+    def relevance(self, ax: Axes, at: Any = None, bootstrap: int | None = None) -> None:
         """How much more or less common each rank is at this x than overall."""
-        point, curve = self._point(at), self.curve
+        point, curve, converter = self._point(at), self.curve, self.fitted.converter
+        if bootstrap is None:
+            is_lp = model_name(converter.cases, converter.settings) == "lp"
+            bootstrap = _LP_RESAMPLES if is_lp else 0
         if curve is None or at is not None:
             curve = self.fitted.relevance(point, bootstrap, self.level)
         local.relevance(curve, self.level, at_point(point), ax)

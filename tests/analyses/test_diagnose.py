@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import relframe
-from tests.support import discover, study, true_and_false
+from relframe.procedures import conditional
+from tests.support import discover, quietly, study, true_and_false
 
 
 @pytest.fixture(scope="module", params=["paper", "calibrated"])
@@ -86,3 +87,12 @@ def test_replications_share_signals_when_customized_and_noise_when_global():
     assert (true >= 11, false) == (True, 0)
     true, false = shared(lfdr_cutoff=0.2)
     assert false > 9 * true
+
+
+def test_a_resample_is_not_taken_for_correlated_noise(monkeypatch):
+    """Copies of a row are neighbours with equal scores, which would halve the effective size."""
+    refits, flatten = [], conditional.flatten
+    found = quietly(relframe.case, study("enriched", n=4000), z="z", x="x", at=0.9, value=3)
+    monkeypatch.setattr(conditional, "flatten", lambda *a: refits.append(flatten(*a)) or refits[-1])
+    assert len(found.plot("relevance", bootstrap=3).collections) == 1
+    assert_allclose([each.relevance.size for each in refits], [4000] * 3)
