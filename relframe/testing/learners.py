@@ -174,7 +174,7 @@ def error_rate_customized(learner: Any) -> None:
     advice = (
         "It misses how the null moves with x; or it overfits, and must not claim to be regularized."
     )
-    expect_error_rate(functools.partial(study, funnel=True), 4, advice, x="x", learner=learner)
+    expect_error_rate(functools.partial(study, funnel=True), 10, advice, x="x", learner=learner)
 
 
 CHECKS = (

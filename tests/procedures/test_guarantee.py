@@ -47,7 +47,7 @@ def test_with_controls_the_rule_is_bh_on_conformal_p_values():
 @pytest.mark.parametrize("source", guarantee.SOURCES)
 @pytest.mark.parametrize("design", ["enriched", "overconfident"])
 def test_error_rate_and_power(design, source):
-    found = guarantee.measure(design, source, seeds=4).loc[0.1]
+    found = guarantee.measure(design, source, seeds=10).loc[0.1]
     assert found.fdr <= 0.1 + 2 * found.se
     assert found.power > (0.9 * found.oracle if design == "enriched" else 0.3)
 
