@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.random import Generator
 
 from relframe.core.contract.errors import UsageError, unknown
@@ -133,8 +135,10 @@ def hospitals(rng: Generator, n: int = 2000) -> pd.DataFrame:
     })  # fmt: skip
 
 
-def _names(kind: str, n: int) -> list[str]:
-    return [f"{kind}{number + 1}" for number in range(n)]
+def _names(kind: str, n: int) -> pd.Series:
+    numbers = pa.array(np.arange(1, n + 1)).cast(pa.string())
+    names: pd.Series = pc.binary_join_element_wise(kind, numbers, "").to_pandas()
+    return names
 
 
 _ALL: tuple[Callable[..., pd.DataFrame], ...] = (

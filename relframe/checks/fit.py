@@ -71,7 +71,7 @@ def correlated(evidence: Evidence) -> Finding | None:
 
 def censored(evidence: Evidence) -> Finding | None:
     """An infinite score that is no discovery is a one-sided p-value of 1."""
-    if not (evidence.selected and isinstance(evidence.statistic, OneSidedP)):
+    if not (isinstance(evidence.statistic, OneSidedP) and evidence.selected):
         return None
     digest = evidence.selected.digest
     needs_both_sides = "lfdr" in evidence.converter.offers or evidence.by_estimated_null

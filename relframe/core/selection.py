@@ -10,6 +10,7 @@ from scipy import special
 
 from relframe.core.contract.null import Null
 from relframe.numerics import Array
+from relframe.numerics.order import sorted_with_order
 
 Adjust = Callable[[Array], Array]
 
@@ -52,23 +53,24 @@ class Rule:
         """The q-values of distinct ascending values that occur `counts` times each."""
         seen = np.cumsum(counts)
         if self.evidence in _RUNNING_MEANS:
-            q: Array = np.cumsum(values * counts) / seen
+            q: Array = np.multiply(values, counts, dtype=float)
+            np.divide(np.cumsum(q, out=q), seen, out=q)
         elif self.adjust is None:
             q = np.minimum.accumulate((values * (total or seen[-1]) / seen)[::-1])[::-1]
         else:
             vector = values[np.searchsorted(seen, np.arange(round(seen[-1] - 1e-9)) + 0.5)]
             q = np.interp(values, vector, self.adjust(vector))
-        return q.clip(0, 1)
+        return q.clip(0, 1, out=q)
 
     def q_values(self, values: Array) -> Array:
         """The q-value of each case among all of these. Cases with no evidence get none."""
+        ascending, order = sorted_with_order(values)
+        counts = np.diff(np.flatnonzero(np.r_[True, ascending[1:] != ascending[:-1], True]))
+        if len(order):  # the name is reused so that each long array is freed
+            ascending = ascending[np.cumsum(counts) - 1]
+            ascending = np.repeat(self.sorted_q(ascending, counts), counts)
         q = np.full(len(values), np.nan)
-        order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
-        ascending = values[order]
-        if len(order):
-            ends = np.flatnonzero(np.append(ascending[1:] != ascending[:-1], True))
-            counts, ascending = np.diff(ends, prepend=-1), ascending[ends]
-            q[order] = np.repeat(self.sorted_q(ascending, counts), counts)
+        q[order] = ascending
         return q
 
     def tally(self, values: Array) -> "Tally":

@@ -9,22 +9,33 @@ from relframe.numerics import Array
 from relframe.numerics.order import distinct_rows
 
 MAX_ANCHORS = 400  # bounds the number of engine fits at any size
+_NEAR = 0.5  # in units of resolution
+_STEPS = 8  # within the reach of an anchor, to which a row is rounded
 
 
 @attrs.frozen(eq=False)
 class Anchors:
     """Rows of coefficients, with the `resolution` in which distances between rows are counted.
 
-    Unless they `are_shared`, each case has an anchor at its very own coefficients.
+    No case in the tails is further than `reach` from one; at 0, each has its very own.
     """
 
     points: Array
     resolution: Array
-    are_shared: bool = False
+    reach: float = 0.0
+
+    @property
+    def are_shared(self) -> bool:
+        return self.reach > 0
 
     @classmethod
     def covering(
-        cls, coefficients: Array, scores: Array, resolution: tuple[float, ...], exact: bool
+        cls,
+        coefficients: Array,
+        scores: Array,
+        resolution: tuple[float, ...],
+        exact: bool,
+        most: int,
     ) -> "Anchors":
         """Every distinct row if they are few; else the worst served, until all are near enough.
 
@@ -42,18 +53,21 @@ class Anchors:
         scaled = [each.copy() for each in (distinct / unit).T if np.ptp(each)]
         chosen: list[int] = []
         distance = np.full(len(distinct), np.inf)
-        while len(chosen) < MAX_ANCHORS and distance.max() > 0.25:
+        while len(chosen) < most and distance.max() > _NEAR**2:
             chosen.append(int(distance.argmax()))
             squares = sum(np.square(each - each[chosen[-1]]) for each in scaled)
             np.minimum(distance, importance * squares, out=distance)
-        return cls(distinct[np.sort(chosen)], unit, are_shared=True)
+        return cls(distinct[np.sort(chosen)], unit, max(distance.max() ** 0.5, _NEAR))
 
     def groups(self, coefficients: Array) -> list[tuple[int, Array | slice]]:
         """Each anchor that is nearest to some of these rows, and those rows."""
         if len(self.points) == 1:
             return [(0, slice(None))]
-        distinct, position = _distinct(coefficients)
-        nearest = KDTree(self.points / self.resolution).query(distinct / self.resolution)[1]
+        scaled = coefficients / self.resolution
+        if self.are_shared:  # rows that nearly agree then share one search
+            scaled = np.rint(scaled * (_STEPS / self.reach)) * (self.reach / _STEPS)
+        distinct, position = _distinct(scaled)
+        nearest = KDTree(self.points / self.resolution).query(distinct)[1]
         nearest = nearest.astype(np.min_scalar_type(len(self.points)))[position]
         order = np.argsort(nearest, kind="stable")
         pieces = np.split(order, np.cumsum(np.bincount(nearest))[:-1])
@@ -64,7 +78,8 @@ def _distinct(coefficients: Array) -> tuple[Array, Array]:
     """The different rows in any order, and the position of each row among them."""
     keys = np.zeros(len(coefficients), dtype=np.uint64)
     for column in coefficients.T:
-        keys = pd.util.hash_array(keys + (column + 0.0).view(np.uint64))
+        if column.any():
+            keys = pd.util.hash_array(keys + (column + 0.0).view(np.uint64))
     position, different = pd.factorize(keys)
     example = np.empty(len(different), dtype=np.intp)
     example[position] = np.arange(len(position))

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from relframe.execution.partitions import CHUNK
 from relframe.execution.question import Question, output_names
@@ -50,8 +52,10 @@ class Digest:
         question: Question,
         place: str = "row {}",
     ) -> "Digest":
-        z = np.full(len(frame), np.nan)
-        z[reading.rows] = reading.cases.z
+        z = reading.cases.z
+        if len(z) < len(frame):
+            z = np.full(len(frame), np.nan)
+            z[reading.rows] = reading.cases.z
         strength = np.where(reading.rows, question.strength(answers.columns, z), np.nan)
         values = {"z": z, "strength": strength, "lot": _lots(frame.index, z)} | answers.columns
         answered = int(np.count_nonzero(~np.isnan(strength)))
@@ -96,10 +100,10 @@ class Digest:
 
 def _lots(index: pd.Index, z: Array) -> Array:
     """A uniform number for each row, the same in any partition. Equal scores get different ones."""
-    places = index.to_numpy() if index.dtype == np.int64 else np.arange(len(index))
+    places = index if index.dtype == np.int64 else pd.RangeIndex(len(index))
     lots = np.empty(len(z))
     for rows in (slice(start, start + CHUNK) for start in range(0, len(z), CHUNK)):
-        lots[rows] = pd.util.hash_array(z[rows].view(np.int64) + places[rows]) / 2.0**64
+        lots[rows] = pd.util.hash_array(z[rows].view(np.int64) + places[rows].to_numpy()) / 2.0**64
     return lots
 
 
@@ -165,16 +169,13 @@ def _sample(strength: Array, lots: Array, rarity: Array) -> tuple[Array, Array]:
     return kept, np.where(is_strongest[kept], 1, 1 / probability)
 
 
-def _labels(frame: pd.DataFrame, reader: Reader, rows: Array, place: str) -> list[str]:
+def _labels(frame: pd.DataFrame, reader: Reader, rows: Array, place: str) -> pd.Series:
     """What names a case: its identifier, else the index if that is text, else its place."""
-    is_numbered = pd.api.types.is_numeric_dtype(frame.index)
-    index = frame.index[rows].tolist()
-    names: list[str | None] = [None] * len(index)
+    index = frame.index[rows]
+    texts = index.to_numpy() if index.dtype == np.int64 else list(map(str, index.tolist()))
+    before, after = place.split("{}") if pd.api.types.is_numeric_dtype(index) else ("", "")
+    labels = pc.binary_join_element_wise(before, pa.array(texts).cast(pa.string()), after, "")
     if reader.plan.id is not None:
-        names = texts_of(by_address(frame)[reader.plan.id].iloc[rows])
-    return [
-        name
-        if isinstance(name, str) and name != "."
-        else (place if is_numbered else "{}").format(at)
-        for name, at in zip(names, index, strict=True)
-    ]
+        names = pa.array(texts_of(by_address(frame)[reader.plan.id].iloc[rows]), pa.string())
+        labels = pc.if_else(pc.not_equal(names, ".").fill_null(False), names, labels)
+    return labels.to_pandas()

@@ -61,6 +61,7 @@ def ask(
     for start in with_progress(starts, label, len(starts)):
         scored = question.score(reading.cases.take(slice(start, start + CHUNK)))
         answers.place(positions[start : start + CHUNK], scored.columns, scored.notes)
+    del positions  # q-values need the most memory
     if question.rule and q_values:
         columns["q_value"] = q_values(columns[question.rule.evidence])
     return Answers(length, question.finish(columns), answers.notes)

@@ -18,8 +18,8 @@ def row_hashes(cases: Cases, scores: Array, seed: int) -> Array:
         hashes = _mixed(hashes, 1) + pd.util.hash_array(column)
     for start in range(0, len(hashes), CHUNK):  # as rows are scored, so that all passes agree
         chunk = hashes[start : start + CHUNK]
-        copies = pd.Series(chunk).duplicated(keep=False).to_numpy()
-        if copies.any():
+        if not np.diff(np.sort(chunk)).all():
+            copies = pd.Series(chunk).duplicated(keep=False).to_numpy()
             turns = pd.Series(chunk[copies]).groupby(chunk[copies]).cumcount().to_numpy(np.uint64)
             chunk[copies] += _mixed(turns + chunk.sum(), 1)
     return _mixed(hashes, seed)

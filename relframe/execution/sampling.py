@@ -129,6 +129,8 @@ def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
 def _per_stratum(cases: Cases) -> int:
     """Each level of a covariate has a null of its own, so the sample grows with their number."""
     some = cases.covariates.iloc[:_PILOT]
+    if isinstance(cases, Counts):  # the last is the size, whose whole numbers are no levels
+        some = some.iloc[:, :-1]
     levels = sum(count for count in some.nunique() if count <= MAX_LEVELS)
     growth = float(np.clip(levels / _LEVELS_SERVED, 1, _MAX_GROWTH))
     return round(_PER_STRATUM * growth) * (1 + cases.unsigned)

@@ -14,7 +14,7 @@ from relframe.core.contract.options import name_of
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import BaggedFit, EngineFailure
 from relframe.core.relevance import Flattened, Location
-from relframe.execution.anchors import Anchors
+from relframe.execution.anchors import MAX_ANCHORS, Anchors
 from relframe.execution.parallel import parallel_map
 from relframe.inputs.notes import Note, Notes
 from relframe.numerics import Array
@@ -116,13 +116,20 @@ class Scorer:
 
     @classmethod
     def fit(
-        cls, converter: Converter, answerer_at: AnswererAt, cases: Cases, jobs: int
+        cls,
+        converter: Converter,
+        answerer_at: AnswererAt,
+        cases: Cases,
+        jobs: int,
+        most_fits: int = MAX_ANCHORS,
     ) -> "Scorer":
         """Fit the engine at anchors that cover these cases. A failure is kept as its message."""
         where = converter.locate(cases)
         scores = converter.rough_null.standardize(converter.relevance.residuals(where, cases))
         resolution = converter.relevance.resolution
-        anchors = Anchors.covering(where.coefficients, scores, resolution, converter.settings.exact)
+        anchors = Anchors.covering(
+            where.coefficients, scores, resolution, converter.settings.exact, most_fits
+        )
         work = functools.partial(
             _or_failure, answerer_at, converter.coarse() if anchors.are_shared else converter
         )

@@ -13,7 +13,7 @@ from relframe.core.cases import Cases
 from relframe.core.contract.errors import DataError
 from relframe.core.selection import Rule, TableQValues
 from relframe.execution.digest import Digest
-from relframe.execution.partitions import InMemory, Partitions
+from relframe.execution.partitions import CHUNK, InMemory, Partitions
 from relframe.execution.question import Question, ask, join
 from relframe.inputs.notes import Note
 from relframe.inputs.reader import Reader, Reading
@@ -81,15 +81,17 @@ class LocalTable:
         return len(self.frame), Counter({note: int(rows.sum()) for note, rows in notes.items()})
 
     def answer(self, question: Question) -> Answered:
-        rule, kept = question.rule, list[TableQValues]()
+        rule, kept = question.rule, list[tuple[Array, Array]]()
 
         def q_values(evidence: Array) -> Array:
             assert rule is not None
-            kept.append(TableQValues(rule, evidence, q := rule.q_values(evidence)))
+            kept.append((evidence, q := rule.q_values(evidence)))
             return q
 
         table, digest = self.judged(DecisionRule(self.reader, question, q_values))
-        return Answered(table, digest, DecisionRule(self.reader, question, next(iter(kept), None)))
+        # This copies two columns, so it waits until the digest has freed its own memory.
+        lookup = TableQValues(rule, *kept[0]) if rule and kept else None
+        return Answered(table, digest, DecisionRule(self.reader, question, lookup))
 
     def judged(self, decision: DecisionRule) -> tuple[pd.DataFrame, Digest]:
         answers = ask(decision.question, self.reading, decision.q_values, "scoring")
@@ -97,6 +99,7 @@ class LocalTable:
         return join(self.frame, answers), digest
 
     def count_bh(self, alpha: float, pvalues: Callable[[Cases], Array]) -> int:
-        p = pvalues(self.reading.cases)
-        small = np.sort(p[p <= alpha])
-        return int((Rule("p").sorted_q(small, np.ones(len(small)), len(p)) <= alpha).sum())
+        cases = self.reading.cases
+        chunks = (cases.take(slice(start, start + CHUNK)) for start in range(0, len(cases), CHUNK))
+        small = np.sort(np.concatenate([p[p <= alpha] for p in map(pvalues, chunks)]))
+        return int((Rule("p").sorted_q(small, np.ones(len(small)), len(cases)) <= alpha).sum())

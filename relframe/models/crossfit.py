@@ -107,7 +107,16 @@ def _row_keys(design: Any) -> Array:
     Every curve is handed the same design, so its keys are kept for as long as it lives.
     """
     if id(design) not in _KEYS:
-        frame = pd.DataFrame(np.round(design, 6), copy=False)
-        _KEYS[id(design)] = pd.util.hash_pandas_object(frame, index=False).to_numpy()
+        _KEYS[id(design)] = _hashes(np.round(design, 6))
         weakref.finalize(design, _KEYS.pop, id(design))
     return _KEYS[id(design)]
+
+
+def _hashes(rounded: Any) -> Array:
+    if isinstance(rounded, pd.DataFrame):
+        return np.asarray(pd.util.hash_pandas_object(rounded, index=False))
+    # One product in place of a hash of each column. Whole numbers differ only in their high bits.
+    bits = np.asarray(rounded, dtype=float).view(np.uint64)
+    bits ^= bits >> np.uint64(32)
+    odd = pd.util.hash_array(np.arange(bits.shape[1]) + 1) | np.uint64(1)
+    return np.asarray(pd.util.hash_array(bits @ odd))

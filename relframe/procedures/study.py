@@ -19,6 +19,7 @@ from relframe.core.contract.protocols import OFFERS
 from relframe.core.contract.registry import Registry, default_registry, entries
 from relframe.core.converter import Converter
 from relframe.core.settings import Settings
+from relframe.execution.anchors import MAX_ANCHORS
 from relframe.execution.digest import Digest
 from relframe.execution.parallel import single_threaded
 from relframe.execution.partitions import InMemory
@@ -69,12 +70,12 @@ class Study:
         if self.converter.cases.unsigned:
             raise UsageError("An effect has a sign, and p-values alone do not. Add --sign COLUMN.")
 
-    def scorer(self, answerer_at: AnswererAt) -> Scorer:
+    def scorer(self, answerer_at: AnswererAt, most_fits: int = MAX_ANCHORS) -> Scorer:
         converter, partitions = self.converter, self.table.partitions
         if not isinstance(partitions, InMemory):
-            return Scorer.fit(converter, answerer_at, converter.cases, jobs=1)
+            return Scorer.fit(converter, answerer_at, converter.cases, 1, most_fits)
         cases = partitions.cases if converter.settings.exact else converter.cases
-        return Scorer.fit(converter, answerer_at, cases, converter.settings.jobs)
+        return Scorer.fit(converter, answerer_at, cases, converter.settings.jobs, most_fits)
 
     def check(
         self,

@@ -6,6 +6,7 @@ python -m tests.benchmarks.speed [PART ...] [--table FILE P X] [--dti FILE]
 import argparse
 import compileall
 import gc
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -20,7 +21,7 @@ import pandas as pd
 from scipy import stats
 
 import relframe
-from tests.benchmarks import gwas_file, ihw
+from tests.benchmarks import gwas_file, ihw, maps
 from tests.benchmarks.designs import fdp_and_power
 
 X = ["x1", "x2"]
@@ -34,7 +35,13 @@ table.assign(g=False, h="").to_csv(sys.argv[2], index=False)
 MEMORY_SCRIPT = """
 import relframe
 study = relframe.simulate("wave", n=10**7)
-relframe.discover(study, z="z", x=["x1", "x2"], guarantee={}).summary()
+relframe.discover(study, z="z", x=["x1", "x2"], {}).summary()
+"""
+OTHER_MEMORY_SCRIPT = """
+import relframe
+from tests.benchmarks import speed
+study, options = speed.{}(10**7)
+relframe.discover(study, **options).summary()
 """
 # A child's peak starts from its parent's, so a small process in between does the measuring.
 PEAK_SCRIPT = """
@@ -81,31 +88,32 @@ def against_default(title, variants, study, repeats=3, **common):
         report(f"{title} {options}, 10⁶", taken, default, "the default")
 
 
-def core():
-    study = wave(10**6)
+def against_bh(name, x):
+    study = relframe.simulate(name, n=10**6)
     bh = partial(stats.false_discovery_control, 2 * stats.norm.sf(study.z.abs()))
-    testing, plain, estimating = seconds(task(study), bh, task(study, relframe.estimate), repeats=7)
-    report("discover, 10⁶", testing, plain, "scipy's BH")
-    report("estimate, 10⁶", estimating, testing, "discover")
-    variants = [
-        {"tails": "heavy"},
-        {"learner": "knn"},
-        {"guarantee": True},
-        {"null": "theoretical"},
-    ]
-    against_default("discover", variants, study)
-    # The null of `wave` is not the N(0, 1) that a guarantee takes on trust. That of `enriched` is.
-    enriched = relframe.simulate("enriched", n=10**6)
-    against_default("discover on `enriched`", [{"guarantee": True}], enriched, x="x")
-    engines = [{"engine": "dsprior"}, {"engine": "deconv"}]
-    against_default("estimate", engines, study, call=relframe.estimate)
+    nulls = {"free": "relevant", "bounded": "bounded"}
+    plain, *times = seconds(bh, *(task(study, x=x, null=n) for n in nulls.values()), repeats=7)
+    for null, taken in zip(nulls, times, strict=True):
+        report(f"discover on `{name}`, {null} null, 10⁶", taken, plain, "scipy's BH")
+
+
+def core():
+    """The null of `wave` is far from the N(0, 1) that some options trust; not so `enriched`."""
+    against_bh("wave", X)
+    against_bh("enriched", "x")
+    study = wave(10**6)
+    against_default("discover", [{"learner": "knn"}, {"guarantee": True}], study)
+    report("estimate, 10⁶", *seconds(task(study, relframe.estimate), task(study)), "discover")
 
 
 def plugins():
     variants = [{"learner": name} for name in ("lm", "lasso")]
     variants += [{"engine": name} for name in ("bh", "locfdr")]
     variants += [{"recipe": "paper", "learner": name} for name in ("lm", "knn")]
-    against_default("discover", variants, wave(10**6), repeats=2)
+    variants += [{"tails": "heavy"}, {"null": "theoretical"}]
+    study, engines = wave(10**6), [{"engine": "dsprior"}, {"engine": "deconv"}]
+    against_default("discover", variants, study, repeats=1)
+    against_default("estimate", engines, study, repeats=1, call=relframe.estimate)
 
 
 def against_ihw():
@@ -124,14 +132,19 @@ def covariates():
 
 
 def groups():
-    """Whole commands, so that starting the other process counts."""
+    """As whole commands too, so that the summary and the start of other processes count."""
     parts = (relframe.simulate("wave", n=10_000, rng=i).assign(group=f"g{i}") for i in range(100))
     with tempfile.TemporaryDirectory() as folder:
         given = Path(folder, "in.parquet")
         pd.concat(parts)[["group", *X, "z"]].to_parquet(given, index=False)
-        options = [given, "--z=z", "--x=x1", "--x=x2", "--by=group"]
-        times = seconds(*(command("discover", *options, f"--jobs={n}") for n in (1, 2)), repeats=2)
-    report("100 groups of 10,000, one job", *times, "two jobs")
+        whole = command("discover", given, "--z=z", "--x=x1", "--x=x2")
+        apart = (partial(whole, "--by=group", f"--jobs={n}") for n in (1, 2))
+        pooled, one, two = seconds(whole, *apart, repeats=2)
+        table = pd.read_parquet(given)
+    report("--by, 100 groups of 10,000, one job", one, pooled, "the same rows pooled")
+    report("--by, one job", one, two, "two jobs")
+    times = seconds(task(table, by="group"), task(table), repeats=1)
+    report("by= in Python, with no imports to share", *times, "the same rows pooled")
 
 
 def csv():
@@ -153,10 +166,48 @@ def growth():
         print("  FDP {:.3f}, power {:.3f} at 10^{}".format(*fdp_and_power(chosen, study), power))
 
 
+def counts_study(n):
+    return relframe.simulate("hospitals", n=n), {"x": "severity"}
+
+
+def map_study(n):
+    """A cube, with as large a share of it in regions of signal at every size."""
+    shape = (round(n ** (1 / 3)),) * 3
+    theta = np.kron(
+        np.random.default_rng(0).random([side // 8 + 1 for side in shape]) < 0.05,
+        np.ones((8, 8, 8)),
+    )
+    theta = 3 * theta[tuple(map(slice, shape))]
+    z = theta + maps.smooth_noise(np.random.default_rng(1), shape, 3)
+    return maps.as_table(z, theta), {"z": "z", "x": maps.AXES}
+
+
+def other_growth():
+    for name, make, call in (
+        ("counts", counts_study, relframe.discover),
+        ("counts", counts_study, relframe.estimate),
+        ("a map", map_study, relframe.discover),
+    ):
+        studies = (make(10**power) for power in (4, 5, 6))
+        times = seconds(*(partial(call, table, **options) for table, options in studies), repeats=2)
+        for power, (fewer, more) in enumerate(itertools.pairwise(times), 5):
+            report(f"{call.__name__} on {name}, 10^{power}", more, fewer, f"10^{power - 1}")
+
+
 def memory():
-    for guarantee in (False, True):
-        peak = peak_gigabytes("-c", MEMORY_SCRIPT.format(guarantee))
-        print(f"peak memory, 10⁷, input included, {guarantee=}: {peak:.2f} GB", flush=True)
+    for options in ("", "guarantee=True", "null='bounded'"):
+        peak = peak_gigabytes("-c", MEMORY_SCRIPT.format(options))
+        print(
+            f"peak memory, 10⁷, input included, {options or 'default'}: {peak:.2f} GB", flush=True
+        )
+
+
+def other_memory():
+    for make in ("counts_study", "map_study"):
+        start = time.perf_counter()
+        peak = peak_gigabytes("-c", OTHER_MEMORY_SCRIPT.format(make))
+        taken = time.perf_counter() - start
+        print(f"{make}, 10⁷, input included: {taken:.0f} s, {peak:.2f} GB at the peak", flush=True)
 
 
 def gwas():
@@ -191,13 +242,38 @@ def real_table(path, p, x):
             )
 
 
+def case_report(table=None):
+    """`table` has a file with its options, and an x. By default it is `wave`, of 20,000 rows."""
+    with tempfile.TemporaryDirectory() as folder:
+        given, page = Path(folder, "in.csv"), Path(folder, "report.html")
+        wave(20_000).to_csv(given, index=False)
+        source, at = table or ([given, "--z=z", "--x=x1", "--x=x2"], "0.5,0.5")
+        case = command("case", *source, f"--at={at}", "--value=3", "--report", page)
+        times = seconds(case, command("discover", *source, "--report", page))
+    report(
+        f"case --report, {Path(source[0]).name if table else 'wave'}", *times, "discover --report"
+    )
+
+
 def dti(path):
     [taken] = seconds(task(relframe.read_table(path), x=["coordx", "coordy"], recipe="paper"))
     print(f"paper recipe, DTI with two covariates: {taken:.2f} s")
 
 
 def main():
-    everything = [core, covariates, groups, csv, growth, memory, gwas, plugins]
+    everything = [
+        core,
+        covariates,
+        groups,
+        csv,
+        case_report,
+        growth,
+        other_growth,
+        memory,
+        other_memory,
+        gwas,
+        plugins,
+    ]
     parts = {part.__name__: part for part in everything} | {"ihw": against_ihw, "none": list}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
@@ -217,6 +293,8 @@ def main():
     print(f"numpy {np.__version__}")
     for each in args.table:
         real_table(*each)
+        path, _, x = each
+        case_report(([path, "--x", x], relframe.read_table(path)[x].median()))
     for part in args.parts:
         parts[part]()
     if args.dti:

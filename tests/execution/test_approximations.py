@@ -11,6 +11,7 @@ from relframe.core.selection import Rule, Tally
 from relframe.execution.anchors import MAX_ANCHORS
 from relframe.models.two_groups.relevance import TwoGroupsRelevance
 from relframe.numerics import mixing_weights
+from relframe.procedures.guarantee import procedure
 from tests.support import discover, estimate, study
 
 
@@ -24,7 +25,11 @@ def test_shared_engine_fits(name, recipe):
     assert not shared.equals(exact)
     assert_allclose(shared.null_sd, exact.null_sd, rtol=0.03)
     assert_allclose(shared.dps, exact.dps, atol=0.1, rtol=0.03)
-    assert (shared.discovery != exact.discovery).sum() <= 1
+    assert abs(shared.discovery.sum() - exact.discovery.sum()) <= 1
+    # Two cases that nearly tie may change places under any approximation, but no others.
+    swapped, cutoff = exact[shared.discovery != exact.discovery], exact.lfdr[exact.discovery].max()
+    assert len(swapped) <= 2
+    assert_allclose(swapped.lfdr, cutoff, rtol=0.1)
 
 
 def test_merging_the_laser_for_shared_fits(monkeypatch):
@@ -35,6 +40,25 @@ def test_merging_the_laser_for_shared_fits(monkeypatch):
     assert not merged.equals(whole)
     assert_allclose(merged.lfdr, whole.lfdr, atol=0.01)
     assert_allclose(merged.dps, whole.dps, atol=0.01, rtol=0.01)
+
+
+def test_fewer_fits_under_a_guarantee_find_as_much(monkeypatch):
+    data = study("enriched", n=20_000)
+    monkeypatch.setattr(procedure, "_MAX_FITS", procedure._MAX_FITS // 5)
+    few = discover(data, z="z", x="x", guarantee=True).table.discovery
+    monkeypatch.setattr(procedure, "_MAX_FITS", MAX_ANCHORS)
+    many = discover(data, z="z", x="x", guarantee=True).table.discovery
+    assert not few.equals(many)
+    assert few.sum() == pytest.approx(many.sum(), rel=0.03)
+
+
+def test_the_sizes_of_counts_do_not_enlarge_the_sample():
+    rng = np.random.default_rng(0)
+    trials = rng.integers(20, 400, 60_000)
+    data = pd.DataFrame({"events": rng.binomial(trials, 0.2), "trials": trials})
+    data["x"] = rng.random(len(data))
+    model = estimate(data, events="events", trials="trials", x="x")._fitted
+    assert len(model.converter.cases) < 30_000
 
 
 def test_shared_priors():

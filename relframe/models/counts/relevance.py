@@ -18,6 +18,7 @@ from relframe.numerics import Array
 BANDWIDTH = 0.2  # in prior sds: a hump that is narrower is given this width
 _PSEUDO_CASES = 50.0  # of the conjugate shape, which then stands in a small study
 _EM_STEPS = 200  # more change no estimate by a hundredth of its sd
+_ROWS_IN_CACHE = 400
 _CENTERS = grid.POINTS[::2]  # one bandwidth apart, so that their mixtures are smooth
 
 
@@ -87,7 +88,11 @@ def _conjugate_shares(prior: Conjugate) -> Array:
 def _fit_shares(likelihood: Array, weights: Array, conjugate: Array) -> Array:
     """EM for the penalised likelihood. A trace in every component lets outliers claim one."""
     shares, pseudo = conjugate + 1e-6, _PSEUDO_CASES * conjugate
+    count = len(weights) // _ROWS_IN_CACHE + 1
+    blocks = list(
+        zip(np.array_split(likelihood, count), np.array_split(weights, count), strict=True)
+    )
     for _ in range(_EM_STEPS):
-        shares = shares * ((weights / (likelihood @ shares)) @ likelihood) + pseudo
+        shares = shares * sum((w / (rows @ shares)) @ rows for rows, w in blocks) + pseudo
         shares = np.maximum(shares / shares.sum(), 1e-100)
     return shares

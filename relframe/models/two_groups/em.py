@@ -233,7 +233,10 @@ def _with_tilt(problem: Problem, fit: Fit, which: int, curve: Curve, values: Arr
     """
     coefficients = fit.coefficients.copy(order="F")
     coefficients[:, which] = values
-    priors = Priors.matching(fit.pooled, coefficients, problem.cases.weights, fit.null.density)
+    like = None if which else fit.priors
+    priors = Priors.matching(
+        fit.pooled, coefficients, problem.cases.weights, fit.null.density, like
+    )
     posterior = priors.posterior(fit.ratios)
     loss = problem.mean(np.log(fit.responsibilities.ratio / posterior.ratio))
     if loss * problem.effective_rows >= MAX_STEP_LOSS and curve.regression:
@@ -296,7 +299,9 @@ def update_pooled(problem: Problem, null: NullFit, last: Fit | None = None) -> F
         TwoGroups(0.0, 1.0, effects, shares),
         null.standardized(problem, level.mean, level.sd),
     )
-    priors = Priors.matching(pooled, coefficients, cases.weights, null.density)
+    priors = Priors.matching(
+        pooled, coefficients, cases.weights, null.density, last.priors if last else None
+    )
     if cases is not problem.cases:
         pooled = priors.averaged(problem.cases.weights)
     ratios = priors.tilt.likelihood_ratios(null.y)

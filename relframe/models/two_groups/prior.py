@@ -14,6 +14,8 @@ from relframe.core.contract.null import Null
 from relframe.numerics import Array, TwoGroups, normal_logpdf
 from relframe.numerics.two_groups import FAR
 
+_BLOCK = 2048  # cases at a time, so that their products stay in the cache
+
 
 @attrs.frozen(eq=False)
 class Tilt:
@@ -36,6 +38,18 @@ class Tilt:
         """π and the g_k, for one row of coefficients."""
         shape = np.exp(self.log_shape + coefficients[1:] @ self.features)
         return special.expit(self.log_odds + coefficients[0]), shape / shape.sum()
+
+    def factors(self, b: Array, c: Array) -> Array:
+        """exp(b·sign θ + c·log|θ|), with each size's power computed once for both signs."""
+        if not (b.any() or c.any()):
+            return np.ones((len(self.effects), 1))
+        factors, rising = np.empty((len(self.effects), len(b))), np.exp(b)
+        sides, is_sized = {1: rising, -1: 1 / rising}, c.any()
+        for size in np.unique(np.abs(self.effects)):
+            power = np.exp(np.log(size) * c) if is_sized else 1.0
+            for row in np.flatnonzero(np.abs(self.effects) == size):
+                np.multiply(sides[np.sign(self.effects[row])], power, out=factors[row])
+        return factors
 
     def likelihood_ratios(self, y: Array) -> Array:
         """φ(y − θ)/f₀(y)."""
@@ -60,16 +74,27 @@ class Priors:
 
     @classmethod
     def matching(
-        cls, pooled: TwoGroups, coefficients: Array, weights: Array, null: Null
+        cls,
+        pooled: TwoGroups,
+        coefficients: Array,
+        weights: Array,
+        null: Null,
+        like: "Priors | None" = None,
     ) -> "Priors":
-        """Those of the family whose priors at these coefficients average to the pooled fit."""
+        """Those of the family whose priors at these coefficients average to the pooled fit.
+
+        Priors that are `like` them have the same b and c, and lend their factors.
+        """
         present = np.flatnonzero(pooled.shares[1:] > 0) + 1
         target = pooled.shares[present]
         signals = float(np.clip(target.sum(), 1e-12, 1 - 1e-3))
         tilt = Tilt(pooled.effects[present], special.logit(signals), np.log(target), null)
-        slopes = coefficients[:, 1:] if coefficients[:, 1:].any() else np.zeros((1, 2))
-        factors, against = tilt.features.T @ slopes.T, np.exp(-coefficients[:, 0])
-        priors = cls._of(tilt, against, np.exp(factors, out=factors))
+        if like and np.array_equal(like.tilt.effects, tilt.effects):
+            factors = like.factors
+        else:
+            factors = tilt.factors(*coefficients.T[1:])
+        against = np.exp(-coefficients[:, 0])
+        priors = cls._of(tilt, against, factors)
         for _ in range(30 if coefficients.any() and len(present) else 0):
             mass = priors.probability * weights
             average = priors._total(mass) / weights.sum()
@@ -106,7 +131,10 @@ class Priors:
     def posterior(self, ratios: Array) -> "Responsibilities":
         tilt, base = self.tilt, np.exp(self.tilt.log_shape)
         functions = base * np.vstack([np.ones(len(base)), tilt.features])
-        sums = functions @ (ratios * self.factors if self.factors.shape[1] > 1 else ratios)
+        factors, sums = np.broadcast_to(self.factors, ratios.shape), np.empty((3, ratios.shape[1]))
+        for start in range(0, ratios.shape[1], _BLOCK):
+            part = np.s_[:, start : start + _BLOCK]
+            sums[part] = functions @ (ratios[part] * factors[part])
         scale = self.probability / self._norms
         total = 1 - self.probability + scale * sums[0]
         sums *= scale / total

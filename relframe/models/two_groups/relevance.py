@@ -54,7 +54,7 @@ class TwoGroupsRelevance(Relevance):
     correlation: Correlation = attrs.Factory(Correlation)
     neighbours: Callable[[Design, Array], Array] | None = None
 
-    resolution = (0.1, 0.14, 0.24)
+    resolution = (0.2, 0.28, 0.48)  # half of each moves an lfdr by up to a tenth of itself
 
     def null(self, coefficients: Array) -> Null:
         return self.standard_null

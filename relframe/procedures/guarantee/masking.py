@@ -103,7 +103,8 @@ class Masking:
         They then look like a study with more nulls. That holds at each x even where the p-values
         are conservative, as those of small counts are.
         """
-        (scores, p), masked, window = self._scores_and_p(cases), self.masked(cases), self.window
+        (scores, p), window = self._scores_and_p(cases), self.window
+        masked = self._masked(cases, p)
         spread = masked + np.maximum(masked - window.weakest, 0) * (window.expansion - 1)
         return attrs.evolve(cases, z=self._z(spread, scores)).take(window.admits(p))
 
@@ -114,7 +115,7 @@ class Masking:
 
     def competition_statistics(self, cases: Cases, keys: Keys) -> Array:
         scores, p = self._scores_and_p(cases)
-        found = keys(self._z(self.masked(cases), scores)[:, None])[:, 0]
+        found = keys(self._z(self._masked(cases, p), scores)[:, None])[:, 0]
         return np.where(
             self.window.admits(p),
             competition_statistics(found, p >= self.window.real),
@@ -126,10 +127,10 @@ class Masking:
 
         Each window masks those of the one before again, so that it shows no more than they do.
         """
-        masked, hashes = (
-            self._scores_and_p(cases)[1],
-            row_hashes(cases, cases.z[:, None], self.seed),
-        )
+        return self._masked(cases, self._scores_and_p(cases)[1])
+
+    def _masked(self, cases: Cases, p: Array) -> Array:
+        masked, hashes = p, row_hashes(cases, cases.z[:, None], self.seed)
         for draw, window in enumerate(WINDOWS[: self.level + 1]):
             highest = window.real - _SLACK
             masked = np.where(masked < highest, masked, uniform(hashes, draw) * highest)

@@ -25,6 +25,7 @@ from relframe.procedures.reading import Understood
 from relframe.procedures.selection import Baseline, Criterion, Selection
 from relframe.procedures.study import Study, open_study
 
+_MAX_FITS = 50  # they only rank the cases, so the error rate does not rest on their precision
 _QUESTIONS = {
     "decoys": "does each case's score beat its own decoys?",
     "controls": "does each case stand out from the controls?",
@@ -53,7 +54,7 @@ def select_with_guarantee(criterion: Criterion, table: Understood) -> Selection:
         pool = attrs.evolve(pool, df=None)  # so that the list is the same for t as for its z
         blind = attrs.evolve(real, converter=fit_converter(source.weighted(pool), settings))
         blind.require(TESTS, "test cases")
-        scorer = blind.scorer(functools.partial(Ranker.at, alternative, source.dilution))
+        scorer = blind.scorer(functools.partial(Ranker.at, alternative, source.dilution), _MAX_FITS)
         question = GuaranteeQuestion(scorer, source, alpha)
         answered = real.table.answer(question)
         assumptions = functools.partial(check_assumptions, question, real.table.partitions)

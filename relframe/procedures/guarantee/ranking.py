@@ -113,7 +113,7 @@ class GuaranteeQuestion:
 
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
         del columns[self.rule.evidence]
-        columns["q_value"][columns.pop("is_control") == 1] = np.nan
+        columns["q_value"] = np.where(columns.pop("is_control") == 1, np.nan, columns["q_value"])
         if "lfdr" in columns:
             columns["dps"] = dps(columns["lfdr"])
         return in_order(columns | {"discovery": columns["q_value"] <= self.alpha}, TEST_COLUMNS)
