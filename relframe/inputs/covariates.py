@@ -37,7 +37,10 @@ def as_numbers(column: pd.Series) -> Array:
     """Floats, with NaN for whatever is missing or is no number."""
     column = plain(column)
     if isinstance(column.dtype, pd.StringDtype):  # names are slow to fail as numbers
-        column = column.where(column.str.contains(_BEGINS_AS_NUMBER, na=False))
+        is_likely = column.str.contains(_BEGINS_AS_NUMBER, na=False).to_numpy(bool)
+        values = np.full(len(column), np.nan)
+        values[is_likely] = as_numbers(column[is_likely].astype(object))
+        return values
     if not types.is_numeric_dtype(column):
         column = column.astype(object)
         if types.infer_dtype(column).startswith("mixed"):
