@@ -78,8 +78,10 @@ def _shrinkage(predicted: Array, observed: Array, weights: Array) -> Array:
     moment = weights @ (predicted * observed)
     slope = moment / (weights @ np.square(predicted) + 1e-300)
     noise = np.square(weights[:, None] * predicted * (observed - slope * predicted)).sum(axis=0)
-    t_squared = np.square(moment) / (noise + 1e-300)
-    factor: Array = slope.clip(0, 1) * (1 - np.square(_MIN_T**2 / t_squared.clip(_MIN_T**2)))
+    # This is (4/t)², at most 1. An exact prediction has no noise, so t itself would overflow.
+    needed = _MIN_T**2 * noise + 1e-300
+    ratio = needed / np.maximum(np.square(moment), needed)
+    factor: Array = slope.clip(0, 1) * (1 - np.square(ratio))
     return factor
 
 

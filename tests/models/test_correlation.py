@@ -92,6 +92,12 @@ def test_a_curve_is_kept_only_as_far_as_other_patches_bear_it_out():
     assert np.abs(learner.fit(x, 30 * x + noise).predict(x) - 30 * x).mean() < 1
 
 
+def test_a_curve_that_other_patches_predict_exactly_is_kept_whole():
+    x, centers = np.repeat([0.0, 1.0], 200)[:, None], np.arange(0, 400, 2)
+    learner = Patchwise(Nearest(), Runs(centers, centers[:, None], centers % 4 == 2))
+    assert np.array_equal(learner.fit(x, 1000 * x).predict(x), 1000 * x)
+
+
 def test_the_neighbours_evidence_is_independent_of_a_voxels_own_noise():
     study = smooth_map(0, 4, count=0)
     cases = cases_of(study.z, **study[AXES])
