@@ -10,6 +10,7 @@ from relframe.analyses.discover import discover
 from relframe.core.contract.errors import NoNullError, UsageError, collect_warnings, warn
 from relframe.core.selection import MAX_LFDR, Rule
 from relframe.inputs.covariates import as_numbers
+from relframe.inputs.objects import require_values
 from relframe.numerics import Array
 
 _MIN_TO_LEARN = 300  # distinct p-values; fewer say too little of how common the effects are
@@ -73,6 +74,7 @@ def adjust(
 
 
 def _checked(p: Any) -> Array:
+    require_values("p", p)
     if np.ndim(p) != 1:
         raise UsageError(f"p must be a vector of p-values, not of shape {np.shape(p)}.")
     column = pd.Series(p)

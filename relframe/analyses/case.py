@@ -15,6 +15,7 @@ from relframe.core.contract.protocols import TESTS
 from relframe.core.engine_fit import EngineFailure
 from relframe.core.selection import dps
 from relframe.execution.scorer import answer, null_columns
+from relframe.inputs.statistics import ERRORS
 from relframe.models.fitting import without_covariates
 from relframe.procedures.conditional import Conditional
 from relframe.procedures.counts.case import judge_rate
@@ -83,7 +84,7 @@ def case(
     options = attrs.evolve(kw.options_from(keywords), engine=engine, tails=tails).loaded()
     request = kw.request_of(keywords)
     given = {role for role, column in request.roles.items() if column is not None}
-    to_estimate = "effect" in given or ("ratio" in given and bool(given & {"se", "lower"}))
+    to_estimate = "effect" in given or ("ratio" in given and bool(given & {*ERRORS}))
     if engine is not None:
         to_estimate = only_estimates(probe(options.resolve().engine))
     request = attrs.evolve(

@@ -15,6 +15,7 @@ from relframe.core.contract.null import Distribution, Null
 from relframe.core.contract.protocols import Engine
 from relframe.core.contract.registry import Registry
 from relframe.core.recipes import Center, NullName, RecipeName, RelevanceName, Sampling
+from relframe.inputs.objects import require_values
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Request
 from relframe.inputs.statistics import ROLES
@@ -39,12 +40,13 @@ class StatisticKeywords(TypedDict, total=False):
     df: Column
     effect: Column
     se: Column
+    variance: Column
     neglog10p: Column
     chisq: Column
     ratio: Column
     lower: Column
     upper: Column
-    ci_level: float
+    ci_level: float | None
     events: Column
     trials: Column
     exposure: Column
@@ -82,7 +84,7 @@ class AnalysisKeywords(LaserKeywords, ConverterKeywords):
     pass
 
 
-_DEFAULTS = {"ci_level": 0.95, "exact": False, "indirect": False}
+_DEFAULTS = {"exact": False, "indirect": False}
 
 Keywords = ParamSpec("Keywords")
 Returned = TypeVar("Returned")
@@ -90,7 +92,8 @@ Returned = TypeVar("Returned")
 _SECTIONS = {
     "table": """\
 data
-    A pandas or Dask DataFrame, or a nibabel image. Leave it out to give the inputs as arrays.
+    A pandas or Dask DataFrame, a PyDESeq2 `DeseqStats`, or a nibabel image. Leave it out to give
+    the inputs as arrays.
 z, p, sign, t, df, effect, se
     The statistic, as names of columns or as arrays: `z`; `p` and perhaps `sign`; `t` and `df`,
     which may be a number; or `effect` and `se`, and perhaps `df`. A table from a known tool, or
@@ -99,8 +102,10 @@ neglog10p, chisq
     In place of `p`: −log₁₀ p; or χ², on `df` degrees of freedom, by default 1.
 ratio
     An odds, hazard or fold ratio: in place of `effect`, on the log scale, or of `sign`.
+variance
+    In place of `se`: its square, the sampling variance of the effect.
 lower, upper, ci_level
-    In place of `se`: the ends of a confidence interval, and its level.
+    In place of `se`: the ends of a confidence interval, and its level, by default 0.95.
 events, trials, exposure
     Counts: `events` among `trials` (binomial), or in an `exposure` (Poisson).
 x
@@ -165,6 +170,9 @@ scheduler
 
 def request_of(keywords: LaserKeywords) -> Request:
     roles = {role: keywords.get(role) for role in (*ROLES, "ci_level")}
+    for role, given in roles.items():
+        if not is_image(given):
+            require_values(role, given)
     labels: Any = keywords.get("categorical")
     labels = (labels,) if is_image(labels) else names(labels)
     return Request(roles=roles, x=keywords.get("x"), categorical=labels, mask=keywords.get("mask"))

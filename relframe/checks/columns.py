@@ -86,6 +86,8 @@ def notes_on_rows(notes: Counter[Note], digest: Digest | None) -> Finding | None
     )
     facts = {"rows": counted(left_out, "row"), "reasons": "; ".join(reasons)}
     if digest and not digest.answered:
+        if not digest.rows:
+            return Finding("refusal", "no_rows")
         return Finding("refusal", "no_answer", facts)
     code = "left_out" if not digest else "unanswered" if left_out else "noted"
     is_usual = digest and all(note.code in _USUAL_NOTES for note in unasked)

@@ -31,6 +31,7 @@ from relframe.inputs.statistics import (
     as_flags,
     statistic_of,
 )
+from relframe.inputs.variances import is_plainly_variance
 from relframe.inputs.vocabulary import is_adjusted, means
 from relframe.numerics import Array
 
@@ -106,6 +107,26 @@ def disagreement(preview: Preview) -> Iterator[Finding]:
     advice = "Leave out the columns to have them chosen." if layout and layout.tool else ""
     code = "shrunken" if isinstance(plan.statistic, Effect) else "disagrees"
     yield Finding("warning", code, facts | {"test": test, "advice": advice or "Check both."})
+
+
+def variance_as_error(preview: Preview) -> Iterator[Finding]:
+    """Warn if the name or the values of the standard errors suggest variances, or the reverse.
+
+    Where the table has p-values, `disagreement` settles the question with them.
+    """
+    roles, plan = preview.roles, preview.plan
+    if plan.own_p or plan.statistic.column(*TAILS):
+        return
+    if (name := roles.get("variance")) and means(name, "se"):
+        yield Finding("warning", "error_as_variance", {"name": name})
+    elif name := roles.get("se"):
+        _, cells = plan.statistic.read(preview.table.frame(plan.statistic.sources))
+        with np.errstate(all="ignore"):
+            is_variance = means(name, "variance") or is_plainly_variance(
+                cells.effect(), cells["se"]
+            )
+        if is_variance:
+            yield Finding("warning", "variance_as_error", {"name": name})
 
 
 def _sign_for(roles: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
@@ -243,6 +264,6 @@ def repeated_cases(preview: Preview) -> Iterator[Finding]:
 
 
 CHECKS = (
-    caveats, disagreement, one_signed, one_sided, more_degrees, unlogged_ratio,
+    caveats, disagreement, variance_as_error, one_signed, one_sided, more_degrees, unlogged_ratio,
     adjusted, other_options, repeated_cases, only_hits, filtered_on_effect,
 )  # fmt: skip

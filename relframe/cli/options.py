@@ -52,6 +52,7 @@ table = together(
     text("effect", "COL", "Or of effect estimates."),
     text("ratio", "COL", "Or of odds, hazard or fold ratios; also in place of --sign."),
     text("se", "COL", "With --effect or --ratio: standard errors. They count as a covariate."),
+    text("variance", "COL", "In place of --se: sampling variances, the squares of the errors."),
     text("lower", "COL", "In place of --se: the lower ends of confidence intervals."),
     text("upper", "COL", "Their upper ends."),
     share("ci-level", "Their level.  [default: 0.95]"),

@@ -64,8 +64,9 @@ class Digest:
         y = {"label": _labels(frame, reader, rows, place), "weight": weights}
         addressed = by_address(frame)
         landmarks = Landmarks.of(reader.plan, addressed) if "discovery" in values else Landmarks({})
+        cases = reading.cases.take(np.searchsorted(np.flatnonzero(reading.rows), rows))
         groups = {
-            "x": reading.cases.take(np.searchsorted(np.flatnonzero(reading.rows), rows)).covariates,
+            "x": reader.with_given_errors(cases.covariates, addressed, rows),
             "y": pd.DataFrame(y | {name: each[rows] for name, each in values.items()}),
             "marks": landmarks.read(addressed, rows),
         }

@@ -12,7 +12,7 @@ from scipy import special
 from relframe.inputs.cells import Cells
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
-from relframe.inputs.statistics import TAILS, Statistic, statistic_of
+from relframe.inputs.statistics import ERRORS, TAILS, Statistic, statistic_of
 from relframe.inputs.tails import z_of_t
 from relframe.numerics import Array
 
@@ -100,7 +100,7 @@ def _is_extreme(bounds: Array) -> Array:
 
 def without_tail(roles: Mapping[str, Any]) -> dict[str, Any] | None:
     """An effect and its standard error alone, from a form that has a p-value as well."""
-    if not (roles.keys() & {*TAILS} and roles.keys() & {"se", "lower", "t"}):
+    if not (roles.keys() & {*TAILS} and roles.keys() & {*ERRORS, "t"}):
         return None
     rest = {role: name for role, name in roles.items() if role not in (*TAILS, "df")}
     return {"z": rest["t"]} if "t" in rest else rest
@@ -116,9 +116,12 @@ def rereadings(
         yield {"t": name, "df": best_df(roles, own, table)}
     if "effect" in roles:
         yield as_ratio(roles)
+    if roles.keys() & {"se", "variance"}:
+        swapped = {"se": "variance", "variance": "se"}
+        yield {swapped.get(role, role): name for role, name in roles.items()}
     if "chisq" in roles:
         yield from ({**roles, "df": df} for df in range(1, 11))
-    elif roles.keys() & {"t", "se", "lower"}:
+    elif roles.keys() & {"t", *ERRORS}:
         yield {**roles, "df": best_df(roles, own, table)}
     if "lower" in roles:
         yield from ({**roles, "ci_level": level} for level in (0.95, 0.9, 0.99, 0.8))

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from relframe.core.contract.errors import UsageError, listing
+from relframe.inputs.objects import require_values, table_in
 from relframe.inputs.statistics import ROLES
 from relframe.tables.arrow import as_pandas
 
@@ -21,6 +22,9 @@ def with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[st
     """A table that holds any values given as arrays, and the roles as names of its columns."""
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise UsageError("data must be a table, not a path. relframe.read_table(path) reads one.")
+    data = None if data is None else table_in(data)
+    for role, values in roles.items():
+        require_values(role, values)
     if data is not None and not _is_table(data) and np.ndim(data) == 1:
         data, roles = None, {"z": data} | roles
     frame = None if data is None else as_table(data)
@@ -119,6 +123,7 @@ def _is_table(data: Any) -> bool:
 
 def as_table(data: Any) -> pd.DataFrame:
     """Tables of other libraries come by way of Arrow, so that no column changes."""
+    data = table_in(data)
     if not isinstance(data, pd.DataFrame) and hasattr(data, "collect_schema"):  # polars
         data = data.lazy().collect().to_arrow()
     if isinstance(data, pa.Table):
@@ -159,6 +164,8 @@ def named_columns(given: Any, rows: int, stem: str = "x") -> dict[str, Any]:
 
 def covariates_and_scores(covariates: Any, z: Any) -> tuple[pd.DataFrame, str, list[str]]:
     """One table, the name of its scores, and those of its covariates, which keep theirs."""
+    require_values("z", z)
+    require_values("X", covariates)
     if np.ndim(z) != 1:
         raise UsageError(f"z must be a vector of scores, not of shape {np.shape(z)}.")
     columns = {} if covariates is None else named_columns(covariates, len(z))

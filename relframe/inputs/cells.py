@@ -94,10 +94,13 @@ class Cells:
         return self._on_scale("ratio") if "ratio" in self else self["effect"]
 
     def error(self) -> Array:
-        """The effect's standard error: given, or from its interval or its t statistic."""
+        """The effect's standard error: given, or from its variance, interval or t statistic."""
         if "se" in self:
             self.rule_out(self["se"] < 0, "{se} is negative")
             return self["se"]
+        if "variance" in self:
+            self.rule_out(self["variance"] < 0, "{variance} is negative")
+            return np.asarray(np.sqrt(self["variance"]))
         if "t" in self:
             self.rule_out(self["t"] == 0, "{t} is 0, which gives no standard error")
             error: Array = np.abs(self.effect() / self["t"])

@@ -12,7 +12,7 @@ from relframe.inputs.columns import Columns, in_full
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.layouts import fixed_options, own_p
 from relframe.inputs.main_p import holds_p_values
-from relframe.inputs.statistics import HOW_TO_GIVE, TAILS, Statistic, as_flags, statistic_of
+from relframe.inputs.statistics import ERRORS, HOW_TO_GIVE, TAILS, Statistic, as_flags, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
 
 _MAX_LISTED = 8
@@ -60,7 +60,7 @@ def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool)
     if not layout.statistics:
         raise DataError(f"{source}{layout.caveat or 'It has no statistic.'}")
     own = _readings(layout)
-    effects = [form for form in layout.effects if not at_one_x or form.keys() & {"se", "lower"}]
+    effects = [form for form in layout.effects if not at_one_x or form.keys() & ERRORS]
     if own and effects and has_unlogged_error(effects[0], own[0], table):
         ratio, error = effects[0]["ratio"], effects[0]["se"]
         warn(f"{error} is on the scale of {ratio} itself, not of its logarithm, so it is unused.")

@@ -14,7 +14,7 @@ from relframe.inputs.counts import count_forms, quotients
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.estimates import other_effect, signed_columns, with_bounds
 from relframe.inputs.intervals import has_estimates, with_interval
-from relframe.inputs.statistics import SignedP, statistic_of
+from relframe.inputs.statistics import EFFECTS, ERRORS, SignedP, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
 
 _ERROR_OF = re.compile(r"(.+?)[\W_](?:se|std[\W_]?err(?:or)?)|se[\W_](.+)", re.IGNORECASE)
@@ -28,13 +28,16 @@ def obvious_layouts(table: Columns) -> list[Layout]:
         return [Layout(tool="", statistics=form)]
     named = {
         kind: [name for name in table if means(name, kind) and can_be(kind, table[name])]
-        for kind in ("z", "t", "df", "p", "neglog10p", "effect", "ratio", "se", "lower", "upper")
+        for kind in ("z", "t", "df", "p", "neglog10p", *EFFECTS, *ERRORS, "upper")
     }
     for name in table:
         if (kind := _estimate_in(name, table)) and not named[kind]:
             named |= {role: [name] for role in (kind, "lower", "upper")}
     if not (named["effect"] or named["ratio"]):
         named["effect"] = other_effect(table, named)
+    # A bare "variance" could be that of the observations. It counts only if p-values can check it.
+    if not (named["p"] or named["neglog10p"]):
+        named["variance"] = [name for name in named["variance"] if not means(name, "spread")]
     if "x" in table and "y" in table:  # then z is a coordinate
         named["z"] = [name for name in named["z"] if name.strip().lower() != "z"]
     for kind in ("p", "z"):
@@ -47,7 +50,7 @@ def obvious_layouts(table: Columns) -> list[Layout]:
         found = [{role: one[role] for role in roles} for roles in wanted if one.keys() >= {*roles}]
         return [with_interval(form, table) if "lower" in form else form for form in found]
 
-    errors = [f"{size} {error}" for size in ("effect", "ratio") for error in ("se", "lower upper")]
+    errors = [f"{size} {error}" for size in EFFECTS for error in ("se", "lower upper", "variance")]
     effects = forms(*(f"{each} df" for each in errors), *errors)
     statistics = forms("z", "t df") + effects
     if tail := next(iter(forms("p", "neglog10p")), None):
@@ -77,7 +80,7 @@ def _only_numbers(table: Columns) -> dict[str, str] | None:
         del numeric[0]  # row numbers
     if len(numeric) != 1 or _is_whole(table[name := numeric[0]]) or is_adjusted(name):
         return None
-    if any(means(name, kind) for kind in ("t", "chisq", "ratio", "se", "neglog10p")):
+    if any(means(name, kind) for kind in ("t", "chisq", "ratio", "se", "variance", "neglog10p")):
         return None
     return {"p" if can_be("p", table[name]) and not means(name, "z") else "z": name}
 
@@ -101,7 +104,7 @@ def can_be(kind: str, column: pd.Series) -> bool:
     values = as_numbers(column.dropna())
     if kind == "p":
         return bool(np.mean((values < 0) | (values > 1)) < 0.01)
-    if kind in ("neglog10p", "ratio", "se"):
+    if kind in ("neglog10p", "ratio", "se", "variance"):
         return bool(np.mean(values < 0) < 0.01)
     return kind == "df" or not _is_whole(column)
 

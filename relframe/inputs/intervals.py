@@ -44,7 +44,7 @@ def with_interval(roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
     name, roles = roles.get("effect", roles.get("ratio")), dict(roles)
     if name is None:
         return roles
-    if not roles.keys() & {"se", "lower", "upper", "t"} and has_estimates(table[name]):
+    if not roles.keys() & {"se", "variance", "lower", "upper", "t"} and has_estimates(table[name]):
         roles |= {"lower": name, "upper": name}
     if "ci_level" not in roles and (level := _LEVEL.search(roles.get("lower", ""))):
         roles["ci_level"] = float(level[1]) / 100

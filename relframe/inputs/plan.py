@@ -20,7 +20,7 @@ from relframe.inputs.intervals import part_for, with_interval
 from relframe.inputs.layouts import fixed_options, own_p, recognize
 from relframe.inputs.repeats import Repeats, find_repeats, is_grouping
 from relframe.inputs.sources import Source
-from relframe.inputs.statistics import ROLES, OneSidedP, Statistic, as_flags, statistic_of
+from relframe.inputs.statistics import ERRORS, ROLES, OneSidedP, Statistic, as_flags, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
 from relframe.inputs.voxels import Voxels
 
@@ -149,15 +149,18 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
         layout = next(sharing, layouts[0] if len(layouts) == 1 else None)
     roles = with_interval(roles, table)
     statistic_of(roles, "two-sided", False)  # a wrong form gets its own message first
+    if "ci_level" in request.roles and "lower" not in roles:
+        raise UsageError(
+            "--ci-level is the level of the table's own confidence intervals, and none are read: "
+            "give --lower and --upper. For the intervals that are estimated, give --level."
+        )
     stated = own_p_values(layouts, table, roles.values(), {*x, *labels})
     if "events" in roles:  # a rate is no test statistic, so no p-value can bear it out
         stated = []
     if _is_a_ratio(roles, stated, table):
         caveats.append(f"{roles['effect']} is a ratio, so its logarithm is used, as with --ratio.")
         roles = as_ratio(roles)
-    has_units = request.to_estimate and not (
-        request.at_one_x and not roles.keys() & {"se", "lower"}
-    )
+    has_units = request.to_estimate and not (request.at_one_x and not roles.keys() & ERRORS)
     if has_units and without_tail(roles) and (is_chosen or agrees(roles, stated, table)):
         roles = with_df_for_p(roles, table)
     if is_chosen and layout and not has_units:
@@ -300,7 +303,7 @@ def _shares_a_column(layout: Layout, roles: Mapping[str, Any]) -> bool:
 
 def _is_a_ratio(roles: Mapping[str, Any], stated: Sequence[Statistic], table: Columns) -> bool:
     """Whether a positive effect proves to be a ratio, by the p-values or by its interval."""
-    if "effect" not in roles or not roles.keys() & {"se", "lower"}:
+    if "effect" not in roles or not roles.keys() & ERRORS:
         return False
     effect = as_numbers(part_for("effect", table[roles["effect"]]))
     if np.any(effect < 0) or not (np.any(effect < 1) and np.any(effect > 1)):

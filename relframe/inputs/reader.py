@@ -18,7 +18,7 @@ from relframe.inputs.layouts import own_p
 from relframe.inputs.notes import STRONGEST, Note, Notes, marked, unreadable, wrong_cells
 from relframe.inputs.plan import Plan
 from relframe.inputs.rates import DependentErrors, dependent_errors
-from relframe.inputs.statistics import Effect, Statistic
+from relframe.inputs.statistics import ERRORS, Effect, Statistic
 from relframe.inputs.totals import is_total, names_in
 from relframe.numerics import Array
 from relframe.tables.cells import is_missing
@@ -76,6 +76,19 @@ class Reader:
         """The known noise at some values of the covariates."""
         name = self.statistic.error_name
         return as_numbers(point[name]) if name and isinstance(self.statistic, Effect) else None
+
+    def with_given_errors(
+        self, covariates: pd.DataFrame, frame: pd.DataFrame, rows: Array
+    ) -> pd.DataFrame:
+        """Return the covariates of these rows for display, with the table's own standard errors.
+
+        Where the errors depend on the estimates, the fit uses a substitute as their covariate.
+        """
+        if not (self.errors and (name := self.statistic.error_name)):
+            return covariates
+        with np.errstate(all="ignore"):
+            errors = Cells.read(self.statistic.columns, frame.iloc[rows]).error()
+        return covariates.assign(**{name: errors})
 
     def read(self, frame: pd.DataFrame) -> Reading:
         frame, statistic = by_address(frame), self.statistic
@@ -163,7 +176,7 @@ def _other_rows(frame: pd.DataFrame, name: str, kept: Sequence[str]) -> tuple[No
 
 
 def _dependence(statistic: Statistic, rows: Callable[[], pd.DataFrame]) -> DependentErrors | None:
-    if not (isinstance(statistic, Effect) and statistic.column("se", "lower")):
+    if not (isinstance(statistic, Effect) and statistic.column(*ERRORS)):
         return None
     effect, cells = statistic.read(rows())
     with np.errstate(all="ignore"):

@@ -24,10 +24,11 @@ from relframe.numerics.student import MAX_DF
 
 TAILS = ("p", "neglog10p", "chisq")
 EFFECTS = ("effect", "ratio")
-ROLES = ("z", *TAILS, "t", *EFFECTS, "sign", "se", "lower", "upper", "df", "events", *SIZES)
+ERRORS = ("se", "variance", "lower")  # the roles that give an effect's standard error
+ROLES = ("z", *TAILS, "t", *EFFECTS, "sign", *ERRORS, "upper", "df", "events", *SIZES)
 HOW_TO_GIVE = (
     "--z; --p, --neglog10p or --chisq, perhaps with --sign; --t with --df; --effect or --ratio "
-    "with --se, or with --lower and --upper; or --events with --trials or --exposure"
+    "with --se, --variance, or --lower and --upper; or --events with --trials or --exposure"
 )
 _MAX_SCORE = 1e100  # a larger one counts as infinite, so that no square overflows
 
@@ -140,6 +141,8 @@ class _OfAnEffect(Statistic):
 
     @property
     def error_label(self) -> str:
+        if variance := self.column("variance"):
+            return f"sqrt({variance})"
         return self.column("se") or f"se({self.effect_label})"
 
 
@@ -174,7 +177,7 @@ class Effect(_OfAnEffect):
     @property
     def error_name(self) -> str | None:
         """One worked out from a p-value alone is left out, as it is unsteady near 0."""
-        return self.error_label if self.column("se", "lower", "t") else None
+        return self.error_label if self.column(*ERRORS, "t") else None
 
     def scores(self, cells: Cells) -> Array:
         return cells.effect()
@@ -234,7 +237,7 @@ def statistic_of(given: Mapping[str, Any], alternative: str, to_estimate: bool) 
 def _form(roles: set[str], alternative: str, to_estimate: bool) -> type[Statistic] | None:
     tail, effect = roles & {*TAILS}, roles & {*EFFECTS}
     rest = roles - tail - effect - ({"df"} if "chisq" in tail else set())
-    errors = ({"se"}, {"lower", "upper"}, {"t"})
+    errors = ({"se"}, {"variance"}, {"lower", "upper"}, {"t"})
     if roles in ({"events", size} for size in SIZES):
         return Rate
     if len(tail) > 1 or len(effect) > 1:

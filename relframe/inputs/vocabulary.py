@@ -5,7 +5,7 @@ import re
 _P = r"p[\W_]?val(?:ue)?s?"
 _NEGLOG10P = r"(?:neg|minus|m|n)?log10p(?:val(?:ue)?)?"  # a bare log could be to any base
 _FOLD = r"(?:avg)?(?:log2?(?:fc|foldchanges?|ratio)|l2?fc)"
-_EFFECT = rf"b|betas?|betahat|effect(?:size)?|estimate|coef(?:ficient)?|slope|logor|{_FOLD}"
+_EFFECT = rf"b|yi|betas?|betahat|effect(?:size)?|estimate|coef(?:ficient)?|slope|logor|{_FOLD}"
 _WITH_CI = r"(?:\d\d(?:ci|confidenceinterval))?"  # as in OR (95% CI)
 _CASE = "gene|protein|probe|feature|transcript|variant|marker|snp"
 _NUMBER_OF = r"(?:n|num|numberof|total|observed)?"
@@ -30,7 +30,10 @@ _PATTERNS = {
     r"|dpsi|fold|log2?(?:fc|fold).+",
     "sign": r"nes",  # near ±1 under the null, so no effect with a standard error
     "ratio": rf"(?:or|hr|rr|(?:odds|hazard|risk|rate)ratio|fc|foldchange){_WITH_CI}",
-    "se": r"se|stderr(?:or)?|standarderror|sebeta(?:hat)?|betase|slopese|lfcse",
+    "se": r"sei?|stderr(?:or)?|standarderror|sebeta(?:hat)?|betase|slopese|lfcse",
+    "variance": r"vi|(?:sampling)?var(?:iances?)?|var(?:beta|cope|b)\d*"
+    r"|(?:beta|effect)var(?:iance)?",
+    "spread": r"var(?:iances?)?",
     "lower": r"(?:ci|conf)?(?:lower|low|lo|l)(?:95)?(?:ci)?",
     "upper": r"(?:ci|conf)?(?:upper|high|hi|u)(?:95)?(?:ci)?",
     "events": rf"{_NUMBER_OF}(?:{_EVENTS})(?:count)?",

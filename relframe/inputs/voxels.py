@@ -1,6 +1,5 @@
 """Turns images into a table with a row for each voxel in the mask."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.contract.errors import DataError, UsageError
-from relframe.inputs.statistics import EFFECTS, ROLES, TAILS, as_flags
-from relframe.tables.images import Image, is_image, read_image
+from relframe.inputs.background import find_foreground
+from relframe.inputs.statistics import EFFECTS, ERRORS, ROLES, TAILS, as_flags
+from relframe.inputs.variances import fits_better_as_variance
+from relframe.tables.images import Image, is_image, read_image, without_extension
 
 INDICES, WORLD = ("i", "j", "k"), ("x_mm", "y_mm", "z_mm")
 _MAIN = ("z", "t", *TAILS, *EFFECTS)
 _SEVERAL = ("x", "categorical", "decoy", "by")
-_INTENTS = {"t test": "t", "chi2": "chisq", "p value": "p"}
-_SCORES = ("none", "z score", "normal", "estimate", "dimensionless")
 _USUAL_SIZE = (0.3, 2.0)  # of the median score: half of noise's, and half the voxels significant
-_SPM = re.compile(r"SPM\{([TF])_\[([\d.]+)")
+_GIVE_ERRORS = (
+    "give their variances with --variance IMAGE (FSL's varcope, nilearn's effect_variance) or "
+    "their standard errors with --se IMAGE, and the degrees of freedom with --df N"
+)
 
 
 @attrs.frozen(eq=False)
@@ -60,7 +62,7 @@ def table_of_voxels(
         role, df = _role_of(main, parts)
         if df and "df" not in parts:
             parts["df"], source = df, ", by its header"
-    inside, which = _inside(main, mask)
+    inside, which, caveats = _inside(main, mask, role)
     at = np.argwhere(inside)
     world = at @ main.affine[:3, :3].T + main.affine[:3, 3]
     columns = dict(zip((*INDICES, *WORLD), (*at.T, *world.T.round(4)), strict=True))
@@ -73,7 +75,9 @@ def table_of_voxels(
             raise UsageError(f"With an image, --{part} takes another image on the same grid.")
         image = read_image(given, part)
         image.require_grid_of(main)
-        name = name or (part if part in ROLES else re.sub(r"(?i)\.nii(\.gz)?$", "", image.name))
+        if part == "se" and role == "effect":
+            _refuse_variances(image, main, inside)
+        name = name or (part if part in ROLES else without_extension(image.name))
         while name in columns:
             name += "_given"
         columns[name] = _as_column(image.values[inside], is_label=part in ("categorical", "by"))
@@ -94,30 +98,64 @@ def table_of_voxels(
     named["categorical"] = labels
     df_text = f" on {parts['df']:g} df{source}" if isinstance(parts.get("df"), float) else ""
     kind = "effects" if role == "effect" else f"a {role} map{df_text}"
-    caveats = _doubts_of_scale(main, columns[role]) if role in ("z", "t") else []
+    if role in ("z", "t"):
+        caveats += _doubts_of_scale(main, columns[role])
+    elif role == "effect" and main.contents.kind and not parts.keys() & {"df", *TAILS}:
+        caveats.append(
+            f"The errors of {main.name} are taken as exact. They were estimated, so with few "
+            "subjects or scans that makes noise look significant: give --df N."
+        )
     return pd.DataFrame(columns), named, Voxels(main, kind, which, caveats)
 
 
 def _role_of(image: Image, parts: Mapping[str, Any]) -> tuple[str, float | None]:
-    """What the image holds, and any degrees of freedom that its header gives."""
-    if parts.keys() & {"se", "lower"}:
-        return "effect", None
-    header, intent, df = image.header, "none", None
-    if hasattr(header, "get_intent"):
-        intent, parameters, _ = header.get_intent()
-        df = float(parameters[0]) if intent in _INTENTS and parameters else None
-        if found := _SPM.match(header["descrip"].item().decode("latin-1")):
-            intent, df = f"{found[1].lower()} test", float(found[2])
-    if intent in _SCORES:
-        return "t" if "df" in parts else "z", None
-    if intent not in _INTENTS:
-        raise DataError(
-            f"By its header, {image.name} holds a map of kind {intent!r}. Convert it to z or p; "
-            "or, if the header is wrong, name the file again after --z, --t or --p."
+    """Return the statistic that an image holds, and any degrees of freedom that its header gives.
+
+    An error asks for whatever is missing, such as the variances of a map of effects.
+    """
+    contents = image.contents
+    kind, said = contents.kind, f"By its {contents.source}, {image.name}"
+    override = f"If the {contents.source} is wrong, name the file again after --z, --t or --p."
+    if parts.keys() & ERRORS:
+        if kind in (None, "any", "effect"):
+            return "effect", None
+        raise UsageError(
+            f"{said} is a map of kind {kind!r}, and only effects take errors. If the "
+            f"{contents.source} is wrong, name the file again after --effect."
         )
-    if intent == "t test" and not (df and df > 0) and "df" not in parts:
-        raise UsageError(f"{image.name} is a t map with no degrees of freedom. Give --df N.")
-    return _INTENTS[intent], df if df and df > 0 else None
+    if kind is None or (kind == "any" and "df" in parts):
+        return "t" if "df" in parts else "z", None
+    if kind == "any":
+        raise UsageError(
+            f"{said} is one of the maps of a nilearn contrast, but the header does not say which. "
+            "For z_score or p_value, name the file again after --z or --p. For stat, which is a t, "
+            f"give --df N. For effect_size, {_GIVE_ERRORS}."
+        )
+    if kind == "effect":
+        raise UsageError(
+            f"{said} holds effects, which say nothing without their errors. Give the t or z map; "
+            f"or {_GIVE_ERRORS}. {override}"
+        )
+    if kind not in ("z", "t", "chisq", "p"):
+        raise DataError(f"{said} is a map of kind {kind!r}. Give a map of z, t or p. {override}")
+    if kind == "t" and not contents.df and "df" not in parts:
+        raise UsageError(f"{said} is a t map, with no degrees of freedom. Give --df N. {override}")
+    # A t map may have been saved with the header of a z map. Only a t map takes --df.
+    return "t" if kind == "z" and "df" in parts else kind, contents.df
+
+
+def _refuse_variances(errors: Image, effects: Image, inside: np.ndarray) -> None:
+    """Raise an error if an image that was given as standard errors holds variances.
+
+    FSL and nilearn write only variances. The header alone does not settle it, as an image of their
+    square roots may have kept that header, so the values must agree.
+    """
+    is_labelled = errors.contents.kind in ("variance", "effect", "any")
+    if is_labelled and fits_better_as_variance(effects.values[inside], errors.values[inside]):
+        raise UsageError(
+            f"By its {errors.contents.source} and its values, {errors.name} holds variances, and "
+            "not standard errors. Give it with --variance in place of --se."
+        )
 
 
 def _doubts_of_scale(image: Image, scores: np.ndarray) -> list[str]:
@@ -127,19 +165,25 @@ def _doubts_of_scale(image: Image, scores: np.ndarray) -> list[str]:
         return []
     return [
         f"The median size of a score in {image.name} is {size:.2g}, where noise gives 0.67. If it "
-        "holds effects, and not z or t, the answers are wrong: give their errors with --se IMAGE."
+        f"holds effects, and not z or t, the answers are wrong: {_GIVE_ERRORS}."
     ]
 
 
-def _inside(main: Image, mask: Any) -> tuple[np.ndarray, str]:
-    if mask is not None and not is_image(mask):
+def _inside(main: Image, mask: Any, role: str) -> tuple[np.ndarray, str, list[str]]:
+    """Return which voxels to analyse, a phrase that describes them, and any warnings."""
+    if mask is None:
+        image = main
+        inside, description, caveats = find_foreground(main.values, holds_p_values=role == "p")
+    elif is_image(mask):
+        image = read_image(mask, "the mask")
+        image.require_grid_of(main)
+        inside = (image.values != 0) & ~np.isnan(image.values)
+        description, caveats = f"within {image.name}", []
+    else:
         raise UsageError("--mask takes a NIfTI image.")
-    image = main if mask is None else read_image(mask, "the mask")
-    image.require_grid_of(main)
-    inside = (image.values != 0) & ~np.isnan(image.values)
     if not inside.any():
-        raise DataError(f"Every voxel of {image.name} is 0 or NaN.")
-    return inside, "that are not 0 or NaN" if mask is None else f"within {image.name}"
+        raise DataError(f"Every voxel of {image.name} is 0 or NaN, or else they are all equal.")
+    return inside, description, caveats
 
 
 def _as_column(values: np.ndarray, is_label: bool) -> np.ndarray:

@@ -4,6 +4,7 @@ import gzip
 import logging
 import math
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,17 +14,31 @@ from typing import Any
 import attrs
 import numpy as np
 
-from relframe.core.contract.errors import DataError, UsageError, describe
+from relframe.core.contract.errors import DataError, UsageError, describe, listing
 from relframe.numerics import Array
 from relframe.tables.destination import replacing
+from relframe.tables.image_contents import Contents, afni_labels, contents_of
 
-EXTENSIONS = (".nii", ".nii.gz")
+_SINGLE_FILE = re.compile(r"\.nii(?:\.gz)?$", re.IGNORECASE)
+# NIfTI or Analyze with the header in a file of its own, and AFNI's own format.
+_PAIR = re.compile(r"\.(?:(?i:hdr|img)|HEAD|BRIK)(?:\.gz)?$")
 _MAX_VOXELS = 512**3  # a gigabyte as floats; a brain at 0.5 mm has under half as many
 _SAME_PLACE = 0.01  # in voxels; headers hold their affines in single precision
 
 
 def is_image_path(given: Any) -> bool:
-    return isinstance(given, str | os.PathLike) and str(given).lower().endswith(EXTENSIONS)
+    """Return whether this is a path with the extension of an image that can be read."""
+    return isinstance(given, str | os.PathLike) and without_extension(str(given)) != str(given)
+
+
+def is_nifti_path(path: str) -> bool:
+    """Return whether a path ends in .nii or .nii.gz, the only image formats that are written."""
+    return bool(_SINGLE_FILE.search(path))
+
+
+def without_extension(name: str) -> str:
+    """Return the name of an image file without its extension, and any other name unchanged."""
+    return _PAIR.sub("", _SINGLE_FILE.sub("", name))
 
 
 def is_image(given: Any) -> bool:
@@ -39,6 +54,10 @@ class Image:
     values: Array
     affine: Array
     header: Any
+
+    @property
+    def contents(self) -> Contents:
+        return contents_of(self.header, self.name)
 
     @property
     def size(self) -> str:
@@ -61,6 +80,7 @@ def read_image(given: Any, name: str) -> Image:
     import nibabel
 
     if is_image_path(given):
+        _require_header(Path(given))
         with _reading(str(given)):
             given = nibabel.load(given)
     path = given.get_filename() if getattr(given.dataobj, "is_proxy", False) else None
@@ -71,9 +91,7 @@ def read_image(given: Any, name: str) -> Image:
     if min(shape) < 1 or math.prod(shape[:3]) > _MAX_VOXELS:
         raise DataError(f"The header of {name} claims {_dimensions(given.shape)} voxels.")
     if (volumes := math.prod(shape[3:])) > 1:
-        raise DataError(
-            f"{name} is a 4-D image of {volumes:,} volumes. Give one 3-D map of a statistic."
-        )
+        raise DataError(_several_volumes(name, volumes, given))
     if given.dataobj.dtype.kind not in "biuf":
         raise DataError(f"{name} holds colours or complex numbers, not a statistic.")
     affine = given.header.get_best_affine() if given.affine is None else given.affine
@@ -82,8 +100,38 @@ def read_image(given: Any, name: str) -> Image:
     with _reading(name):
         if is_image_path(path):
             _require_whole(Path(str(path)), given.dataobj)
-        values = np.asarray(given.dataobj).reshape(shape[:3])
+        values = _with_exact_zeros(given.dataobj).reshape(shape[:3])
     return Image(name, values, affine, given.header)
+
+
+def _several_volumes(name: str, volumes: int, image: Any) -> str:
+    """Return the message that refuses an image of several volumes."""
+    labels = afni_labels(image.header)
+    # AFNI stores time along the fourth axis, and the sub-bricks of a bucket along the fifth.
+    if not (labels and (image.shape[3] == 1 or not _SINGLE_FILE.search(name))):
+        return f"{name} is a 4-D image of {volumes:,} volumes. Give one 3-D map of a statistic."
+    numbered = listing((f"[{i}] {label}" for i, label in enumerate(labels)), 12)
+    return (
+        f"{name} is an AFNI bucket of {volumes:,} sub-bricks: {numbered}. Extract the t or z "
+        f"statistic that you want, with its number as N: 3dbucket -prefix map.nii.gz '{name}[N]'."
+    )
+
+
+def _with_exact_zeros(voxels: Any) -> Array:
+    """Return the voxels' values, with 0 restored where storing them as scaled integers moved it."""
+    values = np.asarray(voxels)
+    if voxels.dtype.kind in "iu" and getattr(voxels, "inter", 0) != 0:
+        return np.where(np.abs(values) <= abs(voxels.slope) / 2, 0, values)
+    return values
+
+
+def _require_header(path: Path) -> None:
+    """Raise an error if the header of a .img file is missing, which nibabel would call damage."""
+    stem = without_extension(path.name)
+    if path.name[len(stem) :].lower().startswith(".img") and path.exists():
+        headers = (path.with_name(stem + each) for each in (".hdr", ".HDR", ".hdr.gz"))
+        if not any(each.exists() for each in headers):
+            raise UsageError(f"Cannot read {path}: its header, {stem}.hdr, must be beside it.")
 
 
 def _dimensions(shape: tuple[int, ...]) -> str:
@@ -101,7 +149,8 @@ def _reading(name: str) -> Iterator[None]:
     try:
         yield
     except (FileNotFoundError, PermissionError) as error:
-        raise UsageError(f"Cannot read {name}: no such file, or no access to it.") from error
+        missing = error.filename or name  # it may be the other file of a pair
+        raise UsageError(f"Cannot read {missing}: no such file, or no access to it.") from error
     except DataError:
         raise
     except (*faults, OSError, EOFError, ValueError, OverflowError, MemoryError) as error:

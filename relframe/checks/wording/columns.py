@@ -10,6 +10,7 @@ WORDING = {
     "wrong_sign": "{note} in {rows}, so it is not what it was taken for. Check the column.",
     "outside": "In {rows}, {note}. Check that all three are on one scale.",
     "not_a_number": "{note} in {rows}. Check the column, and --decimal.",
+    "no_rows": "The table has no rows. If no test was a hit, there is nothing to list.",
     "no_answer": "No row has an answer: {reasons}.",
     "unanswered": "{rows} without an answer. The note column says: {reasons}.",
     "strongest_lost": "The rows that are left out include {lost} of the {top} with the largest "
@@ -42,6 +43,10 @@ WORDING = {
     "in {p}. If they are already shrunk, the intervals are far too narrow: give the unshrunken "
     "estimates.",
     "unlogged_error": "{se} is on the scale of {name} itself, not of its logarithm. Use {right}.",
+    "variance_as_error": "{name} looks like variances, but is read as standard errors. If it holds "
+    "variances, every answer is wrong: give it with --variance in place of --se.",
+    "error_as_variance": "{name} is named like standard errors, but is read as variances. If it "
+    "holds standard errors, every answer is wrong: give it with --se in place of --variance.",
     "one_signed": "The values of {name} have one sign and pile up at 0, so they are not z-scores. "
     "Give χ² with --chisq, −log₁₀ p with --neglog10p, and p-values with --p.",
     "one_sided": "The p-values in {p} are small for one sign only, so they are one-sided. Give "
