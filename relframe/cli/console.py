@@ -19,6 +19,10 @@ from relframe.results.as_keywords import keeping_flags
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OUT_OF_MEMORY = (
+    "Out of memory. Keep only the columns that you need; or, if the table has millions of rows, "
+    "save it as Parquet and add --scheduler local."
+)
 
 
 class Console(click.Group):
@@ -52,9 +56,7 @@ class Console(click.Group):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(_PIPE_CLOSED)
         except MemoryError:
-            click.echo(
-                "Error: Out of memory. For a large Parquet table, try --scheduler local.", err=True
-            )
+            click.echo(f"Error: {_OUT_OF_MEMORY}", err=True)
             ctx.exit(1)
         except OSError as error:
             click.echo(f"Error: {error}", err=True)

@@ -14,8 +14,8 @@ import click
 from relframe.cli.console import print_json
 from relframe.core.contract.errors import UsageError, collect_warnings
 from relframe.tables.destination import check_is_html, check_writable
-from relframe.tables.images import is_image_path, write_image
-from relframe.tables.read import TableFile, load
+from relframe.tables.images import is_image_path, is_nifti_path, write_image
+from relframe.tables.read import TableFile, load, refuse_unused
 from relframe.tables.write import format_of, write_table
 
 _FILE_OPTIONS = ("encoding", "sep", "decimal", "skip", "sheet")
@@ -44,7 +44,7 @@ class Outputs:
         taken = [*inputs, *options.get("plugin", ())]
         taken += [each for value in options.values() for each in _image_paths(value)]
         if outputs.table:
-            if not is_image_path(outputs.table):
+            if not is_nifti_path(outputs.table):
                 format_of(outputs.table)
             elif not any(map(is_image_path, inputs)):
                 raise UsageError(f"{outputs.table} is an image, which needs an image as the input.")
@@ -55,7 +55,7 @@ class Outputs:
         return outputs
 
     def deliver(self, result: Any, write: Callable[[Any, str], None] = write_table) -> None:
-        if self.table and is_image_path(self.table):
+        if self.table and is_nifti_path(self.table):
             write_image(result.to_image(), self.table)
         elif self.table:
             write(result.table, self.table)
@@ -95,10 +95,18 @@ def _number_or_text(text: str) -> float | str:
 
 @contextmanager
 def opened(file: str, options: dict[str, Any]) -> Iterator[TableFile | str]:
-    """The table as its file has it, or an image's path. The file's own options are taken out."""
+    """Yield the table that a file holds, or the path itself if it is that of an image.
+
+    The options for reading files are removed from `options`, and any reference is read too.
+    """
     of_file = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
     with collect_warnings():
-        yield file if is_image_path(file) else load(file, **of_file)
+        paths = filter(None, [file, options.get("reference")])
+        sources = [path if is_image_path(path) else load(path, **of_file) for path in paths]
+        kinds = ["an image" if isinstance(each, str) else each.kind for each in sources]
+        refuse_unused(of_file, kinds)
+        options.update(zip(["reference"], sources[1:], strict=False))
+        yield sources[0]
 
 
 def with_stdout_to_stderr(task: Callable[..., Any], *data: Any, **options: Any) -> Any:
@@ -114,12 +122,10 @@ def analyse(task: Callable[..., Any], options: dict[str, Any]) -> None:
     if file == reference == "-":
         raise UsageError("Only one of FILE and --reference can come from standard input.")
     outputs = Outputs.checked(options, [file, *filter(None, [reference])])
-    if reference and "scheduler" not in options:
-        with opened(reference, dict(options)) as table:
-            options["reference"] = table
     if "scheduler" in options and not is_image_path(file):
         from relframe.tables import folders
 
+        refuse_unused({name: options.get(name) for name in _FILE_OPTIONS}, ["Parquet"])
         if outputs.table and format_of(outputs.table) != ".parquet":
             raise UsageError("With --scheduler the output is a Parquet folder: -o NAME.parquet.")
         with folders.connected(options.pop("scheduler")):

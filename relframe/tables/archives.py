@@ -4,7 +4,6 @@ import bz2
 import io
 import lzma
 import re
-import shutil
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -15,6 +14,7 @@ import pyarrow as pa
 from isal import igzip, isal_zlib
 
 from relframe.core.contract.errors import DataError, describe, listing
+from relframe.tables.limits import check_line_length, check_unpacked_size
 from relframe.tables.progress import with_progress
 
 ZIP = b"PK\x03\x04"
@@ -31,15 +31,22 @@ _NOT_READ = {
 }
 
 
-def _streamed(opener: Callable[[IO[bytes]], Any], content: bytes) -> bytes:
-    """Besides showing progress, this avoids `gzip.decompress`, which is quadratic on bgzip."""
-    source, whole = io.BytesIO(content), io.BytesIO()
-    marks = range(0, len(content), _STEP)
+def _streamed(opener: Callable[[IO[bytes]], Any], content: bytes, file_size: int) -> bytes:
+    """Return the content decompressed piece by piece, and stop as soon as it passes a limit.
+
+    This also avoids `gzip.decompress`, which takes quadratic time on bgzip files.
+    """
+    source, whole, line_start = io.BytesIO(content), io.BytesIO(), 0
+    marks = range(_STEP, len(content) + 2 * _STEP, _STEP)  # the last lies beyond the end
     with opener(source) as stream:
         for mark in with_progress(marks, "unpacking", len(marks)):
             while source.tell() < mark and (piece := stream.read(_STEP)):
+                if b"\n" in piece or b"\r" in piece:
+                    line_start = whole.tell()
                 whole.write(piece)
-        shutil.copyfileobj(stream, whole)
+                # Decompressors read ahead, so the ratio is never overstated.
+                check_unpacked_size(whole.tell(), file_size * source.tell() / len(content))
+                check_line_length(whole.tell() - line_start - _STEP)
     return whole.getvalue()
 
 
@@ -47,7 +54,7 @@ def _open_zstd(source: IO[bytes]) -> Any:
     return pa.CompressedInputStream(source, "zstd")
 
 
-def _unzip(content: bytes) -> bytes:
+def _unzip(content: bytes, file_size: int) -> bytes:
     """A workbook is a zip archive too, and stays as it is."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -56,6 +63,7 @@ def _unzip(content: bytes) -> bytes:
             f"The file is no readable xlsx workbook or zip archive ({describe(error)})."
         ) from error
     with archive:
+        check_unpacked_size(sum(each.file_size for each in archive.infolist()), file_size)
         if "[Content_Types].xml" in archive.namelist():
             return content
         tables = [name for name in archive.namelist() if not _NO_TABLE.search(name)]
@@ -66,10 +74,11 @@ def _unzip(content: bytes) -> bytes:
             )
         if archive.getinfo(tables[0]).flag_bits & 1:
             raise DataError("The zip archive is encrypted. Unpack it, and give the table itself.")
-        return archive.read(tables[0])
+        with archive.open(tables[0]) as table:  # it yields no more than its stated size
+            return table.read(archive.getinfo(tables[0]).file_size + 1)
 
 
-_UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
+_UNPACKERS: dict[bytes, Callable[[bytes, int], bytes]] = {
     rb"\x1f\x8b": partial(_streamed, igzip.open),
     rb"BZh[1-9](?:1AY&SY|\x17rE8P)": partial(_streamed, bz2.open),
     rb"\xfd7zXZ": partial(_streamed, lzma.open),
@@ -83,6 +92,7 @@ _DAMAGE: tuple[Any, ...] = (
 
 
 def unpacked(content: bytes) -> bytes:
+    file_size = len(content)
     for _ in range(_MAX_LAYERS):
         for magic, advice in _NOT_READ.items():
             if re.match(magic, content):
@@ -90,7 +100,7 @@ def unpacked(content: bytes) -> bytes:
         for magic, unpack in _UNPACKERS.items():
             if re.match(magic, content):
                 try:
-                    content = unpack(content)
+                    content = unpack(content, file_size)
                 except DataError:
                     raise
                 except _DAMAGE as error:

@@ -1,8 +1,11 @@
 """Parquet folders on a Dask cluster."""
 
 import logging
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -31,20 +34,55 @@ def connected(scheduler: str) -> Iterator[None]:
     with ExitStack() as stack:
         address: Any = scheduler
         if scheduler == "local":
-            cluster = LocalCluster(
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                silence_logs=logging.CRITICAL,
-            )
-            address = stack.enter_context(cluster)
+            with _interrupts_deferred():
+                cluster = LocalCluster(
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    silence_logs=logging.CRITICAL,
+                )
+                address = stack.enter_context(cluster)
         try:
             stack.enter_context(Client(address, timeout=15))
         except (OSError, ValueError) as error:
             raise UsageError(
                 f"Cannot reach a Dask scheduler at {scheduler} ({describe(error)})."
             ) from error
+        logging.getLogger("asyncio").addFilter(_is_not_abandoned_wait)
         yield
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Postpone Ctrl-C to the end of the block, and hide it from the processes started within.
+
+    A terminal sends Ctrl-C to every process, and each Dask worker would print a traceback. Workers
+    inherit the blocked signal, and stop when this process closes the cluster.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if not (is_main and hasattr(signal, "pthread_sigmask")):
+        yield
+        return
+    resource_tracker.ensure_running()  # it unblocks the signal when it starts
+    received: list[int] = []
+    handlers = {
+        each: signal.signal(each, lambda number, _: received.append(number))
+        for each in (signal.SIGINT, signal.SIGTERM)
+    }
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for each, handler in handlers.items():
+            signal.signal(each, handler)
+    for number in received[:1]:
+        signal.raise_signal(number)
+
+
+def _is_not_abandoned_wait(record: logging.LogRecord) -> bool:
+    """Return False for the traceback that Dask logs when Ctrl-C ends its wait for a result."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
 
 
 def read_folder(path: str) -> Any:

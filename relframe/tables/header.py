@@ -9,6 +9,7 @@ import attrs
 
 from relframe.core.contract.errors import DataError, warn
 from relframe.tables.cells import is_missing, looks_numeric
+from relframe.tables.limits import check_line_length
 
 MAX_COLUMNS = 20_000
 LONGEST_CELL = 1_000_000
@@ -43,6 +44,7 @@ def records(
 ) -> Iterator[tuple[int, list[str]]]:
     """Each record with the number of its last line."""
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL + 1))
+    lines = map(_within_limit, lines)
     if separator == " ":
         lines = (line.replace("\t", " ").strip(" \r\n") + "\n" for line in lines)
     reader = csv.reader(
@@ -61,6 +63,11 @@ def records(
         else:
             problem = "a quote that is not closed properly"
         raise DataError(f"Line {first} has {problem}.") from error
+
+
+def _within_limit(line: str) -> str:
+    check_line_length(len(line))
+    return line
 
 
 def find_separator(lines: Sequence[str]) -> str:

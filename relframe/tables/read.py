@@ -3,7 +3,7 @@
 import functools
 import os
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,10 @@ from relframe.tables.sheets import read_sheet
 from relframe.tables.text import read_text
 
 _XLS = b"\xd0\xcf\x11\xe0"
+_OPTIONS_OF = {
+    "a text file": ("encoding", "sep", "decimal", "skip"),
+    "a workbook": ("sheet", "decimal", "skip"),
+}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -55,6 +59,13 @@ class TableFile:
         return usual(column)
 
     @property
+    def kind(self) -> str:
+        """The format of the file, in the words that messages use."""
+        if not self.is_text:
+            return "Parquet"
+        return "a text file" if self.separator else "a workbook"
+
+    @property
     def has_decimal_commas(self) -> bool:
         return self.is_text and (self.decimal or self._usual_decimal_mark) == ","
 
@@ -71,6 +82,14 @@ class TableFile:
             )
             return "," if has_commas else None
         return marks.pop() if len(marks) == 1 else None
+
+
+def refuse_unused(options: Mapping[str, Any], kinds: Sequence[str]) -> None:
+    """Raise an error if an option for reading files applies to none of these kinds of file."""
+    for name, value in options.items():
+        if value is not None and not any(name in _OPTIONS_OF.get(kind, ()) for kind in kinds):
+            suited = " or ".join(kind for kind, names in _OPTIONS_OF.items() if name in names)
+            raise UsageError(f"--{name} is for {suited}, and this is {kinds[0]}. Leave it out.")
 
 
 def load(
@@ -139,7 +158,11 @@ def read_table(
     >>> relframe.read_table("study.csv")["z"].dtype
     dtype('float64')
     """
-    source = load(path, encoding=encoding, sep=sep, decimal=decimal, skip=skip, sheet=sheet)
+    options: dict[str, Any] = {
+        "encoding": encoding, "sep": sep, "decimal": decimal, "skip": skip, "sheet": sheet,
+    }  # fmt: skip
+    source = load(path, **options)
+    refuse_unused(options, [source.kind])
     if not source.is_text:
         return pd.concat(map(usual, source.table.columns), axis=1, keys=source.table.column_names)
     columns = []

@@ -6,13 +6,14 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 
 from relframe.core.contract.errors import (
     DataError,
+    RelframeError,
     UsageError,
     counted,
     describe,
@@ -24,11 +25,13 @@ from relframe.tables.archives import ZIP
 from relframe.tables.cells import looks_numeric
 from relframe.tables.footer import count_footnotes
 from relframe.tables.header import ROWS_SEEN, Header, find_header
+from relframe.tables.limits import check_cell_count
 from relframe.tables.text import from_rows, what_to_keep
 
 Rows = list[list[Any]]
 
 _MIN_TABLE_ROWS = 20
+_MAX_ROWS = 1_048_576  # the most that the xlsx format allows
 _NEVER_COMPUTED = re.compile(
     rb'<c (?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
@@ -40,16 +43,16 @@ def read_sheet(content: bytes, sheet: str | None, skip: int | None) -> tuple[pa.
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions
-            values = (_xlsx_rows if is_xlsx else _xls_rows)(content, sheet)[skip or 0 :]
-    except (UsageError, MemoryError):
+            rows_read = (_xlsx_rows if is_xlsx else _xls_rows)(content, sheet)
+            values = _rectangle(itertools.islice(rows_read, skip, None))
+    except (RelframeError, MemoryError):
         raise
     except Exception as error:
         kind = "xlsx workbook" if is_xlsx else "xls workbook, or is an encrypted one"
         raise DataError(
             f"The file is no readable {kind} ({describe(error)}). Save it as .xlsx or .csv."
         ) from error
-    width = max(map(len, values), default=0)
-    values = [row + [None] * (width - len(row)) for row in values]
+    width = len(values[0]) if values else 0
     rows = [[_text(value) for value in row] for row in values]
     header = find_header(rows[:ROWS_SEEN])
     if skip is not None:
@@ -62,6 +65,29 @@ def read_sheet(content: bytes, sheet: str | None, skip: int | None) -> tuple[pa.
     positions, is_kept = what_to_keep(table)
     kept = [row for row, keep in zip(values[:end], is_kept.to_pylist(), strict=True) if keep]
     return table.select(positions).filter(is_kept), [[row[i] for row in kept] for i in positions]
+
+
+def _rectangle(rows: Iterable[Sequence[Any]]) -> Rows:
+    """Return the rows at one width, without the empty rows and columns that no table needs.
+
+    A single formatted cell can make a sheet span 17 billion cells, so only those with values count.
+    """
+    filled = [_filled_cells(row) for row in rows]
+    while filled and not filled[-1]:
+        filled.pop()
+    used = set[int]().union(*filled)
+    # Columns to the left of the table stay, as a table with no header numbers its columns.
+    columns = [*range(min(used, default=0)), *sorted(used)]
+    if len(used) > 1:  # in a single column, an empty row is a missing value
+        filled = [row for i, row in enumerate(filled) if row or not i or filled[i - 1]]
+    check_cell_count(len(filled) * len(columns), sum(map(len, filled)))
+    return [[*map(row.get, columns)] for row in filled]
+
+
+def _filled_cells(row: Sequence[Any]) -> dict[int, Any]:
+    """Return the values in a row by their positions, and look no further than the last one."""
+    cells = ((position, value) for position, value in enumerate(row) if value is not None)
+    return dict(itertools.islice(cells, len(row) - row.count(None)))
 
 
 def _chosen(sheet: str | None, sheets: Mapping[str, Iterable[Sequence[Any]]]) -> str:
@@ -81,11 +107,19 @@ def _chosen(sheet: str | None, sheets: Mapping[str, Iterable[Sequence[Any]]]) ->
     return (tables or list(sheets))[0]
 
 
-def _xlsx_rows(content: bytes, sheet: str | None) -> Rows:
+def _xlsx_rows(content: bytes, sheet: str | None) -> Iterable[Sequence[Any]]:
     book = _opened(content, computed=True)
-    name = _chosen(sheet, {each.title: each.values for each in book.worksheets})
+    name = _chosen(sheet, {each.title: _values_of(each) for each in book.worksheets})
     _warn_of_formulas(content, book[name])
-    return [list(row) for row in book[name].iter_rows(values_only=True)]
+    return _values_of(book[name])
+
+
+def _values_of(sheet: Any) -> Iterator[Sequence[Any]]:
+    """Yield the rows of an xlsx sheet. openpyxl fills any gap in their numbers with empty rows."""
+    for number, row in enumerate(sheet.values, 1):
+        if number > _MAX_ROWS:
+            raise DataError(f"The workbook is damaged: a sheet has over {_MAX_ROWS:,} rows.")
+        yield row
 
 
 def _opened(content: bytes, computed: bool) -> Any:
@@ -106,7 +140,7 @@ def _warn_of_formulas(content: bytes, sheet: Any) -> None:
     written = _opened(content, computed=False)[sheet.title]
     blank = [
         formula.coordinate
-        for rows in zip(sheet.iter_rows(), written.iter_rows(), strict=True)
+        for rows in itertools.islice(zip(sheet.rows, written.rows, strict=True), _MAX_ROWS)
         for cell, formula in zip(*rows, strict=True)
         if formula.data_type == "f" and cell.value is None and cell.data_type == "n"
     ]
@@ -121,7 +155,7 @@ def _warn_of_formulas(content: bytes, sheet: Any) -> None:
 def _xls_rows(content: bytes, sheet: str | None) -> Rows:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:

@@ -18,6 +18,7 @@ from relframe.tables.header import (
     find_separator,
     records,
 )
+from relframe.tables.limits import check_cell_count
 from relframe.tables.progress import with_progress
 from relframe.tables.regular import read_regular
 
@@ -118,9 +119,11 @@ def _of_one_width(
     numbered: Iterable[tuple[int, Sequence[str]]], width: int
 ) -> Iterator[Sequence[str]]:
     """Short rows are filled out, with a word. A long row would be misread, so it is refused."""
-    short = []
+    short, cells, written = [], 0, 0
     for line, row in numbered:
-        if len(row) != width:
+        cells, length = cells + width, len(row)
+        if length != width:
+            check_cell_count(cells, written)
             if not any(cell.strip() for cell in row) or row[0].startswith("#"):
                 continue
             if any(cell.strip() for cell in row[width:]):
@@ -128,8 +131,9 @@ def _of_one_width(
                     f"Line {line} has {len(row)} fields, but the header has {width}. Quote any "
                     "cell that holds the separator, or set --sep or --skip."
                 )
-            short += [line] * (len(row) < width)
+            short += [line] * (length < width)
             row = [*row, *[""] * width][:width]
+        written += length
         yield row
     if short:
         warn(

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 import relframe
+from relframe.analyses.simulate import STUDIES
 from tests.support import cli, cli_json, discover
 
 AWKWARD = ["007", "NA", "=1+1", "1.50", 'a "b", c', " é ", "two\nlines", "#N/A"]
@@ -151,9 +153,11 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(noisy, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.csv", "out.xlsx"]
 
 
-def start(*arguments):
+def start(*arguments, **options):
     command = [sys.executable, "-m", "relframe", *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
 
 
 def test_a_closed_pipe_ends_quietly():
@@ -174,6 +178,21 @@ def test_an_interruption_ends_quietly(noisy_csv, tmp_path, how):
         process.send_signal(how)
         assert (process.stderr.read(), process.wait()) == ("", 130)
     assert not list(tmp_path.glob("*out*"))
+
+
+def test_ctrl_c_is_quiet_in_the_workers_of_a_local_cluster_too(noisy, tmp_path):
+    noisy.to_parquet(tmp_path / "noisy.parquet")
+    slow = tmp_path / "slow.py"
+    slow.write_text("import sys, time\nprint('busy', file=sys.stderr, flush=True)\ntime.sleep(60)")
+    arguments = tmp_path / "noisy.parquet", "--z=z", "--scheduler=local", "--plugin", slow
+    with start("discover", *arguments, start_new_session=True) as process:
+        assert process.stderr.readline() == "busy\n"
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        assert (process.stderr.read(), process.wait()) == ("", 130)
+
+
+def test_the_help_of_simulate_names_every_study():
+    assert {*STUDIES} <= {*re.findall(r"\w+", cli("simulate", "--help").output)}
 
 
 def test_progress_shows_only_on_a_terminal(monkeypatch, capsys):
