@@ -82,3 +82,20 @@ PERSEUS = (
     "Student's T-test Difference A_B=effect,Student's T-test Test statistic A_B=stat,"
     "Gene names=name"
 )
+
+
+def scanpy(test, cells=(150, 250), markers=0.05, fold=3, seed=0, n=2400):
+    """Sparse counts, compared as scanpy does: by Welch's t, or by ranks with no tie correction."""
+    rng = np.random.default_rng(seed)
+    mean, is_marker = np.exp(rng.normal(-1.5, 1.3, (n, 1))), rng.random(n) < markers
+    group = np.log1p(rng.poisson(mean * np.where(is_marker, fold, 1)[:, None], (n, cells[0])))
+    rest = np.log1p(rng.poisson(mean, (n, cells[1])))
+    if test == "t":
+        result = stats.ttest_ind(group, rest, axis=1, equal_var=False)
+    else:
+        result = stats.ranksums(group, rest, axis=1)
+    return pd.DataFrame({
+        "names": [f"g{i}" for i in range(n)], "scores": result.statistic, "pvals": result.pvalue,
+        "pct_nz_group": (group > 0).mean(axis=1), "pct_nz_reference": (rest > 0).mean(axis=1),
+        "is_marker": is_marker,
+    })  # fmt: skip

@@ -13,6 +13,7 @@ from relframe_expression.gene_sets import ClusterProfiler, Fgsea, Goana
 from relframe_expression.microbiome import Aldex, AncomBc, Maaslin
 
 _THRESHOLD = "a test against a fold-change threshold (treat)"
+_MIN_STEEPENING = 1.3
 
 
 def _layout(tool: str, mean: str, **fields: Any) -> relframe.Layout:
@@ -64,12 +65,35 @@ class Edger:
             return None
         p = {"p": "PValue"}
         statistics = [p | {"sign": "logFC"}, p]
-        if "unshrunk.logFC" in table:  # only glmTreat reports it
+        if _is_glm_treat(table):
             return _layout(
                 "edgeR", "logCPM", statistics=statistics, test=_THRESHOLD, options=AS_THEY_ARE
             )
         effects: dict[str, str | float] = {**p, "effect": "logFC", **_degrees_of_freedom(table)}
         return _layout("edgeR", "logCPM", statistics=statistics, effects=effects)
+
+
+def _is_glm_treat(table: Mapping[str, pd.Series]) -> bool:
+    """Return whether an edgeR table comes from glmTreat, which tests against a threshold.
+
+    Only glmTreat writes `unshrunk.logFC`, but without a prior count its columns are exactTest's.
+    Two things then mark it, among genes whose counts are too large for discreteness to explain
+    them: p-values pile up near 1, and z grows faster than in proportion to the fold change.
+    """
+    if "unshrunk.logFC" in table:
+        return True
+    names = ("PValue", "logFC", "logCPM")
+    if "F" in table or "LR" in table or not all(name in table for name in names):
+        return False
+    genes = pd.DataFrame({name: pd.to_numeric(table[name], errors="coerce") for name in names})
+    genes = genes[genes["logCPM"] >= genes["logCPM"].median()].dropna()
+    p, size = genes["PValue"], genes["logFC"].abs()
+    high, middle = p.gt(0.75).sum(), p.between(0.25, 0.5).sum()
+    if high - middle < 4 * np.sqrt(high + middle + 1):  # uniform p-values fill both alike
+        return False
+    slope = -special.ndtri(p / 2) / size
+    small, large = (slope[rows].median() for rows in (p > 0.75, p < 0.25))
+    return bool(large > _MIN_STEEPENING * small)
 
 
 def _degrees_of_freedom(table: Mapping[str, pd.Series]) -> dict[str, float]:

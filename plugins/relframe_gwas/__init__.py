@@ -1,5 +1,6 @@
 """The layouts of genome-wide association studies."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,11 +11,20 @@ import relframe
 Forms = Sequence[Mapping[str, str]]
 
 _BOUNDED = {"null": "bounded"}
+_DISTANCES = ("start_distance", "tss_distance")
 # The other values of PLINK's TEST name covariates, whose rows say nothing of the variant.
 _OF_THE_VARIANT = (
     r"ADD|DOM|REC|HET|HOM|DOMDEV|GENO|GENO_2DF|USER_\d+DF|TREND|ALLELIC"
     r"|(?:ADD|DOM|REC|HET|HOM|DOMDEV)x.+"
 )
+# With --interaction BMI, REGENIE writes ADD-INT_BMI for the covariate's own effect. The variant's
+# tests are ADD-INT_SNP, ADD-INT_SNPxBMI and the joint ADD-INT_2DF.
+_OF_THE_COVARIATE = r".+-INT_(?!SNP$|SNPx|\d+DF$).+"
+
+
+def _tests(table: Mapping[str, pd.Series]) -> list[str]:
+    """Return the distinct values of the TEST column in order, or none if the table lacks it."""
+    return sorted({*table["TEST"].dropna().astype(str).str.strip()}) if "TEST" in table else []
 
 
 def _forms(p_values: Forms, sizes: Forms, errors: Sequence[str]) -> dict[str, Any]:
@@ -44,12 +54,7 @@ class Plink:
         if not (is_first or is_second):
             return None
         p_values = [{"p": "P"}, {"neglog10p": "LOG10_P"}, {"neglog10p": "NEG_LOG10_P"}]
-        tests = table["TEST"].dropna().astype(str).str.strip() if "TEST" in table else None
-        kept = (
-            []
-            if tests is None
-            else sorted(set(tests[tests.str.fullmatch(_OF_THE_VARIANT, case=False)]))
-        )
+        kept = [test for test in _tests(table) if re.fullmatch(_OF_THE_VARIANT, test, re.I)]
         return relframe.Layout(
             tool="PLINK 2" if is_second else "PLINK 1",
             noun="variant",
@@ -70,8 +75,11 @@ class Regenie:
         if not ("LOG10P" in table and ("GENPOS" in table or "ALLELE0" in table)):
             return None
         forms = _forms([{"neglog10p": "LOG10P"}], [{"effect": "BETA"}], ["SE"])
+        tests = _tests(table)
+        kept = [test for test in tests if not re.fullmatch(_OF_THE_COVARIATE, test)]
+        rows = {"TEST": kept or ["ADD"]} if kept != tests else {}
         return relframe.Layout(
-            tool="REGENIE", noun="variant", **forms, x="A1FREQ", id="ID", by="TEST"
+            tool="REGENIE", noun="variant", **forms, x="A1FREQ", id="ID", by="TEST", rows=rows
         )
 
 
@@ -186,6 +194,8 @@ class TensorQtl:
     name = "tensorqtl"
 
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
+        if "pval_gi" in table and "variant_id" in table:
+            return _interactions(table)
         if not ("pval_nominal" in table and "variant_id" in table):
             return None
         has_pairs = "min_pval_nominal" in table  # each then repeats its phenotype's pval_beta
@@ -201,10 +211,36 @@ class TensorQtl:
                 id=["phenotype_id", "gene_id"],
             )
         forms = _forms([{"p": "pval_nominal"}], [{"effect": "slope"}], ["slope_se"])
-        distances = ["start_distance", "tss_distance"]
         return relframe.Layout(
-            tool="tensorQTL", noun="variant", **forms, x=distances, id="variant_id"
+            tool="tensorQTL", noun="variant", **forms, x=_DISTANCES, id="variant_id"
         )
+
+
+def _interactions(table: Mapping[str, pd.Series]) -> relframe.Layout:
+    """Return the layout of tensorQTL's tests of a genotype's interaction with a covariate.
+
+    A table with a row for each phenotype holds its best variant, whose `pval_gi` is the smallest of
+    many. Only `pval_emt`, which is that times the effective number of tests, is then valid.
+    """
+    if "pval_emt" in table:
+        return relframe.Layout(
+            tool="tensorQTL",
+            noun="phenotype",
+            statistics={"p": "pval_emt"},
+            test="a Bonferroni correction (eigenMT) for the choice of the best variant",
+            options={"engine": "bh", "null": "theoretical"},
+            id="phenotype_id",
+        )
+    # A sample of a large table of pairs may also show each phenotype once, but has large p-values.
+    p = pd.to_numeric(table["pval_gi"], errors="coerce")
+    if "phenotype_id" in table and table["phenotype_id"].is_unique and p.quantile(0.9) < 0.5:
+        caveat = (
+            "Each row is a phenotype's best variant, and pval_gi does not allow for that choice. "
+            "Use the table of all pairs, or run eigenMT for pval_emt."
+        )
+        return relframe.Layout(tool="tensorQTL", caveat=caveat)
+    forms = _forms([{"p": "pval_gi"}], [{"effect": "b_gi"}], ["b_gi_se"])
+    return relframe.Layout(tool="tensorQTL", noun="variant", **forms, x=_DISTANCES, id="variant_id")
 
 
 @relframe.hookimpl

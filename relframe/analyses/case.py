@@ -12,6 +12,7 @@ from relframe.core.capabilities import only_estimates, probe
 from relframe.core.contract.errors import UsageError, warn
 from relframe.core.contract.posterior import Posterior
 from relframe.core.contract.protocols import TESTS
+from relframe.core.converter import Converter
 from relframe.core.engine_fit import EngineFailure
 from relframe.core.selection import dps
 from relframe.execution.scorer import answer, null_columns
@@ -26,6 +27,7 @@ from relframe.procedures.reading import Understood, understood
 from relframe.procedures.shrinkage.estimator import Estimator, Intervals
 from relframe.procedures.shrinkage.procedure import prior_misfit
 from relframe.procedures.study import open_study
+from relframe.procedures.unused_options import warn_if_given
 from relframe.results.case import Case
 from relframe.results.counts import RateCase
 
@@ -108,6 +110,7 @@ def _judge_score(table: Understood, value: float, at: Any, intervals: Intervals)
         if not study.converter.offers & TESTS:
             study.require_signs()
         study.check(own=prior_misfit if only_estimates(study.converter.offers) else None)
+        _warn_of_unused(study.converter, side, intervals)
         point = study.table.reader.kinds.by_names(at)
         sides = {"customized": _answers(study.fitted, point, value, side, intervals)}
         try:
@@ -126,6 +129,20 @@ def _judge_score(table: Understood, value: float, at: Any, intervals: Intervals)
             posteriors={name: each[2] for name, each in sides.items() if each[2]},
             **study.record(at=point, value=value, alternative=side, **attrs.asdict(intervals)),
         )
+
+
+def _warn_of_unused(converter: Converter, alternative: str, intervals: Intervals) -> None:
+    """Warn of the options of a test if none is made, and of those of an interval likewise."""
+    if converter.relevance.null_is_given or not converter.offers & TESTS:
+        flags = {"--alternative": alternative != "two-sided"}
+        warn_if_given("This case is estimated and not tested", flags)
+    if "prior" not in converter.offers or converter.cases.unsigned:
+        usual = attrs.asdict(Intervals())
+        flags = {
+            f"--{name.replace('_', '-')}": value != usual[name]
+            for name, value in attrs.asdict(intervals).items()
+        }
+        warn_if_given("An interval needs signed scores and an engine with a prior", flags)
 
 
 def _answers(

@@ -17,7 +17,10 @@ from relframe.numerics import Array
 from relframe.procedures.counts.scores import with_counts_as_scores
 from relframe.procedures.reading import understood
 from relframe.procedures.study import open_study
+from relframe.procedures.unused_options import warn_if_given
 from relframe.results.diagnosis import Diagnosis
+
+_BOOTSTRAP, _LEVEL = 100, 0.8
 
 
 @kw.analysis
@@ -27,8 +30,8 @@ def diagnose(
     id: kw.Column = None,
     alpha: float = 0.05,
     at: Any = None,
-    bootstrap: int = 100,
-    level: float = 0.8,
+    bootstrap: int = _BOOTSTRAP,
+    level: float = _LEVEL,
     **keywords: Unpack[kw.AnalysisKeywords],
 ) -> Diagnosis:
     """Find out whether the cases are comparable, and if not, which covariate moves what.
@@ -75,6 +78,11 @@ def diagnose(
             raise UsageError("diagnose needs at least one covariate: --x COLUMN.")
         if converter.is_global:
             raise DataError("No covariate varies, so there is nothing to diagnose.")
+        of_engines = {f"--{name}": keywords.get(name) for name in ("sampling", "bags", "indirect")}
+        warn_if_given("diagnose gives no LASER to an engine", of_engines)
+        if at is None:
+            band = {"--bootstrap": bootstrap not in (0, _BOOTSTRAP), "--level": level != _LEVEL}
+            warn_if_given("There is no band without --at", band)
         answered = study.table.answer(RelevanceQuestion(converter))
         study.check(answered.digest, only_describes=True)
         design = converter.flattened.covariates.design(converter.cases.covariates)

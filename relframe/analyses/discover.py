@@ -123,7 +123,7 @@ def discover(
         options = options_for_hits(
             options, x=request.x, categorical=request.categorical or None, threshold=threshold,
             guarantee=guarantee, decoy=decoy, control=control, lfdr_cutoff=lfdr_cutoff,
-            reference=reference,
+            reference=reference, selection=selection == "local",
         )  # fmt: skip
         request = attrs.evolve(
             request, x=[], tests=whole_number("tests", tests, default=1, least=1)

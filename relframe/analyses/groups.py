@@ -1,7 +1,7 @@
 """Runs an analysis on a table, or on each of its groups by itself."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from typing import Any
 
@@ -15,11 +15,11 @@ from relframe.core.contract.errors import (
     collect_warnings,
     warn,
 )
-from relframe.execution.groups import combination
+from relframe.execution.groups import combination, labels_in
 from relframe.execution.opening import groups_of, is_on_dask
 from relframe.execution.parallel import parallel_map, processes
 from relframe.inputs.options import Options
-from relframe.inputs.plan import Request
+from relframe.inputs.plan import Plan, Request
 from relframe.procedures.reading import Understood, understood
 from relframe.results.groups import none_analysed
 from relframe.results.table import Found, combined, of_new_cases
@@ -38,6 +38,8 @@ def by_group(
             return analyse(whole)
         groups = groups_of(whole.frame(), whole.plan.by)
         settings, parts = whole.asked.resolve(request.to_estimate), dict(groups.parts())
+        skipped = _skipped_groups(whole.plan, parts)
+        parts = {label: part for label, part in parts.items() if label not in skipped}
         # Processes take whole groups, unless those are on a cluster or too few to go round.
         is_shared = not is_on_dask(groups.frame) and len(parts) >= processes(settings.jobs)
         jobs, jobs_within = (settings.jobs, 1) if is_shared else (1, settings.jobs)
@@ -54,7 +56,19 @@ def by_group(
         if not results:
             kind = next(map(type, failures.values()), DataError)
             raise kind(none_analysed(combination(groups.by), reasons))
-        return _warned(combined(results, reasons, groups, jobs))
+        return _warned(combined(results, reasons, groups, jobs, skipped))
+
+
+def _skipped_groups(plan: Plan, labels: Collection[str]) -> dict[str, str]:
+    """Return the groups that the layout says hold no cases, such as PLINK's covariates, and why."""
+    rows = plan.layout.rows if plan.layout and plan.is_chosen else {}
+    skipped = {
+        label: f"its {name} is not {' or '.join(rows[name])}"
+        for label in labels
+        for name, value in zip(plan.by, labels_in(label, len(plan.by)), strict=False)
+        if name in rows and value not in rows[name] and "" not in rows[name]
+    }
+    return skipped if len(skipped) < len(labels) else {}
 
 
 def _or_refusal(

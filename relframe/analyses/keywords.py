@@ -114,7 +114,8 @@ mask
     With an image: another, which is 0 at the voxels to leave out. Columns are then images.""",
     "id": """\
 id
-    What names the cases in the summary; by default, it is guessed.""",
+    The column that names the cases in the summary, or a list of columns that together do. By
+    default it is guessed. Here and in `by` and `x`, a level of the index counts as a column.""",
     "by": """\
 by
     A column, or a list of names, whose groups are each analysed by themselves: one for each

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import attrs
 
-from relframe.checks import columns, counts, fit, new_cases, null, table
+from relframe.checks import columns, counts, fit, new_cases, null, p_values, table
 from relframe.checks.evidence import Evidence, Finding
 from relframe.checks.wording import WORDING
 from relframe.core.contract.errors import DataError, NoNullError, warn
@@ -25,7 +25,10 @@ _OF_NO_NULL = ("no_peak", "absurd_list", "collapse", "censored")
 
 def run_table_checks(preview: table.Preview) -> None:
     """Those that need no fit come before it, so that a misread table is not fitted."""
-    checks = (columns.unreadable_column, counts.misread_sample, *table.CHECKS)
+    checks = (
+        columns.unreadable_column, counts.misread_sample, *p_values.CHECKS, *table.CHECKS,
+        p_values.filtered_on_adjusted,
+    )  # fmt: skip
     _report(finding for check in checks for finding in check(preview))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from relframe.checks.evidence import Evidence, Finding, Gravity
+from relframe.checks.p_values import MAX_IMPOSSIBLE
 from relframe.checks.table import Preview, cut_at
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import counted, listing
@@ -15,8 +16,8 @@ from relframe.inputs.notes import STRONGEST, Note, gathered, quoted
 from relframe.inputs.statistics import TAILS, EffectOverError
 from relframe.numerics import Array, weighted_quantile
 
-_MAX_IMPOSSIBLE_P = 0.05  # a few are typing errors; more mean that the column is no p-value
-_USUAL_NOTES = ("missing", "skipped", "infinite", "unshrunk")  # most real tables have some
+# Most real tables have some of these notes, so they are no cause for a warning.
+_USUAL_NOTES = ("missing", "imputed", "skipped", "infinite", "unshrunk")
 _MAX_UNREADABLE = 0.25  # likewise, for cells that are no number
 _NORMAL_FIRST_TO_FIFTH = 1.48  # from the 1% to the 20% point of N(0, 1)
 _MIN_WINNERS = 100  # fewer rows have no 1% point
@@ -25,9 +26,8 @@ _STRONG = 4  # losing a smaller score costs little, even if it is the table's la
 
 def misread_column(evidence: Evidence) -> Finding | None:
     most = {
-        "not_a_p_value": max(_MAX_IMPOSSIBLE_P * evidence.rows, 5),
-        "wrong_sign": max(_MAX_IMPOSSIBLE_P * evidence.rows, 5),
-        "outside": max(_MAX_IMPOSSIBLE_P * evidence.rows, 5),
+        "wrong_sign": max(MAX_IMPOSSIBLE * evidence.rows, 5),
+        "outside": max(MAX_IMPOSSIBLE * evidence.rows, 5),
         "not_a_number": _MAX_UNREADABLE * evidence.rows,
     }
     for note, count in gathered(evidence.notes).most_common():

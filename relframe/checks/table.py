@@ -36,7 +36,7 @@ from relframe.inputs.vocabulary import is_adjusted, means
 from relframe.numerics import Array
 
 _MIN_FOR_A_SHAPE = 100
-_HIT = 0.3  # a whole table has larger p-values
+LARGEST_HIT = 0.3  # a whole table has larger p-values
 
 
 @attrs.frozen(eq=False)
@@ -69,7 +69,7 @@ def caveats(preview: Preview) -> Iterator[Finding]:
     plan, layout = preview.plan, preview.plan.layout
     of_layout = []
     if layout and layout.caveat and not layout.statistics:  # the user named the columns
-        of_layout = [f"This table is from {layout.tool}. {layout.caveat}"]
+        of_layout = [f"This table is from {layout.tool}. {layout.caveat}"] * bool(layout.tool)
     elif layout and layout.caveat and not plan.request.to_estimate:
         of_layout = [layout.caveat]
     return (Finding("warning", "caveat", {"text": text}) for text in (*plan.caveats, *of_layout))
@@ -236,7 +236,7 @@ def only_hits(preview: Preview) -> Iterator[Finding]:
         z = statistic.read(preview.table.frame(statistic.sources))[0]
         z = z[~np.isnan(z)]
         p = plain_pvalues(z, statistic.alternative)
-        if len(p) and p.max() < _HIT and p.max() ** len(p) < 1e-3 and np.isfinite(z).any():
+        if len(p) and p.max() < LARGEST_HIT and p.max() ** len(p) < 1e-3 and np.isfinite(z).any():
             yield Finding("refusal", "only_hits", {"most": p.max()})
 
 

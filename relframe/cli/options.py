@@ -63,7 +63,9 @@ table = together(
     text("categorical", "COL", "A covariate whose numbers are labels.", multiple=True),
     text("mask", "IMAGE", "With a NIfTI FILE: the voxels to use. Each COL is then an image too."),
 )
-identifier = text("id", "COL", "The column that names the cases.  [default: guessed]")
+identifier = text(
+    "id", "COL", "A column that names the cases; repeatable.  [default: guessed]", multiple=True
+)
 by = text("by", "COL", "Analyse each group, such as a contrast, apart; repeatable.", multiple=True)
 file_format = together(
     text("encoding", "NAME", "The file's encoding, if it is misread."),

@@ -13,7 +13,7 @@ from relframe.execution.partitions import CHUNK
 from relframe.execution.question import Question, output_names
 from relframe.execution.scorer import Answers
 from relframe.inputs.columns import by_address
-from relframe.inputs.covariates import texts_of
+from relframe.inputs.identifiers import case_names
 from relframe.inputs.landmarks import Landmarks
 from relframe.inputs.notes import Note
 from relframe.inputs.reader import Reader, Reading
@@ -176,7 +176,7 @@ def _labels(frame: pd.DataFrame, reader: Reader, rows: Array, place: str) -> pd.
     texts = index.to_numpy() if index.dtype == np.int64 else list(map(str, index.tolist()))
     before, after = place.split("{}") if pd.api.types.is_numeric_dtype(index) else ("", "")
     labels = pc.binary_join_element_wise(before, pa.array(texts).cast(pa.string()), after, "")
-    if reader.plan.id is not None:
-        names = pa.array(texts_of(by_address(frame)[reader.plan.id].iloc[rows]), pa.string())
-        labels = pc.if_else(pc.not_equal(names, ".").fill_null(False), names, labels)
+    if ids := list(reader.plan.id):
+        names = pa.array(case_names(by_address(frame)[ids].iloc[rows], ids), pa.string())
+        labels = pc.coalesce(names, labels)
     return labels.to_pandas()

@@ -27,6 +27,12 @@ def combination(values: Iterable[object]) -> str:
     return _BETWEEN.join(texts)
 
 
+def labels_in(text: str, count: int) -> list[str]:
+    """Return the `count` labels that `combination` joined, or none if a label holds the joiner."""
+    labels = text.split(_BETWEEN) if count > 1 else [text]
+    return labels if len(labels) == count else []
+
+
 class Groups:
     """The groups of a pandas DataFrame. A row that lacks any of its labels is in none."""
 

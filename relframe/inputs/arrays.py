@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from relframe.core.contract.errors import UsageError, listing
+from relframe.inputs.columns import index_levels
 from relframe.inputs.objects import require_values, table_in
 from relframe.inputs.statistics import ROLES
 from relframe.tables.arrow import as_pandas
@@ -28,7 +29,7 @@ def with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[st
     if data is not None and not _is_table(data) and np.ndim(data) == 1:
         data, roles = None, {"z": data} | roles
     frame = None if data is None else as_table(data)
-    parts = (*ROLES, "id", "control", *["by"] * (not _are_names(roles.get("by"), frame)))
+    parts = (*ROLES, "control", *(k for k in ("id", "by") if not _are_names(roles.get(k), frame)))
     arrays = {role: roles[role] for role in parts if np.ndim(roles.get(role, 0))}
     for role, values in arrays.items():
         if np.ndim(values) != 1:
@@ -63,7 +64,8 @@ def _are_names(given: Any, frame: pd.DataFrame | None) -> bool:
     """Whether a list names columns, and does not hold a label for each row."""
     if frame is None or not isinstance(given, list | tuple) or np.ndim(given) != 1:
         return False
-    return len(given) != len(frame) or all(each in frame for each in given)
+    names = {*frame.columns, *index_levels(frame)}
+    return len(given) != len(frame) or all(each in names for each in given)
 
 
 def _labels(data: Any, given: Iterable[Any]) -> pd.Index | None:

@@ -55,7 +55,8 @@ class Cells:
             text = f"{name} is only an upper bound, which is used as the value"
             self.odd[Note("bound", text)] = is_bound
             column = column.str.lstrip("<≤= ")
-        values = self.values[role] = as_numbers(column)
+        values = as_numbers(column)
+        self.values[role] = tails.without_rounding_error(values) if role == "p" else values
         self.flawed.update(unreadable(name, written, np.isnan(values), "number"))
         if role == "p" and is_text and (tiny := (values >= 0) & (values < tails.SMALLEST)).any():
             self.values["written"] = np.full(len(values), np.nan)
@@ -73,7 +74,7 @@ class Cells:
 
     def log_p(self) -> Array:
         if "p" in self:
-            is_impossible = (self["p"] < 0) | (self["p"] > 1)
+            is_impossible = tails.is_no_p_value(self["p"])
             self.rule_out(is_impossible, "{p} is not between 0 and 1", "not_a_p_value")
             written = self.values.get("written", np.nan)
             return np.where(np.isnan(written), np.log(self["p"]), written)

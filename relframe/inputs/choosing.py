@@ -4,16 +4,18 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from relframe.core.contract.errors import DataError, UsageError, listing, warn
 from relframe.core.contract.layout import Layout
 from relframe.inputs.agreement import SIDES, Agreement, has_unlogged_error, tail_of, without_tail
 from relframe.inputs.columns import Columns, in_full
 from relframe.inputs.covariates import as_numbers
+from relframe.inputs.guessing import can_be
 from relframe.inputs.layouts import fixed_options, own_p
-from relframe.inputs.main_p import holds_p_values
+from relframe.inputs.main_p import holds_adjusted, holds_p_values
 from relframe.inputs.statistics import ERRORS, HOW_TO_GIVE, TAILS, Statistic, as_flags, statistic_of
-from relframe.inputs.vocabulary import is_adjusted, means
+from relframe.inputs.vocabulary import means
 
 _MAX_LISTED = 8
 
@@ -23,10 +25,8 @@ def one_layout(
 ) -> tuple[Layout, list[str]]:
     """The only contrast, or one side of the only test; and what to tell the user of the choice."""
     if not layouts:
-        adjusted = [name for name in table if is_adjusted(name) and holds_p_values(table[name])]
-        hint = f" Adjusted p-values, as in {listing(adjusted, 2)}, will not do." * bool(adjusted)
         raise UsageError(
-            f"Say which column holds the statistic: {HOW_TO_GIVE}.{hint} "
+            f"Say which column holds the statistic: {HOW_TO_GIVE}.{_hint(table)} "
             f"The columns are: {in_full(table)}."
         )
     by_side = {each.options.get("alternative"): each for each in layouts}
@@ -43,6 +43,18 @@ def one_layout(
             + "\n  ".join(choices + more)
         )
     return layouts[0], []
+
+
+def _hint(table: Columns) -> str:
+    """Return a sentence on the columns that come nearest to being a statistic, if there are any."""
+    for name in table:
+        if means(name, "t") and can_be("t", table[name]):
+            as_z = as_flags({"z": name})
+            return f" {name} looks like t statistics: use --t with --df, or without them {as_z}."
+        if means(name, "chisq") and can_be("chisq", table[name]):
+            return f" {name} looks like χ²: use {as_flags({'chisq': name})}, perhaps with --df."
+    adjusted = [name for name in table if holds_adjusted(name, table)]
+    return f" Adjusted p-values, as in {listing(adjusted, 2)}, will not do." * bool(adjusted)
 
 
 def _flags(layout: Layout, table: Columns, to_estimate: bool) -> str:
@@ -66,14 +78,7 @@ def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool)
         warn(f"{error} is on the scale of {ratio} itself, not of its logarithm, so it is unused.")
         return {"ratio": ratio, **own_p(layout)}
     if to_estimate and effects:
-        for form in effects:
-            if layout.test or _fits(form, own, table):
-                return form
-        raise DataError(
-            f"{source}The effects and standard errors ({as_flags(effects[0])}) disagree with the "
-            f"p-values in {own[0].sources[0]}, as they do once they have been shrunk. Shrinking "
-            "them again would make the intervals far too narrow: give the unshrunken estimates."
-        )
+        return _effect_form(layout, effects, table, source)
     is_unsigned = all(form.keys() <= {*TAILS} for form in layout.statistics)
     if to_estimate and layout.test and (fixed_options(layout) or is_unsigned):
         raise DataError(
@@ -92,6 +97,41 @@ def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool)
             f"{own[0].sources[0]}, so one of them is not what its name says. Name the right one."
         )
     return form
+
+
+def _effect_form(
+    layout: Layout, forms: Sequence[dict[str, Any]], table: Columns, source: str
+) -> dict[str, Any]:
+    """Return the columns from which to estimate effects, with the table's own errors if it has any.
+
+    Errors that disagree with the p-values are refused, as they may be already shrunk. But a layout
+    that lists an effect with a p-value alone says that its effects never are, so its errors are
+    then used with a warning.
+    """
+    own = _readings(layout)
+    with_errors = [form for form in forms if form.keys() & {*ERRORS, "t"}]
+    if layout.test or not with_errors or not own:
+        return forms[0]
+    first = with_errors[0]
+    # The errors may belong to another of the table's tests, as BOLT-LMM's do.
+    for p in () if without_tail(first) else own_p_values([layout], table, first.values(), ()):
+        agreement = Agreement.of(first, p, table)
+        if p.unsigned and agreement.is_exact and not agreement.is_unknown:
+            return first
+    for form in with_errors:
+        if _fits(form, own, table):
+            return form
+    disagreement = (
+        f"The effects and standard errors ({as_flags(first)}) disagree with the p-values in "
+        f"{own[0].sources[0]}"
+    )
+    if len(with_errors) == len(forms):
+        raise DataError(
+            f"{source}{disagreement}, as they do once they have been shrunk. Shrinking them again "
+            "would make the intervals far too narrow: give the unshrunken estimates."
+        )
+    warn(f"{disagreement}, which may come from another model. The estimates rest on the errors.")
+    return without_tail(first) or first
 
 
 def _fits(form: Mapping[str, Any], own: Sequence[Statistic], table: Columns) -> bool:
@@ -125,14 +165,18 @@ def own_p_values(
     known, others = {*covariates, *(each.sources[0] for each in found)}, list[Statistic]()
     for view, own in table.contrasts():
         for shown, name in view.real.items():
-            for role, most in (("p", 1), ("neglog10p", np.inf)):
-                if name in own and name not in known and means(shown, role):
-                    values = as_numbers(table[name])
-                    if np.any(values > 0) and not np.any((values < 0) | (values > most)):
-                        known.add(name)
-                        readings = [statistic_of({role: name}, side, False) for side in SIDES]
-                        (others if own.isdisjoint(used) else found).extend(readings)
+            for role, holds in (("p", holds_p_values), ("neglog10p", _holds_logarithms)):
+                if name in own and name not in known and means(shown, role) and holds(table[name]):
+                    known.add(name)
+                    readings = [statistic_of({role: name}, side, False) for side in SIDES]
+                    (others if own.isdisjoint(used) else found).extend(readings)
     return found and found + others
+
+
+def _holds_logarithms(column: pd.Series) -> bool:
+    """Return whether a column could hold −log₁₀ p: some values are positive, and none negative."""
+    values = as_numbers(column)
+    return bool(np.any(values > 0) and not np.any(values < 0))
 
 
 def _readings(layout: Layout) -> list[Statistic]:

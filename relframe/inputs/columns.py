@@ -31,13 +31,31 @@ def addresses(columns: Iterable[object]) -> list[str]:
     return names
 
 
+def index_levels(frame: Any) -> dict[str, int]:
+    """Return the name and position of each level of a pandas index that serves as a column.
+
+    Those are the levels of a MultiIndex, with level_0 for a first one that has no name, and a
+    named index of labels. A level is left out if a column has its name.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        return {}
+    index = frame.index
+    if index.nlevels == 1 and (index.name in (None, "") or index.dtype.kind == "f"):
+        return {}
+    names = addresses(f"level_{i}" if name is None else name for i, name in enumerate(index.names))
+    taken = {*addresses(frame.columns)}
+    return {name: level for level, name in enumerate(names) if name not in taken}
+
+
 def by_address(frame: Any) -> Any:
-    """A pandas or Dask DataFrame with its columns called by their addresses."""
-    names = addresses(frame.columns)
-    if names == list(frame.columns):
+    """Return a pandas or Dask DataFrame with unique text names, and its index levels as columns."""
+    names, levels = addresses(frame.columns), index_levels(frame)
+    if names == list(frame.columns) and not levels:
         return frame
     frame = frame.copy(deep=False)
     frame.columns = names
+    for position, (name, level) in enumerate(levels.items()):
+        frame.insert(position, name, frame.index.get_level_values(level))
     return frame
 
 
@@ -58,6 +76,12 @@ def match_column(name: object, columns: Sequence[str]) -> str:
                 f"{len(matches)} columns are called {wanted!r}. Choose from: {in_full(matches)}."
             )
     raise UsageError(unknown("column", wanted, columns).replace(listing(columns), in_full(columns)))
+
+
+def match_columns(given: Any, columns: Sequence[str]) -> list[str]:
+    """Return the distinct columns that an option names. It may hold one name, a list, or None."""
+    asked = given if isinstance(given, list | tuple) else [given]
+    return [*dict.fromkeys(match_column(name, columns) for name in asked if name is not None)]
 
 
 class Columns(Mapping[str, pd.Series]):

@@ -15,11 +15,11 @@ from relframe.inputs.covariates import as_numbers
 from relframe.inputs.estimates import other_effect, signed_columns, with_bounds
 from relframe.inputs.intervals import has_estimates, with_interval
 from relframe.inputs.statistics import EFFECTS, ERRORS, SignedP, statistic_of
+from relframe.inputs.tails import is_no_p_value
 from relframe.inputs.vocabulary import is_adjusted, means
 
 _ERROR_OF = re.compile(r"(.+?)[\W_](?:se|std[\W_]?err(?:or)?)|se[\W_](.+)", re.IGNORECASE)
-_FIRST_COLUMNS = 30  # an identifier is not looked for further right
-_MANY_NAMES = 50  # fewer distinct texts are more likely categories
+_MAX_COLUMNS = 30  # a wider table is not searched for its only column of numbers
 
 
 def obvious_layouts(table: Columns) -> list[Layout]:
@@ -73,12 +73,12 @@ def obvious_layouts(table: Columns) -> list[Layout]:
 
 def _only_numbers(table: Columns) -> dict[str, str] | None:
     """The only column of measurements, unless its name says that it needs more."""
-    if len(table) > _FIRST_COLUMNS or any(_estimate_in(name, table) for name in table):
+    if len(table) > _MAX_COLUMNS or any(_estimate_in(name, table) for name in table):
         return None
-    numeric = [name for name in table if _is_numeric(table[name])]
-    if len(numeric) == 2 and _is_whole(table[numeric[0]]) and table[numeric[0]].is_unique:
+    numeric = [name for name in table if is_numeric(table[name])]
+    if len(numeric) == 2 and is_whole(table[numeric[0]]) and table[numeric[0]].is_unique:
         del numeric[0]  # row numbers
-    if len(numeric) != 1 or _is_whole(table[name := numeric[0]]) or is_adjusted(name):
+    if len(numeric) != 1 or is_whole(table[name := numeric[0]]) or is_adjusted(name):
         return None
     if any(means(name, kind) for kind in ("t", "chisq", "ratio", "se", "variance", "neglog10p")):
         return None
@@ -99,38 +99,21 @@ def _with_errors(table: Columns) -> Iterator[dict[str, str]]:
 
 
 def can_be(kind: str, column: pd.Series) -> bool:
-    if not _is_numeric(column):
+    if not is_numeric(column):
         return False
     values = as_numbers(column.dropna())
     if kind == "p":
-        return bool(np.mean((values < 0) | (values > 1)) < 0.01)
+        return bool(np.mean(is_no_p_value(values)) < 0.01)
     if kind in ("neglog10p", "ratio", "se", "variance"):
         return bool(np.mean(values < 0) < 0.01)
-    return kind == "df" or not _is_whole(column)
+    return kind == "df" or not is_whole(column)
 
 
-def _is_numeric(column: pd.Series) -> bool:
+def is_numeric(column: pd.Series) -> bool:
     values = as_numbers(column.dropna())
     return len(values) > 0 and column.dtype.kind not in "bmM" and np.isnan(values).mean() < 0.25
 
 
-def _is_whole(column: pd.Series) -> bool:
+def is_whole(column: pd.Series) -> bool:
     values = as_numbers(column)
     return not np.any(values[np.isfinite(values)] % 1)
-
-
-def identifiers(table: Columns, used: set[str]) -> list[str]:
-    """The columns that could name the cases, the likeliest first."""
-    found = []
-    for position, name in enumerate(list(table)[:_FIRST_COLUMNS]):
-        if name in used or (column := table[name]).dtype.kind in "bmM":
-            continue
-        is_text, is_called_so = not _is_numeric(column), means(name, "id")
-        if is_text or ((is_called_so or not position) and _is_whole(column)):
-            distinct = column.dropna().astype(str).nunique()
-            if distinct > 0.9 * len(column) or (
-                distinct >= _MANY_NAMES and (is_text or is_called_so)
-            ):
-                is_row_name = is_text and not position
-                found.append((not (is_called_so or is_row_name), not is_text, position, name))
-    return [name for *_, name in sorted(found)]

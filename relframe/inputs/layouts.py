@@ -12,9 +12,11 @@ from relframe.core.contract.layout import Layout
 from relframe.core.contract.registry import Entry, Registry, entries
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
+from relframe.inputs.default_covariates import columns_behind
 from relframe.inputs.guessing import obvious_layouts
 from relframe.inputs.main_p import adjusted_in_table, agreement_with_effect, views_by_p
 from relframe.inputs.statistics import statistic_of
+from relframe.inputs.two_tails import as_one_test
 from relframe.inputs.vocabulary import means
 
 _MIN_FILLED = 0.9  # of the rows with a p-value; a form with more gaps would lose cases
@@ -37,6 +39,9 @@ def recognize(table: Columns, registry: Registry) -> tuple[list[Layout], list[En
         [_spelled(each, view, own) for each in obvious_layouts(view)] for view, own in contrasts
     ]
     guesses = _distinct(each for found in by_view for each in found if each.statistics)
+    tails = [name for each in guesses if (name := own_p(each).get("p"))]
+    if len(tails) == len(guesses) == 2 and (of_tails := as_one_test(tails[0], tails[1], table)):
+        return of_tails, []
     # Beside a whole statistic, a lone p-value such as p_het is of some other test.
     whole = [each for each in guesses if len(each.statistics) > 1 or each.options]
     affixed = (form for found in by_view[1:] for each in found for form in each.statistics)
@@ -145,12 +150,23 @@ def _spelled(layout: Layout, view: Columns, own: set[str]) -> Layout:
     def filled(forms: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
         return [form for form in forms if all(map(is_filled, form.values()))]
 
-    covariates = [name for name in map(view.find, layout.x) if name and is_filled(name)]
+    derived = {
+        name: (function, *map(view.find, columns))
+        for name, (function, *columns) in layout.derived.items()
+        if name not in view and all(column in view for column in columns)
+    }
+
+    def is_usable(covariate: str) -> bool:
+        columns = columns_behind(covariate, derived)
+        return all(map(is_filled, columns)) and any(_varies(view.values_of(c)) for c in columns)
+
+    covariates = (name if name in derived else view.find(name) for name in layout.x)
     return attrs.evolve(
         layout,
         statistics=filled(layout.statistics),
         effects=filled(present(layout.effects)),
-        x=[name for name in covariates if _varies(view.values_of(name))][:1],
+        x=[name for name in covariates if name and is_usable(name)][:1],
+        derived=derived,
         id=first(layout.id),
         by=first(layout.by),
         abundance=first(layout.abundance),

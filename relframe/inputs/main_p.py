@@ -10,16 +10,45 @@ from relframe.inputs.agreement import is_adjustment
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.statistics import Statistic, statistic_of
+from relframe.inputs.tails import is_no_p_value
 from relframe.inputs.vocabulary import around_p, folded, is_adjusted, means
 from relframe.numerics import Array
 
 _MAX_P_COLUMNS = 12  # more are a matrix of contrasts
+_MAX_COMPARED, _MIN_COMPARED = 100, 10  # columns, and rows
 _MIN_CORRELATION = 0.4  # of ranks; unequal standard errors keep an effect's own well below 1
 
 
 def holds_p_values(column: pd.Series) -> bool:
     values = as_numbers(column)
-    return bool(np.any(values > 0) and not np.any((values < 0) | (values > 1)))
+    return bool(np.any(values > 0) and not is_no_p_value(values).any())
+
+
+def holds_adjusted(name: str, table: Columns) -> bool:
+    """Return whether a column is named like adjusted p-values, and its values bear that out.
+
+    They do if they follow the order of some other column, or of its absolute values. In a table
+    with no other column of measurements, the name is believed.
+    """
+    if not (is_adjusted(name) and holds_p_values(table[name])):
+        return False
+    adjusted = as_numbers(table[name])
+    others = [as_numbers(table[each]) for each in list(table)[:_MAX_COMPARED] if each != name]
+    others = [values for values in others if np.any(values[np.isfinite(values)] % 1)]
+    return not others or any(is_in_step(adjusted, np.abs(values)) for values in others)
+
+
+def is_in_step(adjusted: Array, evidence: Array) -> bool:
+    """Return whether adjusted p-values rise or fall with `evidence`, by their rank correlation.
+
+    The rows that share the largest adjusted value are left out, as most of Bonferroni's are 1. If
+    the rest are too few or too alike to show an order, the answer is True.
+    """
+    pair = pd.DataFrame({"adjusted": adjusted, "evidence": evidence}).dropna()
+    pair = pair[pair["adjusted"] < pair["adjusted"].max()]
+    if len(pair) < _MIN_COMPARED or pair["adjusted"].nunique() < 2:
+        return True
+    return bool(abs(pair.corr("spearman").iloc[0, 1]) > _MIN_CORRELATION)
 
 
 def views_by_p(table: Columns) -> dict[str, Columns]:

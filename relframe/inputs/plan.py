@@ -5,7 +5,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from relframe.core.contract.errors import UsageError, listing
 from relframe.core.contract.layout import Layout
@@ -13,9 +12,11 @@ from relframe.core.contract.registry import Entry, Registry
 from relframe.inputs.agreement import as_ratio, tail_of, with_df_for_p, without_tail
 from relframe.inputs.backup import find_backup
 from relframe.inputs.choosing import agrees, best_form, one_layout, own_p_values
-from relframe.inputs.columns import Columns, match_column
+from relframe.inputs.columns import Columns, match_column, match_columns
 from relframe.inputs.covariates import as_numbers
-from relframe.inputs.guessing import can_be, identifiers
+from relframe.inputs.default_covariates import Derived, columns_behind
+from relframe.inputs.guessing import can_be
+from relframe.inputs.identifiers import likely_ids, most_distinct
 from relframe.inputs.intervals import part_for, with_interval
 from relframe.inputs.layouts import fixed_options, own_p, recognize
 from relframe.inputs.repeats import Repeats, find_repeats, is_grouping
@@ -73,7 +74,7 @@ class Plan:
     caveats: Sequence[str]
     own_p: Sequence[Statistic]
     plugins: Sequence[Entry]
-    id: str | None = None
+    id: Sequence[str] = ()
     by: Sequence[str] = ()
     repeats: Repeats | None = None
     decoys: Sequence[Statistic] = ()
@@ -81,6 +82,12 @@ class Plan:
     backup: Statistic | None = None
     markers: Mapping[str, Sequence[str]] = attrs.Factory(dict)
     totals: Sequence[str | None] = ()
+    derived: Derived = attrs.Factory(dict)
+
+    @property
+    def x_columns(self) -> list[str]:
+        """The columns that the covariates in `x` are read from, or are derived from."""
+        return [column for name in self.x for column in columns_behind(name, self.derived)]
 
     @property
     def decoy_names(self) -> list[str]:
@@ -134,7 +141,8 @@ class Plan:
 def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
     table, names = source.columns, source.names
     layouts, plugins = recognize(table, registry)
-    x = [match_column(name, names) for name in request.x or ()]
+    derived = {name: how for each in layouts for name, how in each.derived.items()}
+    x = [match_column(name, [*names, *derived]) for name in request.x or ()]
     labels = [match_column(name, names) for name in request.categorical]
     roles = {role: _column_or_number(role, name, names) for role, name in request.roles.items()}
     is_chosen, options, caveats = not roles.keys() & {*ROLES}, dict[str, str](), list[str]()
@@ -182,13 +190,14 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
         is_chosen=is_chosen, options=options, caveats=caveats, own_p=stated,
         plugins=[attrs.evolve(each, plugin=None) for each in plugins],
         backup=find_backup(statistic, layout, stated, table), totals=source.totals,
+        derived={name: derived[name] for name in x if name in derived},
     )  # fmt: skip
     return _with_groups(_with_markers(_with_decoys(plan, names), source), source)
 
 
 def _with_markers(plan: Plan, source: Source) -> Plan:
     own = [each.sources[0] for each in plan.own_p]
-    names = dict.fromkeys([*plan.statistic.sources, *plan.x, *plan.decoy_names, *own])
+    names = dict.fromkeys([*plan.statistic.sources, *plan.x_columns, *plan.decoy_names, *own])
     found = {name: source.markers(name) for name in names}
     return attrs.evolve(plan, markers={name: words for name, words in found.items() if words})
 
@@ -212,34 +221,35 @@ def _with_groups(plan: Plan, source: Source) -> Plan:
     """Name the cases, and find any columns that tell contrasts apart."""
     request, layout, table = plan.request, plan.layout, source.columns
     used, covariates = {*plan.statistic.sources, *plan.decoy_names}, {*plan.x, *plan.labels}
-    asked = request.by if isinstance(request.by, list | tuple) else [request.by]
-    by = [*dict.fromkeys(match_column(name, source.names) for name in asked if name is not None)]
-    guesses = [*(layout.id if layout else ())]
-    if pd.api.types.is_numeric_dtype(source.sample.index):
-        guesses += identifiers(table, used | covariates)
+    by, named = match_columns(request.by, source.names), match_columns(request.id, source.names)
+    guesses = [*(layout.id if layout else ()), *likely_ids(source, used | covariates)]
     guesses = [name for name in guesses if name not in by]
-    key = (
-        next(iter(guesses), None) if request.id is None else match_column(request.id, source.names)
-    )
+    key = most_distinct(named, table) if named else next(iter(guesses), None)
     for name in (used | covariates).intersection(by):
         raise UsageError(f"{name} cannot both split the table and be analysed within each group.")
+
+    def planned(by: Sequence[str] = (), repeats: Repeats | None = None) -> Plan:
+        parts = source.levels if key in source.levels else [] if key is None else [key]
+        ids = named or [name for name in parts if name not in by]
+        return attrs.evolve(plan, id=ids, by=by, repeats=repeats)
+
     if by:
-        return attrs.evolve(plan, id=key, by=by)
+        return planned(by)
     stated = [name for name in (layout.by if layout else ()) if is_grouping(table[name])]
     repeats = find_repeats(source, key, used, stated)
     if repeats is None:
-        return attrs.evolve(plan, id=key)
+        return planned()
     if not repeats.across:
         has_other = any(table[name].dropna().astype(str).is_unique for name in guesses)
-        return attrs.evolve(plan, id=key, repeats=None if has_other else repeats)
+        return planned(repeats=None if has_other else repeats)
     chosen = layout if plan.is_chosen else None
     settled = {name for name, kept in (chosen.rows if chosen else {}).items() if len(kept) == 1}
     across = [name for name in repeats.across if name not in covariates | settled]
     if not across:
-        return attrs.evolve(plan, id=key)
+        return planned()
     if chosen and request.can_split and (chosen.tool or means(across[0], "contrast")):
-        return attrs.evolve(plan, id=key, by=across)
-    return attrs.evolve(plan, id=key, repeats=Repeats(key, across))
+        return planned(across)
+    return planned(repeats=Repeats(key, across))
 
 
 def _options(layout: Layout, request: Request, roles: Mapping[str, Any]) -> dict[str, str]:

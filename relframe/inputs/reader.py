@@ -1,6 +1,6 @@
 """Reads the columns of a plan from any piece of the table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -14,6 +14,7 @@ from relframe.inputs.cells import Cells
 from relframe.inputs.columns import by_address
 from relframe.inputs.covariates import Kind, Kinds, as_numbers
 from relframe.inputs.decoys import read_decoys
+from relframe.inputs.default_covariates import fill_gaps, typical_value, with_derived
 from relframe.inputs.layouts import own_p
 from relframe.inputs.notes import STRONGEST, Note, Notes, marked, unreadable, wrong_cells
 from relframe.inputs.plan import Plan
@@ -42,16 +43,25 @@ class Reader:
     plan: Plan
     kinds: Kinds
     errors: DependentErrors | None = None
+    typical: Mapping[str, Any] = attrs.Factory(dict)
 
     @classmethod
     def of(
         cls, plan: Plan, values_of: Callable[[str], pd.Series], rows: Callable[[], pd.DataFrame]
     ) -> "Reader":
         """`values_of` gives enough values of a column to tell what it holds. `rows` are typical."""
-        kinds = Kinds.of({name: values_of(name) for name in (*plan.x, *plan.labels)}, plan.labels)
+        examples = {
+            name: pd.Series(dtype=float) if name in plan.derived else values_of(name)
+            for name in (*plan.x, *plan.labels)
+        }
+        kinds = Kinds.of(examples, plan.labels)
+        typical = {
+            name: typical_value(kinds.by_name[name].read(with_derived(rows(), plan.derived)[name]))
+            for name in (plan.x if plan.request.x is None else ())
+        }
         if error := plan.statistic.error_name:
             kinds = Kinds({**kinds.by_name, error: Kind("number")})
-        return cls(plan, kinds, _dependence(plan.statistic, rows))
+        return cls(plan, kinds, _dependence(plan.statistic, rows), typical)
 
     @property
     def statistic(self) -> Statistic:
@@ -63,7 +73,7 @@ class Reader:
         plan, layout = self.plan, self.plan.layout
         flags = [*own_p(layout).values(), *layout.rows] if layout and plan.is_chosen else []
         scores = [*self.statistic.sources, *plan.decoy_names]
-        return list(dict.fromkeys([*plan.x, *plan.labels, *scores, *flags]))
+        return list(dict.fromkeys([*plan.x_columns, *plan.labels, *scores, *flags]))
 
     def needed_of(self, frame: Any) -> Any:
         """Those columns of a table, and any that it has of those that only help to read them."""
@@ -91,7 +101,7 @@ class Reader:
         return covariates.assign(**{name: errors})
 
     def read(self, frame: pd.DataFrame) -> Reading:
-        frame, statistic = by_address(frame), self.statistic
+        frame, statistic = with_derived(by_address(frame), self.plan.derived), self.statistic
         z, cells = statistic.read(frame)
         z = without_underflow(z, cells, statistic, self.plan.backup, frame)
         with np.errstate(all="ignore"):
@@ -110,6 +120,7 @@ class Reader:
         infinite = Note("infinite", "the score is infinite, so it is left out of the fit")
         cells.odd[infinite] = np.isinf(z)
         covariates = self.kinds.read(frame)
+        cells.odd.update(fill_gaps(covariates, self.typical))
         for name, column in covariates.items():
             expected = self.kinds.by_name[name].name
             cells.flawed.update(unreadable(name, frame[name], column.isna().to_numpy(), expected))

@@ -15,6 +15,9 @@ _FOLLOWED = 300  # identifiers whose every row is looked up
 _MAX_COLUMNS = 100
 _MAX_CODES = 100  # a column with more different numbers is a measurement
 _ROWS_PER_LEVEL = 4  # a column with fewer is no grouping
+# A case that is tested in one contrast is tested in most others. A county's name recurs in few
+# other states.
+_MIN_OVERLAP = 1 / 3
 
 
 @attrs.frozen
@@ -42,7 +45,12 @@ def find_repeats(
     if not len(rows) or rows.index[_is_repeat(rows, known)].nunique() < 0.2 * len(followed):
         return as_known
     if across := _telling_apart(rows, known, groupings):
-        across = [name for name in across if name in known or not _is_arbitrary(name, rows)]
+        across = [
+            name
+            for name in across
+            if name in known
+            or not (_is_arbitrary(name, rows) or _overlap(rows[name]) < _MIN_OVERLAP)
+        ]
         return Repeats(key, across) if across else None
     counts = rows.index.value_counts()
     is_regular = np.mean(counts == counts.median()) > 0.9 and counts.median() > 1
@@ -94,6 +102,15 @@ def _is_arbitrary(name: str, rows: pd.DataFrame) -> bool:
     is_unbroken = cases["max"] - numbers.min() + 1 == cases["nunique"]
     is_ragged = cases["nunique"].value_counts(normalize=True).max() < 0.9
     return bool(is_unbroken.mean() > 0.95 and is_ragged) or means(name, "serial")
+
+
+def _overlap(labels: pd.Series) -> float:
+    """Return the chance that a case which occurs in one group also occurs in a given other group.
+
+    `labels` holds each row's group, and is indexed by the row's case.
+    """
+    groups = labels.groupby(level=0).nunique()
+    return float(np.average(groups - 1, weights=groups) / max(labels.nunique() - 1, 1))
 
 
 def is_grouping(column: pd.Series) -> bool:

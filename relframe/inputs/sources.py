@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.contract.errors import DataError
-from relframe.inputs.columns import Columns, addresses, by_address
+from relframe.inputs.columns import Columns, addresses, by_address, index_levels
 from relframe.inputs.covariates import as_numbers, is_nested, plain
 from relframe.inputs.intervals import part_for
 from relframe.inputs.notes import markers_in
+from relframe.inputs.tails import log_of_written
 from relframe.inputs.totals import SPELLINGS, is_total, may_name_totals, names_in
 from relframe.tables.cells import MISSING
 from relframe.tables.read import TableFile
@@ -44,7 +45,8 @@ class Source:
     """A pandas DataFrame."""
 
     def __init__(self, frame: Any) -> None:
-        self.frame, self.names = frame, addresses(frame.columns)
+        self.frame, self.levels = frame, list(index_levels(frame))
+        self.names = [*self.levels, *addresses(frame.columns)]
 
     @functools.cached_property
     def sample(self) -> pd.DataFrame:
@@ -62,7 +64,7 @@ class Source:
     @functools.cached_property
     def totals(self) -> list[str | None]:
         """Where some row is called Total: in the index (None), or in one of the first columns."""
-        keys = [None, *self.names[:_NAMING_COLUMNS]]
+        keys = [None, *self.names[: len(self.levels) + _NAMING_COLUMNS]]
         return [
             key
             for key in keys
@@ -98,6 +100,10 @@ class Source:
         if is_nested(column) or pd.api.types.infer_dtype(column) == "bytes":
             return pd.Series(np.nan, column.index)
         numbers = pd.Series(as_numbers(column))
+        if column.dtype.kind in "OU" and (is_zero := numbers == 0).any():
+            with np.errstate(divide="ignore"):  # a number such as 3e-442 must not pass for 0
+                is_tiny = np.isfinite(log_of_written(column[is_zero]))
+            numbers[numbers.index[is_zero][is_tiny]] = np.finfo(float).smallest_subnormal
         if numbers.count() == column.count():
             return numbers
         words = column[numbers.isna()].dropna().astype(str).str.strip()

@@ -7,6 +7,18 @@ from scipy import special
 from relframe.numerics import Array
 
 SMALLEST = 1e-300  # below this, floats lose digits and then become 0
+# Sums of probabilities in single precision can pass 1, and 1 − cdf in double precision can pass 0.
+_ABOVE_ONE, _BELOW_ZERO = 1e-5, 1e-10
+
+
+def without_rounding_error(p: Array) -> Array:
+    """Return p-values in which any that lie just outside 0 to 1 are moved to that end."""
+    return np.where((p >= -_BELOW_ZERO) & (p <= 1 + _ABOVE_ONE), p.clip(0, 1), p)
+
+
+def is_no_p_value(values: Array) -> Array:
+    """Return which values lie outside 0 to 1 by more than rounding error."""
+    return (values < -_BELOW_ZERO) | (values > 1 + _ABOVE_ONE)
 
 
 def size_of_z(log_p: Array) -> Array:

@@ -15,7 +15,7 @@ from relframe.tables.images import Image, is_image, read_image, without_extensio
 
 INDICES, WORLD = ("i", "j", "k"), ("x_mm", "y_mm", "z_mm")
 _MAIN = ("z", "t", *TAILS, *EFFECTS)
-_SEVERAL = ("x", "categorical", "decoy", "by")
+_SEVERAL = ("x", "categorical", "decoy", "by", "id")
 _USUAL_SIZE = (0.3, 2.0)  # of the median score: half of noise's, and half the voxels significant
 _GIVE_ERRORS = (
     "give their variances with --variance IMAGE (FSL's varcope, nilearn's effect_variance) or "

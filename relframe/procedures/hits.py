@@ -21,11 +21,16 @@ from relframe.procedures.selection import Baseline, Criterion, Selection
 from relframe.procedures.study import open_study
 
 _PLAIN = {"engine": "bh", "null": "theoretical"}
+_OF_A_MODEL = (
+    "recipe", "learner", "relevance", "center", "null_engine", "tails", "sampling", "bags",
+    "indirect",
+)  # fmt: skip
 
 
 def options_for_hits(options: Options, **others: object) -> Options:
     """Plain BH. `others` are the keywords that would need the whole table."""
     chosen = [k for k, plain in _PLAIN.items() if getattr(options, k) not in (None, plain)]
+    others |= {name: getattr(options, name) for name in _OF_A_MODEL}
     chosen += [name for name, value in others.items() if value is not None and value is not False]
     if chosen:
         raise UsageError(

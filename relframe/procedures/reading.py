@@ -47,10 +47,10 @@ class Understood:
     def frame(self) -> Any:
         plan, layout = self.plan, self.plan.layout
         labels = [*plan.labels, *plan.by, *(layout.rows if layout else ())]
-        numbers = [*plan.statistic.sources, *plan.x, *plan.decoy_names[: len(plan.decoys)]]
+        numbers = [*plan.statistic.sources, *plan.x_columns, *plan.decoy_names[: len(plan.decoys)]]
         if plan.by:  # each group has its own statistic chosen and checked
             table = self.source.columns
-            numbers += [name for name in table if name != plan.id and table[name].dtype.kind == "f"]
+            numbers += [k for k in table if k not in plan.id and table[k].dtype.kind == "f"]
         elif layout and plan.is_chosen:
             numbers += own_p(layout).values()
         return self.source.ready(numbers, labels)

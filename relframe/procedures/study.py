@@ -13,7 +13,7 @@ from relframe.checks.catalogue import run_checks
 from relframe.checks.evidence import Evidence, Finding
 from relframe.core.capabilities import probe
 from relframe.core.cases import Cases
-from relframe.core.contract.errors import UsageError, collect_warnings, listing, warn
+from relframe.core.contract.errors import UsageError, collect_warnings, listing
 from relframe.core.contract.options import name_of, record
 from relframe.core.contract.protocols import OFFERS
 from relframe.core.contract.registry import Registry, default_registry, entries
@@ -29,6 +29,7 @@ from relframe.execution.table import Answered, DecisionRule, Table
 from relframe.models.fitting import fit_converter, model_name
 from relframe.procedures.conditional import Conditional
 from relframe.procedures.reading import Understood
+from relframe.procedures.unused_options import warn_of_unused_model_options
 
 
 class Record(TypedDict):
@@ -98,7 +99,8 @@ class Study:
     def record(self, **task_options: Any) -> Record:
         """Call it last, once every warning has been given."""
         converter, reader, plan = self.converter, self.table.reader, self.table.reader.plan
-        options = {**reader.statistic.columns, "x": list(reader.kinds.by_name), "id": plan.id}
+        ids = list(plan.id) if len(plan.id) > 1 else next(iter(plan.id), None)
+        options = {**reader.statistic.columns, "x": list(reader.kinds.by_name), "id": ids}
         if plan.decoy_names:
             options |= {"decoy": plan.decoy_names} if plan.decoys else {"control": plan.control}
         options |= _described(converter) | {"categorical": list(plan.request.categorical)}
@@ -139,8 +141,7 @@ def open_study(source: Understood, settings: Settings) -> Iterator[Study]:
         study = Study(table, converter, registry, warnings)
         if converter.relevance.null_is_given and null.engine_is_chosen:
             raise UsageError("With known standard errors there is no null for a null engine.")
-        if converter.relevance.null_is_given and source.asked.relevance:
-            warn("Effects with standard errors have their own model, so --relevance is ignored.")
+        warn_of_unused_model_options(source.asked, converter)
         if settings.indirect:
             study.require({"lfdr"}, "give an indirect lfdr")
         yield study

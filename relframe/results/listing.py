@@ -9,6 +9,7 @@ import pandas as pd
 from relframe.core.contract.errors import counted
 from relframe.inputs.columns import by_address
 from relframe.inputs.covariates import as_numbers, is_nested, texts_of
+from relframe.inputs.identifiers import case_names
 from relframe.inputs.landmarks import Landmarks
 from relframe.inputs.vocabulary import means
 from relframe.inputs.voxels import WORLD
@@ -228,11 +229,11 @@ def _inputs(
     """What the table says of each case: its names, place, covariates, effect and score."""
     reader, marks = result._decision.reader, landmarks.columns
     plan, kinds = reader.plan, reader.kinds.by_name
-    columns = [_names(frame, plan.id if plan.id in frame else None, plan.noun)]
+    columns = [_names(frame, [name for name in plan.id if name in frame], plan.noun)]
     if result._map:
         at = frame[[*WORLD]].itertuples(index=False)
         columns = [Column("voxel (x y z, mm)", [f"({x:.4g} {y:.4g} {z:.4g})" for x, y, z in at])]
-    taken = {plan.id, *plan.by, *kinds, *reader.statistic.sources}
+    taken = {*plan.id, *plan.by, *kinds, *reader.statistic.sources}
     aliases = [k for k in frame if k not in taken and means(k, "id") and not is_nested(frame[k])]
     aliases.sort(key=lambda name: "id" in name.lower())  # people search by symbol
     place = [marks[role] for role in ("chromosome", "position") if role in marks]
@@ -251,22 +252,22 @@ def _inputs(
         columns.append(Column.of(reader.statistic.label, z))
     if events := reader.statistic.column("events"):
         columns.append(Column.of(events, as_numbers(frame[events])))
-    for name in [name for name in kinds if name in frame and name != plan.id][:_MAX_COVARIATES]:
+    for name in [k for k in kinds if k in frame and k not in plan.id][:_MAX_COVARIATES]:
         is_number = kinds[name].name == "number"
         values = as_numbers(frame[name]) if is_number else pd.Series(_texts(frame[name]))
         columns.append(Column.of(name, values))
     return columns
 
 
-def _names(frame: pd.DataFrame, key: str | None, noun: str) -> Column:
+def _names(frame: pd.DataFrame, ids: list[str], noun: str) -> Column:
     """As the table spells them, so that 007 and 1e5 stay what they are."""
     place = "row {}" if pd.api.types.is_numeric_dtype(frame.index) else "{}"
-    names = _texts(frame[key]) if key is not None else [""] * len(frame)
+    names = case_names(frame, ids) or [None] * len(frame)
     cells = [
-        printable(place.format(at), _MAX_NAME) if name in ("", ".") else name
+        printable(name or place.format(at), _MAX_NAME)
         for name, at in zip(names, frame.index, strict=True)
     ]
-    return Column(key or noun, cells)
+    return Column(" / ".join(ids) or noun, cells)
 
 
 def _texts(column: pd.Series) -> list[str]:

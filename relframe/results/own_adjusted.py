@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from relframe.inputs.covariates import as_numbers, is_nested
-from relframe.inputs.main_p import holds_p_values
+from relframe.inputs.main_p import holds_p_values, is_in_step
 from relframe.inputs.sources import SAMPLE_ROWS
 from relframe.inputs.vocabulary import is_adjusted
 from relframe.results.table import TableResult
@@ -23,7 +23,7 @@ def own_adjusted(result: TableResult, table: pd.DataFrame) -> str | None:
         .corr("spearman")
         .iloc[0, 1]
         for name in names
-        if holds_p_values(some[name])
+        if holds_p_values(some[name]) and is_in_step(as_numbers(some[name]), evidence.to_numpy())
     }
     # Bonferroni's are mostly 1, so even the right column may agree only weakly.
     fair = {name: value for name, value in agreement.items() if value > 0.1}

@@ -25,7 +25,7 @@ from relframe.execution.opening import new_rows, table_of
 from relframe.execution.parallel import single_threaded
 from relframe.execution.table import DecisionRule
 from relframe.inputs.arrays import with_arrays
-from relframe.inputs.columns import addresses
+from relframe.inputs.columns import by_address
 from relframe.results.as_keywords import as_keywords
 from relframe.results.base import Result
 from relframe.results.formats import TOP_ROWS, Picture
@@ -183,8 +183,8 @@ class TableResult(Result):
 
     def _judged(self, frame: Any) -> tuple[Any, Digest, Sequence[str]]:
         reader = self._decision.reader
-        if reader.plan.id not in addresses(frame.columns):  # it only names the cases
-            reader = attrs.evolve(reader, plan=attrs.evolve(reader.plan, id=None))
+        if not {*reader.plan.id} <= {*by_address(frame).columns}:  # they only name the cases
+            reader = attrs.evolve(reader, plan=attrs.evolve(reader.plan, id=()))
         table = table_of(frame, reader)
         with collect_warnings(repeat=False) as warnings, single_threaded():
             answered, digest = table.judged(self._decision)
@@ -217,12 +217,18 @@ Found = TypeVar("Found", bound=TableResult)
 
 
 def combined(
-    results: Mapping[str, Found], reasons: Mapping[str, str], groups: Groups, jobs: int = 1
-) -> Found:
-    """One result for the groups of a table. Its counts are their totals."""
+    results: Mapping[str, Found], reasons: Mapping[str, str], groups: Groups, jobs: int = 1,
+    skipped: Mapping[str, str] | None = None,
+) -> Found:  # fmt: skip
+    """Return one result for the groups of a table, whose counts are their totals.
+
+    `reasons` says why some groups failed, and `skipped` why others were not tried. The rows of both
+    get a note, but only a failure gets a warning.
+    """
     first = next(iter(results.values()))
     total, parts = first._totalled(results, jobs)
     split = Split(groups.by, groups.sizes, reasons, parts)
+    reasons = {**reasons, **(skipped or {})}
     return attrs.evolve(
         total,
         n=sum(each.n for each in results.values()),

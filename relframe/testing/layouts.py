@@ -11,6 +11,7 @@ from relframe.core.contract.options import name_of
 from relframe.inputs.choosing import best_form
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
+from relframe.inputs.default_covariates import with_derived
 from relframe.inputs.layouts import layouts_from, own_p
 from relframe.inputs.main_p import holds_p_values
 from relframe.inputs.sources import Source
@@ -71,7 +72,8 @@ def covariate_is_not_the_statistic(trial: Trial) -> None:
         statistic = statistic_of(layout.statistics[0], "two-sided", False)
         z, _ = statistic.read(trial.table.frame(statistic.sources))
         for name in layout.x:
-            columns = pd.DataFrame({"x": as_numbers(trial.table[name]), "z": z, "size": np.abs(z)})
+            x = as_numbers(with_derived(trial.table.frame(trial.table), layout.derived)[name])
+            columns = pd.DataFrame({"x": x, "z": z, "size": np.abs(z)})
             closest = columns.corr("spearman")["x"].iloc[1:].abs().max()
             assert not closest > _MAX_CORRELATION, (
                 f"The covariate {name} has a rank correlation of {closest:.2f} with the score."

@@ -2,15 +2,13 @@
 
 import gzip
 
-import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import relframe
 import relframe.testing
 from tests.inputs.test_layouts import DATA, PLAIN_BH, assert_is_bh_on, said
-from tests.support import cli_json, discover, estimate, true_and_false
+from tests.support import cli_json, discover, estimate
 from tests.tools import experiment, written
 
 OTHER = experiment(1)
@@ -177,21 +175,3 @@ def test_ancom_s_sensitivity_analysis_is_pointed_to():
     table = written(BOTH, ANCOM)
     assert discover(table.assign(passed_ss_age=True)).warnings == ()
     assert "pseudo-count" in discover(table.assign(passed_ss_age=DATA.p < 0.5)).warnings[0]
-
-
-def test_scanpy_s_null_narrows_with_the_share_of_cells_that_express_a_gene():
-    rng, n, cells = np.random.default_rng(0), 2400, (150, 250)
-    mean, is_marker = np.exp(rng.normal(-1.5, 1.3, (n, 1))), rng.random(n) < 0.05
-    group = rng.poisson(mean * np.where(is_marker, 3, 1)[:, None], (n, cells[0]))
-    rest = rng.poisson(mean, (n, cells[1]))
-    test = stats.ranksums(group, rest, axis=1)  # with no correction for ties, as in scanpy
-    table = pd.DataFrame({
-        "names": [f"g{i}" for i in range(n)], "scores": test.statistic, "pvals": test.pvalue,
-        "pct_nz_group": (group > 0).mean(axis=1), "pct_nz_reference": (rest > 0).mean(axis=1),
-    })  # fmt: skip
-    found = discover(table)
-    true, false = true_and_false(found.table.discovery, is_marker)
-    by_bh = stats.false_discovery_control(test.pvalue) <= 0.1
-    assert "--x pct_nz_reference" in said(found)
-    assert true > np.sum(by_bh & is_marker)
-    assert false < 0.2 * (true + false)

@@ -5,8 +5,20 @@ _WHOLE_OR_BH = (
 )
 
 WORDING = {
-    "not_a_p_value": "{note} in {rows}. Give p-values, not their logarithms; −log₁₀ p goes "
-    "with --neglog10p.",
+    "logarithms": "{name} is not between 0 and 1: {share:.0%} of its values are {where}. Give "
+    "p-values, not their logarithms; −log₁₀ p goes with --neglog10p.",
+    "out_of_range": "{name} is not between 0 and 1: {share:.0%} of its values are {where}, so it "
+    "does not hold p-values. Check the column.",
+    "smaller_tail": "The p-values in {name} end at 0.5, so each seems to be the smaller tail of "
+    "its test, which is half the two-sided p-value. Double them, or give the test statistic. If "
+    "the table was filtered at 0.5 instead, use the whole table.",
+    "isolated_zeros": "{name} is exactly 0 in {zeros:,} of the {rows:,} rows examined, but the "
+    "next smallest value is {next:.2g}. Those rows count as the strongest cases. If 0 stands for "
+    "a test that was not made, leave those cells empty.",
+    "uncorrected": "The p-values in {name} are far smaller than the table's own in {own}, which "
+    "are from {test}. Without that correction, null cases look like signals: use {right}.",
+    "cut_on_adjusted": "No value of {name} is above {most:.2g}, so this table seems filtered to "
+    "its hits. " + _WHOLE_OR_BH,
     "wrong_sign": "{note} in {rows}, so it is not what it was taken for. Check the column.",
     "outside": "In {rows}, {note}. Check that all three are on one scale.",
     "not_a_number": "{note} in {rows}. Check the column, and --decimal.",

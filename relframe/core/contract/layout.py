@@ -1,6 +1,7 @@
 """What a layout plugin says of one tool's table."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 
@@ -35,6 +36,9 @@ class Layout:
         Likewise, the forms with which `estimate` can answer in the effect's own units.
     x, id, by
         The covariate; the column that names the cases; and that which tells contrasts apart.
+    derived
+        Covariates that the table lacks, which `x` may name. Each is a function that can be
+        pickled, and then the columns that it takes as arrays: ``{"total": (np.add, "a", "b")}``.
     abundance
         The column of mean expression or intensity, for an MA plot.
     rows
@@ -57,6 +61,7 @@ class Layout:
     x: tuple[str, ...] = attrs.field(default=(), converter=_names)
     id: tuple[str, ...] = attrs.field(default=(), converter=_names)
     by: tuple[str, ...] = attrs.field(default=(), converter=_names)
+    derived: Mapping[str, Sequence[Any]] = attrs.Factory(dict)
     abundance: tuple[str, ...] = attrs.field(default=(), converter=_names)
     rows: Mapping[str, Sequence[str]] = attrs.Factory(dict)
     test: str | None = None

@@ -1,0 +1,61 @@
+"""Finds the columns that name the cases, and reads each case's name from them."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from relframe.inputs.columns import Columns
+from relframe.inputs.covariates import texts_of
+from relframe.inputs.guessing import is_numeric, is_whole
+from relframe.inputs.sources import Source
+from relframe.inputs.vocabulary import means
+
+_FIRST_COLUMNS = 30  # an identifier is not looked for further right
+_MANY_NAMES = 50  # fewer distinct texts are more likely categories
+
+
+def likely_ids(source: Source, used: set[str]) -> list[str]:
+    """Return the columns and index levels that could name the cases, the likeliest first.
+
+    An index of text comes before any column. An index of numbers comes last, as it may only
+    number the rows.
+    """
+    table, index = source.columns, source.sample.index
+    level = most_distinct([name for name in source.levels if name not in used], table)
+    if index.nlevels == 1 and not pd.api.types.is_numeric_dtype(index):
+        return [level] if level else []
+    columns = _identifying_columns(table, used | {*source.levels})
+    if level is None:
+        return columns
+    return [*columns, level] if is_numeric(table[level]) else [level, *columns]
+
+
+def most_distinct(names: Sequence[str], table: Columns) -> str | None:
+    """Return the column among `names` that has the most distinct values, or None if it is empty."""
+    return max(names, key=lambda name: table[name].astype(str).nunique(), default=None)
+
+
+def case_names(frame: pd.DataFrame, columns: Sequence[str]) -> list[str | None]:
+    """Return each row's name: its labels in `columns`, joined by slashes, or None if it has none.
+
+    A lone dot, which variant tables write for a missing name, is no label.
+    """
+    rows = zip(*(texts_of(frame[name]) for name in columns), strict=True)
+    return [" / ".join(each for each in row if each and each != ".") or None for row in rows]
+
+
+def _identifying_columns(table: Columns, used: set[str]) -> list[str]:
+    """Return the columns of texts or whole numbers that are mostly distinct, best first."""
+    found = []
+    for position, name in enumerate(list(table)[:_FIRST_COLUMNS]):
+        if name in used or (column := table[name]).dtype.kind in "bmM":
+            continue
+        is_text, is_called_so = not is_numeric(column), means(name, "id")
+        if is_text or ((is_called_so or not position) and is_whole(column)):
+            distinct = column.dropna().astype(str).nunique()
+            if distinct > 0.9 * len(column) or (
+                distinct >= _MANY_NAMES and (is_text or is_called_so)
+            ):
+                is_row_name = is_text and not position
+                found.append((not (is_called_so or is_row_name), not is_text, position, name))
+    return [name for *_, name in sorted(found)]
