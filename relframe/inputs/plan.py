@@ -19,7 +19,7 @@ from relframe.inputs.guessing import can_be
 from relframe.inputs.identifiers import likely_ids, most_distinct
 from relframe.inputs.intervals import part_for, with_interval
 from relframe.inputs.layouts import fixed_options, own_p, recognize
-from relframe.inputs.repeats import Repeats, find_repeats, is_grouping
+from relframe.inputs.repeats import Repeats, are_large_groups, find_repeats, is_grouping
 from relframe.inputs.sources import Source
 from relframe.inputs.statistics import ERRORS, ROLES, OneSidedP, Statistic, as_flags, statistic_of
 from relframe.inputs.vocabulary import is_adjusted, means
@@ -247,7 +247,9 @@ def _with_groups(plan: Plan, source: Source) -> Plan:
     across = [name for name in repeats.across if name not in covariates | settled]
     if not across:
         return planned()
-    if chosen and request.can_split and (chosen.tool or means(across[0], "contrast")):
+    # Rates differ so much between measures or strata that pooling them hides every outlier.
+    has_strata = "events" in plan.statistic.columns and are_large_groups(source, across)
+    if chosen and request.can_split and (chosen.tool or means(across[0], "contrast") or has_strata):
         return planned(across)
     return planned(repeats=Repeats(key, across))
 

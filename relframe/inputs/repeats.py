@@ -8,6 +8,7 @@ import pandas as pd
 
 from relframe.inputs.sources import Source
 from relframe.inputs.vocabulary import means
+from relframe.models.fitting import MIN_CASES
 from relframe.numerics import Array
 from relframe.tables.cells import MISSING
 
@@ -111,6 +112,11 @@ def _overlap(labels: pd.Series) -> float:
     """
     groups = labels.groupby(level=0).nunique()
     return float(np.average(groups - 1, weights=groups) / max(labels.nunique() - 1, 1))
+
+
+def are_large_groups(source: Source, by: Sequence[str]) -> bool:
+    """Return whether every group of these columns has enough rows to be analysed by itself."""
+    return bool(source.sample.value_counts([*by]).loc[lambda rows: rows > 0].min() >= MIN_CASES)
 
 
 def is_grouping(column: pd.Series) -> bool:

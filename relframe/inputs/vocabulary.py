@@ -44,7 +44,7 @@ _PATTERNS = {
     "rate": r".*(?:rate|ratio|pct|percent(?:age)?|proportion|share|per\d+k?).*|ctr|cvr|s[mi]r|avg"
     r"|mortality|incidence|prevalence",
     "id": rf"(?:{_CASE}|rs|case)?(?:id|name|symbol)s?|{_CASE}",
-    "contrast": r"contrasts?|comparisons?",
+    "contrast": r"contrasts?|comparisons?|(?:measure|indicator)(?:id|name)?|strat(?:um|a)",
     "serial": r"(?:arm|rep|replicate|rank|index|row)(?:id|no|num|number)?",
 }
 _P_WITHIN = re.compile(

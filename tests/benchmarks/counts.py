@@ -1,8 +1,9 @@
 """Rates from counts, beside a textbook beta-binomial or gamma-Poisson regression.
 
-python -m tests.benchmarks.counts estimate | discover | real | speed [STUDIES] [DESIGN ...]
+python -m tests.benchmarks.counts estimate | discover | ends | real | speed [STUDIES] [DESIGN ...]
 """
 
+import itertools
 import sys
 import time
 
@@ -189,6 +190,27 @@ def testing(design, studies):
     }
 
 
+def planted_at_an_end(rng, end, factor, sd, n=300):
+    """Poisson counts whose rates do not depend on x or size, and the row of their one outlier."""
+    x, expected = rng.normal(size=n), rng.lognormal(3, 1, n)
+    row = {"largest_size": expected.argmax(), "largest_x": x.argmax(), "smallest_x": x.argmin()}[
+        end
+    ]
+    rate = np.exp(rng.normal(0, sd, n))
+    rate[row] = factor
+    return counts(rng, x, rate, expected, is_binomial=False), row
+
+
+def outlier_at_an_end(end, studies):
+    """The share of studies that list the outlier, with the covariates and with one null for all."""
+    rows = []
+    for seed, (factor, sd) in itertools.product(range(studies), [(2.5, 0), (2.5, 0.15), (0, 0.15)]):
+        table, row = planted_at_an_end(np.random.default_rng(seed), end, factor, sd)
+        results = discover(table, x="x"), discover(table, null="global")
+        rows.append([each.table.discovery[row] for each in results])
+    return dict(zip(["customized", "global"], np.mean(rows, axis=0), strict=True))
+
+
 def real(name, studies):
     """Held-out squared error over the raw rate's."""
     whole, rows = pd.read_csv(SHARED / f"truth/fields/{name}.csv.gz"), []
@@ -221,6 +243,7 @@ def speed(study, runs):
 TASKS = {
     "estimate": (estimation, ESTIMATION),
     "discover": (testing, TESTING),
+    "ends": (outlier_at_an_end, ["largest_size", "largest_x", "smallest_x"]),
     "real": (real, REAL),
     "speed": (speed, ["schools", "hospitals"]),
 }

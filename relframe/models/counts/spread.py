@@ -65,7 +65,7 @@ class Spread:
 
 
 def fit_spread(cases: Counts, priors: Conjugate) -> Spread:
-    """The posterior mode by scoring, and Gauss–Hermite nodes of Laplace's approximation there."""
+    """Return the posterior of H's parameters, by adaptive Gauss–Hermite quadrature at its mode."""
     likelihood, groups = grid.likelihoods(cases, priors.location), by_shape(priors)
     parts = {shape: likelihood[rows] for shape, rows in groups.items()}
     weights, precision = cases.weights[np.concatenate([*groups.values()])], _PRIOR_SD**-2
@@ -91,8 +91,11 @@ def fit_spread(cases: Counts, priors: Conjugate) -> Spread:
             break
     nodes, shares = np.polynomial.hermite_e.hermegauss(3)
     picks = np.indices((len(nodes),) * _OF_H).reshape(_OF_H, -1).T
-    root = np.linalg.cholesky(np.linalg.inv(information)[:_OF_H, :_OF_H])
-    return Spread(mode[:_OF_H] + nodes[picks] @ root.T, (shares / shares.sum())[picks].prod(axis=1))
+    root = np.linalg.cholesky(np.linalg.inv(information))[:, :_OF_H]
+    points = mode + nodes[picks] @ root.T
+    # Where events are rare the posterior is far from normal, and the data refute some nodes.
+    logs = log_posteriors(points) + (np.log(shares) + np.square(nodes) / 2)[picks].sum(axis=1)
+    return Spread(points[:, :_OF_H], special.softmax(logs))
 
 
 def _ordinary(parameters: Array, shape: Shape, points: Array) -> Array:

@@ -31,7 +31,9 @@ _DEFAULT_ENGINE = "relframe:bh"  # it needs only valid p-values, which discrete 
 
 
 def select_outliers(criterion: Criterion, source: Understood) -> Selection:
-    refuse_unused(source, criterion_flags(criterion, source))
+    asked = source.asked  # the null is not fitted to LASERs, so there are none to draw
+    drawn = {"--bags": (asked.bags or 1) > 1, "--sampling random": asked.sampling == "random"}
+    refuse_unused(source, criterion_flags(criterion, source) | drawn)
     criterion = attrs.evolve(criterion, selection="pooled")
     engine = _DEFAULT_ENGINE if source.options.engine is None else source.options.engine
     with open_study(source, attrs.evolve(source.options, engine=engine).resolve()) as study:

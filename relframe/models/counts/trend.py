@@ -1,0 +1,65 @@
+"""A parametric trend in the covariates, for learners that cannot follow one to its ends.
+
+Nearest neighbours and trees predict by local averages, which are biased toward the middle at either
+end of a covariate (boundary bias). Rank polynomials of low degree are too flat there. Large counts
+are precise enough to show that bias, and ordinary cases would pass for outliers. So such a learner
+is fitted to what this trend leaves, as in Glad (1998), "Parametrically guided non-parametric
+regression", Scandinavian Journal of Statistics 25, 649–668.
+"""
+
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from relframe.models.crossfit import CrossFitted
+from relframe.numerics import Array
+
+
+def needs_trend(learner: Any) -> bool:
+    """Return whether this learner may average locally, or sees only low-degree rank polynomials."""
+    form = getattr(learner, "design", "polynomials")
+    return learner is not None and (isinstance(learner, CrossFitted) or form == "polynomials")
+
+
+@attrs.frozen
+class RankTrend:
+    """Weighted least squares on each ordered covariate's rank, its normal score, and that squared.
+
+    These three are close to a straight line in a covariate that is uniform, normal or skewed.
+    """
+
+    name = "trend"
+    design = "ranks"
+
+    def fit(self, design: pd.DataFrame, responses: Array, weights: Array | None = None) -> "_Fit":
+        terms, w = _terms(design), np.ones(len(design)) if weights is None else weights
+        origin, level = (np.average(each, axis=0, weights=w) for each in (terms, responses))
+        terms, responses = terms - origin, responses - level
+        inverse = np.linalg.pinv((terms.T * w) @ terms, rcond=1e-10, hermitian=True)
+        slopes = inverse @ (terms.T * w) @ responses
+        variance = w @ np.square(responses - terms @ slopes)[:, 0] / len(w)
+        return _Fit(origin, level, slopes, variance * inverse)
+
+
+@attrs.frozen(eq=False)
+class _Fit:
+    origin: Array
+    level: Array
+    slopes: Array
+    covariance: Array
+
+    def predict(self, design: pd.DataFrame) -> Array:
+        return np.asarray(self.level + (_terms(design) - self.origin) @ self.slopes)
+
+    def standard_error(self, design: pd.DataFrame) -> Array:
+        terms = _terms(design) - self.origin
+        return np.asarray(np.sqrt(np.vecdot(terms @ self.covariance, terms).clip(0))[:, None])
+
+
+def _terms(design: pd.DataFrame) -> Array:
+    ranks = design.select_dtypes("number").to_numpy(dtype=float)
+    scores = special.ndtri(ranks)
+    return np.hstack([ranks, scores, np.square(scores)])
