@@ -7,7 +7,6 @@ import pandas as pd
 from relframe.core.contract.errors import NoNullError
 from relframe.core.contract.sample import check_spread
 from relframe.numerics import Array, robust_location_scale
-from relframe.numerics.order import order_by
 from relframe.numerics.student import MAX_DF
 
 
@@ -86,7 +85,7 @@ class Cases:
             else pd.factorize(column.astype(str), sort=True)[0]
             for _, column in self.covariates.items()
         ]
-        return self.take(order_by([*keys, self.z, *[*self._arrays.values()][:0:-1]]))
+        return self.take(np.lexsort([*[*self._arrays.values()][1:], self.z, *keys[::-1]]))
 
     def mirrored(self, values: Array) -> tuple[Array, Array]:
         """One value for each row, with their weights; and its negative, if signs are unknown."""

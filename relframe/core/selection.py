@@ -10,7 +10,6 @@ from scipy import special
 
 from relframe.core.contract.null import Null
 from relframe.numerics import Array
-from relframe.numerics.order import sorted_with_order
 
 Adjust = Callable[[Array], Array]
 
@@ -64,7 +63,8 @@ class Rule:
 
     def q_values(self, values: Array) -> Array:
         """The q-value of each case among all of these. Cases with no evidence get none."""
-        ascending, order = sorted_with_order(values)
+        order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+        ascending = values[order]
         counts = np.diff(np.flatnonzero(np.r_[True, ascending[1:] != ascending[:-1], True]))
         if len(order):  # the name is reused so that each long array is freed
             ascending = ascending[np.cumsum(counts) - 1]

@@ -6,7 +6,6 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from relframe.numerics import Array
-from relframe.numerics.order import distinct_rows
 
 MAX_ANCHORS = 400  # bounds the number of engine fits at any size
 _NEAR = 0.5  # in units of resolution
@@ -45,7 +44,7 @@ class Anchors:
         if (coefficients == coefficients[0]).all():
             return cls(coefficients[:1], unit)
         distinct, position = _distinct(coefficients)
-        distinct, places = distinct_rows(distinct)
+        distinct, places = np.unique(distinct, axis=0, return_inverse=True)
         if exact or len(distinct) <= MAX_ANCHORS // 4:
             return cls(distinct, unit)
         importance = np.zeros(len(distinct))

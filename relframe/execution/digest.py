@@ -18,7 +18,6 @@ from relframe.inputs.landmarks import Landmarks
 from relframe.inputs.notes import Note
 from relframe.inputs.reader import Reader, Reading
 from relframe.numerics import Array
-from relframe.numerics.order import order_by
 
 _MAX_SHOWN = 20_000  # more points only darken a picture
 _STRONGEST, _FROM_TAILS, _EVENLY = 2_000, 3_000, 15_000
@@ -121,7 +120,7 @@ def _worth_showing(y: Mapping[str, Array], answered: int, discoveries: int) -> t
     if "p_relevant" in y:
         # An lfdr that is 1 but for rounding ranks nothing. Controls have no strength at all.
         keys += [y["p_relevant"][rows], keys[0].round(6) if discoveries else keys[0] == 0]
-    order = order_by(keys[::-1])
+    order = np.lexsort(keys)
     return rows[order], weights[order]
 
 

@@ -1,7 +1,7 @@
 """Noise that is correlated among the covariates, as in a map, a time series or a genome scan.
 
 A learner would take a patch of such noise for a place where the null is shifted, or where signals
-are common. So it sees a local mean or two from each patch, by way of `patchwise`.
+are common. So it sees a local mean or two from each patch, by way of `crossfit`.
 
 Model
 -----
@@ -40,7 +40,7 @@ import pandas as pd
 from scipy import special
 
 from relframe.core.cases import Cases
-from relframe.models.patchwise import Patchwise, Runs
+from relframe.models.crossfit import HeldOut, Runs
 from relframe.numerics import Array
 
 MIN_FILL = 0.05  # of a grid's cells; a brain fills a fifth, and chance puts two rows in some
@@ -83,7 +83,7 @@ class Correlation:
         return self.is_plain or len(self.space) > 1
 
     def allowed_for(self, learner: Any) -> Any:
-        return Patchwise(learner, self.runs) if self.runs and learner is not None else learner
+        return HeldOut(learner, self.runs) if self.runs and learner is not None else learner
 
     def trimmed(self, residuals: Array) -> "Correlation":
         """Without the patches that stand out. Among so few, a curve would bend to each."""

@@ -7,8 +7,8 @@ import pytest
 import relframe
 from relframe.core.cases import Cases
 from relframe.models.correlation import find_correlation
+from relframe.models.crossfit import HeldOut, Runs
 from relframe.models.neighbours import Grid, _evidence
-from relframe.models.patchwise import Patchwise, Runs
 from tests.benchmarks.designs import DESIGNS, covariates
 from tests.benchmarks.maps import AXES, hill_map, measure, smooth_map, smooth_noise
 from tests.support import discover, quietly, table
@@ -87,14 +87,14 @@ class Nearest:
 def test_a_curve_is_kept_only_as_far_as_other_patches_bear_it_out():
     x, noise = np.linspace(0, 1, 400)[:, None], np.random.default_rng(0).standard_normal((400, 1))
     centers = np.arange(0, 400, 2)
-    learner = Patchwise(Nearest(), Runs(centers, centers[:, None], centers % 4 == 2))
+    learner = HeldOut(Nearest(), Runs(centers, centers[:, None], centers % 4 == 2))
     assert np.ptp(learner.fit(x, noise).predict(x)) == 0
     assert np.abs(learner.fit(x, 30 * x + noise).predict(x) - 30 * x).mean() < 1
 
 
 def test_a_curve_that_other_patches_predict_exactly_is_kept_whole():
     x, centers = np.repeat([0.0, 1.0], 200)[:, None], np.arange(0, 400, 2)
-    learner = Patchwise(Nearest(), Runs(centers, centers[:, None], centers % 4 == 2))
+    learner = HeldOut(Nearest(), Runs(centers, centers[:, None], centers % 4 == 2))
     assert np.array_equal(learner.fit(x, 1000 * x).predict(x), 1000 * x)
 
 

@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import relframe
+from relframe.core.ranks import search_many
 from relframe.numerics import mixing_weights, two_groups
-from relframe.numerics.order import distinct_rows, order_by, search_many, sorted_with_order
 from relframe_smooth import terms
 from relframe_smooth.axes import CELLS, fine_cells
 
@@ -20,16 +20,6 @@ def test_the_quick_search_is_exact(draw):
     knots = np.unique(values[:3000])
     values[-4:] = np.inf, -np.inf, np.nan, knots[0]
     assert (search_many(knots, values) == np.searchsorted(knots, values)).all()
-
-
-@pytest.mark.parametrize("rows", [0, 1, 5000])
-@pytest.mark.parametrize("digits", [0, 3])
-def test_the_quick_sorts_are_exact(rows, digits):
-    matrix = np.random.default_rng(0).standard_normal((rows, 3)).round(digits) + 0.0
-    assert_array_equal(order_by(list(matrix.T)), np.lexsort(matrix.T[::-1]))
-    distinct, position = distinct_rows(matrix)
-    assert_array_equal(distinct, np.unique(matrix, axis=0))
-    assert_array_equal(distinct[position], matrix)
 
 
 def test_cells_are_even_in_the_angle_of_the_rank():
@@ -80,17 +70,6 @@ def test_many_posteriors_at_once_are_those_of_each_alone(far, power):
     together, alone = prior.posterior(scores), [prior.posterior(each) for each in scores]
     assert_allclose(together.chances, [each.chances for each in alone], rtol=1e-9, atol=1e-100)
     assert_allclose(together.surprise, [each.surprise for each in alone], rtol=1e-9)
-
-
-@pytest.mark.parametrize("rows", [0, 1, 2, 5000])
-@pytest.mark.parametrize("spread", [0, 1e-14, 1])
-def test_sorting_with_the_order_is_exact_in_the_last_bits(rows, spread):
-    values = 0.3 + spread * np.random.default_rng(0).random(rows)
-    values[1::7], values[2::50], values[3::50], values[4::50] = np.nan, -0.0, 0.0, np.inf
-    ascending, order = sorted_with_order(values)
-    assert_array_equal(ascending, np.sort(values[~np.isnan(values)]))
-    assert_array_equal(values[order], ascending)
-    assert len(set(order)) == len(order)
 
 
 @pytest.mark.parametrize("size", [2, 12])

@@ -9,7 +9,6 @@ from scipy import special
 
 from relframe.core.contract.errors import UsageError
 from relframe.numerics import Array, normal_logpdf
-from relframe.numerics.order import rough_order
 from relframe.numerics.student import t_cdf
 
 _CERTAIN = 12  # sds, beyond which lies under 1e-32 of a component
@@ -122,7 +121,7 @@ class Posterior:
         level = checked_level(level)[..., None]
         edges, masses = self._cells()
         density = masses / np.diff(edges)
-        order = rough_order(density)[..., ::-1]
+        order = np.argsort(density)[..., ::-1]
         reached = np.cumsum(np.take_along_axis(masses, order, axis=-1), axis=-1)
         last = (reached < level * reached[..., -1:]).sum(axis=-1, keepdims=True)
         least = np.take_along_axis(density, np.take_along_axis(order, last, axis=-1), axis=-1)
