@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from relframe.models.crossfit import CrossFitted
+from relframe.models.crossfit import HeldOut
 from relframe.numerics import Array
 
 
 def needs_trend(learner: Any) -> bool:
     """Return whether this learner may average locally, or sees only low-degree rank polynomials."""
     form = getattr(learner, "design", "polynomials")
-    return learner is not None and (isinstance(learner, CrossFitted) or form == "polynomials")
+    return learner is not None and (isinstance(learner, HeldOut) or form == "polynomials")
 
 
 @attrs.frozen
