@@ -13,7 +13,7 @@ from pandas.api import types
 
 from relframe.core.contract.errors import DataError, UsageError, listing
 from relframe.numerics import Array
-from relframe.tables.arrow import usual
+from relframe.tables.arrow import to_series
 from relframe.tables.cells import is_missing, unmarked
 
 MAX_COVARIATES = 500  # more is likely a table with a row for each sample
@@ -29,7 +29,9 @@ def plain(column: pd.Series) -> pd.Series:
     if not isinstance(column.dtype, pd.ArrowDtype):
         return column
     return (
-        usual(pa.chunked_array(pa.array(column.array))).set_axis(column.index).rename(column.name)
+        to_series(pa.chunked_array(pa.array(column.array)))
+        .set_axis(column.index)
+        .rename(column.name)
     )
 
 

@@ -1,1 +1,1 @@
-"""Files in and out, with no statistics."""
+"""Reads and writes tables and images. Nothing in this package does statistics."""

@@ -1,4 +1,4 @@
-"""Takes a table out of whatever it is compressed or packed in."""
+"""Decompresses a table from gzip, bzip2, xz, zstd or a zip archive."""
 
 import bz2
 import io
@@ -55,7 +55,7 @@ def _open_zstd(source: IO[bytes]) -> Any:
 
 
 def _unzip(content: bytes, file_size: int) -> bytes:
-    """A workbook is a zip archive too, and stays as it is."""
+    """Return the one table in a zip archive, or the archive unchanged if it is an xlsx workbook."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
     except zipfile.BadZipFile as error:

@@ -1,4 +1,4 @@
-"""Arrow's columns in pandas, with no value changed."""
+"""Converts Arrow columns to pandas without changing any value."""
 
 import graphlib
 import itertools
@@ -9,38 +9,55 @@ import pandas as pd
 import pyarrow as pa
 
 
-def owned(content: bytes | memoryview) -> pa.Buffer:
-    """A copy in Arrow's memory. Its threads abort the process if they outlive Python's."""
+def copy_to_arrow(content: bytes | memoryview) -> pa.Buffer:
+    """Return a copy of some bytes in memory that Arrow owns.
+
+    If Arrow's threads still hold Python's memory when the interpreter exits, the process aborts.
+    """
     buffer = pa.allocate_buffer(len(content))
     pa.FixedSizeBufferWriter(buffer).write(content)
     return buffer
 
 
-def carried(column: pa.ChunkedArray) -> pd.Series:
-    """Still in Arrow's type, as pandas's own would round whole numbers with gaps, for one."""
+def to_arrow_series(column: pa.ChunkedArray) -> pd.Series:
+    """Return an Arrow column as a pandas Series that keeps its Arrow type.
+
+    The default conversion can change values: for example, it rounds large integers in a column that
+    has missing values.
+    """
     return pd.Series(pd.arrays.ArrowExtensionArray(column))
 
 
-def usual(column: pa.ChunkedArray) -> pd.Series:
-    """In the type that pandas has for such values."""
+def to_series(column: pa.ChunkedArray) -> pd.Series:
+    """Return an Arrow column as a Series of an ordinary pandas type.
+
+    Decimals become floats, and integers with missing values become nullable integers.
+    """
     kind = column.type
     if pa.types.is_decimal(kind):
         return column.cast(pa.string()).cast(pa.float64()).to_pandas()
     if pa.types.is_integer(kind) and column.null_count:
-        return carried(column).astype("UInt64" if kind == pa.uint64() else "Int64")
+        return to_arrow_series(column).astype("UInt64" if kind == pa.uint64() else "Int64")
     return column.to_pandas()
 
 
 def as_pandas(table: pa.Table) -> pd.DataFrame:
-    """In the usual types, but for decimals, which floats would round."""
+    """Return an Arrow table as a DataFrame of ordinary pandas types.
+
+    Decimal columns keep their Arrow type, because floats would round them.
+    """
     columns = [
-        carried(each) if pa.types.is_decimal(each.type) else usual(each) for each in table.columns
+        to_arrow_series(each) if pa.types.is_decimal(each.type) else to_series(each)
+        for each in table.columns
     ]
     return pd.concat(columns, axis=1, keys=table.column_names)
 
 
 def merged_levels(orders: Iterable[Sequence[Any]]) -> list[Any] | None:
-    """The one order of all levels that these partial ones imply; None if they leave it open."""
+    """Merge several partial orders of categorical levels into one list of all the levels.
+
+    Return None if the orders contradict each other, or allow more than one result.
+    """
     sorter = graphlib.TopologicalSorter[Any]()
     for order in orders:
         for level in order:

@@ -1,4 +1,4 @@
-"""From cells of text to numbers and missing values."""
+"""Parses cells of text into numbers and missing values."""
 
 import re
 import sys
@@ -12,10 +12,12 @@ _NO_LABEL = frozenset({
     "", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "missing", ".", "?", r"\n", "#n/a",
     "#na", "#nv", "#num!", "#value!", "#div/0!", "#ref!", "#null!",
 })  # fmt: skip
-# These are missing only among numbers. Elsewhere they are a strand, a sign or a dose.
+# The added spellings mean a missing value only in a column of numbers. In a column of labels they
+# can be a DNA strand, a sign or a dose.
 MISSING = _NO_LABEL | {"none", "-", "--", "–", "—", "−"}
 
-# Significance stars and footnote marks. Superscript digits are not, as they may be a power.
+# These significance stars and footnote marks may follow a number. Superscript digits are left out,
+# because they may be an exponent.
 _MARKS = r"(?:\s?(?:[*∗†‡§¶#ᵃᵇᶜᵈᵉ]+|\(?(?:ns|NS|n\.s\.)\)?))"
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 INTERVAL = (
@@ -40,19 +42,22 @@ def is_missing(cell: str) -> bool:
 
 
 def cleaned(column: pa.ChunkedArray, words: frozenset[str] = _NO_LABEL) -> pa.ChunkedArray:
-    """Cells without their padding, and null where they spell a missing value."""
+    """Return a text column with spaces trimmed, and null wherever a cell spells a missing value."""
     column = pc.utf8_trim_whitespace(column)
     missing = pc.is_in(pc.utf8_lower(column), pa.array(sorted(words), column.type))
     return pc.if_else(missing, None, column)
 
 
 def unmarked(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Without the stars or footnote marks that follow a number."""
+    """Return a text column without the significance stars or footnote marks after its numbers."""
     return pc.replace_substring_regex(column, rf"([\d%)]){_MARKS}+\s*$", r"\1")
 
 
 def decimal_mark(column: pa.ChunkedArray) -> str | None:
-    """The decimal mark that the cells prove, if any. 1,234 proves nothing; 1,23 and 0,123 do."""
+    """Return the decimal mark that a text column uses, or None if its cells do not show which.
+
+    The comma in 1,234 could group thousands, but that in 1,23 or 0,123 must be a decimal mark.
+    """
     votes = {}
     for mark, other in _OTHER.items():
         m, o = re.escape(mark), re.escape(other)
@@ -66,7 +71,9 @@ def decimal_mark(column: pa.ChunkedArray) -> str | None:
 def typed(
     name: str, column: pa.ChunkedArray, chosen: str | None, usual: str | None
 ) -> pa.ChunkedArray:
-    """Floats if every cell is a number or missing; else text, with any numbers in it made plain.
+    """Return a text column as floats, if every cell is a number or a missing value.
+
+    Otherwise return it as text, with its numbers rewritten in plain notation.
 
     `chosen` is the decimal mark that the user gave, and `usual` the one the table seems to use.
     """
@@ -89,7 +96,7 @@ def typed(
     is_all_dashes = pc.count(labels).as_py() and not pc.count(plain).as_py()
     if are_numbers(plain) and not is_all_dashes:
         return _as_floats(plain)
-    if mark == ",":  # within intervals and bounds
+    if mark == ",":  # convert the decimal commas in intervals and in bounds such as <0,01
         pointed = pc.replace_substring_regex(column, r"(\d),(\d)", r"\1.\2")
         signed = pc.replace_substring(pointed, "−", "-")
         is_read = pc.match_substring_regex(signed, rf"{INTERVAL}|^[<≤]=?\s?{_NUMBER}$")
@@ -102,7 +109,10 @@ def are_numbers(column: pa.ChunkedArray) -> bool:
 
 
 def _as_floats(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Numbers too small for a float, as p-values can be, stay text so as to keep their size."""
+    """Return a text column as floats, or unchanged if a number in it is too small for a float.
+
+    A p-value such as 1e-400 would otherwise become 0.
+    """
     numbers = pc.cast(column, pa.float64())
     smallest = column.filter(pc.less(pc.abs(numbers), sys.float_info.min))
     is_lost = pc.match_substring_regex(smallest, r"[1-9].*[eE]-")
@@ -110,7 +120,10 @@ def _as_floats(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _in_ascii_digits(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Only cells typed wholly in full-width digits are normalised, lest 10² become 102."""
+    """Return a text column with full-width digits converted to ASCII.
+
+    Only cells that are wholly full-width are converted, as normalising would turn 10² into 102.
+    """
     is_wide = pc.match_substring_regex(column, r"^[-－＋]?[０-９][０-９．，]*$")
     if not pc.any(is_wide).as_py():
         return column
@@ -132,7 +145,10 @@ def _in_plain_notation(column: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
 
 
 def losslessly_typed(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """For typed formats: numbers where that changes nothing, so 007 and long IDs stay text."""
+    """Return a text column as numbers if that loses nothing, for writing to Parquet or xlsx.
+
+    A column of codes such as 007, or of very long identifiers, stays text.
+    """
     values = pc.if_else(pc.is_in(column, pa.array(["", "NA", "NaN"], column.type)), None, column)
     whole = r"-?(?:0|[1-9]\d{0,14})"
     for pattern, kind in (

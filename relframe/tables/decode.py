@@ -1,4 +1,4 @@
-"""From a file's bytes to UTF-8 text."""
+"""Detects the encoding of a file, and converts its bytes to UTF-8."""
 
 import codecs
 
@@ -15,7 +15,7 @@ _MARKS = {
 
 
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
-    """The text in UTF-8, with no byte-order mark and no old Mac line ends."""
+    """Return a file's content in UTF-8, without a byte-order mark or classic Mac line endings."""
     encoding = encoding or _declared_encoding(content)
     if encoding or not content.isascii():
         try:

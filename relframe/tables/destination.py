@@ -1,4 +1,4 @@
-"""Puts output in its place whole or not at all, and never over the input."""
+"""Writes output files atomically, and refuses to overwrite an input."""
 
 import os
 import secrets
@@ -20,13 +20,13 @@ _OTHER_FORMATS = (
 
 
 def is_stream(path: PathName) -> bool:
-    """Standard output, a pipe or a device: written to directly, as it cannot be replaced."""
+    """Return whether a path is standard output, a pipe or a device, which cannot be replaced."""
     place = Path(path)
     return path == "-" or str(path) == "/dev/stdout" or place.is_fifo() or place.is_char_device()
 
 
 def check_writable(path: PathName, taken: Iterable[PathName] = ()) -> None:
-    """Fail now, before any computing, if the output could not or should not be written."""
+    """Raise an error if the output path cannot be written, or would overwrite a file in `taken`."""
     try:
         if is_stream(path):
             return
@@ -62,7 +62,7 @@ def _beside(place: Path) -> Path:
 
 @contextmanager
 def staged(path: PathName) -> Iterator[Path]:
-    """A name to write a file or a folder under. It takes the place of `path` only on success."""
+    """Yield a temporary path for a file or folder, and move it to `path` if the block succeeds."""
     place = Path(path).resolve()
     draft = _beside(place)
     try:
@@ -78,7 +78,7 @@ def staged(path: PathName) -> Iterator[Path]:
 
 @contextmanager
 def replacing(path: PathName) -> Iterator[IO[bytes]]:
-    """A stream whose content takes the place of `path` once it is complete."""
+    """Yield a binary stream whose content replaces the file at `path` once the block succeeds."""
     if str(path) in ("-", "/dev/stdout"):
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
@@ -91,7 +91,7 @@ def replacing(path: PathName) -> Iterator[IO[bytes]]:
 
 
 def check_is_html(path: str | os.PathLike[str]) -> None:
-    """Refuse a name under which other programs would take a report for another format."""
+    """Raise an error if the name of an HTML report has another format's extension, such as .pdf."""
     name = Path(path)
     if name.suffix.lower().removeprefix(".") in _OTHER_FORMATS:
         hint = " For a PDF, print it from a browser." * (name.suffix.lower() == ".pdf")

@@ -1,4 +1,4 @@
-"""Parquet folders on a Dask cluster."""
+"""Connects to a Dask cluster, and reads and writes Parquet folders on it."""
 
 import logging
 import signal
@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from relframe.core.contract.errors import DataError, UsageError, describe
-from relframe.tables.arrow import carried
+from relframe.tables.arrow import to_arrow_series
 from relframe.tables.destination import staged
 from relframe.tables.parquet import Dataset, Piece
 
@@ -86,7 +86,11 @@ def _is_not_abandoned_wait(record: logging.LogRecord) -> bool:
 
 
 def read_folder(path: str) -> Any:
-    """The columns keep Arrow's types, so that those that are only carried cannot change."""
+    """Return a Parquet file or folder as a Dask DataFrame.
+
+    The columns keep their Arrow types, so that those which are only copied to the output do not
+    change.
+    """
     import dask.dataframe as dd
 
     if not Path(path).exists():
@@ -105,16 +109,19 @@ def read_folder(path: str) -> Any:
 
 
 def _read_piece(piece: Piece, dataset: Dataset, columns: list[str] | None = None) -> pd.DataFrame:
-    """Dask passes `columns` when it needs only some."""
+    """Return one piece of a Parquet dataset as a DataFrame, with only `columns` if given."""
     return _as_frame(dataset.read(piece, columns or None))[columns or slice(None)]
 
 
 def _as_frame(table: pa.Table) -> pd.DataFrame:
-    return pd.concat(map(carried, table.columns), axis=1, keys=table.column_names)
+    return pd.concat(map(to_arrow_series, table.columns), axis=1, keys=table.column_names)
 
 
 def write_folder(frame: Any, path: str) -> None:
-    """Each worker writes its own partitions, under names that sort in their order."""
+    """Write a Dask DataFrame as a new Parquet folder, with one file for each partition.
+
+    The workers write the files, under names that sort in the order of the partitions.
+    """
     import dask
 
     if Path(path).exists():

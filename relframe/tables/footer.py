@@ -15,7 +15,7 @@ _IS_A_SENTENCE = re.compile(r".*(?:\.$|: | = )", re.DOTALL)
 def count_footnotes(
     first: Sequence[Sequence[str]], last: Sequence[Sequence[str]], width: int
 ) -> int:
-    """How many of a table's `last` rows are notes. Its `first` rows show what the data are like.
+    """Return how many of a table's `last` rows are footnotes, judging by its `first` rows of data.
 
     Notes begin with words that are set off from the table, and no row of values follows them. A
     row that may be a case with missing values, or one that was cut short, is no note.

@@ -19,7 +19,7 @@ ROWS_SEEN = 300
 
 @attrs.frozen
 class Header:
-    """The column names, and how many records come before the data."""
+    """The column names of a table, and the number of records before its first data row."""
 
     names: list[str]
     records_before_data: int
@@ -42,7 +42,7 @@ def check_width(columns: int) -> None:
 def records(
     lines: Iterable[str], separator: str, *, strict: bool = False, padded: bool = False
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the number of its last line."""
+    """Parse lines of delimited text, and yield each record as (last line number, cells)."""
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL + 1))
     lines = map(_within_limit, lines)
     if separator == " ":
@@ -71,7 +71,10 @@ def _within_limit(line: str) -> str:
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """The separator that gives rows of one width under a header. Earlier ones win ties."""
+    """Return the separator that best splits these lines into rows of equal width under a header.
+
+    A tie goes to the separator that comes first in `SEPARATORS`.
+    """
 
     def plausibility(separator: str) -> tuple[bool, bool, float, bool]:
         rows = [record for _, record in records(lines, separator)]
@@ -80,7 +83,8 @@ def find_separator(lines: Sequence[str]) -> str:
         if width < 2 or is_split_number:
             return False, False, 0, False
         header = find_header(rows)
-        # A character that only the cells hold would pass for the separator of R's short header.
+        # R writes headers that are one field short. Without the last test, a character that occurs
+        # once in each data row would look like the separator of such a table.
         return share > 0.5, header.is_found, round(share, 1), sum(map(bool, header.names)) > 1
 
     best = max(SEPARATORS, key=plausibility)
@@ -99,7 +103,10 @@ def _is_one_decimal_column(lines: Sequence[str]) -> bool:
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header:
-    """The fullest row of words above the numbers. A header one field short is R's."""
+    """Find the header among a table's first rows: the fullest row of words above the numbers.
+
+    A header that is one field short is taken to omit the column of row names, as R's does.
+    """
     content = _content(rows)
     if not content:
         raise DataError("The table is empty.")
@@ -120,7 +127,7 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
         words = sum(_is_word(names[column]) and names[column] not in markers for column in numeric)
         is_comment, is_words = row[0].startswith("#"), 2 * words >= len(numeric)
         if is_words:
-            # Among equals, a title is set off by a gap, or is as narrow as a single column.
+            # To break ties: a title tends to have a blank line below it, or only one cell.
             lateness = position if width == 1 or is_comment else -position
             plausibility = not is_comment, words, sum(map(bool, names)), gaps, lateness
             candidates.append((plausibility, Header(names, position + 1)))
@@ -135,7 +142,10 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
 
 
 def _with_merged_cells(header: Header, rows: Sequence[Sequence[str]]) -> Header:
-    """In a header of several rows, each column has the lowest name that stands above it."""
+    """Return the header combined with the rows above and below it, if it spans several rows.
+
+    Each column gets the lowest name that is written above it.
+    """
     names, end = header.names, header.records_before_data
     start = end - 1
     while end < len(rows) and _is_one_header(rows[end - 1], rows[end]):
@@ -148,7 +158,11 @@ def _with_merged_cells(header: Header, rows: Sequence[Sequence[str]]) -> Header:
 
 
 def _is_one_header(upper: Sequence[str], lower: Sequence[str]) -> bool:
-    """Whether one upper cell spans two columns and another both rows, as no title or units do."""
+    """Return whether two adjacent rows are parts of one header with merged cells.
+
+    They are if one upper cell spans two columns and another spans both rows. A title or a row of
+    units has no such cells.
+    """
     if len(upper) != len(lower) or upper[0].startswith("#") or any(map(looks_numeric, lower)):
         return False
     pairs = [(above.strip(), below.strip()) for above, below in zip(upper, lower, strict=True)]
@@ -163,7 +177,10 @@ def numeric_columns(rows: Sequence[Sequence[str]], width: int) -> list[int]:
 
 
 def repeated_words(rows: Sequence[Sequence[str]], numeric: Sequence[int]) -> set[str]:
-    """Those that stand for a number in different rows, as Not Available does and no header."""
+    """Return the words that recur in numeric columns, such as "Not Available".
+
+    Such a word marks a missing value, so a row that has it is not a header.
+    """
     different = {tuple(row) for row in rows}
     counts = Counter((i, row[i].strip()) for row in different for i in numeric)
     return {cell for (_, cell), count in counts.items() if count > 1 and _is_word(cell)}
@@ -185,7 +202,7 @@ def _content(rows: Iterable[Sequence[str]]) -> list[Sequence[str]]:
 
 
 def _usual_width(rows: Sequence[Sequence[str]]) -> tuple[int, float]:
-    """The commonest width among the later rows, and the share of those that have it."""
+    """Return the commonest number of cells in the later half of the rows, and its frequency."""
     later = rows[len(rows) // 2 :]
     if not later:
         return 0, 0

@@ -27,7 +27,7 @@ _BY_DESCRIPTION = {
     r"all of contrast": "any",  # nilearn gives this to each of the five maps of one contrast
 }
 _BY_AFNI_LABEL = {r".*_(?:Coef|mean)$": "effect", r".*_Tstat$": "t", r".*_Fstat$": "f test"}
-# FSL's and SPM's own names, and the entity stat-LABEL of BIDS derivatives.
+# These are FSL's and SPM's own file names, and the entity stat-LABEL of BIDS derivatives.
 _BY_FILE_NAME = {
     r".*_(?:corr)?p_[tf]stat\d+\.": "1 − p",
     r"(?:.*_)?(?:zstat\d+\.|stat-z[_.])": "z",

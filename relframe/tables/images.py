@@ -1,4 +1,4 @@
-"""NIfTI images in and out. A header is checked against its file before any voxel is read."""
+"""Reads and writes NIfTI images, and checks each header against its file before reading voxels."""
 
 import gzip
 import logging
@@ -23,7 +23,8 @@ _SINGLE_FILE = re.compile(r"\.nii(?:\.gz)?$", re.IGNORECASE)
 # NIfTI or Analyze with the header in a file of its own, and AFNI's own format.
 _PAIR = re.compile(r"\.(?:(?i:hdr|img)|HEAD|BRIK)(?:\.gz)?$")
 _MAX_VOXELS = 512**3  # a gigabyte as floats; a brain at 0.5 mm has under half as many
-_SAME_PLACE = 0.01  # in voxels; headers hold their affines in single precision
+# The tolerance between grids, in voxels, as headers store affines in single precision.
+_SAME_PLACE = 0.01
 
 
 def is_image_path(given: Any) -> bool:
@@ -42,13 +43,13 @@ def without_extension(name: str) -> str:
 
 
 def is_image(given: Any) -> bool:
-    """A nibabel image, or the path of a NIfTI file."""
+    """Return whether an argument is a nibabel image or the path of an image file."""
     return is_image_path(given) or hasattr(type(given), "dataobj")
 
 
 @attrs.frozen(eq=False)
 class Image:
-    """One volume. `name` is what messages call it."""
+    """A three-dimensional image with its affine, its header, and the name that messages call it."""
 
     name: str
     values: Array
@@ -76,7 +77,10 @@ class Image:
 
 
 def read_image(given: Any, name: str) -> Image:
-    """`name` serves for an image that has no file."""
+    """Read and validate a 3-D image, given as a path or as a nibabel image.
+
+    Error messages use the file's name, or `name` if the image has no file.
+    """
     import nibabel
 
     if is_image_path(given):
@@ -140,7 +144,7 @@ def _dimensions(shape: tuple[int, ...]) -> str:
 
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
-    """nibabel logs each fault of a header as well as raising it."""
+    """Turn errors from reading an image into clear messages, and silence nibabel's log of them."""
     from nibabel import filebasedimages, spatialimages
 
     faults = filebasedimages.ImageFileError, spatialimages.HeaderDataError, zlib.error
@@ -160,7 +164,10 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def _require_whole(path: Path, voxels: Any) -> None:
-    """Reading a packed file to its end also checks its CRC, which nibabel stops short of."""
+    """Raise an error if an image file is shorter than its header says.
+
+    Reading a gzip file to its end also verifies its checksum, which nibabel does not do.
+    """
     needed = int(voxels.offset) + math.prod(map(int, voxels.shape)) * voxels.dtype.itemsize
     size = path.stat().st_size
     if path.suffix.lower() == ".gz":
@@ -173,7 +180,10 @@ def _require_whole(path: Path, voxels: Any) -> None:
 
 
 def like(source: Image, values: Array, description: str) -> Any:
-    """A NIfTI image in the same space. The rest of the source's header is of its own statistic."""
+    """Return a NIfTI image of `values` with the same position and orientation as `source`.
+
+    The rest of the source's header describes its own statistic, so it is not copied.
+    """
     import nibabel
 
     is_wide = max(values.shape) >= 1 << 15  # NIfTI-1 holds each size in 16 bits
@@ -189,7 +199,7 @@ def like(source: Image, values: Array, description: str) -> Any:
 
 
 def write_image(image: Any, path: str | os.PathLike[str]) -> None:
-    """Whole or not at all."""
+    """Write a NIfTI image to `path` atomically, compressed if the name ends in .gz."""
     content, is_packed = image.to_bytes(), str(path).lower().endswith(".gz")
     with replacing(path) as stream:
         stream.write(gzip.compress(content, 3, mtime=0) if is_packed else content)

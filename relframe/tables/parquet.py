@@ -1,4 +1,4 @@
-"""A Parquet file, or a folder of them whose columns need not agree, as one table."""
+"""Reads a Parquet file, or a folder of files whose columns may differ, as one table."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from relframe.core.contract.errors import DataError, describe, warn
-from relframe.tables.arrow import merged_levels, owned
+from relframe.tables.arrow import copy_to_arrow, merged_levels
 from relframe.tables.cells import losslessly_typed
 from relframe.tables.header import check_width
 
@@ -24,7 +24,11 @@ _PIECE_BYTES = 128 << 20
 
 @attrs.frozen
 class Piece:
-    """Some row groups of a file, with the values that its path and its index give them."""
+    """Some row groups of one Parquet file, which are read together.
+
+    `constants` has the columns that come from key=value folders in its path, and `ranges` has those
+    that come from a pandas range index.
+    """
 
     file: Any
     row_groups: Sequence[int]
@@ -34,7 +38,10 @@ class Piece:
 
 @attrs.frozen(eq=False)
 class Dataset:
-    """`levels` has the order of each ordered categorical, over all the files."""
+    """A Parquet file or folder, as pieces to read and the schema that they share.
+
+    `levels` has the order of the levels of each ordered categorical column, over all the files.
+    """
 
     pieces: Sequence[Piece]
     schema: pa.Schema
@@ -52,7 +59,7 @@ class Dataset:
     @classmethod
     def of_bytes(cls, content: bytes) -> "Dataset":
         with _as_data_error():
-            return cls._of([owned(content)], [{}])
+            return cls._of([copy_to_arrow(content)], [{}])
 
     @classmethod
     def _of(cls, files: list[Any], keys: list[dict[str, str | None]]) -> "Dataset":
@@ -83,7 +90,7 @@ class Dataset:
         return pa.concat_tables(map(self.read, self.pieces)).unify_dictionaries()
 
     def read(self, piece: Piece, names: Sequence[str] | None = None) -> pa.Table:
-        """One piece, with every column that is asked for, in the type that all pieces share."""
+        """Read one piece as an Arrow table in the shared schema, with nulls for absent columns."""
         fields = self.schema if names is None else [self.schema.field(name) for name in names]
         with _as_data_error(), pq.ParquetFile(piece.file) as file:
             stored = [each.name for each in fields if each.name in set(file.schema_arrow.names)]
@@ -122,7 +129,7 @@ def _as_data_error() -> Iterator[None]:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    """In the order of their numbers, so that part.2 comes before part.10."""
+    """Return the Parquet files under a folder in natural order, with part.2 before part.10."""
 
     def is_data(file: Path) -> bool:
         parts = file.relative_to(folder).parts
@@ -135,19 +142,22 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def in_natural_order(text: str) -> list[Any]:
-    """A key for sorting under which 2 comes before 10."""
+    """Return a sort key that compares the numbers in a text by value, so that 2 comes before 10."""
     parts = re.split(r"([0-9]{1,30})", text)
     return [(int(part), part) if i % 2 else part for i, part in enumerate(parts)]
 
 
 def _keys(relative: Path) -> dict[str, str | None]:
-    """The columns that folders named key=value stand for."""
+    """Return the column names and values that the key=value folders in a path stand for."""
     pairs = (part.split("=", 1) for part in relative.parts[:-1] if "=" in part)
     return {unquote(key): None if value == _NO_KEY else unquote(value) for key, value in pairs}
 
 
 def _fields(footers: Sequence[Any]) -> dict[str, pa.DataType]:
-    """Every column of any file. One that is all null in a file says nothing there of its type."""
+    """Return the name and the common type of every column that any of the Parquet files has.
+
+    A file in which a column is entirely null does not affect that column's type.
+    """
     filled: dict[str, list[pa.DataType]] = {}
     stated: dict[str, pa.DataType] = {}
     for footer in footers:
@@ -188,7 +198,11 @@ def _common(name: str, kinds: Sequence[pa.DataType]) -> pa.DataType:
 
 
 def _ordered_levels(fields: dict[str, pa.DataType], files: Sequence[Any]) -> dict[str, pa.Array]:
-    """A column whose files leave the order open loses it, in `fields` too."""
+    """Return the order of the levels of each ordered categorical column, over all the files.
+
+    If the files do not determine the order, the column is made unordered in `fields`, with a
+    warning.
+    """
     levels = {}
     for name, kind in fields.items():
         if not (pa.types.is_dictionary(kind) and kind.ordered):
@@ -211,7 +225,7 @@ def _ordered_levels(fields: dict[str, pa.DataType], files: Sequence[Any]) -> dic
 
 
 def _ranges(footer: Any) -> dict[str, range]:
-    """pandas stores a named index of evenly spaced numbers as a note, and not as a column."""
+    """Return each named range index that pandas stored in a file's metadata, not as a column."""
     schema = footer.schema.to_arrow_schema()
     indexes = (schema.pandas_metadata or {}).get("index_columns", ())
     named = (each for each in indexes if isinstance(each, dict) and each.get("name") is not None)

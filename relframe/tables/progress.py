@@ -1,4 +1,4 @@
-"""The progress bar of long work."""
+"""Shows a progress bar during slow steps."""
 
 import sys
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ Item = TypeVar("Item")
 
 
 def with_progress(items: Iterable[Item], label: str, total: int) -> Iterable[Item]:
-    """Show a bar once the work has taken a second, and only on a terminal."""
+    """Return the items wrapped in a progress bar, which appears on a terminal after one second."""
     if total < 2 or not label or not (sys.stderr and sys.stderr.isatty()):
         return items
     from tqdm import tqdm

@@ -14,7 +14,7 @@ import pyarrow as pa
 from relframe.core.contract.errors import DataError, UsageError
 from relframe.tables import cells, vcf
 from relframe.tables.archives import ZIP, unpacked
-from relframe.tables.arrow import carried, usual
+from relframe.tables.arrow import to_arrow_series, to_series
 from relframe.tables.decode import as_utf8
 from relframe.tables.parquet import Dataset
 from relframe.tables.sheets import read_sheet
@@ -29,7 +29,9 @@ _OPTIONS_OF = {
 
 @attrs.frozen(eq=False, slots=False)
 class TableFile:
-    """A table exactly as its file has it. From text and workbooks, every column is text.
+    """A table as it was read from a file, before any cell is parsed.
+
+    If the file is text or a workbook, every column holds strings.
 
     `as_read` then has a workbook's columns with the cells in their own types.
     """
@@ -41,22 +43,28 @@ class TableFile:
     as_read: Sequence[list[Any]] = ()
 
     def frame(self, numbers: Collection[int], labels: Collection[int] = ()) -> pd.DataFrame:
-        """A DataFrame in which the columns at these positions are read as numbers, or as labels."""
+        """Return the table as a DataFrame, with only the given columns parsed.
+
+        Columns at the positions in `numbers` are parsed as numbers, and those in `labels` are
+        trimmed and have their missing values marked.
+        """
         columns = [
             self.column(position)
             if position in numbers and position not in labels
-            else carried(cells.cleaned(column) if self.is_text and position in labels else column)
+            else to_arrow_series(
+                cells.cleaned(column) if self.is_text and position in labels else column
+            )
             for position, column in enumerate(self.table.columns)
         ]
         return pd.concat(columns, axis=1, keys=self.table.column_names)
 
     def column(self, position: int, rows: Any = None) -> pd.Series:
-        """One column, or some rows of it, with any numbers in it read."""
+        """Return one column, or only the given rows of it, with its numbers parsed."""
         name, column = self.table.column_names[position], self.table.column(position)
         column = column if rows is None else column.take(pa.array(rows, pa.int64()))
         if self.is_text:
             column = cells.typed(name, column, self.decimal, self._usual_decimal_mark)
-        return usual(column)
+        return to_series(column)
 
     @property
     def kind(self) -> str:
@@ -101,7 +109,7 @@ def load(
     skip: int | None = None,
     sheet: str | None = None,
 ) -> TableFile:
-    """Read a file, a Parquet folder, or "-" for standard input. The content sets the kind."""
+    """Read a file, a Parquet folder, or "-" for standard input, whose content gives the format."""
     if decimal not in (None, ".", ","):
         raise UsageError(f"The decimal mark is . or , and not {decimal!r}.")
     if Path(path).is_dir():
@@ -164,9 +172,11 @@ def read_table(
     source = load(path, **options)
     refuse_unused(options, [source.kind])
     if not source.is_text:
-        return pd.concat(map(usual, source.table.columns), axis=1, keys=source.table.column_names)
+        return pd.concat(
+            map(to_series, source.table.columns), axis=1, keys=source.table.column_names
+        )
     columns = []
-    for position, written in enumerate(map(usual, source.table.columns)):
+    for position, written in enumerate(map(to_series, source.table.columns)):
         column = source.column(position)
         if pd.api.types.is_numeric_dtype(column):
             is_text = written.str.fullmatch(r"0\d+|\d{16,}").any()

@@ -1,4 +1,4 @@
-"""The fast way to read delimited text, for when every row has the same width."""
+"""Reads delimited text with Arrow's fast parser, which needs every row to have the same width."""
 
 import itertools
 
@@ -6,14 +6,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from relframe.tables.arrow import owned
+from relframe.tables.arrow import copy_to_arrow
 from relframe.tables.progress import with_progress
 
 PIECE_BYTES = 1 << 23
 
 
 def read_regular(content: bytes, start: int, separator: str, names: list[str]) -> pa.Table | None:
-    """The rows from byte `start` on, or None if they need the careful reader."""
+    """Parse the text from byte `start` on into a table of strings, with Arrow's fast parser.
+
+    Return None if the rows differ in width or have awkward quotes, and so need Python's parser.
+    """
     is_quoted = content.find(b'"', start) >= 0
     if is_quoted and content.count(b'"', start) % 2:
         return None
@@ -43,7 +46,7 @@ def _cuts_at_line_ends(content: bytes, start: int) -> list[int]:
 
 
 def _single_spaced(text: memoryview) -> memoryview:
-    """With one space between cells, and none at the ends of a line."""
+    """Return space-separated text with one space between cells, and none at the ends of a line."""
     codes = np.frombuffer(bytes(text).replace(b"\t", b" "), np.uint8)
     is_blank = codes <= ord(" ")
     if len(codes) and not (
@@ -62,7 +65,7 @@ def _single_spaced(text: memoryview) -> memoryview:
 def _parsed(text: memoryview, separator: str, width: int, is_quoted: bool) -> pa.Table:
     positions = [str(position) for position in range(width)]
     return pyarrow.csv.read_csv(
-        pa.BufferReader(owned(text)),
+        pa.BufferReader(copy_to_arrow(text)),
         pyarrow.csv.ReadOptions(column_names=positions, block_size=1 << 21),
         pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=is_quoted),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(positions, pa.string())),

@@ -38,11 +38,12 @@ _NEVER_COMPUTED = re.compile(
 
 
 def read_sheet(content: bytes, sheet: str | None, skip: int | None) -> tuple[pa.Table, Rows]:
-    """The sheet as columns of text, like any other table; and the same columns as they are."""
+    """Read one sheet of a workbook, and return a table of strings and the columns' typed values."""
     is_xlsx = content.startswith(ZIP)
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions
+            # It warns of styles and extensions.
+            warnings.filterwarnings("ignore", module="openpyxl")
             rows_read = (_xlsx_rows if is_xlsx else _xls_rows)(content, sheet)
             values = _rectangle(itertools.islice(rows_read, skip, None))
     except (RelframeError, MemoryError):
@@ -91,7 +92,10 @@ def _filled_cells(row: Sequence[Any]) -> dict[int, Any]:
 
 
 def _chosen(sheet: str | None, sheets: Mapping[str, Iterable[Sequence[Any]]]) -> str:
-    """The first sheet with a table. A legend has few rows with numbers, if any."""
+    """Return the name of the sheet to read: the one requested, or else the first with a table.
+
+    A sheet that holds only a legend is told by having few rows with numbers.
+    """
     if sheet is not None:
         if sheet not in sheets:
             raise UsageError(unknown("sheet", sheet, sheets))
@@ -127,12 +131,12 @@ def _opened(content: bytes, computed: bool) -> Any:
 
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
     for each in book.worksheets:
-        each.reset_dimensions()  # some writers state them wrongly
+        each.reset_dimensions()  # some programs record the wrong size for a sheet
     return book
 
 
 def _warn_of_formulas(content: bytes, sheet: Any) -> None:
-    """Only a spreadsheet program computes them, so those that a script wrote have no values."""
+    """Warn if a sheet has formulas with no stored value, as when a script wrote the workbook."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
         if not any(_NEVER_COMPUTED.search(archive.read(name)) for name in sheets):

@@ -28,14 +28,15 @@ _ANNOTATION = "#!{"  # begins the rows under the header that describe the column
 
 
 def read_text(content: bytes, separator: str | None, skip: int | None) -> tuple[pa.Table, str]:
-    """The table in some UTF-8 text, and its separator."""
+    """Parse delimited UTF-8 text, and return a table of strings and the separator that it uses."""
     lines = [
         line.decode() for line in itertools.islice(io.BytesIO(content), (skip or 0) + ROWS_SEEN)
     ]
     first = skip or 0
-    if lines and (hint := re.fullmatch(r'"?sep=(.)"?\r?\n', lines[0])):  # Excel's own note
+    # Excel's line that names the separator.
+    if lines and (hint := re.fullmatch(r'"?sep=(.)"?\r?\n', lines[0])):
         separator, first = separator or hint[1], max(first, 1)
-    # Quotes in a comment above the header open nothing.
+    # An unmatched quote in a comment above the header must not start a quoted cell.
     head = [
         "#\n" if line.startswith("#") and line.count('"') % 2 else line for line in lines[first:]
     ]
@@ -72,9 +73,9 @@ def _without_footnotes(
         ends.append(max(content.rfind(b"\n", start, ends[-1] - 1) + 1, start))
     lines = [content[begin:end].decode() for begin, end in itertools.pairwise(reversed(ends))]
     try:
-        # Each line by itself, as the first may begin inside a quoted cell.
+        # Each line is parsed separately, because the first may begin inside a quoted cell.
         last = [next(records([line], separator), (0, []))[1] for line in lines]
-    except DataError:  # the reader says which line it is
+    except DataError:  # the main parser reports this error later, with its line number
         return content
     count = count_footnotes(body, last, width)
     is_cut = count and not content.count(b'"', start, ends[count]) % 2
@@ -89,7 +90,7 @@ def _lines(content: bytes, start: int) -> Iterable[str]:
 
 
 def _warn_of_swallowed_rows(table: pa.Table, separator: str) -> None:
-    """A stray quote makes one cell of all the rows up to the next."""
+    """Warn if a cell seems to contain whole rows of the table, as happens after a stray quote."""
     for name, column in zip(table.column_names, table.columns, strict=True):
         breaks = pc.count_substring(column, "\n")
         if pc.max(breaks).as_py() and table.num_columns > 1:
@@ -107,7 +108,10 @@ def _first_row_as_header(row: list[str], width: int) -> Header:
 
 
 def from_rows(numbered: Iterable[tuple[int, Sequence[str]]], names: list[str]) -> pa.Table:
-    """A few rows at a time, as Python's strings take ten times the room of Arrow's."""
+    """Build an Arrow table of strings from (line number, cells) pairs.
+
+    Rows are converted in batches, because Python's strings take ten times the memory of Arrow's.
+    """
     rows, chunks = _of_one_width(numbered, len(names)), []
     while batch := list(itertools.islice(rows, ROWS_AT_ONCE)):
         chunks.append([pa.array(column, pa.string()) for column in zip(*batch, strict=True)])
@@ -118,7 +122,11 @@ def from_rows(numbered: Iterable[tuple[int, Sequence[str]]], names: list[str]) -
 def _of_one_width(
     numbered: Iterable[tuple[int, Sequence[str]]], width: int
 ) -> Iterator[Sequence[str]]:
-    """Short rows are filled out, with a word. A long row would be misread, so it is refused."""
+    """Yield the rows padded to `width` cells, with a warning if any were short.
+
+    Blank lines and comments are skipped. A row with too many cells raises an error, because its
+    values would land in the wrong columns.
+    """
     short, cells, written = [], 0, 0
     for line, row in numbered:
         cells, length = cells + width, len(row)
@@ -143,7 +151,11 @@ def _of_one_width(
 
 
 def what_to_keep(table: pa.Table) -> tuple[list[int], pa.ChunkedArray]:
-    """The columns with a name or a value, and the rows that are neither empty nor annotations."""
+    """Return the positions of the columns to keep, and a mask of the rows to keep.
+
+    A column is kept if it has a name or a value, and a row if it is neither empty nor an
+    annotation.
+    """
     kept, has_value = [], pa.repeat(table.num_columns == 1, table.num_rows)
     for position, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
         if (pc.max(pc.binary_length(column)).as_py() or 0) > LONGEST_CELL:

@@ -7,21 +7,25 @@ _STATISTICS = ("ES", "SE", "LP", "AF", "SS", "EZ", "SI", "NC")
 
 
 def lines_above_header(content: bytes) -> int | None:
-    """In a VCF, which may list thousands of contigs there; None for any other text."""
+    """Return the number of lines above the #CHROM header of a VCF, or None for any other text."""
     end = content.find(b"\n#CHROM") if content.startswith(b"##fileformat=VCF") else -1
     return content.count(b"\n", 0, end + 1) or None
 
 
 def with_fields(table: pa.Table) -> pa.Table:
-    """With a column TRAIT:FIELD for each statistic. FORMAT gives their order, row by row."""
+    """Return a GWAS-VCF table with each trait's packed cells split into columns named TRAIT:FIELD.
+
+    The FORMAT column gives the order of the fields in each row. Any other table is returned
+    unchanged.
+    """
     names = table.column_names
     if names[:1] != ["#CHROM"] or names[8:9] != ["FORMAT"]:
         return table
-    if any(name.endswith(":ES") for name in names):  # it was read before, and saved
+    if any(name.endswith(":ES") for name in names):  # the fields were split by an earlier run
         return table
     formats = table.column(8)
     orders = {each: each.split(":") for each in pc.unique(formats).to_pylist()}
-    if not any("ES" in order for order in orders.values()):  # genotypes
+    if not any("ES" in order for order in orders.values()):  # an ordinary VCF of genotypes
         return table
     # The last fields of a cell may be left out.
     padding = ":" * max(map(len, orders.values()))

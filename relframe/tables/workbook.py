@@ -1,4 +1,4 @@
-"""Writes xlsx."""
+"""Writes a table as an xlsx workbook."""
 
 import datetime
 import math
@@ -26,7 +26,11 @@ def check_fits(rows: int, columns: int) -> None:
 
 
 def write_workbook(table: pa.Table, stream: IO[bytes], as_read: Sequence[list[Any]] = ()) -> None:
-    """`as_read` has the first columns as the cells of the input's own sheet."""
+    """Write an Arrow table to a stream as an xlsx workbook.
+
+    If the input was a workbook too, `as_read` has its columns with their original cell types, and
+    these are written in place of the first columns.
+    """
     check_fits(table.num_rows, table.num_columns)
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("relframe")
@@ -52,7 +56,7 @@ def write_workbook(table: pa.Table, stream: IO[bytes], as_read: Sequence[list[An
                 "Write .csv instead."
             )
         written = WriteOnlyCell(sheet, text)
-        written.data_type = "s"  # never a formula
+        written.data_type = "s"  # store it as text, even if it looks like a formula
         return written
 
     try:

@@ -24,7 +24,7 @@ from relframe.tables.read import TableFile
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
-_MAX_THREADS = 4  # more would wait for the one that compresses
+_MAX_THREADS = 4  # more threads would only wait for the one that compresses
 FORMATS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".parquet", ".xlsx")
 _FORMULA = r"^\s*(?:=.|[-+@].*(?:[A-DF-Za-df-z(]|\d[-+*/^]\d))"
 _NUMBER = r"(?i)^\s*[-+](?:inf|infinity|nan|[\d.]+d[-+]\d+)\s*$"
@@ -44,7 +44,11 @@ def format_of(path: str | os.PathLike[str]) -> str:
 def write_table(
     frame: pd.DataFrame, path: str | os.PathLike[str], source: TableFile | None = None
 ) -> None:
-    """Write the frame, whole or not at all. Its first columns are taken as `source` has them."""
+    """Write a DataFrame atomically, in the format that the extension of `path` names.
+
+    If `source` is given, the input columns are copied from it, so that they stay exactly as they
+    were read.
+    """
     extension = format_of(path)
     carried = list(source.table.columns) if source else []
     if source and source.is_text and extension in (".parquet", ".xlsx"):
@@ -71,7 +75,7 @@ def write_table(
 
 
 def _typed(column: pa.ChunkedArray, as_read: list[Any] | None) -> Any:
-    """A column of text in a type that loses nothing. A sheet's dates and booleans keep theirs."""
+    """Return a text column converted to numbers, dates or booleans, if that loses nothing."""
     kinds = {type(value) for value in as_read or ()} - {type(None)}
     if len(kinds) == 1 and not kinds & {str, int, float}:
         return pa.array(as_read)
@@ -79,7 +83,7 @@ def _typed(column: pa.ChunkedArray, as_read: list[Any] | None) -> Any:
 
 
 def _may_hold(text: pa.Array, characters: str) -> bool:
-    """One look at all the cells' bytes, which spares most columns a search of each cell."""
+    """Return whether any of these characters occurs in a text column, by one scan of its buffer."""
     _, offsets, data = text.buffers()
     ends = np.frombuffer(offsets, np.int64 if text.type == pa.large_string() else np.int32)
     content = bytes(memoryview(data or b"")[ends[text.offset] : ends[text.offset + len(text)]])
@@ -96,7 +100,10 @@ def _has_formula(column: pa.Array) -> bool:
 
 
 def _write_text(table: pa.Table, write: Callable[[memoryview], object], separator: str) -> None:
-    """Arrow's own writer quotes every string, which would turn carried numbers into text."""
+    """Write an Arrow table as delimited text, and quote only the cells that need it.
+
+    Arrow's own writer quotes every string, so numbers that were copied as text would be quoted.
+    """
     names, with_formulas = table.column_names, set()
     batches = [[pa.array([name]) for name in names]]
     batches += [batch.columns for batch in table.to_batches(50_000) if batch.num_rows]
@@ -114,7 +121,11 @@ def _write_text(table: pa.Table, write: Callable[[memoryview], object], separato
 
 
 def _in_threads(work: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-    """In order, and only a few ahead, so that a slow disk does not fill the memory."""
+    """Yield `work(item)` for each item in order, computed in threads.
+
+    Only a few items are worked on ahead, so that a slow disk does not make the results fill the
+    memory.
+    """
     threads, started = min(pa.cpu_count(), _MAX_THREADS), deque[Future[Answer]]()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:
@@ -125,7 +136,7 @@ def _in_threads(work: Callable[[Item], Answer], items: Iterable[Item]) -> Iterat
 
 
 def _formatted(separator: str, columns: list[pa.Array]) -> tuple[memoryview, set[int]]:
-    """These rows as lines, and the places of any columns with formulas."""
+    """Return rows as lines of delimited text, and the positions of columns with formulas."""
     *cells, last = (_cells(each, separator) for each in columns)
     lines = pc.binary_join_element_wise(
         *cells, pc.binary_join_element_wise(last, "", "\n"), separator
