@@ -1,4 +1,4 @@
-"""The command line. Heavy imports wait inside the commands, so that --help is instant."""
+"""The command line. Slow imports are made inside the commands, so that --help is instant."""
 
 import click
 

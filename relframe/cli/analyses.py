@@ -26,11 +26,18 @@ def _analyse(task: str, options: dict[str, Any]) -> None:
 @shared.engine
 @shared.testing
 @shared.flag("guarantee", "Bound the FDR whatever the model, given a null that you trust.")
-@shared.text("decoy", "COL", "Or given scores from permuted labels; repeatable.", multiple=True)
-@shared.text("control", "COL", "Or given a column that marks negative controls.")
-@shared.count("tests", "N", 1, "For a table of hits only: how many tests were made.")
-@shared.share("lfdr-cutoff", "Select by a fixed lfdr, such as 0.2.")
-@shared.one_of("selection", "One cut-off for all cases, or one at each x.")
+@shared.text(
+    "decoy",
+    "COL",
+    "Bound the FDR with this column of scores from permuted labels; repeatable.",
+    multiple=True,
+)
+@shared.text("control", "COL", "Bound the FDR with the negative controls that this column marks.")
+@shared.count("tests", "N", 1, "The number of tests made, if the table lists only its hits.")
+@shared.share("lfdr-cutoff", "Select the cases whose local fdr is at most this, such as 0.2.")
+@shared.one_of(
+    "selection", "Use one cut-off for all cases (pooled), or one at each covariate value (local)."
+)
 @shared.relevance
 @shared.scheduler
 @shared.file_format
@@ -48,8 +55,8 @@ def discover(**options: Any) -> None:
 @shared.identifier
 @shared.by
 @shared.intervals
-@shared.threshold("Add the chance that each effect is larger than this.")
-@shared.one_of("alternative", "The side of the threshold.  [default: two-sided]")
+@shared.threshold("Add the probability that each effect is larger than this.")
+@shared.one_of("alternative", "The side of 0 that --threshold applies to.  [default: two-sided]")
 @shared.reference
 @shared.output
 @shared.summary
@@ -73,16 +80,18 @@ def estimate(**options: Any) -> None:
 @shared.relevance
 @shared.file_format
 def case(**options: Any) -> None:
-    """Judge one case, global beside customized."""
+    """Analyse one case, both against all cases and against those with similar covariates."""
     _analyse("case", options)
 
 
 @click.command()
 @shared.table
 @shared.identifier
-@shared.share("alpha", "The level of the test.  [default: 0.05]")
+@shared.share("alpha", "The level of the test that the covariates have no effect.  [default: 0.05]")
 @shared.at
-@shared.count("bootstrap", "B", 0, "Resamples for the band at --at.  [default: 100]")
+@shared.count(
+    "bootstrap", "B", 0, "The number of resamples for the confidence band at --at.  [default: 100]"
+)
 @shared.level
 @shared.output
 @shared.summary
@@ -90,7 +99,7 @@ def case(**options: Any) -> None:
 @shared.relevance
 @shared.file_format
 def diagnose(**options: Any) -> None:
-    """Find out whether, where and how the cases are not comparable."""
+    """Test whether the scores' distribution changes with the covariates, and show how."""
     _analyse("diagnose", options)
 
 
@@ -102,7 +111,7 @@ def diagnose(**options: Any) -> None:
 @shared.relevance
 @shared.file_format
 def laser(**options: Any) -> None:
-    """Write the relevant sample at one x, for use in any other tool."""
+    """Write the scores resampled for one value of the covariates (a LASER), for other tools."""
     from relframe.cli.run import Outputs, given, opened
     from relframe.tables.write import format_of, write_table
 

@@ -1,4 +1,4 @@
-"""How a command ends and what it prints: plain errors, each warning once, no traceback."""
+"""Prints errors and warnings as plain messages, and sets the exit status of a command."""
 
 import atexit
 import gc
@@ -26,14 +26,17 @@ _OUT_OF_MEMORY = (
 
 
 class Console(click.Group):
-    """Exit status is 0, 1 for data that cannot be analysed, and 2 for usage."""
+    """The group of commands, which turns exceptions into messages and exit statuses.
+
+    The status is 0 for success, 1 for data that cannot be analysed, and 2 for wrong usage.
+    """
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
         if threading.current_thread() is threading.main_thread():
-            # Unwind as for Ctrl-C, so that no half-written file stays behind.
+            # Treat SIGTERM like Ctrl-C, so that no half-written file stays behind.
             previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, previous))
         ctx.with_resource(_collecting_seldom())
@@ -65,7 +68,10 @@ class Console(click.Group):
 
 @contextmanager
 def _collecting_seldom() -> Iterator[None]:
-    """Most objects are the imported libraries', and searching them costs a tenth of a short run."""
+    """Make the garbage collector run less often within the block.
+
+    Most objects belong to imported libraries, and scanning them takes a tenth of a short run.
+    """
     usual = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)

@@ -15,7 +15,7 @@ from relframe.cli import options as shared
 @shared.engine
 @shared.relevance
 def demo(**options: Any) -> None:
-    """See global beside customized on a simulated study."""
+    """Compare the results with and without a covariate on a simulated study."""
     from relframe.analyses import demo
     from relframe.cli.run import Outputs, given, with_stdout_to_stderr
 

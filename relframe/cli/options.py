@@ -43,79 +43,118 @@ def flag(name: str, help: str) -> Callable[[Any], Any]:
 table = together(
     click.argument("file"),
     text("z", "COL", "The column of z-scores."),
-    text("p", "COL", "Or of p-values."),
-    text("neglog10p", "COL", "Or of -log10 p."),
-    text("chisq", "COL", "Or of chi-squared statistics."),
-    text("sign", "COL", "With any of those three: a column that has the effect's sign."),
-    text("t", "COL", "Or of t statistics."),
+    text("p", "COL", "The column of p-values, in place of --z."),
+    text("neglog10p", "COL", "The column of -log10 p-values, in place of --p."),
+    text("chisq", "COL", "The column of chi-squared statistics, in place of --p."),
+    text("sign", "COL", "A column with the effect's sign, for --p, --neglog10p or --chisq."),
+    text("t", "COL", "The column of t statistics, in place of --z. It needs --df."),
     text("df", "N|COL", "The degrees of freedom of --t, --chisq (by default 1) or --se."),
-    text("effect", "COL", "Or of effect estimates."),
-    text("ratio", "COL", "Or of odds, hazard or fold ratios; also in place of --sign."),
-    text("se", "COL", "With --effect or --ratio: standard errors. They count as a covariate."),
-    text("variance", "COL", "In place of --se: sampling variances, the squares of the errors."),
-    text("lower", "COL", "In place of --se: the lower ends of confidence intervals."),
-    text("upper", "COL", "Their upper ends."),
-    share("ci-level", "Their level.  [default: 0.95]"),
-    text("events", "COL", "Or of counts of events, for rates."),
-    text("trials", "COL", "With --events: the trials that they are out of (binomial)."),
-    text("exposure", "COL", "Or the person-years or expected counts (Poisson)."),
-    text("x", "COL", "A covariate; repeatable. With none, the analysis is global.", multiple=True),
-    text("categorical", "COL", "A covariate whose numbers are labels.", multiple=True),
-    text("mask", "IMAGE", "With a NIfTI FILE: the voxels to use. Each COL is then an image too."),
+    text("effect", "COL", "The column of effect estimates, in place of --z."),
+    text(
+        "ratio", "COL", "The column of odds, hazard or fold ratios, in place of --effect or --sign."
+    ),
+    text(
+        "se",
+        "COL",
+        "The standard errors of --effect, or of the log of --ratio. They are a covariate too.",
+    ),
+    text("variance", "COL", "The column of squared standard errors, in place of --se."),
+    text("lower", "COL", "The lower ends of confidence intervals, in place of --se."),
+    text("upper", "COL", "The upper ends of the confidence intervals."),
+    share("ci-level", "The confidence level of --lower and --upper.  [default: 0.95]"),
+    text("events", "COL", "The column of event counts, to analyse rates in place of --z."),
+    text("trials", "COL", "The numbers of trials that --events are out of (binomial)."),
+    text("exposure", "COL", "The person-years or expected counts for --events (Poisson)."),
+    text(
+        "x",
+        "COL",
+        "A covariate; repeatable. With none, all cases are compared together.",
+        multiple=True,
+    ),
+    text("categorical", "COL", "A covariate whose numbers are unordered labels.", multiple=True),
+    text(
+        "mask",
+        "IMAGE",
+        "An image of the voxels to use, if FILE is an image. Each COL is then an image too.",
+    ),
 )
 identifier = text(
     "id", "COL", "A column that names the cases; repeatable.  [default: guessed]", multiple=True
 )
-by = text("by", "COL", "Analyse each group, such as a contrast, apart; repeatable.", multiple=True)
+by = text(
+    "by",
+    "COL",
+    "Analyse the rows with each value of this column separately; repeatable.",
+    multiple=True,
+)
 file_format = together(
     text("encoding", "NAME", "The file's encoding, if it is misread."),
-    text("sep", "CHAR", "Its separator: a character, tab or space."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="Its decimal mark."),
-    count("skip", "N", 0, "The number of lines above its header."),
-    text("sheet", "NAME", "The sheet of a workbook."),
+    text("sep", "CHAR", "The file's separator: a character, tab or space."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark."),
+    count("skip", "N", 0, "The number of lines above the file's header."),
+    text("sheet", "NAME", "The sheet to read, if the file is a workbook."),
 )
 plugin = text("plugin", "FILE.py", "Load a plugin from a file.", multiple=True)
-plugin_options = text("set", "PLUGIN.OPTION=VALUE", "A plugin's option; repeatable.", multiple=True)
+plugin_options = text(
+    "set", "PLUGIN.OPTION=VALUE", "Set an option of a plugin; repeatable.", multiple=True
+)
 seed = click.option(
-    "--seed", "rng", type=click.IntRange(0), default=0, metavar="N", help="The seed.  [default: 0]"
+    "--seed",
+    "rng",
+    type=click.IntRange(0),
+    default=0,
+    metavar="N",
+    help="The seed of all random numbers.  [default: 0]",
 )
 relevance = together(
     one_of("recipe", f"A named set of defaults.  [default: {DEFAULT_RECIPE}]"),
-    text("learner", "NAME", "What fits the curves over x."),
-    one_of("center", "What fits the centre; linear is a straight line in the raw covariates."),
+    text(
+        "learner",
+        "NAME",
+        "The regression method that learns how the scores depend on the covariates.",
+    ),
+    one_of(
+        "center",
+        "How the scores' centre follows the covariates: by the learner, a line, or not at all.",
+    ),
     plugin_options,
     plugin,
-    flag("exact", "Fit on every row, and at every distinct x. Slow."),
-    count("jobs", "N", -1, "Processes to use; -1 for all cores."),
+    flag("exact", "Fit on every row and at every distinct covariate value, which is slow."),
+    count("jobs", "N", -1, "The number of processes to use; -1 for all cores."),
     seed,
 )
 sampling = together(
-    one_of("relevance", "The model of relevance."),
+    one_of("relevance", "The model of how the scores depend on the covariates; lp is the paper's."),
     one_of(
         "null",
-        "An empirical null for each x; one bounded near N(0, 1); one for all; or N(0, 1) itself.  "
+        "The null distribution: estimated at each covariate value (relevant), kept near N(0, 1) "
+        "(bounded), estimated once for all cases (global), or N(0, 1) itself (theoretical).  "
         "[default: bounded for a known test on replicates, else relevant]",
     ),
-    one_of("sampling", "How a LASER is drawn."),
+    one_of("sampling", "How the scores are resampled for each covariate value (into a LASER)."),
 )
-null_engine = text("null-engine", "NAME", "An engine that finds each LASER's null.")
+null_engine = text(
+    "null-engine", "NAME", "The engine that estimates the null at each covariate value."
+)
 engine = together(
-    text("engine", "NAME", "The global method; see `relframe plugins`."),
+    text("engine", "NAME", "The method of testing or estimation; `relframe plugins` lists them."),
     null_engine,
     sampling,
-    count("bags", "B", 1, "Average over B random LASERs."),
+    count("bags", "B", 1, "Average the answers over B random resamples of the scores (LASERs)."),
 )
 testing = together(
     one_of("tails", "Whether the estimated null may have heavy tails.  [default: normal]"),
-    one_of("alternative", "The side on which signals are sought."),
-    flag("indirect", "Get the lfdr from the global one, by Theorem 3."),
+    one_of("alternative", "The side of the null on which signals are sought."),
+    flag(
+        "indirect", "Derive each local fdr from the one without covariates (the paper's Theorem 3)."
+    ),
 )
 alpha = share("alpha", "The false discovery rate to aim for.  [default: 0.1]")
-level = share("level", "The coverage of intervals.  [default: 0.8]")
+level = share("level", "The coverage of the intervals that are estimated.  [default: 0.8]")
 intervals = together(
     level,
     one_of("interval", "Whether intervals allow for the error in the prior."),
-    count("finite-bayes", "B", 1, "Intervals from B refits of the prior."),
+    count("finite-bayes", "B", 1, "Compute intervals by averaging over B refits of the prior."),
 )
 reference = text("reference", "OLD", "Fit on this table, and answer for the new cases in FILE.")
 
@@ -126,13 +165,15 @@ def threshold(help: str) -> Callable[[Any], Any]:
     )
 
 
-at = text("at", "X[,X2]", "A value for each covariate, in order; a standard error or size last.")
+at = text(
+    "at", "X[,X2]", "The covariate values to use, in order, with any standard error or size last."
+)
 output = click.option(
     "-o",
     "--output",
     metavar="FILE",
-    help="Write .csv, .tsv, .parquet, .xlsx or .nii.gz; - is stdout.",
+    help="Write the table as .csv, .tsv, .parquet, .xlsx or .nii.gz; - is stdout.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
-summary = together(text("report", "FILE.html", "Write a report as one page."), as_json)
+summary = together(text("report", "FILE.html", "Write a report as a single web page."), as_json)
 scheduler = text("scheduler", "ADDRESS|local", "Run on Dask; FILE is then a Parquet folder.")

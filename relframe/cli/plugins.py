@@ -55,7 +55,12 @@ def _print_table(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> None:
 @click.command()
 @click.argument("name")
 @click.argument("file", required=False)
-@shared.text("expect-failure", "CHECK=REASON", "A check that is known to fail.", multiple=True)
+@shared.text(
+    "expect-failure",
+    "CHECK=REASON",
+    "Name a check that is known to fail, and say why.",
+    multiple=True,
+)
 @shared.plugin_options
 @shared.plugin
 @shared.as_json

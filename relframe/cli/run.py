@@ -1,4 +1,4 @@
-"""Reads the input, runs a task on it, and delivers the result."""
+"""Reads a command's input, runs the analysis, and writes or prints the result."""
 
 import csv
 import shlex
@@ -23,7 +23,7 @@ _FILE_OPTIONS = ("encoding", "sep", "decimal", "skip", "sheet")
 
 @attrs.frozen
 class Outputs:
-    """Where the table, the report and the summary go."""
+    """The destinations of the output table and the report, and whether to print JSON."""
 
     table: str | None
     report: str | None
@@ -32,7 +32,7 @@ class Outputs:
 
     @classmethod
     def checked(cls, options: dict[str, Any], inputs: list[str]) -> "Outputs":
-        """Take the output options out of `options`, and fail now if they cannot work."""
+        """Remove the output options from `options`, check that they can work, and return them."""
         outputs = cls(
             options.pop("output", None),
             options.pop("report", None),
@@ -74,7 +74,7 @@ def _image_paths(value: Any) -> list[str]:
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that the user set, so that Python's defaults apply to the rest."""
+    """Return only the options that the user set, so that the Python defaults apply to the rest."""
     options = {name: value for name, value in options.items() if value not in (None, ())}
     if "at" in options:
         options["at"] = [
@@ -86,7 +86,7 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _number_or_text(text: str) -> float | str:
-    """A number if it reads back the same; else text, which may be a label such as 007."""
+    """Return a text as a number if it is written as one, and keep a label such as 007 as text."""
     try:
         return float(text) if f"{float(text):.15g}" == text else text
     except ValueError:
@@ -110,7 +110,10 @@ def opened(file: str, options: dict[str, Any]) -> Iterator[TableFile | str]:
 
 
 def with_stdout_to_stderr(task: Callable[..., Any], *data: Any, **options: Any) -> Any:
-    """Run a task so that a plugin that prints cannot spoil the JSON or the table."""
+    """Run an analysis with standard output redirected to standard error.
+
+    A plugin that prints then cannot corrupt the JSON or the table on standard output.
+    """
     with redirect_stdout(sys.stderr):
         return task(*data, **options)
 
