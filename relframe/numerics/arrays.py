@@ -1,4 +1,4 @@
-"""Summaries of sorted values with weights that count cases."""
+"""Quantiles, robust scales and bins of weighted values, where a weight is a number of cases."""
 
 import math
 from typing import Any, TypeAlias
@@ -13,7 +13,7 @@ _FENCE_SDS = 10  # no null case lies so far out, even under heavy tails
 
 
 def normal_logpdf(score: Array) -> Array:
-    """The log density of N(0, 1). It stays finite however far out the score is."""
+    """Return the log density of N(0, 1), kept finite however large the score is."""
     logpdf: Array = np.square(np.minimum(np.abs(score), 1e150))
     logpdf *= -0.5
     logpdf -= math.log(2 * math.pi) / 2
@@ -21,7 +21,7 @@ def normal_logpdf(score: Array) -> Array:
 
 
 def weighted_quantile(values: Array, weights: Array, q: ArrayLike) -> Array:
-    """`numpy.quantile` of the vector that repeats each sorted value as often as its weight says."""
+    """Return quantiles of sorted values, as if each were repeated as often as its weight says."""
     cumulative = np.cumsum(weights)
     last = max(round(cumulative[-1]) - 1, 0)
     position = np.asarray(q, dtype=float) * last
@@ -33,20 +33,20 @@ def weighted_quantile(values: Array, weights: Array, q: ArrayLike) -> Array:
 
 
 def robust_location_scale(values: Array, weights: Array) -> tuple[float, float]:
-    """The median and IQR/1.349 of sorted values."""
+    """Return the weighted median of sorted values, and IQR/1.349 as a robust standard deviation."""
     lower, median, upper = weighted_quantile(values, weights, [0.25, 0.5, 0.75])
     return float(median), float(upper - lower) / NORMAL_IQR
 
 
 def fences(values: Array, weights: Array) -> tuple[float, float]:
-    """Ten robust standard deviations to either side of the median of sorted values."""
+    """Return the limits for outliers: the median of sorted values ± ten robust sds."""
     median, sd = robust_location_scale(values, weights)
     reach = _FENCE_SDS * sd if sd > 0 else math.inf
     return median - reach, median + reach
 
 
 def bin_means(values: Array, weights: Array, width: float) -> tuple[Array, Array]:
-    """The mean and the weight of each occupied bin, for sorted values with positive weights."""
+    """Bin sorted values with positive weights, and return each occupied bin's mean and weight."""
     bins, is_first = np.floor(values / width), np.ones(len(values), dtype=bool)
     np.not_equal(bins[1:], bins[:-1], out=is_first[1:])
     starts = np.flatnonzero(is_first)
@@ -57,7 +57,7 @@ def bin_means(values: Array, weights: Array, width: float) -> tuple[Array, Array
 def bin_means_within(
     values: Array, weights: Array, width: float, reach: float
 ) -> tuple[Array, Array]:
-    """`bin_means` for values in any order, which are first clipped to ± `reach`."""
+    """Bin values in any order, clipped to ± `reach`, and return each bin's mean and weight."""
     values = values.clip(-reach, reach)
     bins = np.floor(values / width).astype(np.intp)
     bins -= bins.min()

@@ -1,4 +1,4 @@
-"""Function bases."""
+"""Polynomial and spline bases for regression."""
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -7,13 +7,16 @@ from relframe.numerics.arrays import Array
 
 
 def legendre(u: Array, degree: int) -> Array:
-    """The orthonormal Legendre polynomials on [0, 1] of degree 1 to `degree`, one to a column."""
+    """Evaluate the orthonormal Legendre polynomials on [0, 1], with a column for each degree.
+
+    The degrees run from 1 to `degree`, so there is no constant column.
+    """
     basis: Array = legvander(2 * u - 1, degree)[..., 1:] * np.sqrt(2 * np.arange(1, degree + 1) + 1)
     return basis
 
 
 def natural_spline(points: Array, df: int) -> Array:
-    """A natural cubic spline basis with knots at even quantiles of the points.
+    """Return a natural cubic spline basis at the points, with knots at their even quantiles.
 
     Its `df` + 1 columns sum to one, so they span the intercept.
     """

@@ -8,17 +8,21 @@ from scipy.optimize import nnls
 
 from relframe.numerics.arrays import Array
 
-_MAX_STEPS = 200  # a backstop: Newton's method takes some ten
-_RIDGE = 1e-11  # above the rounding of a Gram matrix, which equal components make singular
+_MAX_STEPS = 200  # a safety limit; Newton's method usually takes about ten steps
+# Exceeds the rounding error of a Gram matrix, which is singular if two components are equal.
+_RIDGE = 1e-11
 _FEW_COMPONENTS, _EM_STEPS = 64, 15
-# An observation's density stays above its share, so the squared ratios of a step stay finite.
+# At the optimum, an observation's density is at least its share of the weight. These floors
+# therefore change no answer, and they keep the squared ratios in a Newton step finite.
 _MIN_SHARE, _MIN_DENSITY = 1e-50, 1e-100
 
 
 def mixing_weights(
     likelihood: Array, weights: Array, *, tolerance: float = 1e-7, start: Array | None = None
 ) -> tuple[Array, float]:
-    """Maximise Σ w_i log (L p)_i over the simplex, by Newton steps on a small active set.
+    """Find the mixture weights p of greatest likelihood, by an active-set Newton method.
+
+    The objective is Σ w_i log (L p)_i, over non-negative p that sum to one.
 
     Parameters
     ----------
@@ -62,7 +66,11 @@ def mixing_weights(
 
 
 def _informative_rows(likelihood: Array, weights: Array) -> tuple[Array, Array]:
-    """Rows that peak at 1, and their shares. The compiled solver aborts on anything not finite."""
+    """Validate a likelihood matrix and its weights, and return both without uninformative rows.
+
+    Each row is scaled to a maximum of 1, and the weights to a sum of 1. The check is needed because
+    the compiled solver aborts on values that are not finite.
+    """
     if likelihood.ndim != 2 or weights.shape != likelihood.shape[:1] or not likelihood.size:
         raise ValueError("A mixture needs a matrix of likelihoods, with a weight for each row.")
     peaks = likelihood.max(axis=1)
@@ -78,7 +86,10 @@ def _informative_rows(likelihood: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _first_guess(likelihood: Array, share: Array) -> Array:
-    """Among few components, steps of EM are cheap and halve the number of Newton's."""
+    """Return starting weights for the mixture, from a few EM steps if there are few components.
+
+    Those steps are cheap, and they halve the number of Newton steps.
+    """
     if likelihood.shape[1] > _FEW_COMPONENTS:
         return _covering_start(likelihood, share)
     mixing = np.ones(likelihood.shape[1])
@@ -88,7 +99,7 @@ def _first_guess(likelihood: Array, share: Array) -> Array:
 
 
 def _covering_start(likelihood: Array, share: Array) -> Array:
-    """A few components, chosen so that every observation has one that explains it."""
+    """Return starting weights on a few components, so that each observation is likely under one."""
     explains = likelihood >= 0.3 * likelihood.max(axis=1, keepdims=True)
     mixing = np.zeros(likelihood.shape[1])
     uncovered = share.copy()
@@ -108,10 +119,11 @@ def _rising_peaks(gradient: Array) -> Array:
 
 
 def _newton_target(ratios: Array, root: Array) -> Array:
-    """The point of the simplex that maximises the quadratic model, Σ w (p·ratios − 2)² least.
+    """Return the mixture weights that maximise the quadratic approximation to the log-likelihood.
 
-    That objective is homogeneous in p, so the sum constraint can be one more equation. The
-    Cholesky factor of the normal equations stands in for their many rows.
+    They minimise Σ w (p·ratios − 2)² over the simplex. That objective is homogeneous in p, so the
+    constraint on the sum can be one more equation of a non-negative least-squares problem. The
+    Cholesky factor of the normal equations replaces the problem's many rows.
     """
     system = (ratios - 2) * root
     gram = system @ system.T + 1
@@ -125,7 +137,10 @@ def _newton_target(ratios: Array, root: Array) -> Array:
 
 
 def _step_length(change: Array, share: Array) -> float:
-    """Backtrack until the likelihood rises enough and no observation loses nearly all of its."""
+    """Return a step length by backtracking line search, or 0 if no step raises the likelihood.
+
+    The step must satisfy Armijo's condition, and leave each observation over 5% of its density.
+    """
     slope = share @ change
     step = 1.0
     while step > 1e-9:

@@ -25,17 +25,19 @@ from relframe.numerics.two_groups import effect_grid, far_bands, signal_penalty
 Parameter = Array | float
 
 _MAX_FLATNESS = 0.85**2  # beyond this the components part, and either could be the null
-_MAX_SKEW = 0.6  # about that of an exponential's cube root
-_MIN_TAIL = 1e-3  # as good as normal, and keeps the t density's formula valid
-_ROOT_INFORMATION = np.array([0.4, 0.6, 1.2])  # of flatness, skew and tail, near N(0, 1)
+_MAX_SKEW = 0.6  # about the skew of the cube root of an exponential variable
+_MIN_TAIL = 1e-3  # this tail is practically normal, and keeps the t density's formula valid
+# The square roots of the Fisher information for flatness, skew and tail, near N(0, 1).
+_ROOT_INFORMATION = np.array([0.4, 0.6, 1.2])
 _BIN_WIDTH = 0.08  # in null sds; a shape is smooth at this scale
-_STEP = 1e-5  # for derivatives by differences
-_NODES = np.linspace(-5, 5, 81)  # for moments, in asinh of a component's own t variable
+_STEP = 1e-5  # the step for derivatives by finite differences
+# Quadrature nodes for the moments, on the asinh scale of a component's t variable.
+_NODES = np.linspace(-5, 5, 81)
 
 
 @attrs.frozen
 class Family:
-    """A density with mean 0 and sd 1.
+    """The shape parameters of a null density that has mean 0 and standard deviation 1.
 
     The squared share of its variance that lies between the components is `flatness`, and `tail` is
     one over the degrees of freedom.
@@ -47,7 +49,7 @@ class Family:
 
     @property
     def departure(self) -> float:
-        """From N(0, 1): the sum of the parameters, each in units of its standard error."""
+        """The distance from N(0, 1): the sum of the absolute parameters, in standard errors."""
         return float(_ROOT_INFORMATION @ np.abs([self.flatness, self.skew, self.tail - _MIN_TAIL]))
 
     def shape(self) -> Shape:
@@ -61,7 +63,10 @@ class Family:
 
 
 def _density(values: Array, flatness: Parameter, skew: Parameter, tail: Parameter) -> Array:
-    """Of one family; or of several, with a row of values and of each parameter for each."""
+    """Return the density of the standardised null with these shape parameters at the values.
+
+    To evaluate several shapes at once, give a row of values and of each parameter for each shape.
+    """
     points, slope = _in_each_component(values, flatness, skew, tail)
     t = np.sinh(np.arcsinh(points) - skew)
     level = np.sqrt(tail) * np.exp(-special.betaln(0.5 / tail, 0.5)) * slope / 2
@@ -77,7 +82,10 @@ def _t_kernel(t: Array, tail: Parameter) -> Array:
 def _in_each_component(
     values: Array, flatness: Parameter, skew: Parameter, tail: Parameter
 ) -> tuple[Array, Array]:
-    """The values on the scale of each component before it is standardised, and that map's slope."""
+    """Map standardised values to the raw scale of each of the two mixture components.
+
+    Return the mapped values, and the slope of the map.
+    """
     mass, points = _t_kernel(np.sinh(_NODES), tail) * np.cosh(_NODES), np.sinh(_NODES + skew)
     mass /= mass.sum(axis=-1, keepdims=True)
     mean, between = np.vecdot(mass, points)[..., None], np.sqrt(flatness)
@@ -88,7 +96,11 @@ def _in_each_component(
 
 @attrs.frozen(eq=False)
 class ShapedNull:
-    """`log_likelihood` is the mean over the cases, less any penalty. `shares` are the effects'."""
+    """A fitted null with a mean, a standard deviation and shape parameters.
+
+    `log_likelihood` is the mean over the cases, less any penalty. `shares` has the mixture weight
+    of each effect in `effect_grid()`.
+    """
 
     mean: float
     sd: float
@@ -102,7 +114,10 @@ class ShapedNull:
 
     @classmethod
     def rough(cls, values: Array, weights: Array) -> "ShapedNull":
-        """A start. It is slightly flat, as the likelihood has no slope at no flatness."""
+        """Return a starting null for the optimiser, from the median and the quartiles.
+
+        It is slightly flat-topped, because the likelihood has no slope at a flatness of 0.
+        """
         median, sd = robust_location_scale(values, weights)
         skew = np.sign(weighted_quantile(values, weights, [0.05, 0.95]).mean() - median)
         return cls(median, sd, Family(flatness=0.05, skew=0.01 * skew))
@@ -117,10 +132,11 @@ def fit_shaped_null(
     max_tail: float | None,
     penalty: float = 0.0,
 ) -> ShapedNull:
-    """Fit the null to values that are roughly standardised, and worth `size` cases.
+    """Fit a null with a flexible shape to roughly standardised values, by penalised likelihood.
 
-    With no `max_tail`, the family stays as it starts. The mean log-likelihood pays a lasso
-    `penalty`: this multiple of the family's departure.
+    `size` is the effective number of cases. If `max_tail` is None, only the mean and sd are fitted.
+    A lasso penalty, `penalty` times the shape's distance from N(0, 1), is subtracted from the mean
+    log-likelihood.
     """
     scores, counts = bin_means_within(values, weights, _BIN_WIDTH, 50)
     share, effects, far = counts / counts.sum(), effect_grid()[1:], far_bands(scores)
@@ -140,7 +156,8 @@ def fit_shaped_null(
             mixing = None
         mixing, _ = mixing_weights(likelihood, share, tolerance=1e-6, start=mixing)
         density, of_effects = likelihood @ mixing, mixing[1 : 1 + len(effects)]
-        # The slopes of the density. The shares are at their best, so their own change adds nothing.
+        # These are the density's derivatives. The mixture weights are optimal, so their own change
+        # adds nothing to the gradient.
         slopes, total = np.zeros((len(parameters), len(scores))), signals @ of_effects
         pull = standard[0] * total - signals @ (of_effects * effects)
         slopes[:2] = pull * precision[0], pull * standard[0] - total
@@ -151,7 +168,8 @@ def fit_shaped_null(
         return cost - float(share @ np.log(density)), gradient
 
     first = np.array([start.mean, math.log(start.sd), *attrs.astuple(start.family)])
-    side = math.copysign(1, start.family.skew)  # so that the penalty is smooth within the bounds
+    # The skew keeps its sign, so that the penalty is smooth within the bounds.
+    side = math.copysign(1, start.family.skew)
     bounds = np.column_stack([first, first])
     bounds[:2] += [[-0.7, 0.7], [-0.4, 0.4]]
     if max_tail is not None:

@@ -7,12 +7,15 @@ from scipy import special
 from relframe.numerics.arrays import Array, normal_logpdf
 
 KNOTS = np.sinh(np.linspace(-10, 10, 4001))
-"""Close enough for straight lines between them, and reaching far into any tail."""
+"""The points at which shapes are tabulated: dense near 0, and reaching far into the tails."""
 
 
 @attrs.frozen(eq=False, repr=False)
 class Shape:
-    """The `normal_scores` of some `knots`, joined by straight lines and continued beyond them."""
+    """A distribution's shape, stored as a piecewise linear map from its values to N(0, 1) scores.
+
+    The map takes each of the `knots` to its `normal_scores`, and is extended linearly beyond them.
+    """
 
     knots: Array
     normal_scores: Array
@@ -20,7 +23,10 @@ class Shape:
 
     @classmethod
     def of_tails(cls, log_below: Array, log_above: Array, name: str) -> "Shape":
-        """From the logarithms of both tail areas at `KNOTS`, as each is exact only where small."""
+        """Build a shape from the logarithms of its lower and upper tail areas at `KNOTS`.
+
+        Both are needed, because each is accurate only where it is small.
+        """
         below, above = special.ndtri_exp(log_below), -special.ndtri_exp(log_above)
         scores = np.where(log_below < log_above, below, above)
         knots, scores = KNOTS[np.isfinite(scores)], scores[np.isfinite(scores)]
@@ -31,10 +37,10 @@ class Shape:
         return f"<{self.name}>"
 
     def to_normal(self, values: Array) -> Array:
-        return _along(values, self.knots, self.normal_scores)
+        return _interpolated(values, self.knots, self.normal_scores)
 
     def from_normal(self, scores: Array) -> Array:
-        return _along(scores, self.normal_scores, self.knots)
+        return _interpolated(scores, self.normal_scores, self.knots)
 
     def log_slope(self, values: Array) -> Array:
         slopes = np.log(np.gradient(self.normal_scores, self.knots))
@@ -45,7 +51,10 @@ class Shape:
         return logpdf
 
     def thickened(self, beyond: float, steepest: float) -> "Shape":
-        """The same, but rising no faster than `steepest` where normal scores are `beyond` ±."""
+        """Return this shape with heavier tails, by limiting the slope of its map to N(0, 1).
+
+        The slope is at most `steepest` wherever the normal score exceeds `beyond` in size.
+        """
         rises, middle = np.diff(self.normal_scores), np.abs(self.normal_scores).argmin()
         is_tail = np.abs(self.normal_scores[1:] - rises / 2) > beyond
         rises = np.where(is_tail, np.minimum(rises, steepest * np.diff(self.knots)), rises)
@@ -55,7 +64,7 @@ class Shape:
         )
 
 
-def _along(points: Array, x: Array, y: Array) -> Array:
+def _interpolated(points: Array, x: Array, y: Array) -> Array:
     low, high = (y[1] - y[0]) / (x[1] - x[0]), (y[-1] - y[-2]) / (x[-1] - x[-2])
     beyond = low * np.minimum(points - x[0], 0) + high * np.maximum(points - x[-1], 0)
     line: Array = np.interp(points, x, y) + beyond

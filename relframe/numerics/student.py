@@ -1,4 +1,4 @@
-"""Student's t distribution. With `df` of None, each function is that of the normal."""
+"""Functions of Student's t distribution. If `df` is None, each is that of the normal instead."""
 
 import numpy as np
 from scipy import special
@@ -6,7 +6,7 @@ from scipy import special
 from relframe.numerics.arrays import Array, normal_logpdf
 from relframe.numerics.shapes import KNOTS, Shape
 
-_MAX_LINKED_DF = 999  # beyond it, a z of 5 is a t of under 5.04
+_MAX_LINKED_DF = 999  # with more degrees of freedom, a z of 5 is a t of under 5.04
 MAX_DF = 1e8  # as good as infinite, and keeps the formulas finite
 
 
@@ -20,7 +20,7 @@ def t_logpdf(score: Array, df: Array | None) -> Array:
 
 
 def t_cdf(distance: Array, scale: Array, df: Array | None = None) -> Array:
-    """P(scale·T ≤ distance), for a scale of 0 too."""
+    """Return P(scale·T ≤ distance), where T is Student's t and the scale may be 0."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         score = distance / scale
         below = special.ndtr(score) if df is None else special.stdtr(df, score)
@@ -33,7 +33,9 @@ def t_quantile(level: Array, df: Array | None) -> Array:
 
 
 def satterthwaite_df(df: Array | None, scale: Array, total: Array | float) -> Array | None:
-    """The degrees of freedom of a t of this `scale` plus a normal, which have `total` scale.
+    """Return the effective degrees of freedom of the sum of a t variable and a normal one.
+
+    The t variable has this `scale`, and the sum has the scale `total`.
 
     Satterthwaite (1946), "An approximate distribution of estimates of variance components".
     """
@@ -45,7 +47,7 @@ def satterthwaite_df(df: Array | None, scale: Array, total: Array | float) -> Ar
 
 
 def t_link(df: float) -> Shape | None:
-    """The map from t to the z with the same tail area; None where they hardly differ."""
+    """Return the map from t to the z with the same tail area, or None if `df` is very large."""
     if df > _MAX_LINKED_DF:
         return None
     with np.errstate(divide="ignore"):

@@ -1,4 +1,4 @@
-"""The two-groups model: a normal null, and effects that lie at least a gap away from it."""
+"""The two-groups model, with a normal null and signals whose effects have a minimum size."""
 
 import math
 from collections.abc import Callable
@@ -12,23 +12,27 @@ from relframe.numerics.mixing import mixing_weights
 
 # Beyond this many null standard deviations a score is a signal whatever its exact value.
 FAR = 10.0
-GAP = 2.0  # a smaller effect cannot be told from a wider null
-KNOWN_GAP = 1.0  # under a known null; smaller effects cannot be told from none
-_WEAK_PENALTY = 2.0  # over √N, in log-likelihood: about two standard errors of their share
+GAP = 2.0  # the smallest effect of a signal, in null sds, as a smaller one looks like a wider null
+KNOWN_GAP = 1.0  # the smallest effect under a known null, as a smaller one looks like no effect
+# Divided by √N, the log-likelihood penalty on weak effects: about two standard errors of their
+# share.
+_WEAK_PENALTY = 2.0
 _BIN_WIDTH = 0.05  # in null sds; finer bins change no answer
 _EFFECT_SPACING = 0.5  # normals this close blend into any smooth density
-_BLOCK = 2000  # scores at a time, so that their ratios stay in the cache
-_SAME_START = 0.2  # in null sds and in log sd; maxima lie further apart
-_FAR_EDGES = np.geomspace(5, 51, 11)  # in rough sds, which are clipped at 50
-_MAX_SHIFT, _MAX_LOG_SCALE = (
-    0.7,
-    0.4,
-)  # from a start, beyond which the null would move to another mode
+_BLOCK = 2000  # the number of scores handled at a time, so that their ratios stay in the CPU cache
+_SAME_START = 0.2  # starts this close, in mean and in log sd, lead to the same maximum
+# The edges of the bands of far scores, in robust sds; scores are clipped at 50.
+_FAR_EDGES = np.geomspace(5, 51, 11)
+# A fit may move only this far from its start, so that it cannot reach another mode.
+_MAX_SHIFT, _MAX_LOG_SCALE = 0.7, 0.4
 
 
 @attrs.frozen(eq=False)
 class TwoGroups:
-    """Scores are ``mean + sd * (effect + N(0, 1))``, and ``effects[0]`` is the null's 0."""
+    """A fitted two-groups model, in which a score is ``mean + sd * (effect + N(0, 1))``.
+
+    `shares` has the probability of each of the `effects`, of which the first is the null's 0.
+    """
 
     mean: float
     sd: float
@@ -36,7 +40,7 @@ class TwoGroups:
     shares: Array
 
     def lfdr(self, z: Array) -> Array:
-        """The probability that a case with this score is null."""
+        """Return the local false discovery rate: the probability that a score z is null."""
         scores = np.clip((z - self.mean) / self.sd, -7 * FAR, 7 * FAR)  # exp stays finite
         present = np.flatnonzero(self.shares[1:]) + 1
         effects, flat, odds = self.effects[present, None], scores.ravel(), np.empty(scores.size)
@@ -55,7 +59,7 @@ def fit_two_groups(
     start: tuple[float, float] | None = None,
     symmetric: bool = False,
 ) -> TwoGroups:
-    """Fit the model to sorted values with weights that count cases.
+    """Fit the two-groups model to sorted values, whose weights are numbers of cases.
 
     Parameters
     ----------
@@ -74,7 +78,7 @@ def fit_two_groups(
 
 
 def effect_grid(gap: float = GAP) -> Array:
-    """The null's 0, and then the effects that a signal may have."""
+    """Return the grid of effects in null sds: first 0, and then those at least `gap` in size."""
     sizes = np.arange(gap, FAR + _EFFECT_SPACING / 2, _EFFECT_SPACING)
     return np.concatenate([[0.0], -sizes[::-1], sizes])
 
@@ -85,19 +89,20 @@ def effect_shares(
     effects: Array,
     null_logpdf: Callable[[Array], Array] = normal_logpdf,
 ) -> Array:
-    """The likeliest share of each effect, among standardised values."""
+    """Return the maximum-likelihood mixture weight of each effect, for standardised values."""
     scores, counts = bin_means_within(values, weights, _BIN_WIDTH, FAR)
     signals = normal_logpdf(scores[:, None] - effects[1:])
-    # Weak effects could take the null's own share by chance, so they pay for theirs.
+    # Weak effects could absorb null cases by chance, so their likelihood is penalised.
     signals -= (np.abs(effects[1:]) < GAP) * _WEAK_PENALTY / math.sqrt(weights.sum())
     likelihood = np.exp(np.column_stack([null_logpdf(scores), signals]))
     return mixing_weights(likelihood, counts, tolerance=1e-5)[0]
 
 
 def far_bands(scores: Array) -> Array:
-    """Flat components, a column each, for the far scores. They do not move with the null.
+    """Return the densities of uniform mixture components that cover the far scores, as columns.
 
-    Without them the null would widen, so that its effects could reach those scores.
+    These components do not move with the null. Without them the null would widen, so that its grid
+    of effects could reach those scores.
     """
     bands = np.searchsorted(_FAR_EDGES, np.abs(scores)) * np.sign(scores).astype(int)
     occupied = np.setdiff1d(bands, [0])
@@ -106,11 +111,11 @@ def far_bands(scores: Array) -> Array:
 
 
 def signal_penalty(size: float) -> float:
-    """What it costs, in log-likelihood, to call a case a signal while the null is being fitted.
+    """Return the log-likelihood penalty for each case that is fitted as a signal, among `size`.
 
-    A narrower null with effects in its shoulders fits pure noise as well as the true null does,
-    and would make false discoveries. The penalty settles such ties in favour of the wider null: one
-    part outweighs sampling noise, and the other slight departures from the model.
+    A narrower null with small effects on both sides fits pure noise as well as the true null does,
+    and would make false discoveries. The penalty settles such ties in favour of the wider null. Its
+    first term outweighs sampling noise, and its second slight departures from the model.
     """
     return 2 / math.sqrt(size) + 0.02
 
@@ -123,9 +128,10 @@ def estimate_null(
     symmetric: bool,
     size: float,
 ) -> tuple[float, float]:
-    """Maximise the likelihood less the penalty, profiled over the shares, for `size` cases.
+    """Return the null's mean and sd that maximise the penalised two-groups likelihood.
 
-    Without a `start`, the values must be sorted.
+    The mixture weights of the effects are profiled out, and `size` is the effective number of
+    cases. Without a `start`, the values must be sorted.
     """
     center, unit = start or robust_location_scale(values, weights)
     center = 0.0 if symmetric else center
@@ -171,7 +177,10 @@ def estimate_null(
 
 
 def _densest_part(scores: Array, share: Array, symmetric: bool) -> tuple[float, float]:
-    """A start at the highest peak, for when signals are so many that they move the quartiles."""
+    """Return a starting mean and log sd for the null, from the densest 30% of the scores.
+
+    This start is needed when signals are so many that they move the quartiles.
+    """
     cumulative = np.cumsum(share) - share / 2
     lower = np.array([0.35]) if symmetric else np.linspace(0.05, 0.65, 25)
     left, right = np.interp([lower, lower + 0.3], cumulative, scores)
