@@ -1,1 +1,4 @@
-"""Pictures: plain data in, matplotlib axes out."""
+"""Draws pictures of plain data on matplotlib axes.
+
+The docstring of a function that draws a whole picture is its caption in the report.
+"""

@@ -1,4 +1,4 @@
-"""The pictures that genomics knows: volcano, MA and Manhattan plots."""
+"""Volcano, MA and Manhattan plots."""
 
 import itertools
 import re
@@ -19,14 +19,17 @@ _GENOME_WIDE = 5e-8
 
 @attrs.frozen(eq=False)
 class Placed:
-    """Cases with their `marks`, such as effect or chromosome, and what the table calls those."""
+    """The cases to plot, with the columns that position them, such as effect or chromosome.
+
+    `marks` has those columns, and `labels` their names in the user's table.
+    """
 
     data: Shown
     marks: pd.DataFrame
     labels: Mapping[str, str]
 
     def has(self, *names: str) -> bool:
-        """Whether most of the cases have these marks."""
+        """Return whether over half of the cases have a value in all of the named columns."""
         return {*names} <= {*self.marks} and self.marks[[*names]].notna().all(axis=1).mean() > 0.5
 
     @property
@@ -35,15 +38,16 @@ class Placed:
 
     @property
     def log_p(self) -> Array:
-        """With p = 0 drawn at the top of the rest."""
+        """Each case's −log₁₀ p for plotting, with p = 0 level with the highest other point."""
         log_p = self.data.plain_log_p
         return np.minimum(log_p, min(log_p[np.isfinite(log_p)].max(initial=1), 1000))
 
 
 def volcano(placed: Placed, ax: Axes) -> None:
-    """Each case's effect, and its p-value before any covariate is taken into account.
+    """The volcano plot shows each case's effect against its p-value before any covariate is used.
 
-    Under a fitted null a high point may go unmarked, as it is not unusual among its peers.
+    Under a fitted null, a high point may not be a discovery, because it is not unusual among
+    similar cases.
     """
     shown, x, y = placed.data.answers, in_view(placed.marks["effect"]), placed.log_p
     scatter_cases(ax, x, y, shown["discovery"])
@@ -52,7 +56,10 @@ def volcano(placed: Placed, ax: Axes) -> None:
 
 
 def ma(placed: Placed, ax: Axes) -> None:
-    """Each case's effect against its abundance. Scarce ones are noisy, and need a larger effect."""
+    """The MA plot shows each case's effect against its abundance.
+
+    Cases of low abundance are noisy, so they need a larger effect to be discoveries.
+    """
     shown, y = placed.data.answers, in_view(placed.marks["effect"])
     x = positions(ax, placed.marks["abundance"], Kind("number"))
     scatter_cases(ax, x, y, shown["discovery"])
@@ -62,10 +69,13 @@ def ma(placed: Placed, ax: Axes) -> None:
 
 
 def manhattan(placed: Placed, ax: Axes) -> None:
-    """The p-values along the genome. Linked variants rise together, so a tower is one finding."""
+    """The Manhattan plot shows the p-values along the genome.
+
+    Linked variants have similar p-values, so a tower of points is one finding.
+    """
     shown, y = placed.data.answers, placed.log_p
     x, is_odd, middles = _along_genome(placed.marks["chromosome"], placed.marks["position"])
-    # A point that stands for many is larger, so that a sample leaves no false gap in the floor.
+    # A point that represents many cases is drawn larger, so that sampling leaves no false gaps.
     sizes = np.where(shown["weight"] > 2, 20, CLOUD["s"])
     shades = (~is_odd, "#707070"), (is_odd, "#B5B5B5")
     for size, (rows, color) in itertools.product(np.unique(sizes), shades):
@@ -73,14 +83,18 @@ def manhattan(placed: Placed, ax: Axes) -> None:
         ax.scatter(x[rows], y[rows], **restyled(CLOUD, color=color, alpha=1, s=size))
     mark_discoveries(ax, x, y, shown["discovery"])
     ax.axhline(-np.log10(_GENOME_WIDE), label="p = 5 × 10⁻⁸", **GUIDE)
-    ticks = _legible(middles, np.nanmax(x))
+    ticks = _ticks_that_fit(middles, np.nanmax(x))
     ax.set_xticks(list(ticks.values()), list(ticks), fontsize=8, parse_math=False)
     name_the_top(ax, x, y, shown)
     finish(ax, f"Manhattan plot{placed.data.caveat}", "chromosome", placed.p_label)
 
 
 def _along_genome(chromosome: pd.Series, position: pd.Series) -> tuple[Array, Array, pd.Series]:
-    """Each case's place, whether its chromosome is an odd one, and the middle of each of those."""
+    """Lay the chromosomes end to end, for the horizontal axis of a Manhattan plot.
+
+    Return each case's position, whether its chromosome gets the alternate shade, and the midpoint
+    of each chromosome.
+    """
     names = chromosome.str.replace(r"^chr(?=.)", "", case=False, regex=True)
     position = position.where(np.isfinite(position))
     ends = position.groupby(names).agg(["min", "max"]).dropna()
@@ -98,8 +112,8 @@ def _karyotype_order(name: str) -> tuple[bool, float, bool, str]:
     return not digits, float(digits[0]) if digits else 0, name not in ("X", "Y"), name
 
 
-def _legible(middles: pd.Series, width: float) -> dict[str, float]:
-    """The names that have room on the axis."""
+def _ticks_that_fit(middles: pd.Series, width: float) -> dict[str, float]:
+    """Return the chromosome names that fit on the axis without overlap, with their positions."""
     ticks, free = {}, -np.inf
     for name, middle in middles.items():
         half = (0.009 * len(text := short(name, 10)) + 0.005) * width

@@ -1,4 +1,4 @@
-"""Writes names beside their points, where they hide nothing."""
+"""Labels points and axes with the names of cases, without hiding other points or labels."""
 
 import itertools
 from collections.abc import Sequence
@@ -11,15 +11,16 @@ from matplotlib.transforms import Bbox
 from relframe.numerics import Array
 from relframe.plots.style import INK, is_wide, short
 
-_FONT_SIZE, _MARKER = 8, 3.0  # in points; the second is a marker's radius
+_FONT_SIZE, _MARKER = 8, 3.0  # both are in points, and the second is a marker's radius
 _NAME: dict[str, Any] = {
     "va": "center",
     "fontsize": _FONT_SIZE,
     "parse_math": False,
-    "bbox": {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0},  # over any guide line
+    # The white box hides any guide line.
+    "bbox": {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0},
 }
 _LEADER: dict[str, Any] = {"color": INK, "linewidth": 0.5, "scalex": False, "scaley": False}
-# From a point to the near end of its name, in points, nearest first.
+# The offsets from a point at which its name may start, in points, with the nearest first.
 _OFFSETS = sorted(
     itertools.product((7, -7, 20, -20, 38, -38), (0, 11, -11, 22, -22, 33, -33, 46, -46)),
     key=lambda each: np.hypot(*each),
@@ -27,7 +28,10 @@ _OFFSETS = sorted(
 
 
 def name_points(ax: Axes, x: Array, y: Array, names: Sequence[str]) -> None:
-    """Each name goes once, in the nearest place that is free of points and names; or not at all."""
+    """Write each distinct name beside its point, in the nearest free place.
+
+    A name is left out if every nearby place would cover a point or another name.
+    """
     ax.autoscale_view()
     size = 0.9 * np.array(ax.bbox.size) * 72 / ax.figure.dpi  # a later layout may shrink the axes
     to_axes = ax.transScale + ax.transLimits
@@ -60,12 +64,15 @@ def name_points(ax: Axes, x: Array, y: Array, names: Sequence[str]) -> None:
 
 
 def _width(text: str) -> float:
-    """Roughly, in points. The reader's font may not be ours, so measuring would gain little."""
+    """Estimate the width of a label in points, from its number and kind of characters.
+
+    The viewer's font may differ from ours, so measuring it exactly would gain little.
+    """
     return _FONT_SIZE * sum(1 if is_wide(c) else 0.6 if c.islower() else 0.68 for c in text)
 
 
 def told_apart(names: Sequence[str], most: int) -> list[str]:
-    """Short names for an axis, numbered where they would read the same."""
+    """Return the names shortened for an axis, with numbers added to any that become identical."""
     texts = [short(name, most) for name in names]
     return [
         f"{text} ({texts[: at + 1].count(text)})" if texts.count(text) > 1 else text

@@ -15,10 +15,11 @@ from relframe.plots.tables import Shown
 def against_alpha(
     data: Shown, least_alpha: Array, alpha: float, counts: Mapping[str, int], ax: Axes
 ) -> None:
-    """How long the list is at each false discovery rate α, beside Benjamini–Hochberg's (BH).
+    """The curves show the number of discoveries at each false discovery rate α.
 
-    Where the curve is steep, many cases are borderline; where it is flat, no further case is
-    convincing. Choose α before you look.
+    One is relframe's, and the other is that of plain Benjamini–Hochberg (BH). Where a curve is
+    steep, many cases are borderline; where it is flat, no further case is convincing. Choose α
+    before you look.
     """
     weights, plain = data.answers["weight"].to_numpy(), 10**-data.plain_log_p
     order = np.argsort(plain)

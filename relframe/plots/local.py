@@ -1,4 +1,7 @@
-"""Pictures of what happens at one x, which `where` names, and along one covariate."""
+"""Pictures of the fit at one value of the covariates, and along one covariate.
+
+The argument `where` is text for the title that says which value is shown.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -57,7 +60,7 @@ def curves(
     where: str,
     ax: Axes,
 ) -> None:
-    """The local false discovery rate, or the p-value, at every score."""
+    """The curves show the local false discovery rate, or the p-value, at every possible score."""
     for name, curve in sides.items():
         ax.plot(z, curve(z), **_STYLES[name])
     ax.axvline(value, label="this case", **style.GUIDE)
@@ -65,7 +68,7 @@ def curves(
 
 
 def prior(priors: Mapping[str, Prior], where: str, ax: Axes) -> None:
-    """The distribution of effects among everyone, and among this case's peers."""
+    """The priors are the fitted distributions of effects, among all cases and similar cases."""
     is_density = all(_is_density(each) for each in priors.values())
     for name, each in priors.items():
         visible = each.weights > 1e-4 * each.weights.max()
@@ -87,7 +90,10 @@ def _is_density(prior: Prior) -> bool:
 def posterior(
     posteriors: Mapping[str, Posterior], value: float, level: float, where: str, ax: Axes
 ) -> None:
-    """What this case's effect may be, with the HPD set shaded."""
+    """The posterior shows the likely values of this case's effect.
+
+    The shaded part is the highest posterior density (HPD) set.
+    """
     effect = span(*(each.interval(0.995) for each in posteriors.values()), value)
     for name, each in posteriors.items():
         ax.plot(effect, each.density(effect), **_STYLES[name])
@@ -100,7 +106,11 @@ def posterior(
 
 
 def _path(table: pd.DataFrame, data: Shown, ax: Axes) -> tuple[Array, Array, str, Any]:
-    """The places on the axis of a table's rows along its first column, and of the cases."""
+    """Set up the horizontal axis for the covariate in the first column of `table`.
+
+    Return the positions of the table's rows, the jittered positions of the cases, and the
+    covariate's name and kind.
+    """
     name = str(table.columns[0])
     both = pd.concat([table.iloc[:, 0], data.covariates[name]], ignore_index=True)
     x, cloud = (style.positions(ax, both, data.kinds[name], jitter=each) for each in (False, True))
@@ -108,7 +118,7 @@ def _path(table: pd.DataFrame, data: Shown, ax: Axes) -> tuple[Array, Array, str
 
 
 def quantiles(table: pd.DataFrame, data: Shown, ax: Axes) -> None:
-    """The scores, with their conditional quantiles."""
+    """The points are the scores, and the lines are their quantiles along the covariate."""
     x, cloud, name, kind = _path(table, data, ax)
     ax.scatter(cloud, style.in_view(data.answers["z"]), **style.CLOUD)
     along(ax, x, table["q50"], kind, color=style.INK, linewidth=2, label="median")
@@ -120,7 +130,7 @@ def quantiles(table: pd.DataFrame, data: Shown, ax: Axes) -> None:
 
 
 def n_rel(table: pd.DataFrame, data: Shown, ax: Axes) -> None:
-    """How many of the cases are in effect relevant."""
+    """The curve shows the effective number of cases that are relevant at each covariate value."""
     x, _, name, kind = _path(table, data, ax)
     along(ax, x, table["n_rel"], kind, **restyled(CUSTOMIZED, label="N_rel"))
     ax.axhline(data.n, **restyled(GLOBAL, label="all cases"))
@@ -129,7 +139,10 @@ def n_rel(table: pd.DataFrame, data: Shown, ax: Axes) -> None:
 
 
 def null(table: pd.DataFrame, data: Shown, ax: Axes) -> None:
-    """The relevant null's mean and sd, by both approaches."""
+    """The curves show the null's mean and sd along the covariate.
+
+    They are estimated both from the resampled scores (LASER) and from the conditional quartiles.
+    """
     x, _, name, kind = _path(table, data, ax)
     for color, (by_laser, label), (by_quartiles, other) in (
         (style.VERMILION, ("null_sd", "sd, LASER"), ("quartile_sd", "sd, quartiles")),

@@ -25,10 +25,10 @@ _MEDIAN_CHI2 = special.chdtri(1, 0.5)
 
 @attrs.frozen(eq=False)
 class Judged:
-    """Cases, and the null that judged them, which is called `name`; or None if that is N(0, 1).
+    """The cases to plot, with the null distribution that they were tested against.
 
-    `shape_at` gives the null of one of the rows, with mean 0 and sd 1. `tied` marks the rows that
-    the fit left out.
+    `name` is the null's label, or None if it is N(0, 1). `shape_at` returns the null of one row,
+    scaled to mean 0 and sd 1. `tied` marks the rows that the fit left out for having equal scores.
     """
 
     data: Shown
@@ -38,7 +38,11 @@ class Judged:
     unsigned: bool
 
     def parts(self, covariate: str | None) -> dict[str, Array]:
-        """The rows of the whole; or of low, middle and high values; or of the commonest labels."""
+        """Split the rows into up to three labelled groups by a covariate, and return their indices.
+
+        The groups are the thirds of a numeric covariate, or the three commonest levels of a
+        categorical one. With no covariate there is one group.
+        """
         rows = np.flatnonzero(~self.tied)
         if covariate is None:
             return {"": rows}
@@ -57,7 +61,10 @@ class Judged:
         return weights
 
     def null_density(self, rows: Array, z: Array) -> Array:
-        """The average of these cases' nulls, times the share of them that is null, if known."""
+        """Return the average null density of these rows at z, times their estimated null share.
+
+        The share is taken as 1 if the engine gives no local false discovery rates.
+        """
         answers = self.data.answers.iloc[rows].sort_values(["null_sd", "null_mean"])
         mass = (answers["weight"] * answers.get("lfdr", 1.0)).cumsum().to_numpy()
         even = mass[-1] * (np.arange(_NULLS_AVERAGED) + 0.5) / _NULLS_AVERAGED
@@ -75,7 +82,7 @@ class Judged:
         return density
 
     def folded(self, density: Callable[[Array], Array], z: Array) -> Array:
-        """Where signs are unknown, the density of |z|."""
+        """Evaluate a density at z, or the density of |z| if the scores have no signs."""
         return density(z) + density(-z) if self.unsigned else density(z)
 
     def title(self, what: str, covariate: str | None) -> str:
@@ -92,9 +99,12 @@ def _range(values: pd.Series, kind: Any) -> str:
 
 
 def histogram(judged: Judged, ax: Axes, covariate: str | None = None) -> None:
-    """A null that fits follows the central peak. Signals are the surplus in the tails."""
+    """The histogram shows the scores, and the curves show the null distribution.
+
+    A null that fits follows the central peak, and signals are the surplus in the tails.
+    """
     parts, scores = judged.parts(covariate), judged.data.answers["z"].to_numpy()
-    low, high = _bulk(scores[~judged.tied], judged.weights[~judged.tied], judged.unsigned)
+    low, high = _central_range(scores[~judged.tied], judged.weights[~judged.tied], judged.unsigned)
     z = np.linspace(low, high, 300)
     standard = judged.folded(lambda at: np.exp(Null().logpdf(at)), z)
     for level, (name, rows) in enumerate(reversed(parts.items())):
@@ -105,7 +115,8 @@ def histogram(judged: Judged, ax: Axes, covariate: str | None = None) -> None:
         curves = [(standard, restyled(GLOBAL, label=_STANDARD))]
         if judged.name:
             curves += [(judged.null_density(rows, z), restyled(CUSTOMIZED, label=judged.name))]
-        # Neither a spike of equal scores nor a curve on another scale may flatten the rest.
+        # The height is limited, so that a spike of equal scores or a very narrow null does not
+        # flatten the rest.
         usual = np.sort(bars)[-2] or bars.max() or 1.0
         top = min(max(bars.max(), *(curve.max() for curve, _ in curves)), 4 * usual)
         unit = top / 0.9 if covariate else 1.0
@@ -126,8 +137,8 @@ def histogram(judged: Judged, ax: Axes, covariate: str | None = None) -> None:
     )
 
 
-def _bulk(scores: Array, weights: Array, unsigned: bool) -> tuple[float, float]:
-    """A range that shows the peak, however far the signals reach."""
+def _central_range(scores: Array, weights: Array, unsigned: bool) -> tuple[float, float]:
+    """Return axis limits that show the central peak of the scores, however far signals reach."""
     finite = np.isfinite(scores)
     if not finite.any():
         return -4.0, 4.0
@@ -141,7 +152,9 @@ def _bulk(scores: Array, weights: Array, unsigned: bool) -> tuple[float, float]:
 
 
 def qq(judged: Judged, ax: Axes, covariate: str | None = None) -> None:
-    """Under a null that fits, p-values follow the diagonal and leave it only at the end.
+    """The Q–Q plot compares the observed p-values with those expected under the null.
+
+    If the null fits, they follow the diagonal and leave it only at the end.
 
     A curve that rises from the start means that the null is too narrow, or that most cases are
     signals. λ is the median χ² over its expectation: near 1 if the null fits.
@@ -152,7 +165,7 @@ def qq(judged: Judged, ax: Axes, covariate: str | None = None) -> None:
         nulls[judged.name] = dps(data.answers["p_relevant"].to_numpy()), CUSTOMIZED
     longest = max(judged.weights[rows].sum() for rows in parts.values())
     reach = np.log10(2 * longest)
-    _chance(ax, longest)
+    _draw_null_band(ax, longest)
     highest = reach
     for (part, rows), (color, marker) in zip(parts.items(), _PARTS, strict=False):
         for name, (log_p, look) in nulls.items():
@@ -174,22 +187,22 @@ def qq(judged: Judged, ax: Axes, covariate: str | None = None) -> None:
 
 
 def _quantiles(log_p: Array, weights: Array) -> tuple[Array, Array]:
-    """Expected and observed −log₁₀ p, both ascending."""
+    """Return the expected and the observed −log₁₀ p for a Q–Q plot, both in ascending order."""
     order = np.argsort(-log_p)[: np.count_nonzero(~np.isnan(log_p))]
     ranks = np.cumsum(weights[order]) - weights[order] / 2
     return dps(ranks / weights.sum())[::-1], np.minimum(log_p[order], 300)[::-1]
 
 
 def _inflation(expected: Array, observed: Array, is_sample: bool) -> str:
-    """The genomic inflation factor. A sample does not fix its second decimal."""
+    """Return a legend label with the genomic inflation factor λ, to one decimal for a sample."""
     median = 10 ** -np.interp(np.log10(2), expected, observed)
     if (factor := special.chdtri(1, median) / _MEDIAN_CHI2) > 100:
         return "λ > 100"
     return f"λ ≈ {factor:.1f}" if is_sample else f"λ = {factor:.2f}"
 
 
-def _chance(ax: Axes, n: float) -> None:
-    """The diagonal, and where each of n independent null p-values lies 95% of the time."""
+def _draw_null_band(ax: Axes, n: float) -> None:
+    """Draw the diagonal of a Q–Q plot, and the pointwise 95% band for n uniform p-values."""
     ranks = np.geomspace(1, n, 100)
     expected = dps((ranks - 0.5) / n)
     low, high = (dps(special.betaincinv(ranks, n + 1 - ranks, q)) for q in (0.025, 0.975))

@@ -1,4 +1,4 @@
-"""A brain map, as axial slices side by side."""
+"""Draws a brain map as axial slices side by side."""
 
 from collections.abc import Callable
 
@@ -12,14 +12,18 @@ from relframe.numerics import Array
 from relframe.plots.style import INK, finish, number
 
 _ROWS, _COLUMNS = 3, 4
-_PEAKS_SHOWN = 4  # each takes the place of the nearest of the evenly spaced slices
-# The middle of the scale is left out, so that no marked voxel is as pale as the ground.
+_PEAKS_SHOWN = 4  # a slice through each of these peaks replaces the nearest evenly spaced slice
+# The middle of the colour scale is left out, so that no marked voxel is as pale as the background.
 _COLOURS = ListedColormap(colormaps["RdBu_r"](np.r_[0:0.3:64j, 0.7:1:64j]))
 
 
 @attrs.frozen(eq=False)
 class Volumes:
-    """`values` are NaN outside the mask. `peaks` has the indices of the clusters' peaks."""
+    """A brain map to draw, with a mask of the voxels that are `marked` in colour.
+
+    `values` are NaN outside the brain mask, and `peaks` has the voxel indices of the clusters'
+    peaks.
+    """
 
     values: Array
     marked: Array
@@ -30,8 +34,11 @@ class Volumes:
 
 
 def slices(volumes: Callable[[], Volumes], ax: Axes) -> None:
-    """Axial slices, seen from above with the left on the left. The voxels of the clusters are in
-    colour, and the rest in grey. Some slices pass through the peaks of the largest clusters."""
+    """The axial slices are seen from above, with the left of the brain on the left.
+
+    The voxels of the clusters are in colour, and the rest in grey. Some slices pass through the
+    peaks of the largest clusters.
+    """
     from nibabel import orientations
 
     data = volumes()

@@ -44,8 +44,11 @@ def restyled(style: dict[str, Any], **changes: Any) -> dict[str, Any]:
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> None:
-    """Label the axes. Names come from users' tables, so a $ in them is no formula."""
-    # A fixed height and few ticks spare matplotlib a third of its work.
+    """Add the title, axis labels and legend to a picture.
+
+    Names come from users' tables, so a $ in them is not parsed as mathematics.
+    """
+    # Fixing the title's height, and using few ticks, saves a third of matplotlib's time.
     ax.set_title(short(title, 58), loc="left", y=1, fontsize=11, parse_math=False)
     for axis in (ax.xaxis, ax.yaxis):
         if isinstance(locator := axis.get_major_locator(), ticker.AutoLocator):
@@ -78,19 +81,22 @@ def is_wide(letter: str) -> bool:
 
 
 def short(text: str, most: int) -> str:
-    """With no control characters, which SVG cannot hold."""
+    """Return a text cut to `most` characters, without the control characters that SVG forbids."""
     text = "".join(c if c.isprintable() else " " for c in text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def number(value: float) -> str:
-    """To three digits, and with no exponent for a count."""
+    """Format a number to three significant digits, or in full if it lies between 1,000 and 10⁶."""
     text = f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.3g}"
     return text.replace("-", "−")
 
 
 def label_decades(axis: Axis) -> None:
-    """Plainly, as 100 and 10k: typesetting powers would load a slow parser."""
+    """Label the ticks of a logarithmic axis as plain numbers, such as 100 and 10k.
+
+    Typesetting powers of ten would load matplotlib's slow parser for mathematics.
+    """
     thousands = ticker.EngFormatter(sep="")
     axis.set_major_formatter(lambda value, _: thousands(value) if value >= 1 else number(value))
     axis.set_minor_locator(ticker.NullLocator())
@@ -99,7 +105,7 @@ def label_decades(axis: Axis) -> None:
 def positions(
     ax: Axes, values: pd.Series, kind: Any, *, jitter: bool = False, axis: str = "x"
 ) -> Array:
-    """Where a covariate's values go on an axis, which is set up to suit them."""
+    """Set up an axis for a covariate's type, and return the coordinates of its values on it."""
     line = ax.xaxis if axis == "x" else ax.yaxis
     if kind.name in ("label", "graded", "boolean"):
         codes, levels = pd.factorize(
@@ -128,7 +134,7 @@ def positions(
 
 
 def in_view(values: Any) -> Array:
-    """Scores with the infinite and the wildly far ones drawn at the edge of the rest."""
+    """Return the scores for plotting, with infinite and extreme ones moved to the plot's edge."""
     scores = np.asarray(values, dtype=float)
     finite = scores[np.isfinite(scores)]
     low, high = np.quantile(finite, [0.01, 0.99])
@@ -137,7 +143,7 @@ def in_view(values: Any) -> Array:
 
 
 def along(ax: Axes, x: Array, y: Any, kind: Any, **style: Any) -> None:
-    """A line over an ordered covariate, and markers over labels."""
+    """Plot y against a covariate: as a line if it is ordered, and otherwise as markers."""
     if kind.name == "label":
         style = style | {"linestyle": "none", "marker": "s" if style.get("linestyle") else "o"}
     ax.plot(x, y, **style)

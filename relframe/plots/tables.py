@@ -31,17 +31,17 @@ from relframe.plots.style import (
     restyled,
 )
 
-_STEPS = 40  # of a curve over a covariate
+_STEPS = 40  # the number of points on a curve over a covariate
 _MAX_NAMED = 8
 
 
 @attrs.frozen(eq=False)
 class Shown:
-    """Some of `n` cases, strongest first: their `covariates`, and their `answers` with z.
+    """The cases to plot, which are all `n` of them or a weighted sample, with the strongest first.
 
-    Each stands for as many cases as its `weight`, which is among the answers. Scores that are
-    not standardised are effects in their own units, of which N(0, 1) says nothing. With a `link`,
-    the null's mean and sd are on the scale of t.
+    `answers` has each case's score z, its output columns, and a `weight`: the number of cases that
+    it represents. Scores that are not standardised are effects in their own units, so N(0, 1) does
+    not apply to them. With a `link`, the null's mean and sd are on the scale of t.
     """
 
     covariates: pd.DataFrame
@@ -59,7 +59,7 @@ class Shown:
 
     @property
     def plain_log_p(self) -> Array:
-        """−log₁₀ p with no covariates, as plain BH sees it. Under N(0, 1) it does not underflow."""
+        """Each case's −log₁₀ p without covariates, computed on the log scale to avoid underflow."""
         if not self.is_standardised:
             return dps(self.answers["p_relevant"].to_numpy())
         z = self.answers["z"].to_numpy()
@@ -75,7 +75,10 @@ class Shown:
 
 
 def _horizontal(data: Shown, ax: Axes, covariate: str | None) -> tuple[Array, str]:
-    """A covariate for the horizontal axis; with none, the cases are scattered at random."""
+    """Return the cases' horizontal coordinates along a covariate, and the label of that axis.
+
+    If there is no covariate, the coordinates are random.
+    """
     if covariate is None and not data.kinds:
         ax.set_xticks([])
         return np.random.default_rng(0).random(len(data.answers)), "cases, in no order"
@@ -95,7 +98,7 @@ def mark_discoveries(ax: Axes, x: Array, y: Array, chosen: pd.Series) -> None:
 
 
 def name_the_top(ax: Axes, x: Array, y: Array, shown: pd.DataFrame) -> None:
-    """The strongest discoveries, if they have names and not mere row numbers."""
+    """Label the strongest discoveries in a scatter plot, unless they have only row numbers."""
     rows = np.flatnonzero(shown["discovery"] & np.isfinite(x) & np.isfinite(y))[:_MAX_NAMED]
     labels = shown["label"].to_numpy()
     rows = rows[[not re.match(r"row \d", labels[row]) for row in rows]] if len(rows) else rows
@@ -103,7 +106,7 @@ def name_the_top(ax: Axes, x: Array, y: Array, shown: pd.DataFrame) -> None:
 
 
 def cases(data: Shown, discoveries: int, ax: Axes, covariate: str | None = None) -> None:
-    """The scores, with the discoveries marked."""
+    """Each point is the score of one case, and the discoveries are marked."""
     x, name = _horizontal(data, ax, covariate)
     shown, y = data.answers, in_view(data.answers["z"])
     scatter_cases(ax, x, y, shown["discovery"])
@@ -112,7 +115,7 @@ def cases(data: Shown, discoveries: int, ax: Axes, covariate: str | None = None)
 
 
 def discovery_map(data: Shown, ax: Axes) -> None:
-    """The colour is the centre of the null at each place, and any discoveries are marked."""
+    """The map shows the null's mean over two covariates as a colour, and marks discoveries."""
     names = list(data.kinds)[:2]
     x, y = (
         positions(ax, data.covariates[n], data.kinds[n], jitter=True, axis=a)
@@ -143,9 +146,13 @@ def discovery_map(data: Shown, ax: Axes) -> None:
 
 
 def global_beside_customized(data: Shown, global_fit: Callable[[], Any], ax: Axes) -> None:
-    """Each case's evidence against everyone, and against its peers. Above the line, it gains."""
+    """Each point compares a case's evidence against all cases with that against similar cases.
+
+    A case above the line gains evidence from the covariates.
+    """
     shown, overall = data.answers, global_fit()
-    by_lfdr = "lfdr" in shown and shown["discovery"].any()  # else it may be 1 throughout
+    # With no discoveries, every lfdr may be 1.
+    by_lfdr = "lfdr" in shown and shown["discovery"].any()
     name, curve = ("lfdr", overall.lfdr) if by_lfdr else ("p_relevant", overall.pvalue)
     x, y = (np.minimum(dps(np.asarray(each)), 12) for each in (curve(shown["z"]), shown[name]))
     scatter_cases(ax, x, y, shown["discovery"])
@@ -156,7 +163,10 @@ def global_beside_customized(data: Shown, global_fit: Callable[[], Any], ax: Axe
 
 
 def sorted_dps(data: Shown, discoveries: int, ax: Axes) -> None:
-    """The strongest cases in order. A sudden drop sets those before it apart."""
+    """The points show the evidence of the strongest cases, in decreasing order.
+
+    A sudden drop separates the cases before it from the rest.
+    """
     shown = data.answers.head(int(np.clip(2 * discoveries, 100, 2000)))
     ranks = np.arange(1, len(shown) + 1)
     scatter_cases(ax, ranks, shown["strength"].to_numpy(), shown["discovery"])
@@ -165,7 +175,7 @@ def sorted_dps(data: Shown, discoveries: int, ax: Axes) -> None:
 
 
 def nearest(data: Shown, ax: Axes) -> None:
-    """The smallest p-values, beside those that chance alone gives among so many cases."""
+    """The points are the smallest p-values, and the line shows those expected by chance alone."""
     p = np.sort(data.answers["p_relevant"].head(100))
     ranks = np.arange(1, len(p) + 1)
     ax.scatter(ranks, dps(p), **restyled(CLOUD, s=14, color=INK, label="nearest cases"))
@@ -174,13 +184,17 @@ def nearest(data: Shown, ax: Axes) -> None:
 
 
 def null_along(data: Shown, ax: Axes, covariate: str | None = None) -> None:
-    """The null that judged the cases. About 95% of null cases lie within 2 sd of its mean."""
+    """The lines show the fitted null along the covariate.
+
+    About 95% of null cases lie within 2 sd of its mean.
+    """
     cloud, name = _horizontal(data, ax, covariate)
     shown, kind = data.answers, data.kinds[name]
     ax.scatter(cloud, in_view(shown["z"]), **CLOUD)
     x = pd.Series(positions(ax, data.covariates[name], kind))
     steps = x
-    if kind.name != "label" and x.nunique() > _STEPS:  # shorter at the ends, to reach them
+    # The bins are narrower at the ends, so that the curve reaches them.
+    if kind.name != "label" and x.nunique() > _STEPS:
         steps = np.arccos(1 - 2 * x.rank() / (len(x) + 1)) * _STEPS // np.pi
 
     def average(values: pd.Series) -> pd.Series:
@@ -203,7 +217,10 @@ def null_along(data: Shown, ax: Axes, covariate: str | None = None) -> None:
 
 
 def shrinkage(data: Shown, ax: Axes) -> None:
-    """Each estimate against what was observed. Noisy cases are pulled furthest off the line."""
+    """Each point shows a case's posterior mean against its observed value.
+
+    Noisy cases are shrunk the most, so they lie furthest from the line.
+    """
     shown = data.answers
     noise = np.minimum(shown["null_sd"], shown["null_sd"].quantile(0.99, interpolation="lower"))
     x, y = in_view(shown["z"]), in_view(shown["posterior_mean"])
@@ -215,7 +232,7 @@ def shrinkage(data: Shown, ax: Axes) -> None:
 
 
 def intervals(data: Shown, level: float, ax: Axes) -> None:
-    """The cases farthest from their centre, before and after shrinking."""
+    """The rows show the most extreme cases, with each observed value and its shrunken estimate."""
     top = data.answers.head(15).sort_values("posterior_mean")
     rows = np.arange(len(top))
     ax.hlines(rows, top["lower"], top["upper"], color=VERMILION, label=f"{level:.0%} interval")
@@ -228,7 +245,7 @@ def intervals(data: Shown, level: float, ax: Axes) -> None:
 
 
 def against_truth(table: pd.DataFrame, title: str, ax: Axes) -> None:
-    """The discoveries against the known truth."""
+    """The points show the simulated signals that were found or missed, and false discoveries."""
     chosen, signal = table["discovery"], table["theta"] != 0
     layers: dict[str, tuple[pd.Series, dict[str, Any]]] = {
         "noise": (~chosen & ~signal, CLOUD),
