@@ -1,4 +1,7 @@
-"""The checks for an engine. Each applies to whatever the engine's fit offers."""
+"""The conformance checks for an engine. Each tests only the methods that the engine's fit has.
+
+If a check raises an unexpected exception, its docstring is shown as the requirement to meet.
+"""
 
 import difflib
 import functools
@@ -47,7 +50,7 @@ def _curves(fit: Any) -> dict[str, Any]:
 
 
 def _methods(fit: Any) -> list[tuple[str, Any, Array]]:
-    """Each method of the fit, with a fresh argument for it."""
+    """Return the name, method and a test argument for each of a fit's lfdr, pvalue and adjust."""
     adjust = [("adjust", fit.adjust, _P.copy())] if "adjust" in offers(fit) else []
     return [(name, curve, _GRID.copy()) for name, curve in _curves(fit).items()] + adjust
 
@@ -62,7 +65,7 @@ def _answers(fit: Any) -> Array:
 
 
 def _roles(engine: Any) -> dict[str, Any] | None:
-    """How to run `discover` with this engine, if it has a part in testing."""
+    """Return the keywords that make `discover` use this engine, or None if it cannot test."""
     offered = offers(_fit(engine))
     if offered & TESTS:
         return {"engine": engine}
@@ -70,7 +73,7 @@ def _roles(engine: Any) -> dict[str, Any] | None:
 
 
 def offers_an_answer(engine: Any) -> None:
-    """fit(sample) must work whether sample.null is None or not, and return an object."""
+    """An engine's fit(sample) must return a usable fit, whether or not sample.null is None."""
     for null in (Null(), None):
         fit = _fit(engine, null=null)
         offered = offers(fit)
@@ -97,7 +100,7 @@ def offers_an_answer(engine: Any) -> None:
 
 
 def spelling(engine: Any) -> None:
-    """relframe calls only the methods that it knows, and would pass over one that is misspelt."""
+    """A fit must not have a method whose name is a misspelling of one that relframe calls."""
     fit = _fit(engine)
     missing = [name for name in _SYNONYMS if name not in offers(fit)]
     for name in (each for each in dir(fit) if not each.startswith("_")):
@@ -113,7 +116,7 @@ def spelling(engine: Any) -> None:
 
 
 def lists_and_columns(engine: Any) -> None:
-    """select must give a boolean for each score, and columns a number for each under each name."""
+    """A fit's select must return a boolean for each score, and its columns a number for each."""
     z, fit = np.sort(study(0)["z"].to_numpy()), _fit(engine)
     if "select" in offers(fit):
         chosen = np.asarray(fit.select(z.copy(), ALPHA))
@@ -128,7 +131,7 @@ def lists_and_columns(engine: Any) -> None:
 
 
 def ranges(engine: Any) -> None:
-    """lfdr, pvalue and adjust must give probabilities."""
+    """A fit's lfdr, pvalue and adjust must return probabilities between 0 and 1."""
     for name, method, argument in _methods(_fit(engine)):
         values = np.asarray(method(argument))
         expect(values.dtype != bool, f"{name} must give probabilities, not True and False.")
@@ -142,7 +145,7 @@ def ranges(engine: Any) -> None:
 
 
 def shapes(engine: Any) -> None:
-    """Each method must give one number for each that it is given."""
+    """A fit's lfdr, pvalue and adjust must return an array with the shape of their argument."""
     for name, method, argument in _methods(_fit(engine)):
         for given in (argument, argument[:1]):
             shape = np.shape(method(given))
@@ -153,7 +156,7 @@ def shapes(engine: Any) -> None:
 
 
 def scalars(engine: Any) -> None:
-    """lfdr and pvalue must take a plain number; start with z = numpy.asarray(z)."""
+    """A fit's lfdr and pvalue must accept a single number; start with z = numpy.asarray(z)."""
     for name, curve in _curves(_fit(engine)).items():
         alone = curve(3.0)
         expect(
@@ -166,7 +169,7 @@ def scalars(engine: Any) -> None:
 
 
 def row_order(engine: Any) -> None:
-    """A case's answer must not depend on its place, nor on which other cases are asked about."""
+    """A fit's answer for a score must not depend on its position, or on the other scores passed."""
     order = np.random.default_rng(0).permutation(len(_GRID))
     for name, method, argument in _methods(_fit(engine)):
         rows = order if name == "adjust" else order[:9]
@@ -178,7 +181,7 @@ def row_order(engine: Any) -> None:
 
 
 def inputs_untouched(engine: Any) -> None:
-    """The sample is read-only, and arguments belong to the caller: copy before changing them."""
+    """An engine must not modify the sample or the arrays passed to its fit's methods; copy them."""
     for name, method, argument in _methods(_fit(engine)):
         before = argument.copy()
         method(argument)
@@ -186,7 +189,7 @@ def inputs_untouched(engine: Any) -> None:
 
 
 def repeatable(engine: Any) -> None:
-    """The same sample must give the same answers."""
+    """Fitting an engine to the same sample twice must give the same answers."""
     fit = _fit(engine)
     first = _answers(fit)
     again = _answers(_fit(engine))
@@ -209,7 +212,7 @@ def pickles(engine: Any) -> None:
 
 
 def ties(engine: Any) -> None:
-    """A LASER repeats its values, so fit must cope with many equal scores."""
+    """An engine must cope with many equal scores, as a resample (a LASER) repeats values."""
     z = study(0)["z"]
     exact, rounded = _answers(_fit(engine, z)), _answers(_fit(engine, z.round(1)))
     expect(
@@ -220,7 +223,7 @@ def ties(engine: Any) -> None:
 
 
 def uses_weights(engine: Any) -> None:
-    """A LASER is all the scores, reweighted: sample.values alone is the global sample."""
+    """An engine must use the sample's weights, as they alone make a LASER specific to one x."""
     z = study(0, share=0.3)["z"].to_numpy()
     weighted = Sample(z, np.where(np.abs(z) > 2, 0.03, 1) * np.exp(z.clip(-2, 2) / 4), null=Null())
     plain, unweighted = (_answers(_fit(engine, each)) for each in (np.asarray(weighted), z))
@@ -237,7 +240,7 @@ def uses_weights(engine: Any) -> None:
 
 
 def far_values(engine: Any) -> None:
-    """fit and its methods must cope with scores as large as a million."""
+    """An engine and its fit's methods must cope with scores as large as a million."""
     z = study(0)["z"]
     fit = _fit(engine, np.append(z, 1e6))
     expect(
@@ -256,7 +259,7 @@ def far_values(engine: Any) -> None:
 
 
 def no_signal(engine: Any) -> None:
-    """On pure N(0, 1) noise, the engine must find next to nothing."""
+    """On pure N(0, 1) noise, an engine must seldom make discoveries or estimate large effects."""
     noise = [study(seed, share=0) for seed in range(20)]
     fit = _fit(engine, noise[0]["z"])
     if "null" in offers(fit):
@@ -285,17 +288,17 @@ def no_signal(engine: Any) -> None:
 
 
 def error_rate_global(engine: Any) -> None:
-    """With no covariate, the engine must keep its error rate, or shrink toward the truth."""
+    """With no covariate, an engine must control the FDR, or estimate better than raw scores."""
     _expect_accuracy(engine, funnel=False)
 
 
 def error_rate_customized(engine: Any) -> None:
-    """Fitted to LASERs, the engine must keep its error rate, or shrink toward the truth."""
+    """With a covariate, an engine must control the FDR, or estimate better than raw scores."""
     _expect_accuracy(engine, funnel=True, x="x")
 
 
 def error_rate_enriched(engine: Any) -> None:
-    """Where signals crowd at some x, a LASER holds many, all to one side of the null."""
+    """An engine must control the FDR when signals of one sign are common at some values of x."""
     if offers(_fit(engine)) & TESTS:
         advice = (
             "Signals that crowd to one side make a second hump. A fit that cannot follow it, as a "

@@ -27,7 +27,7 @@ _CHECKS: Mapping[str, Sequence[Callable[[Any], None]]] = {
 
 @attrs.frozen
 class Check:
-    """One check of one plugin. Calling it raises an AssertionError that says what to change."""
+    """One conformance check of one plugin. Calling it raises AssertionError on failure."""
 
     name: str
     plugin: Any
@@ -45,7 +45,7 @@ class Check:
                 raise AssertionError(f"{describe(error).rstrip('.')}. To pass: {aim}") from error
 
     def outcome(self) -> tuple[str, str]:
-        """The status as a word, and what there is to say about it."""
+        """Run the check, and return "passed", "FAILED" or "expected failure", with a reason."""
         try:
             self()
         except AssertionError as failure:
@@ -62,7 +62,9 @@ class Check:
 def checks(
     plugin: Any, *, expected_failures: Mapping[str, str] | None = None, sample: Any = None
 ) -> list[Check]:
-    """The checks for an engine, a learner or a layout, given by name, class or instance.
+    """Return the conformance checks for an engine, a learner or a layout.
+
+    The plugin may be given by its name, its class or an instance.
 
     `expected_failures` maps the name of a check to the reason why it fails. A layout needs a
     `sample` of its tool's output, as a path or a DataFrame.
@@ -128,7 +130,10 @@ def parametrize_with_checks(
     expected_failures: Mapping[str, str] | None = None,
     sample: Any = None,
 ) -> Any:
-    """A pytest decorator that gives a test each check of each plugin, as its argument `check`."""
+    """Return a pytest decorator that runs a test once for each conformance check of each plugin.
+
+    The test receives the check as its argument `check`, and should call it.
+    """
     import pytest
 
     def case(check: Check) -> Any:

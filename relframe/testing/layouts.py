@@ -18,12 +18,13 @@ from relframe.inputs.sources import Source
 from relframe.inputs.statistics import as_flags, statistic_of
 from relframe.inputs.vocabulary import is_adjusted
 
-_MAX_CORRELATION = 0.9  # of ranks; signals alone do not tie a covariate so closely to the score
+# The largest rank correlation of a covariate with the score that signals alone could cause.
+_MAX_CORRELATION = 0.9
 
 
 @attrs.frozen(eq=False)
 class Trial:
-    """A layout plugin, and a table that it should read."""
+    """A layout plugin under test, with a sample table that it should recognise."""
 
     plugin: Any
     table: Columns
@@ -37,14 +38,14 @@ class Trial:
 
     @property
     def layouts(self) -> list[Layout]:
-        """Those with a statistic. A table that it only explains has none."""
+        """The layouts that the plugin finds in the sample, except those that have no statistic."""
         found = self.read(self.table)
         assert found, "recognize gave no layout whose statistic is among the sample's columns."
         return [each for each in found if each.statistics]
 
 
 def reads_the_sample(trial: Trial) -> None:
-    """Return a layout whose statistic is in the sample, and gives scores."""
+    """A layout plugin must recognise the sample table, and name columns that give usable scores."""
     for layout in trial.layouts:
         form = best_form(layout, trial.table, False, False)
         statistic = statistic_of(form, "two-sided", False)
@@ -53,21 +54,21 @@ def reads_the_sample(trial: Trial) -> None:
 
 
 def names_raw_p_values(trial: Trial) -> None:
-    """Name as `p` a column of p-values that are not adjusted for multiple testing."""
+    """A layout's `p` must be a column of p-values that are not adjusted for multiple testing."""
     for name in filter(None, (own_p(each).get("p") for each in trial.layouts)):
         assert holds_p_values(trial.table[name]), f"{name} is not between 0 and 1."
         assert not is_adjusted(name), f"{name} is named like adjusted p-values. Name the raw ones."
 
 
 def effects_agree_with_p_values(trial: Trial) -> None:
-    """List `effects` that give the p-values, or else say which `test` those are from."""
+    """A layout's `effects` must reproduce the table's p-values, unless it names another `test`."""
     for layout in trial.layouts:
         if layout.effects:
             best_form(layout, trial.table, True, False)
 
 
 def covariate_is_not_the_statistic(trial: Trial) -> None:
-    """Name as `x` a column that is independent of the statistic under the null."""
+    """A layout's covariate `x` must not be nearly a function of the statistic."""
     for layout in trial.layouts:
         statistic = statistic_of(layout.statistics[0], "two-sided", False)
         z, _ = statistic.read(trial.table.frame(statistic.sources))
@@ -81,7 +82,7 @@ def covariate_is_not_the_statistic(trial: Trial) -> None:
 
 
 def leaves_other_tables_alone(trial: Trial) -> None:
-    """Return None unless the table has names that only this tool writes."""
+    """A layout plugin must return None for a generic table that lacks its tool's column names."""
     values = np.linspace(0.01, 0.99, 50)
     for names in (["a", "b"], ["id", "z", "p"], ["gene", "beta", "se", "pvalue"]):
         other = Source(pd.DataFrame(dict.fromkeys(names, values))).columns
@@ -89,7 +90,7 @@ def leaves_other_tables_alone(trial: Trial) -> None:
 
 
 def copes_with_a_missing_column(trial: Trial) -> None:
-    """Test that a column is in the table before reading it, as people delete some."""
+    """A layout plugin must not fail if a column has been deleted; test for each before use."""
     for gone in trial.table:
         kept = {name: name for name in trial.table if name != gone}
         trial.read(Columns(kept, trial.table.values_of))

@@ -14,7 +14,7 @@ _ROWS = 1500
 
 
 def _problem(learner: Any, levels: int | None = None) -> tuple[Any, Array, Array]:
-    """A design of two covariates, two responses, and the curves under their noise."""
+    """Simulate a regression, and return its design, two noisy responses and their true means."""
     rng = np.random.default_rng(0)
     x = rng.random((_ROWS, 2)) if levels is None else rng.integers(levels, size=(_ROWS, 2)) / levels
     frame = pd.DataFrame(x, columns=["a", "b"])
@@ -37,7 +37,7 @@ def _error(predicted: Array, curves: Array) -> float:
 
 
 def shapes(learner: Any) -> None:
-    """fit(design, responses, weights) must return an object with predict(design)."""
+    """A learner's fit must have a predict(design) that returns a column for each response."""
     design, responses, _ = _problem(learner)
     for columns in (1, 2):
         fit = learner.fit(design, responses[:, :columns], None)
@@ -55,7 +55,7 @@ def shapes(learner: Any) -> None:
 
 
 def ranges(learner: Any) -> None:
-    """Predictions must be finite, and standard errors not negative."""
+    """A learner's predictions must be finite, and its standard errors must not be negative."""
     design, responses, _ = _problem(learner)
     fit = learner.fit(design, responses, None)
     expect(
@@ -70,7 +70,7 @@ def ranges(learner: Any) -> None:
 
 
 def row_order(learner: Any) -> None:
-    """A prediction must not depend on the order of the rows, nor on their company."""
+    """A learner's prediction must not depend on the order of the rows, or on the other rows."""
     design, responses, _ = _problem(learner)
     order = np.random.default_rng(1).permutation(_ROWS)
     fit = learner.fit(design, responses, None)
@@ -87,7 +87,7 @@ def row_order(learner: Any) -> None:
 
 
 def inputs_untouched(learner: Any) -> None:
-    """The design, the responses and the weights belong to the caller."""
+    """A learner must not modify the design, the responses or the weights that it is given."""
     design, responses, _ = _problem(learner)
     given = design, responses, np.linspace(0.5, 1.5, _ROWS)
     before = [each.copy() for each in given]
@@ -99,7 +99,7 @@ def inputs_untouched(learner: Any) -> None:
 
 
 def repeatable(learner: Any) -> None:
-    """The same data must give the same fit, and a later fit must not disturb it."""
+    """A learner must give the same fit to the same data, and refitting must not alter old fits."""
     design, responses, _ = _problem(learner)
     fit = learner.fit(design, responses, None)
     first = np.array(fit.predict(design))
@@ -122,7 +122,7 @@ def pickles(learner: Any) -> None:
 
 
 def ties(learner: Any) -> None:
-    """fit must cope with few distinct rows, and with a constant response."""
+    """A learner must cope with a design of few distinct rows, and with a constant response."""
     design, responses, curves = _problem(learner, levels=4)
     expect(
         _error(_predict(learner, design, responses), curves) < 0.3,
@@ -135,7 +135,7 @@ def ties(learner: Any) -> None:
 
 
 def uses_weights(learner: Any) -> None:
-    """fit must take weights, and let each row count in proportion."""
+    """A learner must accept weights, and let each row count in proportion to its weight."""
     design, responses, curves = _problem(learner)
     spoiled = np.arange(_ROWS) % 3 == 0
     predicted = _predict(
@@ -148,7 +148,7 @@ def uses_weights(learner: Any) -> None:
 
 
 def no_signal(learner: Any) -> None:
-    """On pure noise, predictions at new rows must stay near the mean."""
+    """A learner that is fitted to pure noise must predict nearly the mean at new rows."""
     design, responses, curves = _problem(learner)
     old, new = np.arange(0, _ROWS, 2), np.arange(1, _ROWS, 2)
     fit = learner.fit(_rows(design, old), (responses - curves)[old], None)
@@ -159,7 +159,7 @@ def no_signal(learner: Any) -> None:
 
 
 def recovers_a_curve(learner: Any) -> None:
-    """A sine and a line, each with an intercept, must be recovered."""
+    """A learner must recover a sine curve and a line, with their intercepts, from noisy data."""
     design, responses, curves = _problem(learner)
     error = _error(_predict(learner, design, responses), curves)
     expect(
@@ -170,7 +170,7 @@ def recovers_a_curve(learner: Any) -> None:
 
 
 def error_rate_customized(learner: Any) -> None:
-    """With the default engine, the learner must keep the error rate on a funnel."""
+    """With the default engine, a learner must control the FDR when the null changes with x."""
     advice = (
         "It misses how the null moves with x; or it overfits, and must not claim to be regularized."
     )

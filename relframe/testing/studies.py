@@ -29,7 +29,10 @@ def round_trip(value: Any, what: str) -> Any:
 
 
 def study(seed: int, *, share: float = 0.05, funnel: bool = False, n: int = 3000) -> pd.DataFrame:
-    """Signals 4 sds out. In a funnel, the centre moves and the noise grows threefold along x."""
+    """Simulate z-scores of which a `share` are signals, 4 sds from the null.
+
+    With `funnel`, the null's mean moves and its sd grows threefold along the covariate x.
+    """
     rng = np.random.default_rng(seed)
     x = rng.integers(30, size=n) / 29
     mean, sd = (x, 0.5 + x) if funnel else (0, 1)
@@ -39,7 +42,7 @@ def study(seed: int, *, share: float = 0.05, funnel: bool = False, n: int = 3000
 
 
 def enriched_study(seed: int, n: int = 6000) -> pd.DataFrame:
-    """Signals 3 sds up, which crowd into the last of three groups."""
+    """Simulate a study of three groups, with positive signals of 3 sds mostly in the last."""
     rng = np.random.default_rng(seed)
     x = rng.integers(3, size=n)
     theta = 3.0 * (rng.random(n) < np.array([0.0, 0.02, 0.2])[x])
@@ -53,14 +56,15 @@ def expect_error_rate(
     most: float = 1.5 * ALPHA,
     **options: Any,
 ) -> None:
-    """The false discovery rate must not be clearly above `most`, and signals must be found."""
+    """Assert that in simulated studies the FDR is not clearly above `most`, with some power."""
     false, found = np.transpose([_shares(draw(seed), options) for seed in range(studies)])
     rate, error = np.mean(false), np.std(false, ddof=1) / np.sqrt(studies)
     expect(
         rate - 2 * error <= most,
         f"At α = {ALPHA}, {rate:.0%} of the discoveries were false. {advice}",
     )
-    if np.mean(found) < 0.1:  # which is right of a method that allows for heavy tails
+    # A method that allows for heavy tails may rightly find few, so try much larger signals.
+    if np.mean(found) < 0.1:
         farther = draw(0).assign(z=lambda data: data["z"] + 9 * data["theta"])
         share = _shares(farther, options)[1]
         expect(
@@ -71,7 +75,7 @@ def expect_error_rate(
 
 
 def _shares(data: pd.DataFrame, options: dict[str, Any]) -> tuple[float, float]:
-    """That of the discoveries which are false, and that of the signals which are found."""
+    """Run `discover` on a simulated study, and return the false discovery proportion and power."""
     chosen, is_null = (
         discover(data, z="z", alpha=ALPHA, **options).table["discovery"],
         data["theta"] == 0,
