@@ -1,4 +1,4 @@
-"""One root error and one root warning, and the wording that they share."""
+"""relframe's exception and warning classes, and helpers for writing their messages."""
 
 import difflib
 import inspect
@@ -15,30 +15,30 @@ _IN_MACHINERY = re.compile(r"[/\\](importlib|pluggy|joblib|pyarrow|openpyxl|dask
 
 
 class RelframeError(Exception):
-    """Anything that relframe refuses on purpose. The message names the cause."""
+    """The base class of the errors that relframe raises on purpose. Each names its cause."""
 
 
 class UsageError(RelframeError, ValueError):
-    """The request is wrong: an unknown name, a bad option, a missing column."""
+    """An error in the request, such as an unknown name, a bad option or a missing column."""
 
 
 class DataError(RelframeError, ValueError):
-    """The request is sound, but these data cannot be analysed."""
+    """An error for data that cannot be analysed, although the request is valid."""
 
 
 class NoNullError(DataError):
-    """No null can be fitted to these scores. The message's first sentence says why."""
+    """An error for scores to which no null can be fitted. The message's first sentence says why."""
 
 
 class RelframeWarning(UserWarning):
-    """The answer stands, with a caveat that the user should read."""
+    """A warning that the user should read, about a result that is still returned."""
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def warn(message: str) -> None:
-    """Give a caveat, or hand it to the enclosing `collect_warnings`."""
+    """Issue a `RelframeWarning`, or add the message to the enclosing `collect_warnings` block."""
     collected = _collected.get()
     if collected is None:
         warnings.warn(message, RelframeWarning, stacklevel=_callers_level())
@@ -47,7 +47,7 @@ def warn(message: str) -> None:
 
 
 def _callers_level() -> int:
-    """How far up the stack the user's own line is."""
+    """Return the `stacklevel` that attributes a warning to the first caller outside relframe."""
     level, frame = 1, inspect.currentframe()
     while frame and (frame := frame.f_back):
         if frame.f_globals.get("__name__", "").partition(".")[0] not in ("relframe", "contextlib"):
@@ -58,9 +58,9 @@ def _callers_level() -> int:
 
 @contextmanager
 def collect_warnings(*, repeat: bool = True) -> Iterator[list[str]]:
-    """Gather the caveats of one run, so that each is given once and its result can keep them.
+    """Yield a list that collects the distinct warning messages raised within the block.
 
-    Unless `repeat` is off, they are passed on at the end.
+    Unless `repeat` is False, the messages are issued again when the block ends.
     """
     collected: list[str] = []
     token = _collected.set(collected)
@@ -73,7 +73,7 @@ def collect_warnings(*, repeat: bool = True) -> Iterator[list[str]]:
 
 
 def describe(error: BaseException) -> str:
-    """One line for an exception that came out of somebody else's code."""
+    """Return a one-line description of an exception, with its place in any third-party code."""
     text = " ".join(str(error).split())
     if isinstance(error, RelframeError):
         return text
@@ -85,14 +85,14 @@ def describe(error: BaseException) -> str:
 
 
 def listing(names: Iterable[object], most: int = 30) -> str:
-    """Names separated by commas, cut short if there are very many."""
+    """Return the names joined by commas, with only a count for those beyond the first `most`."""
     shown = [str(name) or "(unnamed)" for name in names]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(name[:60] for name in shown[:most]) + rest if shown else "none"
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> str:
-    """Say that there is no such name, which ones are nearest, and which exist."""
+    """Return the error message for an unknown name, with the closest matches and all choices."""
     names = [str(each) for each in known]
     by_lower = {each.lower(): each for each in names}
     near = difflib.get_close_matches(str(name).lower(), by_lower, n=3, cutoff=0.6)
@@ -101,6 +101,6 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> str:
 
 
 def counted(number: float, noun: str) -> str:
-    """'1 case', '1,200 cases', '3 discoveries'."""
+    """Return a number with its singular or plural noun, as in '1 case' or '3 discoveries'."""
     plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
     return f"{round(number):,} {noun if round(number) == 1 else plural}"

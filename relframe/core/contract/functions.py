@@ -21,7 +21,7 @@ _in_cloudpickle = ContextVar("in_cloudpickle", default=False)
 
 
 def from_adjust(function: Function, *, name: str | None = None) -> Engine:
-    """An engine that selects by a function from a study's p-values to their adjusted values.
+    """Return an engine that selects cases with a function that adjusts a study's p-values.
 
     Examples
     --------
@@ -33,7 +33,7 @@ def from_adjust(function: Function, *, name: str | None = None) -> Engine:
 
 
 def from_lfdr(function: Function, *, name: str | None = None) -> Engine:
-    """An engine from a function that takes a study's z-scores and gives the lfdr of each.
+    """Return an engine made from a function that maps a study's z-scores to their lfdr values.
 
     The scores come sorted, and are N(0, 1) under the null once the converter has settled it.
 
@@ -56,7 +56,7 @@ def _name(function: Function, name: str | None, otherwise: str) -> str:
 
 
 class _Picklable:
-    """A function that plain pickle can store, even a lambda or a closure."""
+    """A wrapper that lets the standard pickle module store any function, even a lambda."""
 
     def __init__(self, function: Function) -> None:
         self.function = function
@@ -67,7 +67,8 @@ class _Picklable:
     def __getstate__(self) -> bytes | tuple[Function]:
         import cloudpickle
 
-        # A function may lead back to its engine, and only a single pickler sees such a cycle.
+        # A function may refer back to its engine. Only a single pickler can handle such a cycle, so
+        # a nested call leaves the function to the outer one.
         if _in_cloudpickle.get():
             return (self.function,)
         token = _in_cloudpickle.set(True)
@@ -119,7 +120,7 @@ class _InterpolatingFit:
     values: Array
 
     def lfdr(self, z: ArrayLike) -> Array:
-        """Beyond the scores that were seen, it falls as the density of N(0, 1) does."""
+        """Interpolate the lfdr at z, and let it fall like the N(0, 1) density beyond the data."""
         scores = np.clip(z, -1e9, 1e9)
         nearest = scores.clip(self.scores[0], self.scores[-1])
         decay = np.exp(np.minimum(np.square(nearest) - np.square(scores), 0) / 2)

@@ -1,4 +1,4 @@
-"""The three hooks. They only register classes; all computing is ordinary calls."""
+"""The three plugin hooks, through which a plugin registers its engines, learners and layouts."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""What a layout plugin says of one tool's table."""
+"""The description that a layout plugin gives of one tool's table."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,7 +18,7 @@ def _forms(
 
 @attrs.frozen(kw_only=True)
 class Layout:
-    """What the columns of one contrast mean. A layout class's ``recognize`` returns these.
+    """A description of what the columns of one contrast mean, which a layout's `recognize` returns.
 
     Wherever several columns or forms are listed, the first that the table has is taken.
 

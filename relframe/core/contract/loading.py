@@ -1,4 +1,4 @@
-"""Finds and imports plugins, and vets what their hooks return."""
+"""Finds and imports plugins, and validates what their hooks return."""
 
 import importlib.metadata
 import importlib.util
@@ -28,7 +28,7 @@ def normalized(distribution: str) -> str:
 
 
 def entry_points() -> list[tuple[str, str, importlib.metadata.EntryPoint]]:
-    """Every installed entry point, in an order that does not depend on the file system."""
+    """Return the distribution, version and entry point of each installed plugin, sorted by name."""
     points: dict[tuple[str, str], tuple[str, importlib.metadata.EntryPoint]] = {}
     # An empty entry of sys.path is the working directory, which is never searched unasked.
     for each in importlib.metadata.distributions(path=[entry for entry in sys.path if entry]):
@@ -36,13 +36,16 @@ def entry_points() -> list[tuple[str, str, importlib.metadata.EntryPoint]]:
             for point in each.entry_points.select(group=hooks.PROJECT):
                 points.setdefault((normalized(each.name), point.name), (each.version, point))
         except (ValueError, TypeError):
-            continue  # another package's unreadable metadata
+            continue  # skip a package whose metadata cannot be read
     return [(key[0], *points[key]) for key in sorted(points)]
 
 
 @contextmanager
 def imported(path: Path) -> Iterator[Callable[[], object]]:
-    """Loads a file as a module, which is forgotten after so that its classes pickle by value."""
+    """Yield a function that imports a Python file as a module.
+
+    The module is removed from `sys.modules` afterwards, so that its classes are pickled by value.
+    """
     name = f"_relframe_plugin_{path.stem}"
     spec = importlib.util.spec_from_file_location(name, path)
     if not path.is_file() or spec is None or spec.loader is None:
@@ -61,7 +64,10 @@ def imported(path: Path) -> Iterator[Callable[[], object]]:
 
 
 def call_hooks(plugin: object) -> list[tuple[str, Any]]:
-    """Call one plugin's hooks on their own, so that a failure is known to be its own."""
+    """Call the hooks of one plugin, and return a (kind, class) pair for each class that it offers.
+
+    The plugin gets a manager of its own, so that any failure can be attributed to it.
+    """
     advice = f"the hooks are {', '.join(_HOOKS.values())}, marked with @relframe.hookimpl"
     found: list[tuple[str, Any]] = []
     manager = pluggy.PluginManager(hooks.PROJECT)
@@ -84,7 +90,7 @@ def call_hooks(plugin: object) -> list[tuple[str, Any]]:
 
 
 def flaw_in(plugin: Any, kind: str) -> str | None:
-    """Why this is no class of its kind, if it is not."""
+    """Return why an object is not a valid engine, learner or layout class, or None if it is."""
     if not inspect.isclass(plugin):
         return f"{_HOOKS[kind]} must return classes, and {plugin!r} is not one"
     method = "recognize" if kind == "layout" else "fit"

@@ -1,4 +1,4 @@
-"""The distribution of a score when nothing is going on."""
+"""The null distribution: that of the score of a case with no effect."""
 
 import math
 from typing import Any, Protocol, runtime_checkable
@@ -27,7 +27,7 @@ class Distribution(Protocol):
 
 @attrs.frozen
 class Null:
-    """A null, and the share `pi0` of cases that follow it, if that is known.
+    """A null distribution with a mean and an sd, and the share `pi0` of null cases if it is known.
 
     It is normal, unless it comes from `Null.of` or from a fit that found another `shape`.
     """
@@ -47,7 +47,7 @@ class Null:
 
     @classmethod
     def of(cls, distribution: "Null | Distribution") -> "Null":
-        """A frozen continuous distribution of `scipy.stats` as a null.
+        """Convert a frozen continuous distribution of `scipy.stats` to a `Null`.
 
         Where it has no variance, `mean` and `sd` are the median and IQR/1.349.
         """
@@ -68,33 +68,36 @@ class Null:
 
     @property
     def shape(self) -> Shape | None:
-        """None if it is normal. Else what maps (z − mean)/sd to N(0, 1): ``to_normal(values)``."""
+        """The null's shape, whose ``to_normal`` maps (z − mean)/sd to N(0, 1); None if normal."""
         return None
 
     def standardize(self, z: ArrayLike) -> Array:
-        """Scores in units in which this null is N(0, 1)."""
+        """Transform scores so that they follow N(0, 1) under this null."""
         scores: Array = (np.asarray(z, dtype=float) - self.mean) / self.sd
         return self.shape.to_normal(scores) if self.shape else scores
 
     def logpdf(self, z: ArrayLike) -> Array:
-        """The log density."""
+        """Return the log density of this null at the scores z."""
         density = self.shape.logpdf if self.shape else normal_logpdf
         logpdf: Array = density((np.asarray(z, float) - self.mean) / self.sd) - math.log(self.sd)
         return logpdf
 
     def pvalue(self, z: ArrayLike) -> Array:
-        """Two-sided p-values: twice the smaller tail area."""
+        """Return the two-sided p-value of each score under this null: twice the smaller tail."""
         area: Array = 2 * special.ndtr(-np.abs(self.standardize(z)))
         return area
 
     def rescaled(self, center: float, scale: float) -> "Null":
-        """The null of ``center + scale * z``."""
+        """Return the null distribution of ``center + scale * z``, where z follows this null."""
         return attrs.evolve(self, mean=center + scale * self.mean, sd=scale * self.sd)
 
 
 @attrs.frozen
 class _Shaped(Null):
-    """A class of its own, so that a plain `Null` stays the three numbers that plugins unpack."""
+    """A null distribution that is not normal.
+
+    It is a subclass so that a plain `Null` keeps exactly the three fields that plugins unpack.
+    """
 
     _map: Shape = attrs.field(kw_only=True)
 
@@ -104,11 +107,11 @@ class _Shaped(Null):
 
 
 def shaped(null: Null, shape: Shape | None) -> Null:
-    """A null with this one's mean, sd and share, and the given shape."""
+    """Return a copy of a null with the given shape, which is normal if `shape` is None."""
     parts = null.mean, null.sd, null.pi0
     return _Shaped(*parts, map=shape) if shape else Null(*parts)
 
 
 def from_normal(null: Null, scores: Array) -> Array:
-    """The inverse of `Null.standardize`."""
+    """Transform N(0, 1) scores to the scale of a null, as the inverse of `Null.standardize`."""
     return null.mean + null.sd * (null.shape.from_normal(scores) if null.shape else scores)

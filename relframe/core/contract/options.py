@@ -23,7 +23,7 @@ _OPTIONS: "weakref.WeakKeyDictionary[type, dict[str, Option]]" = weakref.WeakKey
 
 @attrs.frozen
 class Option:
-    """One field of a plugin class."""
+    """One option of a plugin, with the name, type, default and help text of its attrs field."""
 
     name: str
     annotation: Any
@@ -32,12 +32,12 @@ class Option:
 
     @property
     def type(self) -> str:
-        """The accepted values, in words."""
+        """A description of the values that this option accepts, such as "integer | none"."""
         words = [_NAMES.get(each, getattr(each, "__name__", str(each))) for each in self._choices()]
         return " | ".join(words)
 
     def convert(self, value: object) -> object:
-        """The value as this option's type. Text is parsed, as the command line gives only text."""
+        """Return a value converted to this option's type, parsing it if it is command-line text."""
         for choice in self._choices():
             try:
                 return _as(choice, value)
@@ -53,11 +53,15 @@ class Option:
                 pending[:0] = typing.get_args(choice)
             else:
                 choices.append(choice)
-        return sorted(choices, key=lambda choice: choice is str)  # text would swallow the rest
+        # Try str last, as it accepts any text.
+        return sorted(choices, key=lambda choice: choice is str)
 
 
 def _as(choice: Any, value: object) -> object:
-    """`value` as one alternative of a type: a class, or a literal."""
+    """Convert `value` to one member of a union type, which is a class or a literal value.
+
+    Raise ValueError or KeyError if the value does not fit that member.
+    """
     text = value.strip().lower() if isinstance(value, str) else None
     if choice is type(None) or choice is None:
         return {None: None, "none": None}[text if value is None or text else "?"]
@@ -80,7 +84,7 @@ def _as(choice: Any, value: object) -> object:
 
 
 def options_of(plugin: type) -> dict[str, Option]:
-    """The options of a plugin class, by name. A class that attrs did not make has none."""
+    """Return the options of a plugin class by name: its attrs fields, or none without attrs."""
     if plugin in _OPTIONS or not attrs.has(plugin):
         return _OPTIONS.get(plugin, {})
     options = _OPTIONS[plugin] = {}
@@ -100,7 +104,10 @@ def options_of(plugin: type) -> dict[str, Option]:
 
 
 def _annotation(plugin: type, field: Any) -> Any:
-    """The field's type; `object` if its own converter reads it; None if it is unknown."""
+    """Return the type of an attrs field, or None if it cannot be resolved.
+
+    A field with its own converter gets `object`, so that values reach that converter unchanged.
+    """
     if field.converter:
         return object
     holder = types.SimpleNamespace(__annotations__={"field": field.type})
@@ -112,7 +119,7 @@ def _annotation(plugin: type, field: Any) -> Any:
 
 
 def configure(plugin: Any, values: Mapping[str, object]) -> Any:
-    """An instance of a plugin class, or a copy of an instance, with these options set."""
+    """Return an instance of a plugin class, or a copy of an instance, with these options set."""
     is_class = inspect.isclass(plugin)
     if not (is_class or values):
         return plugin
@@ -130,7 +137,7 @@ def configure(plugin: Any, values: Mapping[str, object]) -> Any:
 
 
 def name_of(plugin: Any) -> str:
-    """A plugin's `name`, or failing that the name of its class."""
+    """Return a plugin's `name` attribute, or the name of its class if it has none."""
     name = getattr(plugin, "name", None)
     if isinstance(name, str):
         return name
@@ -140,7 +147,7 @@ def name_of(plugin: Any) -> str:
 
 
 def record(plugin: Any) -> dict[str, object]:
-    """A plugin's name and option values, in a form that JSON can hold."""
+    """Return a plugin's name and option values as a dictionary that can be written as JSON."""
     values: dict[str, object] = {"name": name_of(plugin)}
     for name in options_of(type(plugin)):
         value = getattr(plugin, name, getattr(plugin, f"_{name}", None))

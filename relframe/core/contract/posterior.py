@@ -11,12 +11,14 @@ from relframe.core.contract.errors import UsageError
 from relframe.numerics import Array, normal_logpdf
 from relframe.numerics.student import t_cdf
 
-_CERTAIN = 12  # sds, beyond which lies under 1e-32 of a component
+_CERTAIN = 12  # under 1e-32 of a normal component lies beyond this many sds
 
 
 @attrs.frozen(eq=False)
 class Posterior:
-    """A mixture of normals at `effects` with sds `widths`, for one case or for many.
+    """The posterior distribution of the effect, for one case or for many.
+
+    It is a mixture of normals with means `effects` and sds `widths`.
 
     `chances` holds the components' posterior probabilities, along its last axis. `surprise` is the
     negative log marginal likelihood of the score, in units of its noise. A component that is within
@@ -69,16 +71,20 @@ class Posterior:
         return mode
 
     def density(self, effect: ArrayLike) -> Array:
-        """The density at a vector of effects."""
+        """Return the posterior density at each of a vector of effect values."""
         residual = (np.atleast_1d(effect) - self.effects[:, None]) / self.widths[:, None]
         density: Array = self.chances @ (np.exp(normal_logpdf(residual)) / self.widths[:, None])
         return density
 
     def lfsr(self, zero: ArrayLike = 0.0) -> Array:
-        """The local false sign rate (Stephens 2017): the smaller of P(≤ zero) and P(≥ zero)."""
+        """Return the local false sign rate, the smaller of P(effect ≤ zero) and P(effect ≥ zero).
+
+        It was introduced by Stephens (2017).
+        """
         zeros = np.asarray(zero)
         reach = np.maximum(_CERTAIN * self.widths, self.unresolved)
-        # Components that lie clear of every zero count whole, which spares most of a fine grid.
+        # A component that is far from every zero lies wholly on one side. Skipping its tail area
+        # saves most of the work on a fine grid.
         is_below = self.effects + reach < zeros.min(initial=np.inf)
         is_above = ~is_below & (self.effects - reach > zeros.max(initial=-np.inf))
         near = ~(is_below | is_above)
@@ -94,12 +100,12 @@ class Posterior:
         return rate
 
     def interval(self, level: Array | float = 0.8) -> tuple[Array, Array]:
-        """The lowest and highest points of the HPD set."""
+        """Return the lowest and the highest point of the highest posterior density (HPD) set."""
         edges, inside = self._highest_density(level)
         return edges[inside.argmax(axis=-1)], edges[::-1][inside[..., ::-1].argmax(axis=-1)]
 
     def hpd(self, level: float = 0.8) -> list[tuple[float, float]]:
-        """The pieces of the highest posterior density set, for one case."""
+        """Return the intervals that make up the highest posterior density set of one case."""
         if self.chances.ndim != 1:
             raise UsageError("hpd is for one score at a time; interval takes many.")
         edges, inside = self._highest_density(level)
@@ -107,7 +113,7 @@ class Posterior:
         return [(float(low), float(high)) for low, high in ends.reshape(-1, 2)]
 
     def _cells(self) -> tuple[Array, Array]:
-        """Cell edges that are dense wherever there is mass, and the mass in each cell."""
+        """Discretise the posterior, and return the edges of the cells and their probabilities."""
         points = (self.effects[:, None] + self.widths[:, None] * np.linspace(-4, 4, 161)).ravel()
         origin, span = points.min(), np.ptp(points)
         step = max(min(span / 1000, np.median(self.widths) / 2), span * 1e-12, 1e-300)

@@ -1,4 +1,4 @@
-"""A prior on effects: all that an empirical Bayes engine has to supply."""
+"""The prior distribution of effects, which is all that an empirical Bayes engine must supply."""
 
 import math
 
@@ -15,11 +15,12 @@ FINE_GRID = 0.3
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _STRIDE = 16  # about the square root of the number of effects on a fine grid
 _SAFE_EXPONENT = 200.0  # products of such exponentials neither overflow nor vanish
-_SPIKE = 2.0  # times its neighbours' weight: no density on a fine grid rises so fast
+# A weight over this multiple of its neighbours' is an atom, as no smooth density rises so fast.
+_SPIKE = 2.0
 
 
 class Prior:
-    """Effects θ with these weights, for scores z | θ ~ N(θ, noise_sd²).
+    """A discrete prior on the effect θ, for scores z | θ ~ N(θ, noise_sd²).
 
     A continuous prior is given by its density on a fine even grid. Weights are rescaled to sum to
     one, and effects of weight zero are dropped.
@@ -55,15 +56,15 @@ class Prior:
         return math.sqrt(self.weights @ np.square(self.effects - self.mean))
 
     def sample(self, size: int, *, rng: np.random.Generator | int | None = None) -> Array:
-        """Independent draws of the effect."""
+        """Return `size` independent draws of the effect from this prior."""
         return np.random.default_rng(rng).choice(self.effects, size, p=self.weights)
 
     def rescaled(self, center: float, scale: float) -> "Prior":
-        """The prior of ``center + scale * θ``, with the noise scaled alike."""
+        """Return the prior of ``center + scale * θ``, with the noise sd scaled likewise."""
         return Prior(center + scale * self.effects, self.weights, scale * self.noise_sd)
 
     def posterior(self, z: ArrayLike, noise_sd: ArrayLike | None = None) -> Posterior:
-        """The plain posterior of the effect, for one score or a vector of them."""
+        """Return the posterior of the effect for one score or a vector, under this exact prior."""
         scores = np.asarray(z, dtype=float)
         noise = np.asarray(self.noise_sd if noise_sd is None else noise_sd, dtype=float)
         # Beyond this reach the posterior no longer changes, and the squares would lose its digits.
@@ -73,7 +74,7 @@ class Prior:
 
 
 def posterior_under_t(prior: Prior, z: Array, noise: Array | None, df: Array | None) -> Posterior:
-    """The posterior where z = θ + noise·T, with T Student's t on `df` degrees of freedom."""
+    """Return the posterior of θ given z = θ + noise·T, where T is Student's t on `df` degrees."""
     if df is None or noise is None:
         return prior.posterior(z, noise)
     logs = t_logpdf(np.subtract.outer(prior.effects, z) / noise, df)
@@ -94,7 +95,11 @@ def _normalized(prior: Prior, joint: Array, level: Array) -> Posterior:
 
 
 def _on_any_grid(prior: Prior, scores: Array, noise: Array) -> tuple[Array, Array]:
-    """Weight times likelihood, a row for each effect, and minus the log of a factor left out."""
+    """Return prior weight × normal likelihood, with a row per effect and a column per case.
+
+    Each column is multiplied by a constant to avoid underflow, and the logarithms of those
+    constants are returned too.
+    """
     is_wide = np.ptp(prior.effects) > 1e150 * noise.min(initial=math.inf)
     # In place, and with the cases on the last axis, where sums over effects are quickest.
     joint = np.subtract.outer(prior.effects, scores)
@@ -106,7 +111,11 @@ def _on_any_grid(prior: Prior, scores: Array, noise: Array) -> tuple[Array, Arra
 
 
 def _on_even_grid(prior: Prior, scores: Array, noise: Array) -> tuple[Array, Array] | None:
-    """The same from far fewer exponentials, as exp((a + b)·y) = exp(a·y)·exp(b·y); if it can be."""
+    """Return prior weight × normal likelihood as `_on_any_grid` does, but faster on an even grid.
+
+    It needs far fewer exponentials, because exp((a + b)·y) = exp(a·y)·exp(b·y). Return None if the
+    grid is uneven or small, the noise varies, or the exponentials could overflow.
+    """
     count, middle = len(prior.effects), prior.effects.mean()
     if noise.ndim or scores.ndim != 1 or min(count, len(scores)) < _STRIDE**2 // 2:
         return None
@@ -123,7 +132,7 @@ def _on_even_grid(prior: Prior, scores: Array, noise: Array) -> tuple[Array, Arr
 
 
 def zero_share(prior: Prior) -> float:
-    """The weight of the prior's atom at exactly 0, if it has one."""
+    """Return the prior probability that the effect is exactly 0, or 0 if it has no atom there."""
     place = int(np.searchsorted(prior.effects, 0))
     if place == len(prior.effects) or prior.effects[place]:
         return 0.0
@@ -134,13 +143,16 @@ def zero_share(prior: Prior) -> float:
 
 
 def neighbour_gaps(prior: Prior) -> Array:
-    """The widest gap near each effect, in noise sds: small on a fine grid, large at an atom."""
+    """Return, for each effect of a prior, the widest of the four nearest gaps, in noise sds.
+
+    It is small for a point of a fine grid, and large for an isolated atom.
+    """
     gaps = np.pad(np.diff(prior.effects), 2, constant_values=np.inf) / prior.noise_sd
     widest: Array = np.lib.stride_tricks.sliding_window_view(gaps, 4).max(axis=1)
     return widest
 
 
 def plain_widths(prior: Prior) -> Array:
-    """Just enough spread about each effect to give the posterior a density."""
+    """Return a small sd for each of a prior's effects, so that the posterior has a density."""
     gaps = neighbour_gaps(prior)
     return np.where(gaps < FINE_GRID, 0.6 * gaps, 0.02) * prior.noise_sd

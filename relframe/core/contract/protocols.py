@@ -1,4 +1,4 @@
-"""What the core asks of an engine and of a learner."""
+"""The protocols that engines, learners and their fits must follow."""
 
 import copy
 import inspect
@@ -10,25 +10,26 @@ from relframe.core.contract.prior import Prior
 from relframe.core.contract.sample import Sample
 from relframe.numerics import Array
 
-# What the converter looks for on an engine's fit.
+# These are the attributes that relframe looks for on an engine's fit.
 OFFERS = ("null", "pvalue", "adjust", "lfdr", "select", "prior", "columns")
 TESTS = frozenset({"lfdr", "pvalue", "select"})
-"""Any of these lets an engine test cases."""
-# A fit may have a member of such a name for its own ends. It counts if it takes these arguments.
+"""An engine can test cases if its fit has any of these methods."""
+# A fit may use one of these names for another purpose, so the method counts only if it takes this
+# many arguments.
 _ARGUMENTS = {"select": 2, "columns": 1}
 
 
 class Engine(Protocol):
-    """A global method for a vector of scores."""
+    """A method of testing or estimation for a vector of scores, which ignores covariates."""
 
     @property
     def name(self) -> str:
-        """What users type after ``engine=``."""
+        """The name by which users choose this engine, as in ``engine="locfdr"``."""
 
     def fit(self, sample: Sample, /) -> Any:
-        """Return an object that meets any of the protocols below.
+        """Fit the engine to a sample, and return an object that follows any `Supports…` protocol.
 
-        The class may list their members as `offers`, which spares it a trial fit.
+        The class may list that object's members in `offers`, which spares relframe a trial fit.
         """
 
 
@@ -37,7 +38,7 @@ class SupportsLfdr(Protocol):
     """An engine's fit that gives local false discovery rates."""
 
     def lfdr(self, z: Array, /) -> Array:
-        """The probability that a case with each score is null."""
+        """Return, for each score, the probability that a case with that score is null."""
 
 
 @runtime_checkable
@@ -45,7 +46,7 @@ class SupportsPvalue(Protocol):
     """An engine's fit that gives p-values."""
 
     def pvalue(self, z: Array, /) -> Array:
-        """The two-sided p-value of each score."""
+        """Return the two-sided p-value of each score."""
 
 
 @runtime_checkable
@@ -53,28 +54,28 @@ class SupportsAdjust(SupportsPvalue, Protocol):
     """An engine's fit that selects among its p-values by a rule of its own."""
 
     def adjust(self, p: Array, /) -> Array:
-        """The adjusted p-values of a whole study."""
+        """Return the p-values of a whole study, adjusted for multiple testing."""
 
 
 @runtime_checkable
 class SupportsSelect(Protocol):
-    """An engine's fit that gives a list, and no q-values."""
+    """An engine's fit that selects discoveries directly, without giving q-values."""
 
     def select(self, z: Array, alpha: float, /) -> Array:
-        """Whether each case of a whole study is selected, given its standardised score."""
+        """Return whether each case is a discovery at `alpha`, from standardised scores."""
 
 
 @runtime_checkable
 class SupportsColumns(Protocol):
-    """An engine's fit that adds columns of its own."""
+    """An engine's fit that adds columns of its own to the output table."""
 
     def columns(self, z: Array, /) -> Mapping[str, Array]:
-        """A number for each score, under each name."""
+        """Return extra output columns by name, each with one number for each score."""
 
 
 @runtime_checkable
 class SupportsNull(Protocol):
-    """An engine's fit that has a null."""
+    """An engine's fit that estimates a null distribution."""
 
     @property
     def null(self) -> Null:
@@ -83,7 +84,7 @@ class SupportsNull(Protocol):
 
 @runtime_checkable
 class SupportsPrior(Protocol):
-    """An engine's fit that has a prior."""
+    """An engine's fit that estimates a prior distribution of the effects."""
 
     @property
     def prior(self) -> Prior:
@@ -92,18 +93,22 @@ class SupportsPrior(Protocol):
 
 @runtime_checkable
 class SupportsPredict(Protocol):
-    """A learner's fit. It may also have `standard_error` and `thresholded`, of the same form."""
+    """A learner's fit, which predicts the responses at new rows.
+
+    It may also have the methods `standard_error` and `thresholded`, which take and return the same
+    shapes as `predict`.
+    """
 
     def predict(self, design: Any, /) -> Array:
-        """A row for each row of the design, and a column for each response."""
+        """Return predictions, with a row for each design row and a column for each response."""
 
 
 class Learner(Protocol):
-    """A regression method for the curves over x."""
+    """A regression method, with which relframe learns how the scores depend on the covariates."""
 
     @property
     def name(self) -> str:
-        """What users type after ``learner=``."""
+        """The name by which users choose this learner, as in ``learner="smooth"``."""
 
     def fit(
         self, design: Any, responses: Array, weights: Array | None = None, /
@@ -112,19 +117,22 @@ class Learner(Protocol):
 
 
 def fit_anew(plugin: Any, *data: Any) -> Any:
-    """Fit a plugin. One that returns itself is copied, or a later fit would overwrite this."""
+    """Call a plugin's `fit` and return the result, or a copy if that is the plugin itself.
+
+    Without the copy, a later fit of the same plugin would overwrite this one.
+    """
     fit = plugin.fit(*data)
     return copy.copy(fit) if fit is plugin else fit
 
 
 def offers(fit: object) -> frozenset[str]:
-    """The answers that an engine's fit can give."""
+    """Return the names of the answers that an engine's fit provides, such as "lfdr" and "prior"."""
     # Asking the class first lets an error inside a property be seen, not taken for absence.
     present = (name for name in OFFERS if hasattr(type(fit), name) or hasattr(fit, name))
-    return frozenset(name for name in present if _serves(name, getattr(fit, name)))
+    return frozenset(name for name in present if _is_usable(name, getattr(fit, name)))
 
 
-def _serves(name: str, member: Any) -> bool:
+def _is_usable(name: str, member: Any) -> bool:
     if name not in _ARGUMENTS:
         return member is not None
     try:
@@ -135,7 +143,7 @@ def _serves(name: str, member: Any) -> bool:
 
 
 def declared_offers(engine: Any) -> frozenset[str] | None:
-    """What an engine says that its fits offer, if it does."""
+    """Return the names in an engine's `offers` attribute, or None if it has no such list."""
     declared = getattr(engine, "offers", None)
     is_list = isinstance(declared, Collection) and all(each in OFFERS for each in declared)
     return frozenset(declared) if is_list and declared else None

@@ -1,4 +1,4 @@
-"""Holds plugins, keeps the broken ones apart, and makes engines and learners by name."""
+"""The registry of plugins, which records any that are broken and creates the rest by name."""
 
 import copy
 import functools
@@ -23,7 +23,7 @@ ALLOW_LIST = "RELFRAME_PLUGINS"
 
 @attrs.frozen
 class Entry:
-    """A registered class, or the `error` that kept a plugin from registering."""
+    """The record of one plugin class, or of the `error` that kept a plugin from loading."""
 
     name: str
     kind: str | None
@@ -34,13 +34,13 @@ class Entry:
 
     @property
     def qualified_name(self) -> str:
-        """The name that stays unambiguous when two distributions use the same one."""
+        """The name as DISTRIBUTION:NAME, which is unique even if two packages use the same name."""
         return f"{self.distribution}:{self.name}"
 
 
 @attrs.frozen(repr=False)
 class NamedEngine:
-    """An engine whose `fit` also takes a bare vector, which reaches it as a `Sample`."""
+    """A wrapper that lets an engine's `fit` take a plain vector, by converting it to a `Sample`."""
 
     instance: Any
 
@@ -57,7 +57,7 @@ class NamedEngine:
 
 
 class Registry:
-    """The engines and learners that can be asked for by name, and the layouts of tables.
+    """A collection of the engines, learners and layouts that an analysis can use.
 
     Parameters
     ----------
@@ -171,17 +171,17 @@ def _broken(entry: Entry) -> str:
 
 @functools.cache
 def default_registry() -> Registry:
-    """The installed plugins, loaded once."""
+    """Return the registry of installed plugins, which is built on the first call."""
     return Registry()
 
 
 def find(registry: Registry, name: str, kind: str) -> Entry:
-    """The one working entry of this name and kind."""
+    """Return the registry's entry with this name and kind, or raise an error that says why not."""
     return registry._find(name, kind)
 
 
 def entries(registry: Registry, name: str | None = None) -> list[Entry]:
-    """All that a registry holds, or all that it holds under one name."""
+    """Return all the entries of a registry, or only those with the given name."""
     if name is None:
         return sorted(registry._entries, key=lambda e: (e.kind or "~", e.name, e.distribution))
     if not (found := registry._named(name)):
@@ -190,7 +190,7 @@ def entries(registry: Registry, name: str | None = None) -> list[Entry]:
 
 
 def with_plugins(registry: Registry | None, plugins: object) -> Registry:
-    """A registry, or the default one, with more plugins added to a copy of it."""
+    """Return a copy of a registry, or of the default one, with the given plugins added."""
     registry = registry or default_registry()
     added = plugins if isinstance(plugins, list | tuple) else [plugins] if plugins else []
     if added:

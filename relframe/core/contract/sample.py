@@ -13,7 +13,7 @@ LONGEST_VECTOR = 1_000_000  # keeps an engine's memory bounded at any number of 
 
 
 class Sample:
-    """A sample of `size` scores, held as weighted values.
+    """The weighted sample of scores that an engine is fitted to, which stands for `size` cases.
 
     ``numpy.asarray(sample)`` is a plain sorted vector: the quantiles at (i − ½)/size, at most a
     million of them. `quantile`, `histogram` and `binned` answer from the weights, so an engine
@@ -59,7 +59,7 @@ class Sample:
 
     @classmethod
     def of(cls, scores: "Sample | ArrayLike") -> "Sample":
-        """A sample as it is, or a bare vector as a sample with no settled null."""
+        """Return a `Sample` unchanged, or convert a vector of scores to a `Sample` with no null."""
         return scores if isinstance(scores, Sample) else cls(scores)
 
     def __len__(self) -> int:
@@ -74,28 +74,34 @@ class Sample:
         return f"Sample(size={self.size}, null={self.null})"
 
     def quantile(self, q: ArrayLike) -> Array:
-        """What `numpy.quantile` gives on the plain vector."""
+        """Return weighted quantiles of the scores, like `numpy.quantile` on the plain vector."""
         return weighted_quantile(self.values, self.weights, q)
 
     def histogram(self, edges: ArrayLike) -> Array:
-        """The weight in each bin. Bins are closed on the right, and the first on both sides."""
+        """Return the total weight of the scores in each bin between these edges.
+
+        Bins are closed on the right, and the first is closed on both sides.
+        """
         breaks = np.asarray(edges, dtype=float)
         ends = np.searchsorted(self.values, breaks, side="right")
         ends[0] = np.searchsorted(self.values, breaks[0], side="left")
         return np.diff(np.concatenate([[0.0], np.cumsum(self.weights)])[ends])
 
     def binned(self, width: float) -> tuple[Array, Array]:
-        """The mean and the weight of each occupied bin of this width."""
+        """Bin the scores at this width, and return each occupied bin's mean and weight."""
         return bin_means(self.values, self.weights, width)
 
     def robust_null(self) -> Null:
-        """The median and IQR/1.349: a null for when none is settled."""
+        """Return a normal null with the scores' median as its mean, and IQR/1.349 as its sd."""
         null = Null(*robust_location_scale(self.values, self.weights))
         check_spread(null.sd)
         return null
 
     def without_outliers(self) -> "Sample":
-        """The sample less any stragglers so far out that they would stretch a grid or histogram."""
+        """Return the sample without the scores that lie over ten robust sds from the median.
+
+        Such scores would stretch a grid or a histogram.
+        """
         low, high = fences(self.values, self.weights)
         inside = (low <= self.values) & (self.values <= high)
         if inside.all():
@@ -105,6 +111,6 @@ class Sample:
 
 
 def check_spread(sd: float) -> None:
-    """Products of squared scores must stay within the range of floats."""
+    """Raise an error if the scores' sd is so large or so small that floats would overflow."""
     if not 1e-50 < sd < 1e50:
         raise DataError(f"The scores have a spread of {sd:.0e}. Give them in other units.")
