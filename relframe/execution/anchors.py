@@ -1,4 +1,7 @@
-"""The few points in coefficient space at which an engine is fitted, for all cases to share."""
+"""Chooses anchors: the few values of the relevance coefficients at which the engine is fitted.
+
+Each case then uses the fit at its nearest anchor.
+"""
 
 import attrs
 import numpy as np
@@ -8,15 +11,16 @@ from scipy.spatial import KDTree
 from relframe.numerics import Array
 
 MAX_ANCHORS = 400  # bounds the number of engine fits at any size
-_NEAR = 0.5  # in units of resolution
-_STEPS = 8  # within the reach of an anchor, to which a row is rounded
+_NEAR = 0.5  # a case this close to an anchor, in units of the resolution, needs no nearer one
+_STEPS = 8  # coefficients are rounded to this many steps within an anchor's reach
 
 
 @attrs.frozen(eq=False)
 class Anchors:
-    """Rows of coefficients, with the `resolution` in which distances between rows are counted.
+    """The rows of relevance coefficients at which the engine is fitted, for nearby cases to share.
 
-    No case in the tails is further than `reach` from one; at 0, each has its very own.
+    Distances are measured in units of `resolution`. No case in the tails is further than `reach`
+    from an anchor, and a reach of 0 means that every distinct row is an anchor.
     """
 
     points: Array
@@ -36,9 +40,10 @@ class Anchors:
         exact: bool,
         most: int,
     ) -> "Anchors":
-        """Every distinct row if they are few; else the worst served, until all are near enough.
+        """Choose up to `most` anchors among the cases' coefficients, by farthest-point sampling.
 
-        An error matters most to a case in the tails, so there distance counts for more.
+        If there are few distinct rows, or `exact` is set, each is an anchor. An error matters most
+        to a case with an extreme score, so its distance is given more weight.
         """
         unit = np.array(resolution)
         if (coefficients == coefficients[0]).all():
@@ -59,7 +64,7 @@ class Anchors:
         return cls(distinct[np.sort(chosen)], unit, max(distance.max() ** 0.5, _NEAR))
 
     def groups(self, coefficients: Array) -> list[tuple[int, Array | slice]]:
-        """Each anchor that is nearest to some of these rows, and those rows."""
+        """Assign each row of coefficients to its nearest anchor, as (anchor, rows) pairs."""
         if len(self.points) == 1:
             return [(0, slice(None))]
         scaled = coefficients / self.resolution
@@ -74,7 +79,7 @@ class Anchors:
 
 
 def _distinct(coefficients: Array) -> tuple[Array, Array]:
-    """The different rows in any order, and the position of each row among them."""
+    """Return the distinct rows of a matrix in any order, and each row's index among them."""
     keys = np.zeros(len(coefficients), dtype=np.uint64)
     for column in coefficients.T:
         if column.any():

@@ -1,4 +1,4 @@
-"""A Dask DataFrame as a table: each partition is read and scored where it lies."""
+"""Analyses a Dask DataFrame, by reading and scoring each partition on the worker that holds it."""
 
 import functools
 import pickle
@@ -32,13 +32,14 @@ from relframe.tables.arrow import merged_levels
 
 Summary = TypeVar("Summary")
 
-_FAN_IN = 4  # summaries that one task holds at a time
-_MAX_EXAMPLES = 2000  # distinct values that tell what a column holds
-_MAX_FOR_OWN_RULE = 10**8  # p-values, which then fill about a gigabyte
+_FAN_IN = 4  # the number of summaries that one task merges
+_MAX_EXAMPLES = 2000  # the number of distinct values that are examined to infer a column's type
+# The most p-values that are gathered in one process, where they fill about a gigabyte.
+_MAX_FOR_OWN_RULE = 10**8
 
 
 class ClusterSource(Source):
-    """Its sample has a share of each partition."""
+    """A Dask DataFrame as the input table, previewed by a sample of rows from every partition."""
 
     def __init__(self, frame: Any) -> None:
         if not isinstance(frame, dd.DataFrame):
@@ -61,7 +62,11 @@ class ClusterSource(Source):
 
 
 class ClusterGroups(groups.Groups):
-    """Each group keeps the partitions of the whole, so that their answers can be merged there."""
+    """The groups of rows in a Dask DataFrame.
+
+    Each group keeps the partitioning of the whole table, so that the groups' answers can be merged
+    partition by partition.
+    """
 
     def parts(self) -> Iterator[tuple[str, Any]]:
         for label in filter(None, self.sizes):
@@ -87,7 +92,11 @@ def _stacked(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
 
 @attrs.frozen(eq=False)
 class ClusterTable:
-    """The fit sees a bounded sample, and the one cut-off comes from merged tallies."""
+    """A table on a Dask cluster that can be fitted and scored.
+
+    The model is fitted to a sample of bounded size. One cut-off for all rows comes from merging
+    each partition's counts of p-values or lfdr.
+    """
 
     frame: Any
     reader: Reader
@@ -139,7 +148,7 @@ class ClusterTable:
 
 @attrs.frozen(eq=False)
 class _Partition:
-    """What is done to each partition once the fit and the cut-off are known."""
+    """Scores one partition of a Dask table, once the model and the cut-off are known."""
 
     reader: Reader
     question: Question
@@ -177,7 +186,10 @@ def _tally(pvalues: Callable[[Cases], Array], cases: Cases) -> Tally:
 def _fold(
     frame: Any, work: Callable[[Any], Summary], merge: Callable[[Summary, Summary], Summary]
 ) -> Summary:
-    """Summarise each partition and merge in a tree, so that no process holds many summaries."""
+    """Apply `work` to each partition of a Dask frame, and return the results reduced by `merge`.
+
+    They are merged in a tree, so that no process holds many of them at once.
+    """
     shared = dask.delayed(_Payload(work), traverse=False)  # one copy for all partitions
     level = [dask.delayed(_summarize)(partition, shared) for partition in frame.to_delayed()]
     while len(level) > 1:
@@ -188,7 +200,9 @@ def _fold(
 
 
 class _Payload:
-    """A value that Dask can always move between processes: any failure is left for `load`.
+    """A wrapper that Dask can always send between processes, even if its value cannot be pickled.
+
+    Any failure is raised later, by `load`.
 
     Dask waits for ever if one worker cannot pickle what another asks for, or that one cannot
     unpickle it (dask/distributed#6705). Even a sound fit can fail so, as it is pickled in one
@@ -236,7 +250,7 @@ def _merge(merge: Callable[[Summary, Summary], Summary], summaries: list[_Payloa
 
 
 def _examples(column: Any) -> pd.Series:
-    """Distinct values that show what a column holds, the same for any partitioning."""
+    """Return a few values of a Dask column that show its type, the same for any partitioning."""
     kind = plain(column._meta).dtype
     if not isinstance(kind, pd.CategoricalDtype):
         return _fold(column, _lowest_hashes, lambda a, b: _lowest_hashes(pd.concat([a, b])))
@@ -254,7 +268,7 @@ def _lowest_hashes(values: pd.Series) -> pd.Series:
         return values.dropna().head(1)
     is_text = pd.api.types.is_string_dtype(values) or values.dtype == object
     values = values.dropna()
-    if not is_text:  # the type says the rest
+    if not is_text:  # one value is enough, as the dtype gives the column's kind
         return values.iloc[[values.argmin()] if len(values) else []].reset_index(drop=True)
     distinct = values.drop_duplicates()
     order = np.argsort(pd.util.hash_pandas_object(distinct, index=False).to_numpy())

@@ -20,7 +20,10 @@ _BETWEEN = " / "
 
 
 def combination(values: Iterable[object]) -> str:
-    """One text for several columns' names or labels. Quotes keep different combinations apart."""
+    """Join several column names or group labels into one label, such as "age / abundance".
+
+    A part that contains a slash or a quote is quoted, so that different combinations stay distinct.
+    """
     texts = [label_of(each) or "" for each in values]
     if len(texts) > 1:
         texts = [repr(each) if {*each} & {*"/'\""} else each for each in texts]
@@ -34,14 +37,17 @@ def labels_in(text: str, count: int) -> list[str]:
 
 
 class Groups:
-    """The groups of a pandas DataFrame. A row that lacks any of its labels is in none."""
+    """The groups of rows of a pandas DataFrame that share their values in the `by` columns.
+
+    A row with a missing value in any of those columns belongs to no group.
+    """
 
     def __init__(self, frame: Any, by: Sequence[str]) -> None:
         self.frame, self.by = frame, by
 
     @functools.cached_property
     def sizes(self) -> dict[str | None, int]:
-        """The number of rows with each label, in the order in which people would list them."""
+        """The number of rows in each group, by its label, with the labels in natural sort order."""
         sizes = self._count()
         if len(sizes) > _MAX_GROUPS:
             raise UsageError(
@@ -56,7 +62,10 @@ class Groups:
             yield label, self.frame.iloc[places[label]]
 
     def merged(self, tables: Mapping[str, Any], reasons: Mapping[str, str]) -> Any:
-        """The whole table with the answers, and a note for the rows of any group without them."""
+        """Return the whole table with each group's answers added, in the original row order.
+
+        The rows of a group that was not analysed get a note with the reason.
+        """
         return merge(self.by, list(tables), reasons, self.frame, *tables.values())
 
     def _count(self) -> Counter[str | None]:
@@ -98,7 +107,7 @@ def merge(
 
 
 def _places(labels: pd.Categorical) -> dict[str, Array]:
-    """The positions of the rows with each label."""
+    """Return a mapping from each group label to the positions of the rows that have it."""
     return dict(pd.Series(labels).groupby(labels, observed=True).indices)
 
 

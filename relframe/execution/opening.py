@@ -1,4 +1,4 @@
-"""A table in memory or on Dask, whichever it is. Dask is imported only if it is in use."""
+"""Chooses the pandas or the Dask implementation for a table, and imports Dask only if needed."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -53,7 +53,10 @@ def table_of(frame: Any, reader: Reader) -> Table:
 
 
 def new_rows(data: Any, readers: list[Reader], by: Sequence[str] = ()) -> Any:
-    """A table of new cases, ready to be read as those of a reference were."""
+    """Return a table of new cases, parsed in the same way as the reference that was fitted.
+
+    Raise an error if it lacks a column that the fit uses.
+    """
     is_ready = is_on_dask(data) or isinstance(data, TableFile)
     source = source_of(data if is_ready else as_table(data))
     needed = dict.fromkeys([*(name for each in readers for name in each.names), *by])

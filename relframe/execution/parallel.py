@@ -24,13 +24,16 @@ def _controller() -> Any:
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """The matrices here are small: BLAS threads would slow them, and vary their rounding."""
+    """Limit BLAS to one thread within the block.
+
+    The matrices here are small, so more threads would slow them down and make their rounding vary.
+    """
     with _controller().limit(limits=1, user_api="blas"):
         yield
 
 
 def processes(jobs: int) -> int:
-    """How many `jobs` stands for; −1 means one for each core."""
+    """Return the number of processes for a `jobs` setting, where −1 means one for each core."""
     if jobs > 0:
         return jobs
     import joblib
@@ -41,12 +44,12 @@ def processes(jobs: int) -> int:
 def parallel_map(
     work: Callable[[Item], Answer], items: Sequence[Item], jobs: int, label: str = ""
 ) -> list[Answer]:
-    """``[work(item) for item in items]``, over `jobs` processes."""
+    """Return ``[work(item) for item in items]``, computed in `jobs` processes."""
     if jobs == 1 or len(items) < 2:
         return [work(item) for item in with_progress(items, label, len(items))]
     import joblib
 
-    # Batches, because `work` carries the data and is sent again with each task.
+    # Items are sent in batches, because `work` holds the data and is sent again with each task.
     size = -(-len(items) // (8 * processes(jobs)))
     batches = [items[start : start + size] for start in range(0, len(items), size)]
     tasks = (joblib.delayed(_run_batch)(work, batch) for batch in batches)

@@ -1,4 +1,4 @@
-"""Cases in pieces, which are summarised one at a time and merged."""
+"""Processes cases in partitions, which are summarised one at a time and then merged."""
 
 import functools
 from collections.abc import Callable
@@ -9,22 +9,23 @@ import attrs
 from relframe.core.cases import Cases
 from relframe.tables.progress import with_progress
 
-CHUNK = 200_000  # rows worked on at once, so that temporaries stay small
+# The number of rows that are processed at once, so that temporary arrays stay small.
+CHUNK = 200_000
 Summary = TypeVar("Summary")
 
 
 class Partitions(Protocol):
-    """Cases in partitions, wherever they lie."""
+    """A collection of cases that is split into partitions, in memory or on a Dask cluster."""
 
     def fold(
         self, summarize: Callable[[Cases], Summary], merge: Callable[[Summary, Summary], Summary]
     ) -> Summary:
-        """Summarise each partition, and merge the summaries."""
+        """Apply `summarize` to each partition, and return the summaries combined by `merge`."""
 
 
 @attrs.frozen
 class InMemory:
-    """Cases at hand, visited in chunks."""
+    """Cases that are held in memory, and are processed in chunks of rows."""
 
     cases: Cases
 
@@ -40,7 +41,7 @@ class InMemory:
 
 @attrs.frozen
 class _Mapped:
-    """Other partitions, each with a `change` made to it."""
+    """A lazy view of partitions, which applies `change` to the cases of each when it is read."""
 
     partitions: Partitions
     change: Callable[[Cases], Cases]
@@ -58,7 +59,7 @@ def _after(
 
 
 def mapped(partitions: Partitions, change: Callable[[Cases], Cases]) -> Partitions:
-    """Cases at hand stay so, and are changed at once."""
+    """Return partitions with `change` applied: now if they are in memory, and lazily on Dask."""
     if isinstance(partitions, InMemory):
         return InMemory(change(partitions.cases))
     return _Mapped(partitions, change)

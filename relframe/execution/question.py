@@ -1,4 +1,4 @@
-"""What a procedure asks of each row, and how the answers are joined on to a piece of the table."""
+"""Computes a procedure's output columns for the rows of a table, and joins them to that table."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -19,23 +19,26 @@ _CLASH_SUFFIX = "_relframe"
 
 
 class Question(Protocol):
-    """It is asked of each piece of a table, wherever that lies."""
+    """The interface by which a procedure computes its output columns for any part of a table."""
 
     @property
     def rule(self) -> SelectionRule | None:
-        """The rule for q-values over all cases, if they are needed."""
+        """The rule that computes q-values from all the cases, or None if none are needed."""
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The columns that `score` gives."""
+        """The names of the columns that `score` returns."""
 
     def score(self, cases: Cases) -> Answers: ...
 
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
-        """The columns of the output, in order."""
+        """Return the final output columns in order, given the scored columns and any q-values."""
 
     def strength(self, columns: dict[str, Array], z: Array) -> Array:
-        """Greater for cases that belong higher in the summary; NaN for those with no answer."""
+        """Return a number for each case by which the summary ranks it, with the largest first.
+
+        A case with no answer gets NaN.
+        """
 
 
 @attrs.frozen
@@ -53,7 +56,7 @@ class EngineQuestion:
 def ask(
     question: Question, reading: Reading, q_values: Callable[[Array], Array] | None, label: str = ""
 ) -> Answers:
-    """Score the cases a chunk at a time, then let the question finish the columns."""
+    """Score the cases in chunks, add any q-values, and return the output columns for every row."""
     length, positions = len(reading.rows), np.flatnonzero(reading.rows)
     columns = {name: np.full(length, np.nan) for name in question.columns}
     answers = Answers(length, columns, dict(reading.notes))
@@ -61,14 +64,14 @@ def ask(
     for start in with_progress(starts, label, len(starts)):
         scored = question.score(reading.cases.take(slice(start, start + CHUNK)))
         answers.place(positions[start : start + CHUNK], scored.columns, scored.notes)
-    del positions  # q-values need the most memory
+    del positions  # free this first, as computing q-values needs the most memory
     if question.rule and q_values:
         columns["q_value"] = q_values(columns[question.rule.evidence])
     return Answers(length, question.finish(columns), answers.notes)
 
 
 def output_names(inputs: pd.Index, added: list[str]) -> dict[str, str]:
-    """The name under which each added column goes, so that no input column is overwritten."""
+    """Return the name to use for each added column, with a suffix if the input has that name."""
     names = {}
     for name in added:
         names[name] = name
@@ -78,7 +81,7 @@ def output_names(inputs: pd.Index, added: list[str]) -> dict[str, str]:
 
 
 def join(frame: pd.DataFrame, answers: Answers) -> pd.DataFrame:
-    """Every input row and column, in order, then the answers."""
+    """Return the input table with the answer columns and a column of notes appended."""
     codes = np.full(answers.length, -1)
     for code, rows in enumerate(answers.notes.values()):
         codes[rows] = code
@@ -96,7 +99,7 @@ def in_order(columns: dict[str, Array], first: tuple[str, ...]) -> dict[str, Arr
 
 
 def tally_of(question: Question, cases: Cases) -> Tally:
-    """Of the evidence that the question's rule selects by."""
+    """Score the cases, and return the counts of the p-values or lfdr by which they are selected."""
     rule = question.rule
     assert rule is not None
     return rule.tally(question.score(cases).columns.get(rule.evidence, np.zeros(0)))

@@ -1,4 +1,4 @@
-"""Random numbers that belong to a row, wherever and in whatever order the rows lie."""
+"""Pseudo-random numbers that depend on a row's content, and not on its position or partition."""
 
 import attrs
 import numpy as np
@@ -12,11 +12,12 @@ _ODD = 0x9E3779B97F4A7C15  # spreads small integers over 64 bits
 
 
 def row_hashes(cases: Cases, scores: Array, seed: int) -> Array:
-    """A hash of each row's covariates and row of `scores`. Equal rows get different ones."""
+    """Return a hash of each case's covariates and `scores`, different even for equal rows."""
     hashes = attrs.evolve(cases, z=scores[:, 0]).hashes()
     for column in scores.T[1:]:
         hashes = _mixed(hashes, 1) + pd.util.hash_array(column)
-    for start in range(0, len(hashes), CHUNK):  # as rows are scored, so that all passes agree
+    # The chunks match those in which rows are scored, so that every pass gives the same hashes.
+    for start in range(0, len(hashes), CHUNK):
         chunk = hashes[start : start + CHUNK]
         if not np.diff(np.sort(chunk)).all():
             copies = pd.Series(chunk).duplicated(keep=False).to_numpy()
@@ -26,7 +27,7 @@ def row_hashes(cases: Cases, scores: Array, seed: int) -> Array:
 
 
 def uniform(hashes: Array, draw: int) -> Array:
-    """Each row's `draw`-th number in (0, 1)."""
+    """Return a uniform number in (0, 1) for each row's hash. Each `draw` is independent."""
     numbers: Array = ((_mixed(hashes, draw + 1) >> np.uint64(12)) + 0.5) / 2**52
     return numbers
 

@@ -19,21 +19,26 @@ from relframe.models.counts.cases import Counts
 from relframe.models.fitting import flatten, without_ties
 from relframe.numerics import Array
 
-MAX_FITTED = 50_000  # these fix a null to about 1%
+MAX_FITTED = 50_000  # this many cases estimate a null to about 1%
 _PILOT = 10_000  # enough to sort the cases into strata
 _PER_STRATUM = 2_500  # so that some twenty strata give MAX_FITTED
-_LEVELS_SERVED = 30  # by a sample of the usual size, each with enough cases near the centre
+# A sample of the usual size has enough central cases for this many levels of covariates.
+_LEVELS_SERVED = 30
 _MAX_GROWTH = 16  # keeps the sample under a million
 
 
-STRATA = 32  # a key's top five bits
+STRATA = 32  # the stratum is stored in the top five bits of a key
 _STRATUM_SHIFT = np.uint64(59)
-_PILE_SHARE, _MIN_IN_PILE = 0.02, 50  # a smaller pile would not move a fit
+# A row with fewer copies than this share and this count would not affect a fit.
+_FREQUENT_SHARE, _MIN_COPIES = 0.02, 50
 
 
 @attrs.frozen(eq=False)
 class Sketch:
-    """At most `most` distinct cases of each stratum, weighted by how often each occurs."""
+    """A mergeable sample that keeps the `most` distinct cases with the lowest hashes per stratum.
+
+    Each case is weighted by the number of its copies, and `totals` has the size of each stratum.
+    """
 
     cases: Cases
     keys: Array
@@ -43,11 +48,12 @@ class Sketch:
     @classmethod
     def of(cls, cases: Cases, strata: Array, most: int) -> "Sketch":
         hashes = cases.hashes()
-        if len(piles := _piles(hashes)):
-            strata = np.where(np.isin(hashes, piles), STRATA - 1, strata)
+        if len(frequent := _frequent_hashes(hashes)):
+            strata = np.where(np.isin(hashes, frequent), STRATA - 1, strata)
         keys = (strata.astype(np.uint64) << _STRATUM_SHIFT) | (hashes >> np.uint64(5))
         totals = np.bincount(strata, minlength=STRATA)
-        # Sorting is slow, and hashes are even: so first try those that are about low enough.
+        # Sorting is slow and hashes are uniform, so first try only those below the expected
+        # cut-off.
         shares = np.minimum((most + 6 * most**0.5) / np.maximum(totals, 1), 1)
         low = np.flatnonzero(hashes <= (shares * 2.0**64).take(strata))
         sketch = cls(cases, keys[low], totals, most)._trimmed(low)
@@ -62,7 +68,7 @@ class Sketch:
         return both._trimmed(np.arange(len(keys)), is_sorted_in_runs=True)
 
     def sample(self, most: int | None = None) -> Cases:
-        """Weighted rows that together stand for all the cases."""
+        """Return the sampled cases, with weights that make them represent all the cases."""
         rows, weights = [np.zeros(0, dtype=int)], [np.zeros(0)]
         strata = self.keys >> _STRATUM_SHIFT
         for stratum in np.flatnonzero(self.totals):
@@ -78,7 +84,10 @@ class Sketch:
         return attrs.evolve(self.cases.take(np.concatenate(rows)), weights=np.concatenate(weights))
 
     def _trimmed(self, rows: Array, is_sorted_in_runs: bool = False) -> "Sketch":
-        """The keys are those of these rows of the cases."""
+        """Return the sketch with duplicates merged, and only the lowest `most` keys per stratum.
+
+        `rows` gives the case that each of the present keys belongs to.
+        """
         if not len(rows):
             return self
         order = np.argsort(self.keys, kind="stable" if is_sorted_in_runs else None)
@@ -92,22 +101,28 @@ class Sketch:
         return Sketch(cases, keys[kept], self.totals, self.most)
 
 
-def _piles(hashes: Array) -> Array:
-    """Rows with very many copies. They get a stratum of their own, so that none can be missed."""
-    fewest = max(_PILE_SHARE * len(hashes), _MIN_IN_PILE)
+def _frequent_hashes(hashes: Array) -> Array:
+    """Return the hashes that a large share of the rows have in common.
+
+    Such rows get a stratum of their own, so that sampling cannot miss them.
+    """
+    fewest = max(_FREQUENT_SHARE * len(hashes), _MIN_COPIES)
     some, counts = np.unique(hashes[:: 1 if len(hashes) < 20_000 else 37], return_counts=True)
-    likely = some[counts > _PILE_SHARE / 3 * counts.sum()]
+    likely = some[counts > _FREQUENT_SHARE / 3 * counts.sum()]
     return np.array([each for each in likely if np.sum(hashes == each) > fewest], dtype=np.uint64)
 
 
 def tail_strata(y: Array) -> Array:
-    """Half a standard deviation each, so that the rare far cases are kept whole."""
+    """Return the stratum of each standardised score, in bands that are half an sd wide.
+
+    The bands in the tails hold few cases, so sampling keeps all of them.
+    """
     strata: Array = np.floor(2 * y.clip(-6.25, 6.25) + STRATA / 2).astype(np.intp)
     return strata
 
 
 def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
-    """All the usable cases if they are few enough; else a weighted sample, rich in the tails."""
+    """Return the cases to fit: all usable ones, or a weighted sample rich in extreme scores."""
     if isinstance(source, InMemory) and (settings.exact or len(source.cases) <= MAX_FITTED):
         return source.cases.usable()
     uniform = source.fold(functools.partial(_uniform_sketch, for_pilot=True), Sketch.merge)
@@ -127,9 +142,13 @@ def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
 
 
 def _per_stratum(cases: Cases) -> int:
-    """Each level of a covariate has a null of its own, so the sample grows with their number."""
+    """Return how many cases to sample from each stratum.
+
+    Each level of a covariate has a null of its own, so the number grows with the number of levels.
+    """
     some = cases.covariates.iloc[:_PILOT]
-    if isinstance(cases, Counts):  # the last is the size, whose whole numbers are no levels
+    # The last covariate is the unit's size, whose whole numbers are not levels.
+    if isinstance(cases, Counts):
         some = some.iloc[:, :-1]
     levels = sum(count for count in some.nunique() if count <= MAX_LEVELS)
     growth = float(np.clip(levels / _LEVELS_SERVED, 1, _MAX_GROWTH))
@@ -137,7 +156,7 @@ def _per_stratum(cases: Cases) -> int:
 
 
 def uniform_sample(source: Partitions) -> Cases:
-    """All the usable cases, or a weighted sample of them."""
+    """Return all the usable cases, or a uniform weighted sample of them if there are too many."""
     return source.fold(_uniform_sketch, Sketch.merge).sample()
 
 

@@ -1,4 +1,4 @@
-"""Answers for every case, from engine fits that the cases share."""
+"""Computes the output columns of every case, from engine fits that similar cases share."""
 
 import functools
 from collections.abc import Callable
@@ -19,7 +19,8 @@ from relframe.execution.parallel import parallel_map
 from relframe.inputs.notes import Note, Notes
 from relframe.numerics import Array
 
-# How each column goes back from the scale of y to that of z.
+# These columns are converted from the standardised scale y back to that of z, as locations or as
+# widths.
 _LOCATIONS = ("posterior_mean", "lower", "upper")
 _WIDTHS = ("posterior_sd", "posterior_mean_bag_sd")
 ANSWERS = (
@@ -46,20 +47,20 @@ _ADDED_LATER = (
 
 
 class Answerer(Protocol):
-    """A fit at one x, ready to answer a question."""
+    """The engine's fit at one value of the covariates, which computes the output columns."""
 
     @property
     def fit(self) -> BaggedFit: ...
 
     def columns(self, y: Array, where: Location) -> dict[str, Array]:
-        """The answers for flattened scores, on the scale of y."""
+        """Return the output columns for scores y, already centred and scaled by covariates."""
 
 
 def answer(answerer: Answerer, z: Array, where: Location) -> dict[str, Array]:
-    """The null and the answers for some cases, on the scale of z."""
+    """Return the null's mean and sd and the other output columns of some cases, in units of z."""
     columns = answerer.columns(where.flatten(z), where)
     for name in columns.keys() & {*_LOCATIONS, *_WIDTHS}:
-        # Measured from the image of 0, an answer of 0 comes back exactly.
+        # Subtracting the y that corresponds to z = 0 makes an answer of 0 convert back exactly.
         origin = where.flatten(0) if name in _LOCATIONS else 0
         columns[name] = (columns[name] - origin) * where.scale
     engine = name_of(answerer.fit.bags[0].engine)
@@ -70,9 +71,10 @@ def answer(answerer: Answerer, z: Array, where: Location) -> dict[str, Array]:
 
 
 def null_columns(fit: BaggedFit, where: Location) -> dict[str, Array]:
-    """The null on the scale of z. Where cases bring their own noise, that is its width.
+    """Return the output columns null_mean and null_sd, in the units of z.
 
-    Its mean is then the centre of all the effects, those of 0 among them.
+    If the cases have standard errors, null_sd is each case's own error, and null_mean is the mean
+    of all the effects, including those that are exactly 0.
     """
     sd = fit.null.sd if where.noise is None else where.noise
     nonzero = 1.0 if where.zero_share is None else 1 - where.zero_share
@@ -88,14 +90,14 @@ _BLANK = Note("engine", "the engine gave NaN or a value outside [0, 1] at this s
 
 @attrs.frozen(eq=False)
 class Answers:
-    """Columns and notes for `length` rows."""
+    """The output columns for `length` rows, and a mask of the rows that each note applies to."""
 
     length: int
     columns: dict[str, Array] = attrs.Factory(dict)
     notes: Notes = attrs.Factory(dict)
 
     def place(self, rows: Array | slice, columns: dict[str, Array], notes: Notes) -> None:
-        """Fill in some of the rows."""
+        """Store the output columns and the notes of the given rows."""
         for name, values in columns.items():
             if name not in self.columns:
                 self.columns[name] = np.full(self.length, np.nan)
@@ -107,7 +109,7 @@ class Answers:
 
 @attrs.frozen(eq=False)
 class Scorer:
-    """All that a partition needs in order to score its own cases."""
+    """The fitted relevance model and engine fits, which give the output columns for any cases."""
 
     flattened: Flattened
     anchors: Anchors
@@ -123,7 +125,10 @@ class Scorer:
         jobs: int,
         most_fits: int = MAX_ANCHORS,
     ) -> "Scorer":
-        """Fit the engine at anchors that cover these cases. A failure is kept as its message."""
+        """Fit the engine at anchors that cover these cases, and return a scorer with those fits.
+
+        If the engine fails at an anchor, its error message is stored in place of the fit.
+        """
         where = converter.locate(cases)
         scores = converter.rough_null.standardize(converter.relevance.residuals(where, cases))
         resolution = converter.relevance.resolution
@@ -144,14 +149,14 @@ class Scorer:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names of the answers, which must be known even where no row gets one."""
+        """The names of the output columns, needed even for a partition with no usable row."""
         answerer = next(each for each in self.answerers if not isinstance(each, str))
         where = Location(np.zeros(1), np.ones(1), np.zeros((1, 1)))
         columns = answer(answerer, np.array([answerer.fit.null.mean]), where)
         return tuple(name for name in columns if name != "unshrunk")
 
     def standardize(self, z: Array, means: Array, sds: Array) -> Array:
-        """Scores in the units of their own nulls, which all have one shape."""
+        """Transform scores to N(0, 1) under their own nulls, given each null's mean and sd."""
         y = Location(means, sds, np.zeros((len(z), 1)), link=self.flattened.null.link).flatten(z)
         return shaped(Null(), self.fits[0].null.shape).standardize(y.clip(-1e6, 1e6))
 
@@ -163,7 +168,7 @@ class Scorer:
         return self.answer(converter.cases.z, where, self.anchors.groups(where.coefficients))
 
     def locate(self, cases: Cases) -> tuple[Location, list[tuple[int, Array | slice]]]:
-        """Where the cases lie, and the rows that each anchor serves."""
+        """Return the cases' centres, scales and coefficients, and each anchor's rows."""
         where = self.flattened.locate(cases)
         return where, self.anchors.groups(where.coefficients)
 

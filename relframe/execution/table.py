@@ -1,4 +1,4 @@
-"""A table that can be fitted and answered, and the kind that is in memory."""
+"""The interface for a table that can be fitted and scored, and its implementation for pandas."""
 
 import functools
 from collections import Counter
@@ -22,7 +22,7 @@ from relframe.numerics import Array
 
 @attrs.frozen(eq=False)
 class DecisionRule:
-    """All that answers for some rows, once the fit and the cut-off are known."""
+    """The reader, the fitted model and the q-value function with which any rows can be scored."""
 
     reader: Reader
     question: Question
@@ -30,7 +30,7 @@ class DecisionRule:
 
 
 class Answered(NamedTuple):
-    """A table with the answers added, a digest of them, and what would answer more rows."""
+    """A table with its answers added, their digest, and the rule for scoring further rows."""
 
     table: Any
     digest: Digest
@@ -38,7 +38,7 @@ class Answered(NamedTuple):
 
 
 class Table(Protocol):
-    """A table in memory or on a cluster."""
+    """The interface for a table to analyse, whether it is in memory or on a Dask cluster."""
 
     @property
     def reader(self) -> Reader: ...
@@ -47,20 +47,20 @@ class Table(Protocol):
     def partitions(self) -> Partitions: ...
 
     def count_notes(self) -> tuple[int, Counter[Note]]:
-        """The number of rows, and of those with each note from the reader."""
+        """Return the number of rows, and how many rows got each note when they were read."""
 
     def answer(self, question: Question) -> Answered: ...
 
     def judged(self, decision: DecisionRule) -> tuple[Any, Digest]:
-        """The answers by the fit and the cut-off of another table."""
+        """Score this table with an existing fit and cut-off, and return it with its digest."""
 
     def count_bh(self, alpha: float, pvalues: Callable[[Cases], Array]) -> int:
-        """How many cases BH selects by these p-values."""
+        """Return how many cases Benjamini–Hochberg selects at `alpha`, using these p-values."""
 
 
 @attrs.frozen(eq=False, slots=False)
 class LocalTable:
-    """A pandas DataFrame."""
+    """A table to analyse that is held in memory as a pandas DataFrame."""
 
     frame: pd.DataFrame
     reader: Reader
