@@ -14,12 +14,12 @@ from scipy import special
 import relframe
 from relframe.numerics import Array, mixing_weights, normal_logpdf
 
-# All in noise sds.
-_NARROWEST = 0.1  # anything narrower is the atom
-_CELL = 0.2  # the prior is handed over on cells this wide, and on finer ones next to 0
+# The next four constants are in units of the noise sd.
+_NARROWEST = 0.1  # a narrower component could not be told from the atom at 0
+_CELL = 0.2  # the prior is discretised on cells this wide, and on finer ones next to 0
 _MARGIN = 6.0  # beyond the farthest score, cells may be as coarse as the widths
-_FARTHEST = 50.0  # scores beyond it need no shrinking, and would stretch the grid
-_RATIO = math.sqrt(2)  # of one width to the last
+_FARTHEST = 50.0  # scores beyond this need no shrinking, and would stretch the grid
+_RATIO = math.sqrt(2)  # the ratio of each component's width to the one before
 
 
 @attrs.frozen
@@ -31,12 +31,12 @@ class Ash:
     components: Literal["halfuniform", "uniform", "normal"] = attrs.field(
         default="halfuniform",
         validator=attrs.validators.in_(("halfuniform", "uniform", "normal")),
-        metadata={"help": "Their family. Only halfuniform lets the two sides differ."},
+        metadata={"help": "The mixture's family. Only halfuniform allows an asymmetric prior."},
     )
     null_weight: float = attrs.field(
         default=10.0,
         validator=attrs.validators.ge(1),
-        metadata={"help": "λ in the penalty π₀^(λ − 1), which favours the atom; 1 for none."},
+        metadata={"help": "λ in the penalty π₀^(λ − 1), which favours no effect; 1 for none."},
     )
 
     def fit(self, sample: relframe.Sample | ArrayLike) -> "AshFit":
@@ -54,10 +54,14 @@ class Ash:
         return AshFit(prior, {"pi0": float(shares[0])})
 
     def _components(self, largest: float) -> tuple[Array, Array]:
-        """Effects, and a column of their weights for each component. The atom comes first."""
+        """Return a grid of effects, and each mixture component's probabilities on it as a column.
+
+        The first component is the atom at 0.
+        """
         widths = _NARROWEST * _RATIO ** np.arange(math.log(2 * largest / _NARROWEST, _RATIO) + 1)
         even = np.arange(0, largest + _MARGIN, _CELL)
-        coarse = np.outer(widths, [1, 4]).ravel()  # out to the tails of the widest normal
+        # These edges reach the tails of the widest normal.
+        coarse = np.outer(widths, [1, 4]).ravel()
         edges = np.unique(np.r_[even, _NARROWEST, coarse[coarse > even[-1] + _CELL]].round(9))
         reach = edges[:, None] / widths
         is_normal = self.components == "normal"

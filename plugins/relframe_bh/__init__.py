@@ -19,7 +19,10 @@ class Bh:
 
 @attrs.frozen
 class BhFit:
-    """BH is the core's default rule for p-values, so they are all that this has to give."""
+    """The fit of the `bh` engine, which gives two-sided p-values under a fixed null.
+
+    It needs no selection rule, because relframe applies Benjamini–Hochberg to p-values by default.
+    """
 
     reference: relframe.Null
 

@@ -29,7 +29,9 @@ class Deconv:
         validator=attrs.validators.ge(0),
         metadata={"help": "The penalty on the norm of the spline's coefficients."},
     )
-    atom: bool = attrs.field(default=False, metadata={"help": "Add an atom at the null's mean."})
+    atom: bool = attrs.field(
+        default=False, metadata={"help": "Add a point mass at the null's mean to the prior."}
+    )
 
     def fit(self, sample: relframe.Sample | ArrayLike) -> "DeconvFit":
         sample = relframe.Sample.of(sample).without_outliers()

@@ -22,24 +22,24 @@ _MAX_ROUNDS = 200
 
 @attrs.frozen
 class DsPrior:
-    """A normal prior, corrected where the data disagree with it."""
+    """A normal prior, corrected by Legendre polynomials where the data disagree with it."""
 
     name = "dsprior"
 
     start: Literal["DL", "SJ", "REML", "MoM"] = attrs.field(
         default="DL",
         validator=attrs.validators.in_(("DL", "SJ", "REML", "MoM")),
-        metadata={"help": "The start's variance. At equal noise all but SJ coincide."},
+        metadata={"help": "The estimator of the normal prior's variance. Only SJ differs here."},
     )
     form: Literal["L2", "MaxEnt"] = attrs.field(
         default="L2",
         validator=attrs.validators.in_(("L2", "MaxEnt")),
-        metadata={"help": "The correction as a series, or as the exponential of one."},
+        metadata={"help": "Correct the prior by a series (L2), or by its exponential (MaxEnt)."},
     )
     degree: int = attrs.field(
         default=8,
         validator=[attrs.validators.ge(0), attrs.validators.le(20)],
-        metadata={"help": "The highest polynomial that the correction may use."},
+        metadata={"help": "The highest degree that the correction may use."},
     )
 
     def fit(self, sample: relframe.Sample | ArrayLike) -> "DsPriorFit":
@@ -80,7 +80,11 @@ class DsPriorFit:
 
 
 def _start_posteriors(residuals: Array, tau: float, noise: float) -> Array:
-    """Each score's posterior under the start: on the levels of G, and in a last column beyond."""
+    """Return each score's posterior probabilities under the starting normal prior.
+
+    There is a column for each quantile of that prior in `_LEVELS`, and a last one for the remaining
+    probability.
+    """
     total = math.hypot(tau, noise)
     joint = normal_logpdf((residuals[:, None] - tau * special.ndtri(_LEVELS)) / noise)
     marginal = normal_logpdf(residuals / total)[:, None]
@@ -89,10 +93,11 @@ def _start_posteriors(residuals: Array, tau: float, noise: float) -> Array:
 
 
 def _coefficients(posteriors: Array, share: Array, degree: int) -> Array:
-    """c_j = the mean posterior expectation of L_j, one j at a time with the earlier ones held.
+    """Estimate the Legendre coefficients c_j of the correction to the normal prior.
 
-    Mass beyond the levels is left uncorrected, so the far tails have no say. The series is
-    clipped to a density at every step: each c_j is then an average of L_j, and cannot run wild.
+    Each c_j is the mean posterior expectation of L_j, found by iteration with the earlier ones held
+    fixed. Probability beyond the grid of quantiles is left uncorrected, so the far tails have no
+    influence. The series is clipped to a density at every step, which keeps each c_j bounded.
     """
     basis = np.vstack([legendre(_LEVELS, degree), np.zeros(degree)])
     coefficients = np.zeros(degree)
@@ -107,14 +112,20 @@ def _coefficients(posteriors: Array, share: Array, degree: int) -> Array:
 
 
 def _smoothed(coefficients: Array, size: int) -> Array:
-    """Keep the order that BIC prefers, and within it the coefficients that BIC would keep."""
+    """Return the Legendre coefficients with those that BIC rejects set to 0.
+
+    BIC first chooses the highest degree, and then which coefficients up to that degree to keep.
+    """
     gains = np.square(coefficients) - math.log(size) / size
     order = np.cumsum(np.append(0, gains)).argmax()
     return np.where((np.arange(len(gains)) < order) & (gains >= 0), coefficients, 0.0)
 
 
 def _max_entropy(start: Array, basis: Array, moments: Array) -> Array:
-    """b₀, b₁, … such that g·exp(b₀ + Σ b_j L_j) has the non-zero moments."""
+    """Return the coefficients b of the maximum-entropy prior g·exp(b₀ + Σ b_j L_j).
+
+    They are chosen so that the prior's mean of each L_j matches `moments`, wherever that is not 0.
+    """
     kept = np.flatnonzero(moments)
     exponents = np.zeros(len(moments))
 

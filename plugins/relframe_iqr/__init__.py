@@ -1,4 +1,4 @@
-"""The `iqr` engine."""
+"""The `iqr` engine, which estimates a null from the quartiles of the scores."""
 
 import attrs
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ import relframe
 
 @attrs.frozen
 class Iqr:
-    """A null from the quartiles: the median, and IQR/1.349."""
+    """A normal null whose mean is the scores' median, and whose sd is IQR/1.349."""
 
     name = "iqr"
 

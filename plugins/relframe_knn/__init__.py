@@ -1,4 +1,4 @@
-"""The `knn` learner."""
+"""The `knn` learner, which is k-nearest-neighbour regression."""
 
 import functools
 import math
@@ -9,26 +9,26 @@ from scipy import sparse
 
 import relframe
 from relframe.numerics import Array
-from relframe_knn.neighbourhoods import Neighbourhoods, Recent
+from relframe_knn.neighbourhoods import DesignCache, Neighbourhoods
 
-_FITTED = Recent[Neighbourhoods]()
+_FITTED = DesignCache[Neighbourhoods]()
 
 
 @attrs.frozen
 class Knn:
-    """The mean over the nearest rows. Rows that tie at the boundary all count."""
+    """Nearest-neighbour regression: the mean of the k nearest rows, and of any tied with them."""
 
     name = "knn"
 
     k: int | None = attrs.field(
         default=None,
         validator=attrs.validators.optional(attrs.validators.ge(1)),
-        metadata={"help": "How many neighbours; by default the square root of the number of rows."},
+        metadata={"help": "The number of neighbours; by default the square root of the rows."},
     )
     exact_up_to: int = attrs.field(
         default=5_000,
         validator=attrs.validators.ge(0),
-        metadata={"help": "With more rows than this, each x borrows from one of 3,000 prototypes."},
+        metadata={"help": "Above this many rows, neighbours are those of 3,000 prototype rows."},
     )
 
     def fit(self, design: Array, responses: Array, weights: Array | None = None) -> "KnnFit":
@@ -42,7 +42,11 @@ class Knn:
 
 @attrs.frozen(eq=False)
 class KnnFit:
-    """`sums` holds the weight, then the weighted responses, at each distinct row."""
+    """A fitted nearest-neighbour regression.
+
+    `sums` holds the total weight, and then the weighted sum of each response, at each distinct row
+    of the design.
+    """
 
     neighbourhoods: Neighbourhoods
     sums: list[Array]

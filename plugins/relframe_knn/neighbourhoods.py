@@ -1,4 +1,7 @@
-"""Which rows are near which. That is kept, as a null takes many regressions on the same rows."""
+"""Finds and caches the nearest neighbours of a design's rows.
+
+The cache matters because fitting a null takes many regressions on the same design.
+"""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -8,25 +11,29 @@ import numpy as np
 from scipy import sparse
 
 from relframe.numerics import Array
-from relframe_knn.search import NearestOfFew, Points, Search
+from relframe_knn.search import Points, PrototypeSearch, Search
 
 Answer = TypeVar("Answer")
 
 PROTOTYPES = 3000
-_REMEMBERED = 3  # designs: as many as a cross-fit has folds
+# The number of designs that are cached, which is the number of folds in a cross-fit.
+_REMEMBERED = 3
 
 
-class Recent(Generic[Answer]):
-    """The answers for the last few designs, which are known by their content."""
+class DesignCache(Generic[Answer]):
+    """A cache of results for the last few design matrices, recognised by their content."""
 
     def __init__(self) -> None:
         self.known: list[tuple[object, Array, Answer]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Recent, ()
+        return DesignCache, ()
 
     def get(self, design: Array, options: object, work: Callable[[Array], Answer]) -> Answer:
-        """`work` is given one number for each row, which differs where the rows do."""
+        """Return the cached result for this design and these options, or compute it with `work`.
+
+        `work` receives a key for each row, and only equal rows have equal keys.
+        """
         keys = design @ np.sqrt(np.arange(design.shape[1]) + np.pi)
         for their_options, their_keys, answer in self.known:
             if their_options == (options, design.shape) and np.array_equal(their_keys, keys):
@@ -38,16 +45,19 @@ class Recent(Generic[Answer]):
 
 @attrs.frozen(eq=False)
 class Neighbourhoods:
-    """`position` gives each fitted row's place among the distinct ones.
+    """The nearest-neighbour structure of the design that a learner was fitted to.
 
-    The neighbours come from a `search`; or else they are the `members` at the nearest prototype,
-    which lies well inside the neighbourhood.
+    `position` gives each fitted row's index among the distinct rows. For a small design, `search`
+    finds a row's neighbours exactly. For a large one it finds the nearest prototype, whose
+    neighbours in `members` are used instead.
     """
 
     position: Array
-    search: Search | NearestOfFew
+    search: Search | PrototypeSearch
     members: sparse.csr_array | None = None
-    _recent: Recent[tuple[sparse.csr_array | None, Array]] = attrs.field(factory=Recent, init=False)
+    _recent: DesignCache[tuple[sparse.csr_array | None, Array]] = attrs.field(
+        factory=DesignCache, init=False
+    )
 
     @classmethod
     def of(cls, design: Array, k: int, is_exact: bool) -> "Neighbourhoods":
@@ -58,13 +68,16 @@ class Neighbourhoods:
         if is_exact or len(points) <= PROTOTYPES:
             return cls(position.ravel(), search)
         chosen = points[np.linspace(0, len(points) - 1, PROTOTYPES).astype(int)]
-        return cls(position.ravel(), NearestOfFew.among(chosen), search.members(chosen))
+        return cls(position.ravel(), PrototypeSearch.among(chosen), search.members(chosen))
 
     def at(self, design: Array) -> tuple[sparse.csr_array | None, Array]:
-        """The members of some neighbourhoods, or None for the prototypes'; and that of each row."""
+        """Return a sparse matrix of neighbourhoods, and which one each row of `design` uses.
+
+        The matrix is None if the rows use the prototypes' neighbourhoods in `members`.
+        """
 
         def find(keys: Array) -> tuple[sparse.csr_array | None, Array]:
-            if isinstance(self.search, NearestOfFew):
+            if isinstance(self.search, PrototypeSearch):
                 return None, self.search.nearest(design)
             _, first, position = np.unique(keys, return_index=True, return_inverse=True)
             return self.search.members(design[first]), position

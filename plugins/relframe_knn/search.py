@@ -1,4 +1,4 @@
-"""Nearest-neighbour searches: an exact one for k neighbours, and a fast one for a single prototype.
+"""Nearest-neighbour searches: an exact one for k neighbours, and a fast one for one prototype.
 
 Both compute distances by matrix products, which unlike a tree stay fast with many columns. With
 scikit-learn's NearestNeighbors in their place, `discover` with two covariates takes 1.8 times as
@@ -11,16 +11,22 @@ from scipy import sparse
 
 from relframe.numerics import Array
 
-_CELLS = 200_000  # of a block of distances, which then stays in the cache
-_MIN_ROWS = 64  # of a block; a thinner product is slow
-_ROUNDING = 1e-12  # of the largest squared length: distances closer than this are tied
+_CELLS = 200_000  # the size of a block of distances, which then stays in the CPU cache
+_MIN_ROWS = 64  # the fewest rows in a block, as a thinner matrix product is slow
+# Distances that differ by under this share of the largest squared length are tied.
+_ROUNDING = 1e-12
 _PER_LANDMARK = 50  # about the square root of the number of points, which balances the two steps
-_LANDMARKS_EACH = 5  # so that a point near a border is found from either side
+# Each point is listed under this many landmarks, so that it is found from either side of a border.
+_LANDMARKS_EACH = 5
 
 
 @attrs.frozen(eq=False)
 class Points:
-    """Rows, each with half of its squared length, all in one matrix with a column for each."""
+    """A set of points, stored so that one matrix product gives their distances from other rows.
+
+    `terms` has a column for each point: its negated centred coordinates, and half its squared
+    length.
+    """
 
     origin: Array
     terms: Array
@@ -32,7 +38,10 @@ class Points:
         return cls(origin, np.vstack([-rows.T, np.vecdot(rows, rows) / 2]))
 
     def extended(self, rows: Array) -> Array:
-        """Times `terms`, these give half the squared distances, less a constant for each row."""
+        """Return the rows centred and with a column of ones added, to be multiplied by `terms`.
+
+        That product is half the squared distance to each point, less a constant for each row.
+        """
         extended = np.ones((len(rows), len(self.terms)))
         np.subtract(rows, self.origin, out=extended[:, :-1])
         return extended
@@ -40,14 +49,14 @@ class Points:
 
 @attrs.frozen(eq=False)
 class Search:
-    """The distinct rows, and how often each occurs."""
+    """An exact search for k nearest neighbours among distinct points that occur `counts` times."""
 
     points: Points
     counts: Array
     k: int
 
     def members(self, rows: Array) -> sparse.csr_array:
-        """Which points are neighbours of each row."""
+        """Return a sparse matrix that marks which points are the nearest neighbours of each row."""
         extended, size = self.points.extended(rows), max(_CELLS // len(self.counts), _MIN_ROWS)
         blocks = [self._members(extended[i : i + size]) for i in range(0, max(len(rows), 1), size)]
         lengths, index = map(np.concatenate, zip(*blocks, strict=True))
@@ -55,9 +64,9 @@ class Search:
         return sparse.csr_array(parts, shape=(len(rows), len(self.counts)))
 
     def _members(self, extended: Array) -> tuple[Array, Array]:
-        """How many neighbours each row has, and all of them in turn."""
+        """Return the number of neighbours of each row in a block, and all their indices in turn."""
         distance, tie = extended @ self.points.terms, _ROUNDING * self.points.terms[-1].max()
-        candidates = np.flatnonzero(distance <= self._reach(distance) + tie)
+        candidates = np.flatnonzero(distance <= self._kth_distance_bound(distance) + tie)
         row, index = np.divmod(candidates, len(self.counts))
         near, lengths = distance[row, index], np.bincount(row, minlength=len(extended))
         is_filled = np.arange(lengths.max(initial=1)) < lengths[:, None]
@@ -68,8 +77,11 @@ class Search:
         inside = near <= padded[each, order[each, last]][row] + tie
         return np.bincount(row[inside], minlength=len(extended)), index[inside]
 
-    def _reach(self, distance: Array) -> Array:
-        """At least the k-th distance: that among the nearest points of a few times k groups."""
+    def _kth_distance_bound(self, distance: Array) -> Array:
+        """Return a cheap upper bound on each row's distance to its k-th nearest point.
+
+        The points are split into about 4k groups, and the bound is the k-th smallest group minimum.
+        """
         groups = min(4 * self.k, len(self.counts))
         depth, k = len(self.counts) // groups, min(self.k, groups)
         nearest = distance[:, : depth * groups].reshape(-1, depth, groups).min(axis=1)
@@ -77,14 +89,18 @@ class Search:
 
 
 @attrs.frozen(eq=False)
-class NearestOfFew:
-    """Finds the nearest landmark, then the nearest of the points that lie `around` it."""
+class PrototypeSearch:
+    """An approximate search for the single nearest point among a few thousand prototypes.
+
+    It finds the nearest of a few landmarks, and then searches only the points listed `around` that
+    landmark.
+    """
 
     points: Points
     around: list[Array]
 
     @classmethod
-    def among(cls, rows: Array) -> "NearestOfFew":
+    def among(cls, rows: Array) -> "PrototypeSearch":
         points = Points.of(rows)
         distance = points.extended(rows) @ points.terms[:, ::_PER_LANDMARK]
         nearest = np.argsort(distance, axis=1)[:, :_LANDMARKS_EACH]
@@ -92,15 +108,17 @@ class NearestOfFew:
 
     def nearest(self, rows: Array) -> Array:
         extended, terms = self.points.extended(rows), self.points.terms
-        landmarks = _least(extended, terms[:, ::_PER_LANDMARK].copy())
+        landmarks = _nearest_columns(extended, terms[:, ::_PER_LANDMARK].copy())
         found = np.empty(len(rows), dtype=np.intp)
         for landmark, candidates in enumerate(self.around):
             if len(here := np.flatnonzero(landmarks == landmark)):
-                found[here] = candidates[_least(extended.take(here, axis=0), terms[:, candidates])]
+                found[here] = candidates[
+                    _nearest_columns(extended.take(here, axis=0), terms[:, candidates])
+                ]
         return found
 
 
-def _least(extended: Array, terms: Array) -> Array:
+def _nearest_columns(extended: Array, terms: Array) -> Array:
     least, size = np.empty(len(extended), dtype=np.int16), _CELLS // 4 // terms.shape[1]
     for start in range(0, len(extended), size):
         least[start : start + size] = (extended[start : start + size] @ terms).argmin(axis=1)

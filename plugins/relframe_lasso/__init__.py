@@ -19,24 +19,29 @@ class Lasso:
     name = "lasso"
 
     folds: int = attrs.field(
-        default=10, validator=attrs.validators.ge(2), metadata={"help": "Cross-validation folds."}
+        default=10,
+        validator=attrs.validators.ge(2),
+        metadata={"help": "The number of cross-validation folds."},
     )
     rule: Literal["1se", "min"] = attrs.field(
         default="1se",
         validator=attrs.validators.in_(("1se", "min")),
         metadata={
-            "help": "The largest penalty within one standard error of the best, or the best."
+            "help": "Take the best penalty (min), or the largest within one standard error of it."
         },
     )
 
     @property
     def regularized(self) -> bool:
-        """The one-standard-error rule shrinks too far for a null, so it needs cross-fitting."""
+        """Whether the lasso's fit can be used without cross-fitting, which is so for rule="min".
+
+        The one-standard-error rule shrinks too far for a null, and cross-fitting rescales it.
+        """
         return self.rule == "min"
 
     def fit(self, design: Array, responses: Array, weights: Array | None = None) -> "LassoFit":
         w = np.ones(len(design)) if weights is None else weights / weights.mean()
-        # Folds follow the rows' content, not their order.
+        # Rows are assigned to folds by their content, so that their order does not matter.
         keys = np.column_stack([design, responses]) @ np.cos(
             np.arange(design.shape[1] + responses.shape[1])
         )

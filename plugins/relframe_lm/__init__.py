@@ -1,4 +1,4 @@
-"""The `lm` learner."""
+"""The `lm` learner, which is linear regression with subset selection."""
 
 import math
 from typing import Literal
@@ -22,7 +22,7 @@ class Lm:
         default="bic",
         validator=attrs.validators.in_(("bic", "aic", "none")),
         metadata={
-            "help": "Keep an LP coefficient if its squared t exceeds log N, or 2, or always."
+            "help": "Keep an LP coefficient if its t² exceeds log N (bic), 2 (aic) or 0 (none)."
         },
     )
     min_terms: int = attrs.field(
@@ -50,7 +50,8 @@ class Lm:
 
         terms = []
         for response, length in zip(y.T, y_length, strict=True):
-            # With unequal weights, the number of equal rows that would be as informative.
+            # With unequal weights, n is the number of equally weighted rows that would be as
+            # informative.
             n = rows / max(w @ np.square(response), 1e-9)
             moments = response @ x
             columns = Search(gram, moments, n, math.log(rows), sizes).best()

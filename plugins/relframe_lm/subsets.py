@@ -1,4 +1,4 @@
-"""The subset of columns with the least n·log(RSS) + k·penalty, from the Gram matrix alone."""
+"""Best-subset selection: finds the columns that minimise n·log(RSS) + k·penalty."""
 
 import itertools
 import math
@@ -14,7 +14,11 @@ _COLLINEAR = 1e-9
 
 @attrs.frozen(eq=False)
 class Search:
-    """Centred columns and one response, scaled to unit length. `moments` are their correlations."""
+    """A search for the best subset of columns to predict one response.
+
+    The columns and the response are centred and scaled to unit length. `gram` has the correlations
+    among the columns, and `moments` their correlations with the response.
+    """
 
     gram: Array
     moments: Array
@@ -23,7 +27,7 @@ class Search:
     sizes: range
 
     def best(self) -> list[int]:
-        """Exhaustive while that is cheap, and stepwise beyond."""
+        """Return the indices of the best columns, by exhaustive search if cheap, else stepwise."""
         subsets = sum(math.comb(len(self.gram), size) for size in self.sizes)
         return self._exhaustive() if subsets <= _MAX_SUBSETS else self._stepwise()
 

@@ -22,12 +22,12 @@ class Locfdr:
     null: Literal["auto", "theoretical", "mle", "central"] = attrs.field(
         default="auto",
         validator=attrs.validators.in_(("auto", "theoretical", "mle", "central")),
-        metadata={"help": "auto takes the settled null if there is one, and mle if not."},
+        metadata={"help": "How to find the null; auto uses a given one, and otherwise mle."},
     )
     edges: int = attrs.field(
         default=120,
         validator=[attrs.validators.ge(10), attrs.validators.le(10_000)],
-        metadata={"help": "Break points of the histogram."},
+        metadata={"help": "The number of bin edges in the histogram."},
     )
     df: int = attrs.field(
         default=7,
@@ -37,7 +37,7 @@ class Locfdr:
     cases_per_df: int = attrs.field(
         default=1,
         validator=attrs.validators.ge(1),
-        metadata={"help": "A sample with fewer cases for each gets a lower df, down to 7."},
+        metadata={"help": "Lower df, down to 7, until there are this many cases for each."},
     )
 
     def __attrs_post_init__(self) -> None:
@@ -85,7 +85,11 @@ class LocfdrFit:
     fences: tuple[float, float]
 
     def lfdr(self, z: ArrayLike) -> Array:
-        """Linear between the bins and constant beyond, until an outlier's null density is gone."""
+        """Return the local false discovery rate at z, interpolated between the histogram's bins.
+
+        It is constant beyond the last bins, except that for outliers it falls with the null's
+        density.
+        """
         scores = np.asarray(z, dtype=float)
         is_outlier = (scores < self.fences[0]) | (scores > self.fences[1])
         nearest = scores.clip(self.centers[0], self.centers[-1])
@@ -100,7 +104,7 @@ def _spline(bins: int, df: int) -> Array:
 
 
 def _poisson_fit(basis: Array, counts: Array) -> Array:
-    """Lindsey's method: the fitted means of a Poisson regression, by damped Newton steps."""
+    """Smooth a histogram by Poisson regression (Lindsey's method), and return the fitted counts."""
 
     def deviance(eta: Array) -> float:
         return float(np.exp(np.minimum(eta, 300)).sum() - counts @ eta)

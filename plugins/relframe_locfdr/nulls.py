@@ -1,4 +1,7 @@
-"""Efron's two empirical nulls. Each gives mean, sd and an uncapped share of null cases."""
+"""Efron's two estimators of an empirical null.
+
+Each returns the null's mean, its sd, and the share of null cases, which may exceed 1.
+"""
 
 import math
 
@@ -12,7 +15,10 @@ _NO_PEAK = "The scores have no central peak to fit a null to."
 
 
 def truncated_mle(sample: relframe.Sample) -> tuple[float, float, float]:
-    """Maximum likelihood for a normal on the central cases, which are taken to be all null."""
+    """Fit a truncated normal to the central scores, and return the null's mean, sd and share.
+
+    The fit is by maximum likelihood, and assumes that all the central cases are null.
+    """
     reach = 1.0 if sample.size > 500_000 else 4.3 * math.exp(-0.26 * math.log10(sample.size))
     null = sample.robust_null()
     for _ in range(2):
@@ -24,7 +30,10 @@ def truncated_mle(sample: relframe.Sample) -> tuple[float, float, float]:
 
 
 def _fit_truncated(scores: Array, weights: Array, reach: float) -> tuple[float, float, float]:
-    """Match the first two moments, which is maximum likelihood in this exponential family."""
+    """Fit a normal truncated to ± `reach`, and return its mean, sd and mass within that range.
+
+    The fit matches the first two moments, which is maximum likelihood in this exponential family.
+    """
     nodes, quadrature = np.polynomial.legendre.leggauss(48)
     powers = np.array([reach * nodes, np.square(reach * nodes)])
     observed = np.array([weights @ scores, weights @ np.square(scores)]) / weights.sum()
@@ -43,7 +52,7 @@ def _fit_truncated(scores: Array, weights: Array, reach: float) -> tuple[float, 
 
 
 def central_matching(centers: Array, density: Array, central: Array) -> tuple[float, float, float]:
-    """A parabola through the log density of the central bins."""
+    """Fit a parabola to the central bins' log density, and return the null's mean, sd and share."""
     if central.sum() < 3:
         raise relframe.DataError("Central matching needs three bins between the quartiles.")
     origin, unit = centers[central].mean(), centers[central].std()
@@ -56,6 +65,6 @@ def central_matching(centers: Array, density: Array, central: Array) -> tuple[fl
 
 
 def binned_null(centers: Array, mean: float, sd: float) -> Array:
-    """The null's share of each bin."""
+    """Return the probability of each histogram bin under a normal null with this mean and sd."""
     shares: Array = special.softmax(normal_logpdf((centers - mean) / sd))
     return shares

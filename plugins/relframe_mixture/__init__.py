@@ -1,4 +1,4 @@
-"""The `mixture` engine."""
+"""The `mixture` engine, which computes local false discovery rates from the two-groups model."""
 
 import functools
 
@@ -16,7 +16,7 @@ _TABLE = np.arange(-12, 12 + _STEP / 2, _STEP)
 
 @attrs.frozen
 class Mixture:
-    """Local fdr from an atom at the null and free weights on effects well away from it."""
+    """Local fdr from a mixture of a normal null and signals of at least a minimum size."""
 
     name = "mixture"
 
@@ -24,7 +24,8 @@ class Mixture:
         default=2.0,
         validator=[attrs.validators.ge(0.5), attrs.validators.le(6)],
         metadata={
-            "help": "The smallest signal in this engine's fit, in null sds; the relevance keeps 2."
+            "help": "The smallest effect that counts as a signal, in null sds. It does not change "
+            "the model of the covariates, which always uses 2."
         },
     )
 
@@ -33,7 +34,8 @@ class Mixture:
         settled = (sample.null.mean, sample.null.sd) if sample.null else None
         if not settled:
             sample.robust_null()  # refuses scores with no spread
-        mirrored = np.array_equal(sample.values, -sample.values[::-1])  # as for unsigned p-values
+        # Scores from unsigned p-values are mirrored about 0.
+        mirrored = np.array_equal(sample.values, -sample.values[::-1])
         groups = fit_two_groups(
             sample.values, sample.weights, gap=self.gap, null=settled, symmetric=mirrored
         )
@@ -56,7 +58,11 @@ class MixtureFit:
         return relframe.Prior(groups.mean + groups.sd * groups.effects, groups.shares, groups.sd)
 
     def lfdr(self, z: ArrayLike) -> Array:
-        """Interpolated in log odds, which are smooth, and computed directly beyond the table."""
+        """Return the local false discovery rate at each score.
+
+        It is interpolated in a table of log odds, which are smooth, and computed directly for
+        scores beyond the table.
+        """
         scores = np.array(z, dtype=float, ndmin=1)
         places = (scores - self.groups.mean) * (1 / (_STEP * self.groups.sd)) + len(_TABLE) // 2
         inside = np.fmin(np.fmax(places, 0), len(_TABLE) - 1)
@@ -74,9 +80,9 @@ class MixtureFit:
 
     def _exact_lfdr(self, z: Array) -> Array:
         groups = (self.crowded or self).groups
-        # A trace of far effects, or a score beyond all that were seen would count as null.
+        # The largest effects get a tiny weight, or a score beyond all the data would count as null.
         trace = (np.abs(groups.effects) == groups.effects[-1]) * (0.01 / self.size)
-        trace[0] = 0.01 / self.size  # and of nulls, or the lfdr could be 0 at every score
+        trace[0] = 0.01 / self.size  # so does the null, or the lfdr could be 0 at every score
         lfdr = attrs.evolve(groups, shares=groups.shares + trace).lfdr(z)
         return lfdr / (1 + lfdr * self.crowded.odds(z)) if self.crowded else lfdr
 

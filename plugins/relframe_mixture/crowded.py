@@ -1,4 +1,4 @@
-"""Signals that lie closer together than normal noise allows.
+"""Narrow mixture components, for signals whose scores vary less than normal noise would.
 
 Mapping a heavy-tailed statistic to N(0, 1) squeezes its far scores. A mixture of unit normals
 would smear such a crowd toward the null, and so give too small an lfdr on its near side.
@@ -9,21 +9,30 @@ import numpy as np
 
 from relframe.numerics import Array, TwoGroups, bin_means, mixing_weights, normal_logpdf
 
-_WIDTH = 0.5  # in null sds: the slope of that map in the tails of t with 10 degrees of freedom
-_CENTERS = np.outer([-1, 1], np.arange(3, 7, _WIDTH)).ravel()  # nearer ones could be the null's
-_MIN_GAIN = 4.0  # in log-likelihood, of one such component; chance seldom gives it
+# The components' sd, in null sds: the slope of the map to N(0, 1) in the tails of t on 10 df.
+_WIDTH = 0.5
+# A component nearer to 0 could be part of the null.
+_CENTERS = np.outer([-1, 1], np.arange(3, 7, _WIDTH)).ravel()
+# The gain in log-likelihood that the narrow components need, which chance seldom gives.
+_MIN_GAIN = 4.0
 
 
 @attrs.frozen(eq=False)
 class Crowded:
-    """Two groups, and the `shares` of some narrow components, all relative to the same whole."""
+    """A two-groups model with added narrow components for tightly clustered signals.
+
+    `shares` has the weights of the narrow components. With those in `groups`, they sum to one.
+    """
 
     groups: TwoGroups
     shares: Array
 
     @classmethod
     def fit(cls, groups: TwoGroups, values: Array, weights: Array) -> "Crowded | None":
-        """None unless the sorted values clearly show such a component."""
+        """Refit a two-groups model with narrow components added, given sorted values.
+
+        Return None if they do not clearly raise the likelihood.
+        """
         standard = ((values - groups.mean) / groups.sd).clip(-10, 10)
         scores, counts = bin_means(standard, weights, 0.05)
         present = groups.shares > 0
@@ -42,7 +51,10 @@ class Crowded:
         return cls(attrs.evolve(groups, shares=of_wide), of_narrow)
 
     def odds(self, z: Array) -> Array:
-        """The odds of the narrow components against the null. They rise with |z|."""
+        """Return the posterior odds of the narrow components against the null at each score.
+
+        The odds are held at their peak beyond it, so that they never fall as |z| grows.
+        """
         centers, shares = _CENTERS[self.shares > 0, None], self.shares[self.shares > 0]
         peaks = centers / (1 - _WIDTH**2)
         held = np.clip(

@@ -10,14 +10,14 @@ from relframe.numerics import bin_means, mixing_weights, normal_logpdf
 
 @attrs.frozen
 class Npmle:
-    """The prior of greatest likelihood, with no assumption about its shape."""
+    """The nonparametric maximum-likelihood prior, which assumes nothing about its shape."""
 
     name = "npmle"
 
     points: int = attrs.field(
         default=300,
         validator=[attrs.validators.ge(2), attrs.validators.le(10_000)],
-        metadata={"help": "Even grid points from the lowest score to the highest."},
+        metadata={"help": "The number of grid points from the lowest score to the highest."},
     )
     tolerance: float = attrs.field(
         default=1e-6,
@@ -36,7 +36,8 @@ class Npmle:
         likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
         weights, bound = mixing_weights(likelihood, counts, tolerance=self.tolerance)
         weights *= sample.size
-        # Scores beyond the grid are sparse, so each is its own atom; the very far ones just stand.
+        # Scores beyond the grid are sparse, so each bin of them becomes an atom. Scores that are
+        # very far out get no atom, and are left unshrunk.
         distance = np.maximum(whole.values - high, low - whole.values)
         beyond = (distance > 0) & (distance < 50 * noise)
         if beyond.any():
@@ -47,7 +48,11 @@ class Npmle:
 
 @attrs.frozen(eq=False)
 class NpmleFit:
-    """No prior on the grid beats this one's mean log-likelihood by more than `optimality_bound`."""
+    """The fitted nonparametric prior, with a bound on how far it is from the optimum.
+
+    No prior on the grid has a mean log-likelihood that is higher by more than
+    ``details["optimality_bound"]``.
+    """
 
     prior: relframe.Prior
     details: dict[str, float]

@@ -16,7 +16,7 @@ _MAX_STEPS = 100
 
 @attrs.frozen
 class QqNull:
-    """A null from a robust line through the normal Q–Q plot."""
+    """A normal null, estimated by a robust line through the scores' normal Q–Q plot."""
 
     name = "qqnull"
 
@@ -37,7 +37,11 @@ class QqNullFit:
 
 
 def _mm_line(x: Array, y: Array) -> Array:
-    """The S-estimate fixes the residual scale; efficient reweighting then refines the line."""
+    """Return the intercept and slope of a robust regression line, by MM-estimation.
+
+    An S-estimate first fixes the scale of the residuals, and bisquare reweighting then refines the
+    line.
+    """
     halves = (slice(start, start + len(x) // 2 + 1) for start in np.arange(5) * len(x) // 8)
     starts = [_weighted_line(x[half], y[half], np.ones(len(x[half]))) for half in halves]
     line, scale = min((_s_steps(x, y, start, 3) for start in starts), key=lambda fit: fit[1])
@@ -54,7 +58,7 @@ def _mm_line(x: Array, y: Array) -> Array:
 
 
 def _s_steps(x: Array, y: Array, line: Array, steps: int) -> tuple[Array, float]:
-    """Move toward the line with the least M-scale of residuals."""
+    """Take up to `steps` iterations of S-estimation, and return the line and its residual scale."""
     residual = y - line[0] - line[1] * x
     scale = max(float(np.median(np.abs(residual))) / 0.6745, 1e-9)
     for _ in range(steps):
@@ -70,7 +74,10 @@ def _s_steps(x: Array, y: Array, line: Array, steps: int) -> tuple[Array, float]
 
 
 def _taper(residual: Array, reach: float) -> Array:
-    """Its square is the bisquare weight, and one less its cube is the bisquare loss."""
+    """Return max(1 − (residual/reach)², 0), from which Tukey's bisquare functions are computed.
+
+    Its square is the bisquare weight, and one minus its cube is the bisquare loss.
+    """
     taper: Array = np.maximum(1 - np.square(residual / reach), 0)
     return taper
 

@@ -1,4 +1,4 @@
-"""The `smooth` learner."""
+"""The `smooth` learner, which is an additive model with jumps and interactions."""
 
 import relframe
 from relframe_smooth.additive import Smooth

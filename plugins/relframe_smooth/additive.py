@@ -18,12 +18,12 @@ _MAX_SWEEPS = 6
 _BLOCKS = 64
 _MAX_PAIRED = 6
 _MAX_CROSSED_LEVELS = 2000
-_ROUNDING = 1e-18  # in squared standard errors
+_ROUNDING = 1e-18  # a smaller change to a term, in squared standard errors, is only rounding
 
 
 @attrs.frozen
 class Smooth:
-    """Smooth curves, jumps and interactions in the ranks, each kept only on evidence."""
+    """An additive model of curves, jumps and interactions, each kept by its Bayes factor."""
 
     name = "smooth"
     design = "ranks"
@@ -32,10 +32,10 @@ class Smooth:
     evidence: float = attrs.field(
         default=2.0,
         validator=attrs.validators.ge(0),
-        metadata={"help": "Log Bayes factor that a term needs, beyond the log of their number."},
+        metadata={"help": "The log Bayes factor that a term needs, above log(number of terms)."},
     )
     interactions: bool = attrs.field(
-        default=True, metadata={"help": "Let two covariates act together."}
+        default=True, metadata={"help": "Allow interactions between pairs of covariates."}
     )
 
     def fit(
@@ -43,7 +43,9 @@ class Smooth:
     ) -> "SmoothFit":
         weights = np.ones(len(design)) if weights is None else weights
         cells, masses, axes = list[Array](), list[Array](), list[Axis]()
-        codes: dict[int, Codes] = {}  # further columns, numbered on from the design's own
+        # Columns whose values may be batch codes get a second, categorical column, numbered after
+        # the design's.
+        codes: dict[int, Codes] = {}
         for index, (_, values) in enumerate(design.items()):
             column = Column.of(design, index, values)
             cells.append(column.cells)
@@ -62,7 +64,7 @@ class Smooth:
 
 @attrs.frozen(eq=False, slots=False)
 class _Table:
-    """A fitted term, to be looked up by cell."""
+    """A fitted term of the additive model, as a lookup table over the cells of its axes."""
 
     axes: tuple[Axis, ...]
     term: Term
@@ -78,7 +80,7 @@ class _Table:
 
 @attrs.frozen(eq=False)
 class SmoothFit:
-    """For each response, a level and the terms that were kept."""
+    """A fitted additive model, which has an intercept and a list of terms for each response."""
 
     models: list[tuple[float, list[_Table]]]
     codes: dict[int, Codes]
@@ -113,7 +115,7 @@ class SmoothFit:
 
 
 class _Backfit:
-    """Refits each term in turn to what the others leave unexplained."""
+    """Fits the additive model by backfitting: each term in turn is refitted to the residuals."""
 
     def __init__(
         self, options: Smooth, axes: list[Axis], coded: dict[int, Axis], residuals: Residuals
@@ -142,7 +144,10 @@ class _Backfit:
         return self.level, [_Table(*kept) for kept in self.kept.values()]
 
     def _overdispersion(self, axis: Axis) -> float:
-        """How much more neighbouring blocks differ than independent cases would let them.
+        """Return the overdispersion of the residuals along a covariate, as a variance ratio.
+
+        It compares the differences between neighbouring blocks of rows with those of independent
+        cases.
 
         Noise that is correlated along a covariate would otherwise pass for structure.
         """
@@ -156,10 +161,14 @@ class _Backfit:
             return 1.0
         variances = np.convolve(1 / mass, [1, 4, 1], "valid") * self.residuals.dispersion
         ratio = np.mean(np.square(np.diff(total / mass, 2)) / (variances + 1e-300))
-        return float(ratio) if ratio > 1.8 else 1.0  # less than that happens by chance
+        return float(ratio) if ratio > 1.8 else 1.0  # a smaller ratio occurs by chance
 
     def _pairs(self) -> dict[tuple[object, ...], tuple[Axis, ...]]:
-        """Interactions worth trying: of all covariates if few, else of the strongest ones."""
+        """Return the pairs of covariates whose interactions are to be tried.
+
+        All pairs are tried if there are few covariates, and otherwise only pairs of those with the
+        strongest main effects.
+        """
         terms = {key[0]: kept[1] for key, kept in self.kept.items() if len(key) == 1}
         columns = list(range(len(self.axes)))
         if len(columns) > _MAX_PAIRED:

@@ -1,4 +1,4 @@
-"""Covariates cut into cells, with a basis over the cells."""
+"""Bins each covariate into cells, and provides polynomial bases over those cells."""
 
 import functools
 
@@ -11,19 +11,20 @@ from relframe.numerics import Array, legendre
 
 CELLS = 512
 DEGREE = 24
-_MIN_CODES = 13  # a curve can pass through fewer values
-_MAX_CODES = 1000  # as many as a covariate of labels may have
+_MIN_CODES = 13  # a polynomial curve can already fit fewer distinct values exactly
+_MAX_CODES = 1000  # this is the most levels that a categorical covariate may have
 _ROWS_PER_CODE = 10
 _COARSE_CELLS = 64
 _COARSE_DEGREE = 11
 _UPPER_EDGES = np.append((1 - np.cos(np.arange(1, CELLS) * np.pi / CELLS)) / 2, np.inf)
-_STEPS = 1 << 17  # of rank, each narrower than any cell, for a table that is sooner than a search
+# The size of a lookup table from ranks to cells, whose steps are narrower than any cell.
+_STEPS = 1 << 17
 _CELL_AT_STEP = _UPPER_EDGES.searchsorted(np.arange(_STEPS) / _STEPS, "right").astype(np.int16)
 
 
 @attrs.frozen(eq=False)
 class Axis:
-    """One column of the design, seen at some resolution.
+    """One covariate of the design, binned into cells for a term of the additive model.
 
     `grouping` maps each fine cell to a cell of this axis. An ordered axis has polynomials as its
     `basis`; an unordered one has none, and gives each cell a value of its own.
@@ -38,22 +39,22 @@ class Axis:
         return int(self.grouping.max()) + 1
 
     def coarse(self) -> "Axis":
-        """The resolution that is affordable in a table of two covariates."""
+        """Return this axis with fewer cells and a lower degree, for use in an interaction."""
         if self.basis is None:
             return self
         grouping = self.grouping // (CELLS // _COARSE_CELLS)
         return Axis(self.column, grouping, _polynomials(_COARSE_CELLS, _COARSE_DEGREE))
 
     def split(self, cuts: tuple[int, ...]) -> "Axis":
-        """The segments between jumps, as an unordered axis."""
+        """Return a categorical axis whose levels are the segments between the `cuts`."""
         return Axis(self.column, np.searchsorted(sorted(cuts), self.grouping), None)
 
 
 @attrs.frozen(eq=False)
 class Codes:
-    """The values of an ordered column that many rows share.
+    """The distinct values of a numeric covariate that may be codes, such as batch numbers.
 
-    They may number batches, each with an effect of its own, so each gets a cell of its own.
+    Many rows share each value, and each value is given a cell so that it can have its own effect.
     """
 
     column: int
@@ -64,13 +65,14 @@ class Codes:
         if isinstance(column.dtype, pd.CategoricalDtype):
             return None
         ranks, most = column.to_numpy(), min(_MAX_CODES, len(column) // _ROWS_PER_CODE)
-        for some in ranks[: 2 * most], ranks:  # a few rows rule out a measurement
+        # The first few rows are usually enough to rule out a continuous covariate.
+        for some in ranks[: 2 * most], ranks:
             if len(values := pd.unique(some)) > most:
                 return None
         return cls(index, np.sort(values)) if len(values) >= _MIN_CODES else None
 
     def cells(self, design: pd.DataFrame) -> Array:
-        """The cell of each row. The last one is for values that were never seen."""
+        """Return the index of each row's code, with one extra index for unseen values."""
         ranks = design.iloc[:, self.column].to_numpy()
         cells = self.values.searchsorted(ranks)
         return np.where(self.values.take(cells, mode="clip") == ranks, cells, len(self.values))
@@ -82,7 +84,7 @@ def count_cells(column: pd.Series) -> int:
 
 
 def axis_of(index: int, column: pd.Series, mass: Array) -> Axis:
-    """Two values have no order to use, so they are fitted just as two labels are."""
+    """Return the axis for a column: categorical for labels or two values, and else ordered."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return Axis(index, np.arange(len(mass)), None)
     occupied = np.flatnonzero(mass)
@@ -92,7 +94,7 @@ def axis_of(index: int, column: pd.Series, mass: Array) -> Axis:
 
 
 def cell_index(axes: tuple[Axis, ...], cells: dict[int, Array] | list[Array]) -> Array:
-    """Each row's cell in the table of these axes, from its fine cell in each column."""
+    """Return each row's flat index in the table that crosses these axes, from its fine cells."""
     index: Array = axes[0].grouping.take(cells[axes[0].column])
     for axis in axes[1:]:
         index = index * axis.size + axis.grouping.take(cells[axis.column])
@@ -100,7 +102,10 @@ def cell_index(axes: tuple[Axis, ...], cells: dict[int, Array] | list[Array]) ->
 
 
 def fine_cells(column: pd.Series) -> Array:
-    """The cell of each row. Cells are narrowest at the ends, where curves in ranks are steepest."""
+    """Return the cell of each row, for a column of ranks in [0, 1] or of categories.
+
+    The cells of ranks are narrowest at both ends, where curves in ranks are steepest.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         return np.asarray(column.array.codes, dtype=np.intp)
     ranks = column.to_numpy()
@@ -111,7 +116,7 @@ def fine_cells(column: pd.Series) -> Array:
 
 @functools.cache
 def normal_score_polynomials() -> Array:
-    """A basis that can follow a curve into the far tails of a covariate."""
+    """Return polynomials in the cells' normal scores, which can follow a curve into the tails."""
     scores = special.ndtri(_middles(CELLS))
     return legendre((scores / scores[-1] + 1) / 2, DEGREE)
 

@@ -1,4 +1,4 @@
-"""What is known of a design's columns. It is kept, as a null takes many curves on one design."""
+"""Caches the binning of a design's columns, as fitting a null takes many curves on one design."""
 
 import functools
 import weakref
@@ -20,7 +20,7 @@ class Column:
 
     @classmethod
     def of(cls, design: pd.DataFrame, index: int, values: pd.Series) -> "Column":
-        """The same one for as long as the design lives and this column of it is unchanged."""
+        """Return the cached `Column` for this column of the design, or a new one if it changed."""
         if values.dtype != float:
             return cls(index, values)
         if id(design) not in _KNOWN:

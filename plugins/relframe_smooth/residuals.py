@@ -1,4 +1,4 @@
-"""What the terms so far leave unexplained, summed over cells."""
+"""The residuals of the additive model during backfitting, and their sums over cells."""
 
 import math
 
@@ -9,9 +9,10 @@ from relframe_smooth.axes import Axis, cell_index
 
 
 class Residuals:
-    """A pass over the rows is the costly part, so each sum is kept until the residuals move.
+    """The weighted residuals of one response, with their sums over each covariate's cells.
 
-    `masses` holds the weight in each fine cell of each column.
+    A pass over the rows is the costly part of backfitting, so each sum is cached until the
+    residuals change. `masses` holds the weight in each fine cell of each column.
     """
 
     def __init__(self, cells: list[Array], masses: list[Array], y: Array, weights: Array) -> None:
@@ -21,20 +22,20 @@ class Residuals:
         self.level = float(weights @ y) / self._mass
         self._set(weights * (y - self.level))
 
-    def _set(self, pulls: Array) -> None:
-        self._pulls, self._totals = pulls, dict[int, Array]()
-        # The variance per unit weight; right for sampling weights and for precisions alike.
-        self.dispersion = float(pulls @ pulls) / self._mass
+    def _set(self, weighted: Array) -> None:
+        self._weighted, self._totals = weighted, dict[int, Array]()
+        # This is the variance per unit weight, which suits both sampling weights and precisions.
+        self.dispersion = float(weighted @ weighted) / self._mass
 
     def totals(self, column: int) -> Array:
-        """The sum of weight × residual in each fine cell."""
+        """Return the sum of weight × residual in each fine cell of one column."""
         if column not in self._totals:
             size = len(self.masses[column])
-            self._totals[column] = np.bincount(self.cells[column], self._pulls, size)
+            self._totals[column] = np.bincount(self.cells[column], self._weighted, size)
         return self._totals[column]
 
     def sums(self, key: object, axes: tuple[Axis, ...]) -> tuple[Array, Array]:
-        """Of the weights, and of weight × residual, in the cells of the term with this key."""
+        """Return the sum of the weights, and of weight × residual, in each cell of one term."""
         size, first = math.prod(axis.size for axis in axes), axes[0]
         if len(axes) == 1:
             mass, total = self.masses[first.column], self.totals(first.column)
@@ -43,11 +44,11 @@ class Residuals:
             index = cell_index(axes, self.cells)
             self._crossed[key] = index, np.bincount(index, self.weights, size)
         index, mass = self._crossed[key]
-        return mass, np.bincount(index, self._pulls, size)
+        return mass, np.bincount(index, self._weighted, size)
 
     def subtract(self, key: object, axes: tuple[Axis, ...], values: Array) -> None:
         if len(axes) == 1:
             at_rows = values[axes[0].grouping].take(self.cells[axes[0].column])
         else:
             at_rows = values.take(self._crossed[key][0])
-        self._set(self._pulls - self.weights * at_rows)
+        self._set(self._weighted - self.weights * at_rows)

@@ -19,7 +19,8 @@ from relframe_smooth.axes import DEGREE, Axis, normal_score_polynomials
 # The prior variance of a polynomial falls by a factor e over this many degrees.
 _DECAYS = (0.4, 0.9, 2.0, 4.5, 15.0)
 _SIGNAL_TO_NOISE = np.exp(np.arange(-2.0, 22.0, 0.5))
-_BETWEEN_LEVELS = 0.5  # more than the evidence can peak between two of those
+# This bounds how far the evidence can rise between two neighbouring signal-to-noise ratios.
+_BETWEEN_LEVELS = 0.5
 _STRONG = 20.0
 _JUMP_COST = 7.5
 _MAX_JUMPS = 12
@@ -30,9 +31,11 @@ MAX_PAIR_COLUMNS = 150
 
 @attrs.frozen(eq=False)
 class Term:
-    """A value for each cell, their posterior variances, and the log Bayes factor against zero.
+    """One fitted term of the additive model, with a value for each cell.
 
-    Few fits are asked for the variances, so they come from a function, which must pickle.
+    `evidence` is its log Bayes factor against a term of zero, and `cuts` has the cells after which
+    it jumps. The posterior variances are seldom needed, so `variances` is a picklable function that
+    computes them.
     """
 
     values: Array
@@ -42,16 +45,19 @@ class Term:
 
 
 def fit_levels(precision: Array, total: Array) -> Term:
-    """Random effects. A level far from the rest is let out of the common prior.
+    """Fit a random effect for each level of a categorical covariate, and return them as a term.
+
+    An outlying level gets a wider prior of its own, so it is shrunk less.
 
     The prior's centre is fitted with its variance. The mean of the rows would not do: a few
     precise levels can set it, and would draw all the others to them.
     """
     prior = variances = _SIGNAL_TO_NOISE[:, None] / precision.max()
     divisor = np.maximum(precision, 1e-300)
-    for _ in range(2):  # the second centre is that of the levels which the first left in
-        say = 1 / (1 + variances * precision)
-        centers = say @ total / (say @ precision)
+    # The second pass re-estimates the centre, with less weight on the outlying levels.
+    for _ in range(2):
+        influence = 1 / (1 + variances * precision)
+        centers = influence @ total / (influence @ precision)
         offsets = total - centers[:, None] * precision
         squares = np.square(offsets) / divisor
         common = _log_bayes_factors(prior * precision, squares)
@@ -66,22 +72,26 @@ def fit_levels(precision: Array, total: Array) -> Term:
 
 
 def fit_curve(axis: Axis, precision: Array, total: Array, needed: float) -> Term | None:
-    """A smooth curve, with as many jumps as pay for themselves."""
+    """Fit a smooth curve along one covariate, adding jumps while they raise the evidence.
+
+    Return None if a quick bound shows that the curve cannot reach the `needed` log Bayes factor.
+    """
     assert axis.basis is not None
-    if (unpaid := _JUMP_COST - _step_gains(precision, total, ()).max()) > 0:
+    if (shortfall := _JUMP_COST - _step_gains(precision, total, ()).max()) > 0:
         basis, degrees = axis.basis - precision @ axis.basis / precision.sum(), np.arange(DEGREE)
-        if _most_evidence((basis.T * precision) @ basis, total @ basis, degrees) < min(
-            needed, unpaid
+        if _evidence_bound((basis.T * precision) @ basis, total @ basis, degrees) < min(
+            needed, shortfall
         ):
             return None
     best, residual_gain = _curve_with_jumps(axis, precision, total, ())
-    if best.evidence > _STRONG:  # only a strong trend can run away in the tails
+    if best.evidence > _STRONG:  # only a strong trend needs a basis that follows it into the tails
         tailed = attrs.evolve(axis, basis=normal_score_polynomials())
         other = _curve_with_jumps(tailed, precision, total, ())
         if other[0].evidence > best.evidence:
             axis, (best, residual_gain) = tailed, other
     while len(best.cuts) < _MAX_JUMPS:
-        # A smooth fit hides a jump by bending round it, so also look where steps alone would cut.
+        # A smooth curve can hide a jump by bending, so also try the best cut of a step function
+        # alone.
         gains = residual_gain(), _step_gains(precision, total, best.cuts)
         cuts = {int(gain.argmax()) for gain in gains if gain.max() > _JUMP_COST / 2}
         trials = [_curve_with_jumps(axis, precision, total, (*best.cuts, cut)) for cut in cuts]
@@ -94,7 +104,11 @@ def fit_curve(axis: Axis, precision: Array, total: Array, needed: float) -> Term
 def _curve_with_jumps(
     axis: Axis, precision: Array, total: Array, cuts: tuple[int, ...]
 ) -> tuple[Term, Callable[[], Array]]:
-    """The fit with these jumps, and what a further jump after each cell would gain."""
+    """Fit a smooth curve with jumps after the cells in `cuts`.
+
+    Return the fitted term, and a function that gives the gain in log-likelihood from a further jump
+    after each cell.
+    """
     assert axis.basis is not None
     segment = axis.split(cuts).grouping
     indicators = np.eye(len(cuts) + 1).take(segment, axis=0)
@@ -120,7 +134,7 @@ def _curve_with_jumps(
 def _step_gains(
     precision: Array, total: Array, cuts: tuple[int, ...], absorbed: Array | float = 0.0
 ) -> Array:
-    """The gain in log likelihood from a step after each cell, given the present ones."""
+    """Return the log-likelihood gain from a new step after each cell, given the steps at `cuts`."""
     ends = np.array([*sorted(cuts), len(total) - 1])
 
     def within_stretch(values: Array) -> tuple[Array, Array]:
@@ -142,7 +156,10 @@ def _step_gains(
 def fit_surface(
     first: Axis, second: Axis, precision: Array, total: Array, needed: float
 ) -> Term | None:
-    """The interaction of two axes, of which at least one is ordered."""
+    """Fit the interaction of two covariates, of which at least one is ordered.
+
+    Return None if a quick bound shows that it cannot reach the `needed` log Bayes factor.
+    """
     precision, total = (each.reshape(first.size, second.size) for each in (precision, total))
     a, a_degrees = _contrasts(first, precision.sum(axis=1), second)
     b, b_degrees = _contrasts(second, precision.sum(axis=0), first)
@@ -152,7 +169,7 @@ def fit_surface(
     gram = (outer_a.T @ precision @ outer_b).reshape(a.shape[1], a.shape[1], b.shape[1], -1)
     gram = gram[i[:, None], i, j[:, None], j]
     moment = (a.T @ total @ b)[i, j]
-    if _most_evidence(gram, moment, degrees[i, j]) < needed:
+    if _evidence_bound(gram, moment, degrees[i, j]) < needed:
         return None
     evidence, mean, root = _ridge(gram, moment, degrees[i, j], precision.sum())
 
@@ -171,7 +188,10 @@ def _variances(basis: Array, root: Array, of_levels: Array | float) -> Array:
 
 
 def _contrasts(axis: Axis, precision: Array, partner: Axis) -> tuple[Array, Array]:
-    """A centred basis, and how rough each column is."""
+    """Return an axis's centred basis for an interaction, and a roughness index for each column.
+
+    The index is the polynomial's degree less one, and 0 for the levels of a categorical axis.
+    """
     if axis.basis is None:
         basis, degrees = np.eye(axis.size), np.zeros(axis.size, dtype=int)
     else:
@@ -183,9 +203,13 @@ def _contrasts(axis: Axis, precision: Array, partner: Axis) -> tuple[Array, Arra
 
 
 def _ridge(gram: Array, moment: Array, degrees: Array, mass: float) -> tuple[float, Array, Array]:
-    """The evidence, posterior mean and root of the posterior covariance under the best prior."""
+    """Fit a Bayesian ridge regression, with the prior that has the greatest marginal likelihood.
+
+    Return the log Bayes factor, the posterior mean, and a square root of the posterior covariance.
+    """
     sds = np.exp(-degrees / (2 * np.array(_DECAYS)[:, None]))
-    # What jumps or centring leave of a basis can be rounding error, which must not be scaled up.
+    # After centring and jumps are projected out, a basis may be only rounding error. The floor
+    # keeps that from being scaled up.
     sds /= np.sqrt(np.maximum((np.square(sds) * gram.diagonal()).max(axis=1), 1e-6 * mass))[:, None]
     evidence = _evidence_at_each_level(gram * sds[:, :, None] * sds[:, None, :], sds * moment)
     decay, level = np.unravel_index(evidence.argmax(), evidence.shape)
@@ -196,7 +220,10 @@ def _ridge(gram: Array, moment: Array, degrees: Array, mass: float) -> tuple[flo
 
 
 def _evidence_at_each_level(grams: Array, moments: Array) -> Array:
-    """[s mᵀ(I + sG)⁻¹m − log det(I + sG)] / 2, with a row for each G and a column for each s.
+    """Return a ridge regression's log Bayes factor for each prior shape and signal-to-noise ratio.
+
+    That is [s mᵀ(I + sG)⁻¹m − log det(I + sG)] / 2, with a row for each Gram matrix G and a column
+    for each ratio s.
 
     A rotation takes m to the last axis and makes G tridiagonal. Both terms then come from the
     pivots of I + sG, far sooner than from G's eigenvectors. See Gu, Bates, Chen and Wahba
@@ -215,8 +242,12 @@ def _evidence_at_each_level(grams: Array, moments: Array) -> Array:
     return evidence
 
 
-def _most_evidence(gram: Array, moment: Array, degrees: Array) -> float:
-    """A quick bound on the evidence of `_ridge`, which only rises as the Gram matrix shrinks."""
+def _evidence_bound(gram: Array, moment: Array, degrees: Array) -> float:
+    """Return a quick upper bound on the log Bayes factor that `_ridge` would find.
+
+    It replaces the Gram matrix by its least eigenvalue times the identity, which can only raise the
+    evidence.
+    """
     least, most = np.linalg.eigvalsh(gram)[[0, -1]]
     if not least > 1e-3 * most:
         return math.inf

@@ -35,7 +35,7 @@ def test_the_terms_that_smooth_skips_would_not_have_been_kept(monkeypatch, stren
     shapes = np.sin(9 * design[0]) + 2 * (design[1] > 0.3) + 12 * np.prod(design[[2, 3]] - 0.5, 1)
     responses = strength * shapes.to_numpy()[:, None] + rng.standard_normal((4000, 12))
     quick = relframe.learner("smooth").fit(design, responses).predict(design)
-    monkeypatch.setattr(terms, "_most_evidence", lambda *_: np.inf)
+    monkeypatch.setattr(terms, "_evidence_bound", lambda *_: np.inf)
     assert_allclose(quick, relframe.learner("smooth").fit(design, responses).predict(design))
 
 
