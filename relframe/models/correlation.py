@@ -1,4 +1,4 @@
-"""Noise that is correlated among the covariates, as in a map, a time series or a genome scan.
+"""Detects noise that is correlated between nearby cases, as in a map, time series or genome scan.
 
 A learner would take a patch of such noise for a place where the null is shifted, or where signals
 are common. So it sees a local mean or two from each patch, by way of `crossfit`.
@@ -43,29 +43,42 @@ from relframe.core.cases import Cases
 from relframe.models.crossfit import HeldOut, Runs
 from relframe.numerics import Array
 
-MIN_FILL = 0.05  # of a grid's cells; a brain fills a fifth, and chance puts two rows in some
-_MIN_ROWS = 300  # in fewer, chance gives any rise
-_MIN_PATCHES = 30  # what is broader than this allows is a trend
-_SHORT_LAG = 64  # four voxels in three dimensions; a trend hardly moves within it
-_MIN_RISE = 1.4  # of the variogram by that lag; sharp edges and steep trends give up to 1.2
-_MIN_RISE_IF_TIED = 3.0  # rows at one x may be a batch, whose shift is to be learned
-_MIN_SHARING = 10  # rows at each value, for a covariate to be an axis of a grid or a stratum
-_MIN_GRID_SIDE = 10  # a design of factors has fewer levels
-_ALL_SUBSETS = 4  # among more covariates, coordinates are taken to be listed together
-_MIN_REACH = 400  # neighbours, so that in a small table the sill lies well beyond a clump
-_TREND_DEGREE = 3  # a higher one would absorb the patches of a small map
-_PROBES, _RANKS = 400, 200  # rows, and neighbours of each, that are compared
-_NEGLIGIBLE = 0.03  # about the error that those leave in ρ
-_OUTLYING = 2.5  # in scales of the robust start; 4% of null patches lie beyond it
-_CELLS = 10  # of another covariate, within which a curve may be averaged
-_BITS = 16  # of each axis, so that three and a stratum fit in one key
+# The least share of a grid's cells that must hold a case; a brain fills a fifth, and in a sparser
+# grid chance alone keeps rows in separate cells.
+MIN_FILL = 0.05
+_MIN_ROWS = 300  # with fewer rows, the variogram is too noisy to show correlation
+_MIN_PATCHES = 30  # structure so broad that it leaves fewer patches than this counts as a trend
+# This lag spans four voxels in three dimensions, within which a trend hardly changes.
+_SHORT_LAG = 64
+# The factor by which the variogram must rise by that lag; sharp edges and steep trends give up to
+# 1.2.
+_MIN_RISE = 1.4
+# More is needed if rows share an x, as they may be a batch whose shift should be learned.
+_MIN_RISE_IF_TIED = 3.0
+_MIN_SHARING = 10  # the rows needed at each value for a covariate to be a grid's axis or a stratum
+_MIN_GRID_SIDE = 10  # a factorial design has fewer levels on each axis than this
+# With more covariates than this, only adjacent ones are tried together as coordinates.
+_ALL_SUBSETS = 4
+# The fewest neighbours examined, so that the variogram reaches its sill in a small table.
+_MIN_REACH = 400
+_TREND_DEGREE = 3  # a higher degree would absorb the patches of a small map
+# The variogram is estimated from this many rows, and this many neighbours of each.
+_PROBES, _RANKS = 400, 200
+_NEGLIGIBLE = 0.03  # a smaller correlation is within the error of that estimate
+# The mean absolute residual, in robust sds, that makes a patch an outlier; 4% of null patches
+# exceed it.
+_OUTLYING = 2.5
+_CELLS = 10  # a run averages only rows that share one of this many bins of every other covariate
+_BITS = 16  # the bits for each axis, so that three axes and a stratum fit in one 64-bit key
 
 
 @attrs.frozen(eq=False)
 class Correlation:
-    """Of the noise in the `space` of these covariates. A learner sees only the `runs`.
+    """A description of how the noise is correlated across the covariates named in `space`.
 
-    It `is_plain` if the variogram showed it, and is not merely allowed for, as on any grid.
+    `design_effect` is the number of rows that are worth one independent case. `runs` are the groups
+    of neighbouring rows whose means a learner is fitted to. `is_plain` says that the variogram
+    showed the correlation, which on a grid is allowed for in any case.
     """
 
     space: tuple[str, ...] = ()
@@ -79,24 +92,28 @@ class Correlation:
 
     @property
     def is_map(self) -> bool:
-        """As opposed to a table in which some rows nearly repeat."""
+        """Whether the noise is spatially smooth, and not merely shared by near-duplicate rows."""
         return self.is_plain or len(self.space) > 1
 
     def allowed_for(self, learner: Any) -> Any:
         return HeldOut(learner, self.runs) if self.runs and learner is not None else learner
 
     def trimmed(self, residuals: Array) -> "Correlation":
-        """Without the patches that stand out. Among so few, a curve would bend to each."""
+        """Return a copy without the runs of rows whose residuals are unusually large.
+
+        There are so few runs that a fitted curve would bend toward each outlying one.
+        """
         if self.runs is None:
             return self
         sizes = self.runs.means(np.abs(residuals)[:, None], np.ones(len(residuals)))[0][:, 0]
-        kept = sizes <= max(_OUTLYING, np.quantile(sizes, 0.6))  # so that each set keeps some
+        # Keep at least 60%, so that both folds still have runs.
+        kept = sizes <= max(_OUTLYING, np.quantile(sizes, 0.6))
         return attrs.evolve(self, runs=self.runs.take(kept))
 
 
 @attrs.frozen(eq=False, slots=False)
 class _Axis:
-    """A covariate as the `steps` of its `size` different values."""
+    """A covariate coded as integers: `steps` is each row's index among `size` distinct values."""
 
     name: str
     steps: Array
@@ -118,21 +135,24 @@ class _Axis:
 
 @attrs.frozen(eq=False, slots=False)
 class _Space:
-    """Ordered `axes`, perhaps within the levels of a `stratum` such as the chromosome."""
+    """A set of ordered covariates that may be the coordinates across which the noise is correlated.
+
+    With a `stratum`, such as the chromosome, rows are neighbours only within one of its levels.
+    """
 
     axes: tuple[_Axis, ...]
     stratum: _Axis | None = None
 
     @functools.cached_property
     def places(self) -> list[Array]:
-        """Whole numbers: steps of a grid, or else ranks on a common scale."""
+        """The rows' integer coordinates on each axis: grid indices, or else scaled ranks."""
         if len(self.axes) == 1 or all(axis.is_shared for axis in self.axes):
             return [axis.steps for axis in self.axes]
         return [(axis.steps << _BITS) // axis.size for axis in self.axes]
 
     @functools.cached_property
     def keys(self) -> Array:
-        """Each row's position along the Z-order curve."""
+        """Each row's position along a Z-order curve, which keeps nearby rows together."""
         keys = self.places[0]
         if (dimensions := len(self.axes)) > 1:
             spread = _spread_bits(dimensions)
@@ -154,7 +174,7 @@ class _Space:
         return is_wide and math.prod(sides) * MIN_FILL <= cases and not self.tied_share
 
     def gaps(self, scores: Array) -> tuple[Array, Array]:
-        """How far each row's score is from the next one's, and from that a short lag away."""
+        """Return absolute differences of scores along the Z-order curve, at two short lags."""
         along, lag = scores[self.order], min(_SHORT_LAG, len(scores) // _MIN_PATCHES)
         near, far = (np.abs(along[k : len(along) - lag + k] - along[:-lag]) for k in (1, lag))
         if not self.stratum:
@@ -164,13 +184,16 @@ class _Space:
         return (near[within], far[within]) if within.mean() > 0.5 else (far, far)
 
     def shows_correlation(self, near: Array, far: Array) -> bool:
-        """Whether the variogram rises, by three standard errors more than is needed."""
+        """Return whether scores differ clearly more at a short lag (`far`) than at lag 1 (`near`).
+
+        The variogram must rise by the required factor, with three standard errors to spare.
+        """
         needed = _MIN_RISE + (_MIN_RISE_IF_TIED - _MIN_RISE) * self.tied_share
         return bool(far.mean() ** 2 > near.mean() ** 2 * needed * math.exp(6 / len(near) ** 0.5))
 
 
 def _nearly_repeat(near: Array, far: Array) -> bool:
-    """Whether some neighbours are all but equal, as linked SNPs are, though most may not be."""
+    """Return whether adjacent rows have almost equal scores unusually often, as linked SNPs do."""
     close = np.partition(far, len(far) // 10)[len(far) // 10]
     return bool(np.mean(near <= close) > math.sqrt(_MIN_RISE_IF_TIED) * np.mean(far <= close))
 
@@ -183,12 +206,18 @@ def _spread_bits(dimensions: int) -> Array:
 
 
 def find_correlation(cases: Cases) -> Correlation:
-    """On a grid; or else in the space where neighbours are most alike, if they are in any."""
+    """Find the covariates across which the noise is correlated, and estimate how strongly.
+
+    A grid is preferred, and otherwise the covariates in which neighbouring scores are most alike.
+    If there are none, the result describes independent cases.
+    """
     if len(cases) < _MIN_ROWS or not cases.covariates.shape[1]:
         return Correlation()
-    shuffled = np.random.default_rng(0).permutation(len(cases))  # ties are in the scores' order
+    # The cases come sorted by score within ties, which would look like correlation.
+    shuffled = np.random.default_rng(0).permutation(len(cases))
     scores = np.empty(len(cases))
-    order = np.argsort(cases.z[shuffled], kind="stable")  # so equal scores rank in no order of x
+    # Equal scores then get ranks that are unrelated to x.
+    order = np.argsort(cases.z[shuffled], kind="stable")
     scores[order] = special.ndtri((np.arange(len(cases)) + 0.5) / len(cases))
     axes = [_Axis.of(name, column.iloc[shuffled]) for name, column in cases.covariates.items()]
     found = []
@@ -214,7 +243,11 @@ def find_correlation(cases: Cases) -> Correlation:
 
 
 def _runs(order: Array, patch: float, others: list[_Axis]) -> Runs:
-    """With gaps as long as the runs. Members are like their centre in the `others` too."""
+    """Split the ordered rows into short runs, two in each patch, with gaps as long as the runs.
+
+    A run keeps only the rows that resemble its middle row in the `others`, the remaining
+    covariates.
+    """
     length = max(int(patch / 4), 1)
     starts = np.arange(0, len(order) - length, patch / 2).astype(np.intp)
     rows = order[starts[:, None] + np.arange(length)]
@@ -237,7 +270,10 @@ def _candidates(axes: list[_Axis]) -> Iterator[_Space]:
 
 
 def _correlogram(space: _Space, scores: Array) -> tuple[Array, Array]:
-    """ρ in bands of neighbours, out to where it is negligible; and the neighbours in each band."""
+    """Estimate the noise's correlation between a row and its neighbours, in bands of doubling rank.
+
+    Return each band's correlation, which is 0 once it is negligible, and its number of neighbours.
+    """
     from scipy.spatial import KDTree
 
     points = np.column_stack(space.places).astype(float)

@@ -1,4 +1,4 @@
-"""One face for every kind of learner, and the curves over x that they fit."""
+"""Wraps the fit of any learner in one checked interface, and represents curves over x."""
 
 from typing import Any
 
@@ -12,13 +12,15 @@ from relframe.core.contract.protocols import fit_anew
 from relframe.core.covariates import Design
 from relframe.numerics import Array
 
-_MAX_MISFIT = 2.0  # times a constant's; a learner that ignores weights stays within it
-_MAX_CELLS = 8_000_000  # of a design that is built at once
+# A fit may have this multiple of a constant's squared error, which allows for a learner that
+# ignores weights.
+_MAX_MISFIT = 2.0
+_MAX_CELLS = 8_000_000  # the most entries of a design matrix that are built at once
 
 
 @attrs.frozen(eq=False)
 class Regression:
-    """A learner's fit. Its answers are checked here, so that nothing downstream has to."""
+    """A learner's fit, wrapped so that its predictions are checked for shape and finite values."""
 
     name: str
     form: str
@@ -29,7 +31,7 @@ class Regression:
     def fit(
         cls, learner: Any, design: Design, responses: Array, weights: Array | None = None
     ) -> "Regression":
-        """Fit a learner to the form of the design that it asks for."""
+        """Fit a learner to the responses, giving it the covariates in the form that it asks for."""
         form = getattr(learner, "design", "polynomials")
         if weights is not None:
             weights = None if weights.min() == weights.max() else weights / weights.mean()
@@ -40,25 +42,25 @@ class Regression:
         return cls(name_of(learner), form, fitted, responses.shape[1])
 
     def predict(self, design: Design) -> Array:
-        return self._ask("predict", design)
+        return self._checked_call("predict", design)
 
     def thresholded(self, design: Design) -> Array:
-        """Predictions, with those that the learner cannot tell from zero set to zero."""
-        return self._ask(
+        """Return the predictions, with any that the learner finds insignificant set to zero."""
+        return self._checked_call(
             "thresholded" if hasattr(self.fitted, "thresholded") else "predict", design
         )
 
     def standard_error(self, design: Design) -> Array:
-        """The uncertainty of the predictions, or zeros if the learner does not know it."""
+        """Return the standard errors of the predictions, or zeros if the learner provides none."""
         if hasattr(self.fitted, "standard_error"):
-            return self._ask("standard_error", design)
+            return self._checked_call("standard_error", design)
         return np.zeros((len(design), self.responses))
 
-    def _ask(self, method: str, design: Design) -> Array:
+    def _checked_call(self, method: str, design: Design) -> Array:
         width = sum(each.basis.shape[1] for each in design.covariates.columns)
         if self.form != "ranks" and len(design) * width > _MAX_CELLS:
             halves = slice(len(design) // 2), slice(len(design) // 2, None)
-            return np.vstack([self._ask(method, design.take(half)) for half in halves])
+            return np.vstack([self._checked_call(method, design.take(half)) for half in halves])
         try:
             answer = getattr(self.fitted, method)(getattr(design, self.form))
             values = np.asarray(answer, dtype=float)
@@ -75,7 +77,7 @@ class Regression:
 
 @attrs.frozen(eq=False)
 class Curve:
-    """A function of x: ``offset`` plus a regression, which is held between `low` and `high`."""
+    """A function of the covariates: a regression clipped to [`low`, `high`], plus `offset`."""
 
     regression: Regression | None = None
     offset: float = 0.0
@@ -89,7 +91,7 @@ class Curve:
         return values + self.offset
 
     def variance(self, design: Design) -> Array:
-        """The squared standard error, where the learner gives one."""
+        """Return the squared standard error of the curve at each row, or zeros if it is unknown."""
         if self.regression is None:
             return np.zeros(len(design))
         return np.square(self.regression.standard_error(design)[:, 0])
@@ -113,7 +115,7 @@ def scoring_step(
     weights: Array,
     reach: float = np.inf,
 ) -> tuple[Curve, Array]:
-    """One step of Fisher scoring, with the learner in place of least squares.
+    """Update a curve by one step of Fisher scoring, with the learner in place of least squares.
 
     Returns the new curve, which goes at most `reach` beyond the range of the `current` values,
     and its values. With no learner, the curve is a constant.
@@ -126,7 +128,8 @@ def scoring_step(
         regression = Regression.fit(learner, design, working[:, None], precision)
         curve = Curve(regression, 0.0, low, high)
         values = curve(design)
-        if low <= level <= high:  # or else the bounds, not the learner, keep it from the data
+        # Otherwise a poor fit is due to the clipping, and not to the learner.
+        if low <= level <= high:
             refuse_divergence(regression, values, working, precision)
         if values.min() < values.max():
             return curve, values
@@ -135,7 +138,7 @@ def scoring_step(
 
 
 def refuse_divergence(regression: Regression, fitted: Array, given: Array, weights: Array) -> None:
-    """No sound regression fits its own data much worse than their mean does."""
+    """Raise an error if a regression fits its own data much worse than their mean does."""
     level = np.average(given, weights=weights)
     misfit, variation = (weights @ np.square(given - each) for each in (fitted, level))
     if misfit > _MAX_MISFIT * variation + 1e-20 * weights.sum() * level**2:
@@ -148,7 +151,7 @@ def refuse_divergence(regression: Regression, fitted: Array, given: Array, weigh
 
 @attrs.frozen
 class StraightLine:
-    """Least squares on the raw covariates, for ``center="linear"``."""
+    """A learner that fits least squares on the raw covariates, for ``center="linear"``."""
 
     name = "linear"
     design = "raw"

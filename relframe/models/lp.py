@@ -26,7 +26,10 @@ from relframe.numerics import Array, fences
 
 @attrs.frozen(eq=False)
 class LpRelevance(Relevance):
-    """LP_j(x) = E[T_j(y) | x] (Theorem 1), each by a regression on the design."""
+    """The paper's model of relevance, fitted: a series in rank polynomials of the centred scores.
+
+    Each coefficient LP_j(x) = E[T_j(y) | x] (Theorem 1) is a regression on the covariates.
+    """
 
     center: Curve
     polynomials: RankPolynomials
@@ -52,15 +55,22 @@ class LpRelevance(Relevance):
 
 
 def fit_lp(cases: Cases, design: Design, options: FitOptions) -> LpRelevance:
-    """Centre z by regression, then regress each rank polynomial of what is left."""
+    """Fit the paper's model of relevance, and return it.
+
+    The scores are centred by a regression on the covariates, and each rank polynomial of the
+    residuals is then regressed on the covariates too.
+    """
     cases.location_scale(cases.z)  # refuses scores with no spread
     center = Curve()
     if options.center_learner is not None and not cases.unsigned:
-        # One wild score would bend a least-squares centre for every other case.
+        # Outliers are clipped, as one would bend a least-squares centre for every other case.
         pulled_in = cases.z.clip(*fences(*cases.pooled(cases.z)))
         center = Curve(
             Regression.fit(
-                _restrained(options.center_learner), design, pulled_in[:, None], cases.weights
+                _cross_fitted_if_scikit(options.center_learner),
+                design,
+                pulled_in[:, None],
+                cases.weights,
             )
         )
         assert center.regression is not None
@@ -69,13 +79,18 @@ def fit_lp(cases: Cases, design: Design, options: FitOptions) -> LpRelevance:
     cases.location_scale(y)  # refuses scores that the covariates determine
     values, weights = cases.pooled(y)
     polynomials = RankPolynomials.fit(values, weights, SCORE_DEGREE)
-    regression = Regression.fit(_restrained(options.learner), design, polynomials(y), cases.weights)
+    regression = Regression.fit(
+        _cross_fitted_if_scikit(options.learner), design, polynomials(y), cases.weights
+    )
     parts = center, polynomials, regression, polynomials(values)
     return LpRelevance(
         values, weights, *parts, centers_null=cases.unsigned or center.regression is not None
     )
 
 
-def _restrained(learner: Any) -> Any:
-    """The paper's learners are used as they are, but a forest would reproduce each case's score."""
+def _cross_fitted_if_scikit(learner: Any) -> Any:
+    """Return a scikit-learn learner wrapped in cross-fitting, and any other learner unchanged.
+
+    The paper uses its learners as they are, but a random forest would reproduce each case's score.
+    """
     return cross_fitted(learner) if isinstance(learner, ScikitLearner) else learner

@@ -1,4 +1,4 @@
-"""On a grid, a case among signals is more likely to be one.
+"""Raises a case's prior odds of being a signal if its neighbours on a grid look like signals.
 
 The neighbours' scores share a case's own noise, so they cannot serve as evidence as they are: a
 peak of smooth noise would vouch for itself. The part that the case's own score explains is removed.
@@ -46,15 +46,18 @@ from relframe.models.two_groups.relevance import TwoGroupsRelevance
 from relframe.numerics import Array, robust_location_scale
 from relframe.numerics.two_groups import FAR
 
-_MAX_CASES = 5_000_000  # all are gathered in one place; a brain at 1 mm has 2 million
-_CLIP = 3.0  # of y in ρ, and of u: beyond it lie signals, for which neither is normal
-_STEP = 0.25  # of u: it loses under 1% of its variance, and cases share few engine fits
-_MAX_ODDS = math.exp(-2)  # for a case's place: no score within 2 sds then has an lfdr under ½
+_MAX_CASES = 5_000_000  # all the cases are gathered in one process; a brain at 1 mm has 2 million
+_CLIP = 3.0  # y and u are clipped here, as larger values are signals, for which neither is normal
+# U is rounded to this step, which loses under 1% of its variance and lets cases share engine fits.
+_STEP = 0.25
+# Neighbours raise the prior odds no higher than this, so that no score within 2 sds gets an lfdr
+# under ½.
+_MAX_ODDS = math.exp(-2)
 
 
 @attrs.frozen(eq=False)
 class Grid:
-    """Evenly spaced values of some covariates."""
+    """A regular grid over some covariates, with each axis's origin, spacing and size."""
 
     names: tuple[str, ...]
     origin: Array
@@ -63,7 +66,10 @@ class Grid:
 
     @classmethod
     def of(cls, cases: Cases, names: Sequence[str]) -> "Grid | None":
-        """None unless the cases lie on a grid, one to a cell, and fill enough of it."""
+        """Return the grid that the cases lie on in the named covariates, or None if there is none.
+
+        Each cell may hold at most one case, and the cases must fill enough of the cells.
+        """
         frame = cases.covariates[list(names)]
         if not all(map(pd.api.types.is_float_dtype, frame.dtypes)):
             return None
@@ -80,7 +86,7 @@ class Grid:
         return grid if cells.min() >= 0 and np.bincount(cells).max() == 1 else None
 
     def cells(self, frame: pd.DataFrame) -> Array:
-        """The flat index of each row's cell, or −1 if it is off the grid."""
+        """Return the flat index of each row's grid cell, or −1 for a row that is off the grid."""
         places = (frame[list(self.names)].to_numpy(dtype=float) - self.origin) / self.step
         whole = np.round(np.nan_to_num(places).clip(0, np.subtract(self.shape, 1)))
         is_on = (np.abs(places - whole) < 0.25).all(axis=1)  # coordinates may be rounded
@@ -89,7 +95,12 @@ class Grid:
 
 @attrs.frozen(eq=False)
 class Neighbours:
-    """u at each cell and then NaN, with κ and β. `log_odds` are each sign's, at a = b = 0."""
+    """The fitted effect of a case's neighbours on its prior odds of being a signal.
+
+    `u` has the neighbours' evidence at each grid cell, and a last NaN for rows off the grid.
+    `level` and `slope` are κ and β. `log_odds` has the baseline log odds of a positive and of a
+    negative signal.
+    """
 
     grid: Grid
     u: Array
@@ -98,7 +109,11 @@ class Neighbours:
     slope: float = 0.0
 
     def __call__(self, design: Design, coefficients: Array) -> Array:
-        """The coefficients a, b and c of these rows, moved by their neighbours."""
+        """Return the rows' relevance coefficients, adjusted by the evidence of their neighbours.
+
+        The first coefficient shifts the log odds of a signal, and the second the balance of its
+        signs.
+        """
         before = self.odds(coefficients)
         factors = self.factors(self.u[self.grid.cells(design.frame)])
         after = np.minimum(before * factors, np.maximum(np.exp(self.log_odds), _MAX_ODDS)[:, None])
@@ -108,7 +123,7 @@ class Neighbours:
         return moved
 
     def odds(self, coefficients: Array) -> Array:
-        """Of a positive and of a negative signal, a row each."""
+        """Return each case's prior odds of a positive signal and of a negative one, as two rows."""
         signs = special.softmax(self.log_odds[:, None] + np.outer([1, -1], coefficients[:, 1]), 0)
         odds: Array = signs * np.exp(special.logsumexp(self.log_odds) + coefficients[:, 0])
         return odds
@@ -122,9 +137,10 @@ class Neighbours:
 def with_neighbours(
     flattened: Flattened, cases: Cases, all_cases: Callable[[], Cases] | None
 ) -> Flattened:
-    """The same model, with signals that follow the neighbours if the cases form a grid.
+    """Return the fitted model, extended so that a signal's prior odds depend on its neighbours.
 
-    If the `cases` are a weighted sample, their neighbours come from `all_cases`.
+    The model is returned unchanged unless the cases form a grid. If `cases` is a weighted sample,
+    the neighbours come from `all_cases`.
     """
     relevance = flattened.relevance
     if not isinstance(relevance, TwoGroupsRelevance) or cases.unsigned:
@@ -147,7 +163,11 @@ def with_neighbours(
 
 
 def _evidence(grid: Grid, cells: Array, y: Array, width: float) -> Array:
-    """u, standardised. The grid is padded, so that no sum wraps round its edges."""
+    """Return u at each grid cell: the standardised mean of its neighbours' scores.
+
+    The part that the cell's own score explains is removed. The sums are convolutions by FFT, on a
+    grid that is padded so that none wraps round an edge.
+    """
     from scipy import fft
 
     shape = [fft.next_fast_len(n + min(n, math.ceil(3 * width)), real=True) for n in grid.shape]
@@ -197,6 +217,6 @@ def _fitted(
         fit = np.log1p((moved * ratios).sum(axis=0)) - np.log1p(moved.sum(axis=0))
         return float(parameters @ parameters / 2 - counts @ fit)
 
-    bounds = [(-FAR, FAR), (0, FAR)]  # only so that exp stays finite
+    bounds = [(-FAR, FAR), (0, FAR)]  # these bounds only keep exp finite
     level, slope = optimize.minimize(loss, [0, 0.5], bounds=bounds, options={"ftol": 1e-5}).x
     return attrs.evolve(start, level=float(level), slope=float(slope))

@@ -11,7 +11,7 @@ from relframe.numerics import Array
 
 @attrs.frozen
 class ScikitLearner:
-    """Fits a fresh clone to each response, and leaves the user's object as it was."""
+    """A scikit-learn regressor as a learner, which fits a fresh clone of it to each response."""
 
     estimator: Any
 
