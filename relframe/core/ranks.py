@@ -5,10 +5,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from relframe.numerics import Array
-
-_BUCKETS_PER_KNOT = 8  # with this many buckets, few of them hold two knots
-_MIN_WORTH_A_TABLE = 2000  # for fewer values, building the table takes longer than it saves
-_SKEWED = 0.2  # if the median lies below this share of the range, buckets are on a log scale
+from relframe.numerics.arrays import search_many
 
 SCORE_DEGREE, COVARIATE_DEGREE = 6, 4  # the paper's choices
 
@@ -53,32 +50,3 @@ def _thinned(knots: Array, counts: Array, most: int) -> tuple[Array, Array]:
     levels = (1 - np.cos(np.linspace(0, np.pi, most))) / 2 * cumulative[-1]
     kept = np.unique(np.minimum(np.searchsorted(cumulative, levels), len(knots) - 1))
     return knots[kept], np.diff(cumulative[kept], prepend=0.0)
-
-
-def search_many(knots: Array, values: Array) -> Array:
-    """Return `numpy.searchsorted(knots, values)`, computed through a table of first guesses.
-
-    On a million cases this is eight times as fast, which saves a fifth of the time of `discover`.
-    """
-    is_worthwhile = len(values) > max(len(knots) / 2, _MIN_WORTH_A_TABLE) and len(knots) > 16
-    low, high = knots[[0, -1]] if is_worthwhile else (0, 0)
-    if not (max(-low, high) < 1e150 and high - low > 1e-150):
-        return np.searchsorted(knots, values)
-    is_skewed = knots[len(knots) // 2] - low < _SKEWED * (high - low)
-    offset, count = max(knots[len(knots) // 16] - low, 1e-150), _BUCKETS_PER_KNOT * len(knots)
-
-    def places(points: Array) -> Array:
-        found: Array = np.fmax(np.fmin(points, high), low) - low
-        # The bits of a positive float rise as its logarithm does.
-        return (
-            (found + offset).view(np.int64) - np.float64(offset).view(int) if is_skewed else found
-        )
-
-    scale = count / places(knots[-1:])[0]
-    sizes = np.bincount((places(knots) * scale).astype(np.intp), minlength=count + 1)
-    rows: Array = (np.cumsum(sizes) - sizes).take((places(values) * scale).astype(np.intp))
-    padded = np.append(knots, np.inf)
-    rows += padded.take(rows) < values
-    short = np.flatnonzero(~(values <= padded.take(rows)))
-    rows[short] = np.searchsorted(knots, values[short])
-    return rows

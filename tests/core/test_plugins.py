@@ -146,7 +146,7 @@ def test_a_plugin_s_options_are_listed():
     assert described["options"][2] == {
         "name": "df", "type": "integer", "default": 7, "help": "Degrees of freedom of the spline.",
     }  # fmt: skip
-    assert "Break points" in cli("plugins", "locfdr").stdout
+    assert "bin edges" in cli("plugins", "locfdr").stdout
 
 
 @attrs.frozen

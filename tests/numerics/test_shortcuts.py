@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import relframe
-from relframe.core.ranks import search_many
 from relframe.numerics import mixing_weights, two_groups
+from relframe.numerics.arrays import search_many
 from relframe_smooth import terms
 from relframe_smooth.axes import CELLS, fine_cells
 
