@@ -70,9 +70,19 @@ def test_no_layer_imports_one_above_it():
     assert upward == set()
 
 
+def lines_of_code(path):
+    """Leaving out docstrings, comments and blank lines, so that explaining the code is free."""
+    source = path.read_text(encoding="utf-8")
+    lines = source.splitlines()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            lines[node.lineno - 1 : node.end_lineno] = [""] * (node.end_lineno - node.lineno + 1)
+    return sum(line.strip()[:1] not in ("", "#") for line in lines)
+
+
 def test_the_core_is_small():
     paths = [path for name, path in MODULES.items() if name.startswith("relframe.core")]
-    assert sum(len(path.read_text(encoding="utf-8").splitlines()) for path in paths) < 3000
+    assert sum(map(lines_of_code, paths)) < 1980
 
 
 def test_there_is_no_import_circle():
