@@ -127,8 +127,7 @@ sampling = together(
     one_of("relevance", "The model of how the scores depend on the covariates; lp is the paper's."),
     one_of(
         "null",
-        "The null distribution: estimated at each covariate value (relevant), kept near N(0, 1) "
-        "(bounded), estimated once for all cases (global), or N(0, 1) itself (theoretical).  "
+        "An empirical null for each x; one bounded near N(0, 1); one for all; or N(0, 1) itself.  "
         "[default: bounded for a known test on replicates, else relevant]",
     ),
     one_of("sampling", "How the scores are resampled for each covariate value (into a LASER)."),

@@ -147,8 +147,7 @@ def _per_stratum(cases: Cases) -> int:
     Each level of a covariate has a null of its own, so the number grows with the number of levels.
     """
     some = cases.covariates.iloc[:_PILOT]
-    # The last covariate is the unit's size, whose whole numbers are not levels.
-    if isinstance(cases, Counts):
+    if isinstance(cases, Counts):  # the last is the size, whose whole numbers are no levels
         some = some.iloc[:, :-1]
     levels = sum(count for count in some.nunique() if count <= MAX_LEVELS)
     growth = float(np.clip(levels / _LEVELS_SERVED, 1, _MAX_GROWTH))

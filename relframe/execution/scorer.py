@@ -109,7 +109,7 @@ class Answers:
 
 @attrs.frozen(eq=False)
 class Scorer:
-    """The fitted relevance model and engine fits, which give the output columns for any cases."""
+    """All that a partition needs in order to score its own cases."""
 
     flattened: Flattened
     anchors: Anchors

@@ -77,7 +77,7 @@ class Regression:
 
 @attrs.frozen(eq=False)
 class Curve:
-    """A function of the covariates: a regression clipped to [`low`, `high`], plus `offset`."""
+    """A function of x: ``offset`` plus a regression, which is held between `low` and `high`."""
 
     regression: Regression | None = None
     offset: float = 0.0

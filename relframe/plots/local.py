@@ -90,10 +90,7 @@ def _is_density(prior: Prior) -> bool:
 def posterior(
     posteriors: Mapping[str, Posterior], value: float, level: float, where: str, ax: Axes
 ) -> None:
-    """The posterior shows the likely values of this case's effect.
-
-    The shaded part is the highest posterior density (HPD) set.
-    """
+    """What this case's effect may be, with the HPD set shaded."""
     effect = span(*(each.interval(0.995) for each in posteriors.values()), value)
     for name, each in posteriors.items():
         ax.plot(effect, each.density(effect), **_STYLES[name])
