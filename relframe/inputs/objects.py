@@ -33,7 +33,7 @@ def table_in(data: Any) -> Any:
         (_ADVICE[kind] for kind in kinds if kind in _ADVICE),
         "Pass a DataFrame with a row for each test, or the statistic as an array: z= or p=.",
     )
-    raise UsageError(f"Cannot make a table of a {kinds[0]}. {advice}")
+    raise UsageError(f"Cannot make a table of an object of type {kinds[0]}. {advice}")
 
 
 def require_values(keyword: str, given: Any) -> None:
@@ -43,8 +43,8 @@ def require_values(keyword: str, given: Any) -> None:
     for each in (given, *items):
         if hasattr(type(each), "__getitem__") and not _is_readable(each):
             raise UsageError(
-                f"{keyword} takes the name of a column or an array of values, and not a "
-                f"{type(each).__name__}."
+                f"{keyword} takes the name of a column or an array of values, and not an "
+                f"object of type {type(each).__name__}."
             )
 
 

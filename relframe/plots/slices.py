@@ -34,7 +34,7 @@ class Volumes:
 
 
 def slices(volumes: Callable[[], Volumes], ax: Axes) -> None:
-    """The axial slices are seen from above, with the left of the brain on the left.
+    """Axial slices of the map are shown from above, with the left of the brain on the left.
 
     The voxels of the clusters are in colour, and the rest in grey. Some slices pass through the
     peaks of the largest clusters.

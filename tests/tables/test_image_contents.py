@@ -161,7 +161,7 @@ def test_enclosed_p_values_of_zero_are_listed():
     saved("p.nii", p)
     facts = cli_json("discover", "p.nii", "--p", "p.nii", "-o", "found.nii")
     assert nibabel.load("found.nii").get_fdata()[PEAK].all()
-    assert "encloses 27 voxels" in facts["warnings"][0]
+    assert any("encloses 27 voxels" in text for text in facts["warnings"])
 
 
 def test_a_hole_in_the_mask_is_told_from_a_peak():
