@@ -14,17 +14,18 @@ from relframe.core.contract.posterior import Posterior
 from relframe.core.contract.protocols import TESTS
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import EngineFailure
+from relframe.core.ranks import SCORE_DEGREE
 from relframe.core.selection import dps
 from relframe.execution.scorer import answer, null_columns
 from relframe.inputs.statistics import ERRORS
 from relframe.models.fitting import without_covariates
 from relframe.procedures.conditional import Conditional
-from relframe.procedures.counts.case import judge_rate
-from relframe.procedures.counts.options import has_counts
+from relframe.procedures.counts.case import answers_for_rate
+from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.fdr.questions import Tester
 from relframe.procedures.local_fit import LocalFit
 from relframe.procedures.reading import Understood, understood
-from relframe.procedures.shrinkage.estimator import Estimator, Intervals
+from relframe.procedures.shrinkage.estimator import Intervals, estimator_of
 from relframe.procedures.shrinkage.procedure import prior_misfit
 from relframe.procedures.study import open_study
 from relframe.procedures.unused_options import warn_if_given
@@ -98,31 +99,37 @@ def case(
         may_bound=True,
     )
     with understood(data, request, options) as table:
-        if has_counts(table):
-            return RateCase.of(judge_rate(table, value, at, intervals))
-        return _judge_score(table, value, at, intervals)
+        return _judge(table, value, at, intervals)
 
 
-def _judge_score(table: Understood, value: float, at: Any, intervals: Intervals) -> Case:
-    with open_study(table, table.settings()) as study:
+def _judge(table: Understood, value: float, at: Any, intervals: Intervals) -> Case:
+    refuse_for_counts(table, intervals.flags)
+    has_counts = table.plan.statistic.family is not None
+    answers_at = answers_for_rate if has_counts else _answers
+    settings = table.options.resolve(to_estimate=True) if has_counts else table.settings()
+    with open_study(table, settings) as study:
         side = study.table.reader.statistic.alternative
-        study.require(TESTS | {"prior"}, "answer")
+        study.require(
+            *({"prior"}, "estimate rates") if has_counts else (TESTS | {"prior"}, "answer")
+        )
         if not study.converter.offers & TESTS:
             study.require_signs()
-        study.check(own=prior_misfit if only_estimates(study.converter.offers) else None)
-        _warn_of_unused(study.converter, side, intervals)
+        is_estimate = has_counts or only_estimates(study.converter.offers)
+        study.check(own=prior_misfit if is_estimate else None)
+        if not has_counts:
+            _warn_of_unused(study.converter, side, intervals)
         point = study.table.reader.kinds.by_names(at)
-        sides = {"customized": _answers(study.fitted, point, value, side, intervals)}
+        sides = {"customized": answers_at(study.fitted, point, value, side, intervals)}
         try:
             overall = Conditional(without_covariates(study.converter), study.table.reader)
-            sides["global"] = _answers(overall, point, value, side, intervals)
+            sides["global"] = answers_at(overall, point, value, side, intervals)
         except EngineFailure as failure:
             warn(f"There is no global answer. {failure}")
         answers, fit, _ = sides["customized"]
-        return Case(
+        return (RateCase if has_counts else Case)(
             n=study.converter.size,
-            lp=fit.lp,
-            center=fit.center,
+            lp=np.zeros(SCORE_DEGREE) if has_counts else fit.lp,
+            center=answers["null_mean"] if has_counts else fit.center,
             customized=answers,
             global_=sides["global"][0] if "global" in sides else {},
             fits={name: each[1] for name, each in sides.items()},
@@ -160,10 +167,10 @@ def _answers(
     if "lfdr" in columns:
         columns["dps"] = dps(columns["lfdr"])
     if "prior" in fit.offers and not converter.cases.unsigned:
-        estimator = Estimator.of(converter, fit, intervals)
+        estimator = estimator_of(converter, fit, intervals)
         columns |= answer(estimator, z, where)
         posterior = estimator.posterior(value, where)
-        pieces, prior = posterior.hpd(intervals.level), local.prior
+        pieces, prior = posterior.hpd(intervals.level or 0), local.prior
         more = {"posterior_mode": float(posterior.mode), "hpd": pieces}
         more |= {"lower": pieces[0][0], "upper": pieces[-1][1]}
         more["prior"] = {"effects": prior.effects, "weights": prior.weights}

@@ -10,9 +10,7 @@ from relframe.analyses.groups import by_group
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import probability, whole_number
-from relframe.procedures.counts.options import has_counts
 from relframe.procedures.counts.outliers import select_outliers
-from relframe.procedures.counts.threshold import select_rates_beyond
 from relframe.procedures.fdr.procedure import select_by_fdr
 from relframe.procedures.guarantee.procedure import select_with_guarantee
 from relframe.procedures.hits import options_for_hits, select_among_hits
@@ -132,8 +130,8 @@ def discover(
 
 
 def _select(criterion: Criterion, table: Understood) -> Discoveries:
-    if has_counts(table):
-        select = select_outliers if criterion.threshold is None else select_rates_beyond
+    if table.plan.statistic.family:
+        select = select_outliers if criterion.threshold is None else select_by_threshold
         return discoveries_of(select(criterion, table), RateDiscoveries)
     if tests := table.plan.request.tests:
         return discoveries_of(select_among_hits(criterion, tests, table))

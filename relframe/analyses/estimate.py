@@ -10,12 +10,9 @@ from relframe.analyses.groups import by_group
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import positive
-from relframe.procedures.counts.options import has_counts
-from relframe.procedures.counts.rates import estimate_rates
 from relframe.procedures.reading import Understood
 from relframe.procedures.shrinkage.estimator import Intervals
 from relframe.procedures.shrinkage.procedure import shrink
-from relframe.procedures.threshold import bounds_of
 from relframe.results.counts import RateEstimates
 from relframe.results.estimates import Estimates
 
@@ -87,10 +84,5 @@ def estimate(
 def _estimate(
     intervals: Intervals, threshold: float | None, alternative: str, table: Understood
 ) -> Estimates:
-    if has_counts(table):
-        record, details = estimate_rates(intervals, threshold, alternative, table)
-        return RateEstimates(**record, details=details)
-    bounds = None if threshold is None else bounds_of(threshold, alternative)
-    recorded = {"threshold": threshold, "alternative": alternative} if bounds else {}
-    record, details = shrink(intervals, bounds, table, **recorded)
-    return Estimates(**record, details=details)
+    record, details = shrink(intervals, threshold, alternative, table)
+    return (RateEstimates if table.plan.statistic.family else Estimates)(**record, details=details)

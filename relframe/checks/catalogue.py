@@ -15,7 +15,6 @@ from relframe.execution.digest import Digest
 from relframe.execution.sampling import uniform_sample
 from relframe.execution.table import Table
 from relframe.inputs.layouts import fixed_options
-from relframe.inputs.statistics import Rate
 
 # The gravest doubts come first: one of them would explain the others.
 CHECKS = (*columns.CHECKS, *fit.CHECKS, *null.CHECKS)
@@ -38,7 +37,7 @@ def run_checks(evidence: Evidence, layout: Layout | None, own: Iterable[Finding]
     A layout that sets the null knows why its p-values are not uniform.
     """
     expected = _OF_UNEVEN_P if layout and "null" in fixed_options(layout) else ()
-    checks = counts.CHECKS if isinstance(evidence.statistic, Rate) else CHECKS
+    checks = counts.CHECKS if evidence.statistic.family else CHECKS
     findings = itertools.chain(filter(None, (check(evidence) for check in checks)), own)
     return _report(
         each for each in findings if each.gravity == "refusal" or each.code not in expected

@@ -7,7 +7,7 @@ from relframe.checks import columns, fit
 from relframe.checks.evidence import Evidence, Finding
 from relframe.checks.table import Preview
 from relframe.inputs.notes import Note, gathered
-from relframe.inputs.statistics import Rate
+from relframe.inputs.statistics import Statistic
 
 _MAX_ABOVE_TRIALS = 0.25  # a few are typing errors; more mean that the columns are misnamed
 
@@ -15,18 +15,17 @@ _MAX_ABOVE_TRIALS = 0.25  # a few are typing errors; more mean that the columns 
 def misread_sample(preview: Preview) -> Iterator[Finding]:
     """Before the fit, which would otherwise fail for want of rows."""
     statistic = preview.plan.statistic
-    if isinstance(statistic, Rate):
+    if statistic.family:
         z, cells = statistic.read(preview.table.frame(statistic.sources))
         notes = Counter({note: int(rows.sum()) for note, rows in cells.flawed.items()})
         yield from filter(None, [_misread(statistic, notes, len(z))])
 
 
 def misread_counts(evidence: Evidence) -> Finding | None:
-    assert isinstance(evidence.statistic, Rate)
     return _misread(evidence.statistic, gathered(evidence.notes), evidence.rows)
 
 
-def _misread(statistic: Rate, notes: Counter[Note], rows: int) -> Finding | None:
+def _misread(statistic: Statistic, notes: Counter[Note], rows: int) -> Finding | None:
     most = {
         "fractional_events": 0,
         "fractional_trials": 0,

@@ -6,6 +6,9 @@ import pandas as pd
 
 from relframe.core.contract.errors import NoNullError
 from relframe.core.contract.sample import check_spread
+from relframe.likelihoods.base import Likelihood
+from relframe.likelihoods.counts import CountLikelihood
+from relframe.likelihoods.normal import Normal
 from relframe.numerics import Array, robust_location_scale
 from relframe.numerics.student import MAX_DF
 
@@ -16,7 +19,7 @@ class Cases:
 
     `noise` holds standard errors. They, or the t behind z, may have `df`. `unsigned` says
     that the signs of z are unknown. A case may bring `decoys`, its scores under permuted labels,
-    or be a negative control (`is_control`).
+    or be a negative control (`is_control`). If the cases have `counts`, z is their observed rate.
     """
 
     covariates: pd.DataFrame
@@ -27,6 +30,15 @@ class Cases:
     decoys: Array | None = None
     is_control: Array | None = None
     df: Array | None = None
+    counts: CountLikelihood | None = None
+
+    @property
+    def likelihood(self) -> Likelihood:
+        """The likelihood of the effects, for cases that have counts or standard errors."""
+        if self.counts:
+            return self.counts
+        assert self.noise is not None
+        return Normal(self.z, self.noise, self.df)
 
     def at(self, covariates: pd.DataFrame, noise: Array | None = None) -> "Cases":
         """Cases of this kind that only mark places among the covariates."""
@@ -44,7 +56,8 @@ class Cases:
         )
         frame = self.covariates.iloc[rows].reset_index(drop=True)
         z, weights = self.z[rows], self.weights[rows]
-        return Cases(frame, z, weights, noise, self.unsigned, decoys, is_control, df)
+        counts = self.counts and self.counts[rows]
+        return Cases(frame, z, weights, noise, self.unsigned, decoys, is_control, df, counts)
 
     def bare(self) -> "Cases":
         """Without decoys or marks."""
@@ -54,7 +67,8 @@ class Cases:
         covariates = pd.concat([self.covariates, other.covariates], ignore_index=True)
         pairs = zip(self._arrays.items(), other._arrays.values(), strict=True)
         arrays = {name: np.concatenate([own, others]) for (name, own), others in pairs}
-        return Cases(covariates, unsigned=self.unsigned, **arrays)
+        counts = self.counts and other.counts and self.counts.joined(other.counts)
+        return Cases(covariates, unsigned=self.unsigned, counts=counts, **arrays)
 
     def usable(self) -> "Cases":
         """Infinite scores and infinite noise get answers, but have no part in a fit."""

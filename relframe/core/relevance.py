@@ -16,6 +16,7 @@ from relframe.core.contract.null import Null
 from relframe.core.covariates import Covariates, Design
 from relframe.core.null_choice import NullChoice
 from relframe.core.ranks import SCORE_DEGREE, RankPolynomials
+from relframe.likelihoods.counts import CountLikelihood
 from relframe.numerics import Array
 from relframe.numerics.shapes import Shape
 
@@ -43,6 +44,8 @@ class Location:
     With known noise, `zero_share` is the prior probability of an effect of exactly 0, if there is
     any, and `bias` is the mean noise of such an effect. The noise is Student's t if it has `df`.
     With a `link`, `center` and `scale` are on the scale of t, and y is mapped back to that of z.
+    Counts come with their `counts`, and with the conjugate prior of their `peers`. Their `center`
+    and `scale` are the mean and the sd of link(rate) under that prior.
     """
 
     center: Array
@@ -53,11 +56,19 @@ class Location:
     df: Array | None = None
     link: Shape | None = None
     bias: Array | float = 0.0
+    counts: CountLikelihood | None = None
+    peers: CountLikelihood | None = None
+
+    @property
+    def likelihood(self) -> CountLikelihood:
+        """The `counts`, for code that only serves cases which have them."""
+        assert self.counts is not None
+        return self.counts
 
     def take(self, rows: Array | slice) -> "Location":
         def part(values: Any) -> Any:
             if not isinstance(values, np.ndarray):
-                return values
+                return values[rows] if isinstance(values, CountLikelihood) else values
             if isinstance(rows, slice) or rows.dtype == bool:
                 return values[rows]
             return values.take(rows, axis=0)  # thrice as fast in 2-D

@@ -15,7 +15,6 @@ from relframe.core.covariates import MAX_LEVELS
 from relframe.core.relevance import Flattened
 from relframe.core.settings import Settings
 from relframe.execution.partitions import InMemory, Partitions
-from relframe.models.counts.cases import Counts
 from relframe.models.fitting import flatten, without_ties
 from relframe.numerics import Array
 
@@ -135,7 +134,7 @@ def cases_to_fit(source: Partitions, settings: Settings) -> Cases:
         with collect_warnings(repeat=False):
             pilot = flatten(sample, attrs.evolve(settings, learner=settings.pilot_learner), True)
         center, unit = 0.0, 1.0  # the residuals of counts are standardised, and may be tied
-        if not isinstance(sample, Counts):
+        if not sample.counts:
             center, unit = sample.location_scale(pilot.residuals(sample))
     sketch = functools.partial(_tail_sketch, pilot, center, unit, _per_stratum(uniform.cases))
     return source.fold(sketch, Sketch.merge).sample()
@@ -147,7 +146,7 @@ def _per_stratum(cases: Cases) -> int:
     Each level of a covariate has a null of its own, so the number grows with the number of levels.
     """
     some = cases.covariates.iloc[:_PILOT]
-    if isinstance(cases, Counts):  # the last is the size, whose whole numbers are no levels
+    if cases.counts:  # the last is the size, whose whole numbers are no levels
         some = some.iloc[:, :-1]
     levels = sum(count for count in some.nunique() if count <= MAX_LEVELS)
     growth = float(np.clip(levels / _LEVELS_SERVED, 1, _MAX_GROWTH))

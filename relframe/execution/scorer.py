@@ -59,6 +59,8 @@ class Answerer(Protocol):
 def answer(answerer: Answerer, z: Array, where: Location) -> dict[str, Array]:
     """Return the null's mean and sd and the other output columns of some cases, in units of z."""
     columns = answerer.columns(where.flatten(z), where)
+    if where.counts:  # these are answered from their own likelihood, and already as rates
+        return columns
     for name in columns.keys() & {*_LOCATIONS, *_WIDTHS}:
         # Subtracting the y that corresponds to z = 0 makes an answer of 0 convert back exactly.
         origin = where.flatten(0) if name in _LOCATIONS else 0
@@ -109,12 +111,13 @@ class Answers:
 
 @attrs.frozen(eq=False)
 class Scorer:
-    """All that a partition needs in order to score its own cases."""
+    """All that a partition needs in order to score its own cases, and one `example` of a case."""
 
     flattened: Flattened
     anchors: Anchors
     answerers: list[Answerer | str]
     jobs: int
+    example: Location
 
     @classmethod
     def fit(
@@ -141,7 +144,7 @@ class Scorer:
         answerers = parallel_map(work, list(anchors.points), converter.settings.jobs, "fitting")
         if all(isinstance(each, str) for each in answerers):
             raise DataError(answerers[0])
-        return cls(converter.flattened, anchors, answerers, jobs)
+        return cls(converter.flattened, anchors, answerers, jobs, where.take(np.arange(1)))
 
     @property
     def fits(self) -> list[BaggedFit]:
@@ -151,8 +154,8 @@ class Scorer:
     def columns(self) -> tuple[str, ...]:
         """The names of the output columns, needed even for a partition with no usable row."""
         answerer = next(each for each in self.answerers if not isinstance(each, str))
-        where = Location(np.zeros(1), np.ones(1), np.zeros((1, 1)))
-        columns = answer(answerer, np.array([answerer.fit.null.mean]), where)
+        z = self.example.unflatten(np.array([answerer.fit.null.mean]))
+        columns = answer(answerer, z, self.example)
         return tuple(name for name in columns if name != "unshrunk")
 
     def standardize(self, z: Array, means: Array, sds: Array) -> Array:

@@ -8,9 +8,11 @@ from relframe.inputs.cells import Cells
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.vocabulary import means
+from relframe.likelihoods import FAMILIES
+from relframe.likelihoods.counts import CountLikelihood
 from relframe.numerics import Array
 
-SIZES = ("trials", "exposure")
+_NAMED_SIZES = ("trials", "exposure")  # the sizes that can be told by the names of their columns
 _ROUNDING = 1e-6  # a rate times its size misses a whole number by less
 _MAX_EVENTS = 2.0**50  # beyond it, a float rate times its size loses the count
 _MAX_COLUMNS = 12  # of numbers, as every three of them are compared
@@ -21,9 +23,9 @@ def is_fractional(values: Array) -> Array:
     return np.asarray(np.abs(values - np.round(values)) > _ROUNDING)
 
 
-def observed_rates(cells: Cells) -> Array:
-    """Events over size, with a note for each row that cannot be a count."""
-    role = next(each for each in SIZES if each in cells)
+def read_counts(cells: Cells) -> CountLikelihood:
+    """Return the events and the sizes, and put a note on each row that cannot be a count."""
+    role = next(each for each in FAMILIES if each in cells)
     events, size, name = cells["events"], cells[role], f"{{{role}}}"
     cells.rule_out(events < 0, "{events} is negative", "wrong_sign")
     cells.rule_out(size < 0, f"{name} is negative", "wrong_sign")
@@ -34,23 +36,18 @@ def observed_rates(cells: Cells) -> Array:
     if role == "trials":
         cells.rule_out(is_fractional(size), "{trials} is not a whole number", "fractional_trials")
         cells.rule_out(events > size + 0.5, "{events} is above {trials}", "above_trials")
-    rates: Array = np.round(events) / sizes(cells)
-    return rates
-
-
-def sizes(cells: Cells) -> Array:
-    return np.round(cells["trials"]) if "trials" in cells else cells["exposure"]
+    return FAMILIES[role](np.round(events), np.round(size) if role == "trials" else size)
 
 
 def count_forms(table: Columns) -> list[dict[str, str]]:
     """The pairs whose quotient is a rate in the table; failing that, those named as counts."""
     named = {
         role: [name for name in table if means(name, role) and _holds_numbers(table, name)]
-        for role in ("events", *SIZES)
+        for role in ("events", *_NAMED_SIZES)
     }
     forms = [
         {"events": events, role: size}
-        for events, role in itertools.product(named["events"], SIZES)
+        for events, role in itertools.product(named["events"], _NAMED_SIZES)
         for size in named[role]
     ]
     found = quotients(table) if len(forms) != 1 else []

@@ -105,7 +105,7 @@ class Reader:
         z, cells = statistic.read(frame)
         z = without_underflow(z, cells, statistic, self.plan.backup, frame)
         with np.errstate(all="ignore"):
-            noise, df = statistic.noise(cells), statistic.df(cells)
+            noise, df, counts = statistic.noise(cells), statistic.df(cells), statistic.counts(cells)
             if (error := statistic.error_name) and error not in statistic.sources:
                 frame = frame.assign(**{error: cells.error()})
             if self.errors and error and noise is not None:
@@ -133,8 +133,7 @@ class Reader:
             usable &= ~rows
         notes |= {note: rows & usable for note, rows in cells.odd.items() if (rows & usable).any()}
         weights = np.broadcast_to(1.0, len(frame))
-        cases = Cases(covariates, z, weights, noise, statistic.unsigned, *decoy_columns, df)
-        cases = statistic.completed(cases, cells)
+        cases = Cases(covariates, z, weights, noise, statistic.unsigned, *decoy_columns, df, counts)
         return Reading(cases if usable.all() else cases.take(usable), usable, notes)
 
     def _top_sizes(

@@ -10,22 +10,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from relframe.core.cases import Cases
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.cells import Cells
-from relframe.inputs.counts import SIZES, observed_rates, sizes
+from relframe.inputs.counts import read_counts
 from relframe.inputs.intervals import CI_LEVEL
 from relframe.inputs.tails import size_of_z, t_of_z, z_of_t
 from relframe.inputs.values import probability
-from relframe.models.counts.cases import Counts
-from relframe.models.counts.families import Binomial, Family, Poisson
+from relframe.likelihoods import FAMILIES
+from relframe.likelihoods.counts import CountLikelihood
 from relframe.numerics import Array
 from relframe.numerics.student import MAX_DF
 
 TAILS = ("p", "neglog10p", "chisq")
 EFFECTS = ("effect", "ratio")
 ERRORS = ("se", "variance", "lower")  # the roles that give an effect's standard error
-ROLES = ("z", *TAILS, "t", *EFFECTS, "sign", *ERRORS, "upper", "df", "events", *SIZES)
+ROLES = ("z", *TAILS, "t", *EFFECTS, "sign", *ERRORS, "upper", "df", "events", *FAMILIES)
 HOW_TO_GIVE = (
     "--z; --p, --neglog10p or --chisq, perhaps with --sign; --t with --df; --effect or --ratio "
     "with --se, --variance, or --lower and --upper; or --events with --trials or --exposure"
@@ -70,6 +69,11 @@ class Statistic:
         """What to call the standard error, if it is a covariate."""
         return None
 
+    @property
+    def family(self) -> type[CountLikelihood] | None:
+        """The likelihood of the counts, or None if this form has no counts."""
+        return next((family for role, family in FAMILIES.items() if role in self.columns), None)
+
     def column(self, *roles: str) -> str | None:
         """The column that plays any of these roles."""
         return next((self.columns[role] for role in roles if role in self.columns), None)
@@ -85,9 +89,9 @@ class Statistic:
         """The degrees of freedom of the t behind the scores, if they are given."""
         return np.minimum(cells.df(), MAX_DF) if "df" in cells and "chisq" not in cells else None
 
-    def completed(self, cases: Cases, cells: Cells) -> Cases:
-        """The cases, with whatever else this form knows of them."""
-        return cases
+    def counts(self, cells: Cells) -> CountLikelihood | None:
+        """Return the events and the sizes, if this form has them."""
+        return None
 
     def read(self, frame: pd.DataFrame) -> tuple[Array, Cells]:
         with np.errstate(all="ignore"):
@@ -200,18 +204,14 @@ class Rate(Statistic):
     states_null = False
 
     @property
-    def family(self) -> Family:
-        return Binomial() if "trials" in self.columns else Poisson()
-
-    @property
     def error_name(self) -> str:
         return self.sources[-1]
 
     def scores(self, cells: Cells) -> Array:
-        return observed_rates(cells)
+        return self.counts(cells).rate
 
-    def completed(self, cases: Cases, cells: Cells) -> Cases:
-        return Counts.of(cases, sizes(cells), self.error_name, self.family)
+    def counts(self, cells: Cells) -> CountLikelihood:
+        return read_counts(cells)
 
 
 def _verbatim(text: str) -> str:
@@ -238,7 +238,7 @@ def _form(roles: set[str], alternative: str, to_estimate: bool) -> type[Statisti
     tail, effect = roles & {*TAILS}, roles & {*EFFECTS}
     rest = roles - tail - effect - ({"df"} if "chisq" in tail else set())
     errors = ({"se"}, {"variance"}, {"lower", "upper"}, {"t"})
-    if roles in ({"events", size} for size in SIZES):
+    if roles in ({"events", size} for size in FAMILIES):
         return Rate
     if len(tail) > 1 or len(effect) > 1:
         return None

@@ -14,7 +14,6 @@ from relframe.core.covariates import Covariates, Design
 from relframe.core.relevance import FitOptions, Flattened, Location, Relevance, fit_flat
 from relframe.core.settings import Settings
 from relframe.models.bounded import fit_bounded_null
-from relframe.models.counts.cases import Counts
 from relframe.models.counts.relevance import fit_counts
 from relframe.models.curves import StraightLine
 from relframe.models.lp import fit_lp
@@ -34,7 +33,7 @@ MODELS: dict[str, Callable[[Cases, Design, FitOptions], Relevance]] = {
 
 
 def model_name(cases: Cases, settings: Settings) -> str:
-    if isinstance(cases, Counts):
+    if cases.counts:
         return "counts"
     return settings.relevance if cases.noise is None else "normal_means"
 
@@ -79,7 +78,7 @@ def without_covariates(converter: Converter) -> Converter:
 def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flattened:
     """Learn the covariates' bases, resolve the null, and fit the model of relevance."""
     frame = cases.covariates.iloc[:, :0] if settings.is_plain else cases.covariates
-    has_errors = cases.noise is not None or isinstance(cases, Counts)
+    has_errors = cases.noise is not None or cases.counts is not None
     if has_errors and frame.shape[1] and frame.iloc[:, -1].nunique() == 1:
         frame = frame.iloc[:, :-1]  # the standard error or size, which may well be constant
     covariates = Covariates.fit(frame, cases.weights, products=settings.recipe.products)
@@ -127,8 +126,8 @@ def without_ties(cases: Cases, settings: Settings) -> tuple[Cases, Cases]:
             f"Only {counted(len(cases), 'case')} can be used, and a fit needs {MIN_CASES}: "
             "each case is judged by the others."
         )
-    if isinstance(cases, Counts):  # ties are ordinary, and the likelihood allows for them
-        return cases.informative().in_canonical_order(), cases.take(slice(0))
+    if cases.counts:  # ties are ordinary, and the likelihood allows for them
+        return cases.in_canonical_order(), cases.take(slice(0))
     if cases.z.min() == cases.z.max():
         raise NoNullError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
     if cases.noise is not None:  # a prior, unlike a null, must hold equal estimates such as zeros

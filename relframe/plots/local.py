@@ -88,18 +88,20 @@ def _is_density(prior: Prior) -> bool:
 
 
 def posterior(
-    posteriors: Mapping[str, Posterior], value: float, level: float, where: str, ax: Axes
-) -> None:
-    """What this case's effect may be, with the HPD set shaded."""
+    posteriors: Mapping[str, Posterior], value: float, pieces: list[tuple[float, float]],
+    labels: tuple[str, str, str], ax: Axes,
+) -> None:  # fmt: skip
+    """The posterior density of this case's effect, with its credible set shaded."""
+    shaded, axis, where = labels
     effect = span(*(each.interval(0.995) for each in posteriors.values()), value)
     for name, each in posteriors.items():
         ax.plot(effect, each.density(effect), **_STYLES[name])
-    for number, ends in enumerate(posteriors["customized"].hpd(level)):
-        piece, label = np.linspace(*ends, 100), "_" if number else f"{level:.0%} HPD set"
+    for number, ends in enumerate(pieces):
+        piece, label = np.linspace(*ends, 100), "_" if number else shaded
         ax.fill_between(piece, posteriors["customized"].density(piece), label=label, **_BAND)
     ax.axvline(value, label="observed", **style.GUIDE)
     ax.set_ylim(bottom=0)
-    finish(ax, f"Posterior{where}", "effect", "density")
+    finish(ax, f"Posterior{where}", axis, "density")
 
 
 def _path(table: pd.DataFrame, data: Shown, ax: Axes) -> tuple[Array, Array, str, Any]:

@@ -1,39 +1,27 @@
 """Pictures of rates from counts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
-import attrs
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from relframe.numerics import Array
+from relframe.models.counts.funnel import Funnel
 from relframe.plots import style
-from relframe.plots.style import CUSTOMIZED, GLOBAL, finish
+from relframe.plots.style import finish
 from relframe.plots.tables import Shown, name_the_top, scatter_cases
 
 _MAX_RANKED = 300  # more intervals would merge into a band
 
 
-@attrs.frozen(eq=False)
-class Funnel:
-    """The shown cases' `rates`; and at some `sizes`, the `center` and the `limits` by coverage."""
-
-    rates: Array
-    is_adjusted: bool
-    sizes: Array
-    center: Array
-    limits: Mapping[float, tuple[Array, Array]]
-
-
 def funnel(
     data: Shown, size_name: str, funnel_of: Callable[[], Funnel], threshold: float | None, ax: Axes
 ) -> None:
-    """Rates against size. Ordinary cases lie within the limits, which allow for their spread."""
+    """Each case's rate against its size. The limits allow for chance and for the usual spread."""
     drawn, shown, x = funnel_of(), data.answers, data.covariates[size_name].to_numpy()
     ax.set_xscale("log")
     style.label_decades(ax.xaxis)
-    if np.ptp(np.log10(drawn.sizes)) < 2:  # too few decades to label
+    if np.ptp(np.log10(drawn.sizes)) < 2:  # the axis spans too few powers of ten to label them
         ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     # The smallest cases can have rates so high that they would flatten the rest.
     y, needed = drawn.rates, (x >= np.median(x)) | np.asarray(shown.get("discovery", False))
@@ -46,7 +34,7 @@ def funnel(
     for (coverage, ends), dashes in zip(drawn.limits.items(), ("--", "-"), strict=True):
         for end, label in zip(ends, (f"{coverage * 100:g}% limits", "_"), strict=True):
             ax.plot(drawn.sizes, end, color=style.BLUE, linewidth=1, linestyle=dashes, label=label)
-    if threshold and not drawn.is_adjusted:  # it concerns the rates as they are
+    if threshold and not drawn.is_adjusted:  # a threshold applies only to unadjusted rates
         ax.axhline(threshold, label="threshold", **style.GUIDE)
     bottom = min(y.min(), *(low.min() for low, _ in drawn.limits.values()))
     top = max(top, *(high.min() for _, high in drawn.limits.values()))
@@ -58,7 +46,7 @@ def funnel(
 
 
 def ranked(data: Shown, level: float, threshold: float | None, ax: Axes) -> None:
-    """The estimates in order. Where intervals overlap widely, the ranks mean little."""
+    """The estimated rates in order. Where their intervals overlap widely, the ranks mean little."""
     cases = data.answers.sort_values("posterior_mean")
     ranks = cases["weight"].cumsum().to_numpy() * data.n / cases["weight"].sum()
     rows = np.unique(np.searchsorted(ranks, np.linspace(0, ranks[-1], _MAX_RANKED)))
@@ -73,21 +61,3 @@ def ranked(data: Shown, level: float, threshold: float | None, ax: Axes) -> None
         ax.axhline(threshold, label="threshold", **style.GUIDE)
     some = f" ({len(cases):,} of {data.n:,})" * (len(cases) < data.n)
     finish(ax, f"Ranked intervals{some}", "rank", data.label)
-
-
-def posterior(
-    densities: Mapping[str, tuple[Array, Array]],
-    interval: tuple[float, float],
-    value: float,
-    labels: tuple[str, str],
-    ax: Axes,
-) -> None:
-    """What this case's rate may be, with its interval shaded."""
-    for name, look in (("global", GLOBAL), ("customized", CUSTOMIZED)):
-        ax.plot(*densities[name], **look)
-    inside = np.linspace(*interval, 100)
-    heights = np.interp(inside, *densities["customized"])
-    ax.fill_between(inside, heights, color=style.VERMILION, alpha=0.25, lw=0, label="interval")
-    ax.axvline(value, label="observed", **style.GUIDE)
-    ax.set_ylim(bottom=0)
-    finish(ax, f"Posterior{labels[1]}", labels[0], "density")

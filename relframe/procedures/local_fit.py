@@ -17,7 +17,7 @@ from relframe.core.recipes import choice
 from relframe.core.relevance import Location
 from relframe.numerics import Array
 from relframe.numerics.shapes import Shape
-from relframe.procedures.shrinkage.estimator import Estimator, Intervals
+from relframe.procedures.shrinkage.estimator import AnyEstimator, Intervals, estimator_of
 
 
 class NotOffered(UsageError, AttributeError):
@@ -39,7 +39,7 @@ class LocalFit:
     _converter: Converter
     _fit: BaggedFit
     _where: Location
-    _estimators: dict[Intervals, Estimator] = attrs.field(factory=dict, init=False)
+    _estimators: dict[Intervals, AnyEstimator] = attrs.field(factory=dict, init=False)
 
     @property
     def lp(self) -> Array:
@@ -100,7 +100,7 @@ class LocalFit:
             raise UsageError("posterior takes one finite score; prior.posterior takes many.")
         key = Intervals(interval=choice("interval", interval), finite_bayes=finite_bayes)
         if key not in self._estimators:
-            self._estimators[key] = Estimator.of(self._converter, self._fit, key)
+            self._estimators[key] = estimator_of(self._converter, self._fit, key)
         return self._estimators[key].posterior(z, self._where)
 
     def _curve(self, curve: Callable[[Array], Array], z: ArrayLike) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from relframe.core.cases import Cases
 from relframe.core.selection import dps, plain_pvalues
+from relframe.likelihoods.base import pvalues_of
 from relframe.numerics import Array
 from relframe.procedures.study import TableRecord
 
@@ -47,6 +48,18 @@ class Baseline:
     @classmethod
     def plain(cls, alternative: str) -> "Baseline":
         return cls("Plain BH under N(0, 1)", functools.partial(_plain_pvalues, alternative))
+
+    @classmethod
+    def of_counts(cls, cases: Cases, alternative: str) -> "Baseline":
+        """Return exact tests of whether each count comes from the overall rate of these cases."""
+        assert cases.counts is not None
+        rate = float(np.average(cases.z, weights=cases.weights * cases.counts.size))
+        name = f"BH on exact {cases.counts.name} tests of the overall rate, with no spread,"
+        return cls(name, functools.partial(_exact_pvalues, rate, alternative))
+
+
+def _exact_pvalues(effect: float, alternative: str, cases: Cases) -> Array:
+    return pvalues_of(cases.likelihood.tails(cases.likelihood.link(effect)), alternative)
 
 
 def _plain_pvalues(alternative: str, cases: Cases) -> Array:

@@ -1,8 +1,9 @@
-"""Which effects lie beyond a threshold.
+"""The procedure of `discover` with a threshold: which effects or rates lie beyond it.
 
 The lfdr is the posterior probability that an effect lies within the bounds. No prior resolves
 effects that pile up at a bound, so a discovery must also pass an adaptive BH rule on the p-values
-of McCarthy and Smyth (2009), "Testing significance relative to a fold-change threshold is a TREAT",
+of an effect at the bound. For counts those are exact tests. For estimates they are from McCarthy
+and Smyth (2009), "Testing significance relative to a fold-change threshold is a TREAT",
 Bioinformatics 25, 765–771.
 """
 
@@ -14,16 +15,13 @@ import numpy as np
 
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import UsageError, listing
-from relframe.core.converter import Converter
-from relframe.core.engine_fit import BaggedFit
-from relframe.core.relevance import Location
 from relframe.core.selection import MAX_LFDR, Rule, dps
-from relframe.execution.question import in_order
-from relframe.execution.scorer import Answers, Scorer
-from relframe.inputs.statistics import Effect, Statistic
+from relframe.execution.question import EngineQuestion, in_order
+from relframe.execution.scorer import Answers
+from relframe.inputs.statistics import Effect
 from relframe.inputs.values import positive
 from relframe.numerics import Array
-from relframe.numerics.student import t_cdf
+from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.reading import Understood
 from relframe.procedures.selection import (
     TEST_COLUMNS,
@@ -32,24 +30,31 @@ from relframe.procedures.selection import (
     Selection,
     strength_of_test,
 )
-from relframe.procedures.shrinkage.estimator import Estimator, Intervals
+from relframe.procedures.shrinkage.bounds import bounds_of, describe_threshold
+from relframe.procedures.shrinkage.estimator import Intervals, estimator_at
 from relframe.procedures.shrinkage.posteriors import Bounds
 from relframe.procedures.shrinkage.procedure import prior_misfit
 from relframe.procedures.study import open_study
 
-_MIDDLE = 0.25, 0.5  # p-values that few signals reach, and few effects far inside the bounds
+# Effects at a bound are counted from the p-values in this range. Few signals have such p-values,
+# and so have few of the effects that lie far inside the bounds.
+_MIDDLE = 0.25, 0.5
 
 
 def select_by_threshold(criterion: Criterion, source: Understood) -> Selection:
+    """Return the list of the cases whose effect lies beyond the criterion's threshold."""
     _refuse_other_questions(criterion, source)
     threshold, side = positive("threshold", criterion.threshold), criterion.alternative
-    bounds = bounds_of(threshold, side)
-    baseline = Baseline("BH on threshold p-values", functools.partial(_pvalues, bounds))
+    bounds = bounds_of(statistic := source.plan.statistic, threshold, side)
+    tests = "exact tests of the threshold" if statistic.family else "threshold p-values"
+    baseline = Baseline(f"BH on {tests}", functools.partial(_pvalues, bounds))
+    claim = describe_threshold(statistic, threshold, side)
+    condition = [] if statistic.family else ["The list rests on the standard errors being right."]
     with open_study(source, source.settings()) as study:
         study.require({"prior"}, "test against a threshold")
         cases = study.converter.cases.joined(study.converter.tied)
         highest_p = adaptive_cut_off(_pvalues(bounds, cases), cases.weights, criterion.alpha)
-        scorer = study.scorer(functools.partial(ThresholdTester.at, bounds))
+        scorer = study.scorer(functools.partial(estimator_at, Intervals(level=None), bounds))
         answered = study.table.answer(ThresholdQuestion(scorer, bounds, criterion, highest_p))
         study.check(answered.digest, prior_misfit)
         return Selection(
@@ -57,17 +62,14 @@ def select_by_threshold(criterion: Criterion, source: Understood) -> Selection:
             plain_bh=study.table.count_bh(criterion.alpha, baseline.pvalues),
             question="threshold",
             rule="lfdr_cutoff" if criterion.lfdr_cutoff else "lfdr",
-            terms=(
-                "Question: in which cases does it hold that "
-                f"{describe_threshold(source.plan.statistic, threshold, side)}?",
-                "The list rests on the standard errors being right.",
-            ),
+            terms=(f"Question: in which cases does it hold that {claim}?", *condition),
             record=study.table_record(answered, **criterion.recorded() | {"selection": "pooled"}),
         )
 
 
 def _refuse_other_questions(criterion: Criterion, source: Understood) -> None:
-    if not isinstance(source.plan.statistic, Effect):
+    refuse_for_counts(source, {})
+    if not (source.plan.statistic.family or isinstance(source.plan.statistic, Effect)):
         raise UsageError(
             "A threshold is in the effect's units, so it needs effects and their standard "
             "errors: give --effect and --se."
@@ -87,29 +89,24 @@ def _refuse_other_questions(criterion: Criterion, source: Understood) -> None:
         )
 
 
-def bounds_of(threshold: float, alternative: str) -> Bounds:
-    """The effects that are too small to matter, or on the wrong side."""
-    low = -math.inf if alternative == "greater" else -threshold
-    return low, math.inf if alternative == "less" else threshold
-
-
 def _pvalues(bounds: Bounds, cases: Cases) -> Array:
-    """The probability of so large an estimate from an effect at the bound."""
-    assert cases.noise is not None
-    (low, high), effect, se, df = bounds, cases.z, cases.noise, cases.df
-    if math.isinf(low):
-        return t_cdf(high - effect, se, df)
-    if math.isinf(high):
-        return t_cdf(effect - low, se, df)
-    both: Array = t_cdf(high - np.abs(effect), se, df) + t_cdf(low - np.abs(effect), se, df)
-    return both.clip(max=1)
+    """Return the probability of so extreme an observation, if the effect is at the nearer bound.
+
+    With two bounds, "extreme" means far from 0 on either side. By symmetry, the tail on the other
+    side is that of the same observation under the other bound.
+    """
+    likelihood, ends = cases.likelihood, [end for end in bounds if math.isfinite(end)]
+    lower, upper = np.sum([likelihood.tails(likelihood.link(end)) for end in ends], axis=0)
+    if len(ends) == 2:
+        return np.asarray(np.minimum(lower, upper).clip(max=1))
+    return np.asarray(upper if math.isinf(bounds[0]) else lower)
 
 
 def adaptive_cut_off(p: Array, weights: Array, alpha: float) -> float:
-    """The step-up cut-off, with Storey's count of the nulls in place of the number of cases.
+    """Return the largest p-value that BH selects, with Storey's estimate of the number of nulls.
 
-    Only effects at the bound have even p-values, and those further in have larger ones. So nulls
-    are counted from a middle range of p, and are seldom many.
+    Only effects at a bound have uniform p-values, and those further inside have larger ones. So the
+    nulls are counted from a middle range of p, and there are seldom many.
     """
     low, high = _MIDDLE
     nulls = min((1 + weights[(low < p) & (p <= high)].sum()) / (high - low), weights.sum())
@@ -118,30 +115,13 @@ def adaptive_cut_off(p: Array, weights: Array, alpha: float) -> float:
     return float(cut_offs[p[order] <= cut_offs].max(initial=alpha / max(nulls, 1)))
 
 
-@attrs.frozen(eq=False)
-class ThresholdTester:
-    """The lfdr is the posterior probability of lying within the bounds."""
-
-    estimator: Estimator
-
-    @classmethod
-    def at(cls, bounds: Bounds, converter: Converter, coefficients: Array) -> "ThresholdTester":
-        return cls(Estimator.at(Intervals(), bounds, converter, coefficients))
-
-    @property
-    def fit(self) -> BaggedFit:
-        return self.estimator.fit
-
-    def columns(self, y: Array, where: Location) -> dict[str, Array]:
-        summaries = self.estimator.posteriors.summarize(y, where, None, self.estimator.bounds)
-        return {"lfdr": summaries["within"]}
-
-
 @attrs.frozen
-class ThresholdQuestion:
-    """Selects by the running mean of the lfdr, among the cases with p at most `highest_p`."""
+class ThresholdQuestion(EngineQuestion):
+    """Selects by the running mean of the lfdr, among the cases with p at most `highest_p`.
 
-    scorer: Scorer
+    The other cases are ranked as if their lfdr were 1. Their true one is kept as `own_lfdr`.
+    """
+
     bounds: Bounds
     criterion: Criterion
     highest_p: float
@@ -170,16 +150,3 @@ class ThresholdQuestion:
     def strength(self, columns: dict[str, Array], z: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):  # a standard error may be 0
             return np.fmax(strength_of_test(columns, z), columns["dps"])
-
-
-def describe_threshold(statistic: Statistic, threshold: float, alternative: str) -> str:
-    """Such as 'the true |beta| is above 0.5'."""
-    label = statistic.label
-    claim = {
-        "two-sided": f"the true |{label}| is above {threshold:g}",
-        "greater": f"the true {label} is above {threshold:g}",
-        "less": f"the true {label} is below {-threshold:g}",
-    }[alternative]
-    if label.startswith("log(") and "ratio" in statistic.columns:
-        claim += f" (a factor of {math.exp(min(threshold, 700)):.3g})"
-    return claim

@@ -76,7 +76,8 @@ class Case(Result):
             pictures["lfdr"] = partial(local.curves, curves, z, value, labels, where)
         if self._posteriors:
             priors = {name: fit.prior for name, fit in self._fits.items()}
-            pictures["posterior"] = partial(local.posterior, self._posteriors, value, level, where)
+            shaded = self.customized["hpd"], (f"{level:.0%} HPD set", "effect", where)
+            pictures["posterior"] = partial(local.posterior, self._posteriors, value, *shaded)
             pictures["prior"] = partial(local.prior, priors, where)
         if not self._fitted.converter.is_global:
             pictures["relevance"] = here.relevance

@@ -1,33 +1,28 @@
-"""What `estimate`, `discover` and `case` return for counts: the usual results, in rates."""
+"""The results of `estimate`, `discover` and `case` for counts: their wording and their pictures."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from relframe.core.contract.errors import counted
-from relframe.core.ranks import SCORE_DEGREE
-from relframe.models.counts.cases import as_counts
-from relframe.models.counts.posterior import RatePosterior
-from relframe.procedures.counts.case import JudgedRate
-from relframe.procedures.counts.funnel import funnel_of
-from relframe.procedures.counts.options import describe_threshold
+from relframe.execution.parallel import single_threaded
+from relframe.models.counts.funnel import funnel_of
 from relframe.results.case import Case
 from relframe.results.discoveries import Discoveries
-from relframe.results.estimates import Estimates
+from relframe.results.estimates import Estimates, describe_interval
 from relframe.results.formats import Picture, at_point
 from relframe.results.table import TableResult
-
-if TYPE_CHECKING:
-    from relframe.plots.rates import Funnel
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class RateEstimates(Estimates):
+    """Estimates of rates, which are shown in a funnel plot and in order."""
+
     def _findings(self, may_refit: bool) -> list[str]:
-        family = as_counts(self._fitted.converter.cases).family
+        family = self._fitted.reader.statistic.family
+        assert family is not None
         shown, label = self._digest.shown["y"], self._fitted.reader.statistic.label
         before, after = (
             shown["weight"] @ np.abs(shown[name] - shown["null_mean"])
@@ -39,27 +34,20 @@ class RateEstimates(Estimates):
             f"Question: what is each case's true rate, given its {family.name} count and the prior "
             "of cases like it?",
             *self._terms,
-            _describe_interval(self.options),
+            describe_interval(self.options),
             *self._method(),
         ]
 
     def _headline(self, cases: str, is_of_groups: bool = False) -> str:
         return f"Rates of {cases}."
 
-    @property
-    def _terms(self) -> list[str]:
-        lines = ["lfsr is the probability that the true rate lies across its peers' mean."]
-        if (threshold := self.options.get("threshold")) is not None:
-            claim = describe_threshold(threshold, self.options["alternative"])
-            lines.append(f"prob_beyond is the probability that {claim}.")
-        return lines
+    def _conditions(self) -> list[str]:
+        return ["lfsr is the probability that the true rate lies across its peers' mean."]
 
     def _top_cases(self) -> tuple[str, pd.DataFrame]:
         caption, top = super()._top_cases()
-        return (
-            "Cases likeliest to be beyond the threshold" if "prob_beyond" in top else caption,
-            top,
-        )
+        is_beyond = "prob_beyond" in top
+        return "Cases likeliest to be beyond the threshold" if is_beyond else caption, top
 
     def _own_pictures(self) -> dict[str, Picture]:
         from relframe.plots import rates
@@ -71,6 +59,8 @@ class RateEstimates(Estimates):
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class RateDiscoveries(Discoveries):
+    """A list of unusual rates. Counts have one null, so no other is offered or counted under."""
+
     def _difference(self) -> str:
         if self.question == "threshold" or self.plain_bh < 2 * self.discoveries + 10:
             return ""
@@ -97,54 +87,33 @@ class RateDiscoveries(Discoveries):
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class RateCase(Case):
-    _judged: JudgedRate
-
-    @classmethod
-    def of(cls, judged: JudgedRate) -> "RateCase":
-        customized, overall = judged.answers["customized"], judged.answers["global"]
-        return cls(
-            **judged.record, n=judged.n, lp=np.zeros(SCORE_DEGREE), center=customized["null_mean"],
-            customized=customized, global_=overall, fits={}, posteriors={}, judged=judged,
-        )  # fmt: skip
+    """The posterior of one rate, with and without the covariates."""
 
     def _verdict(self, may_refit: bool = False) -> list[str]:
-        events = f"{self.options['events']} = {self._judged.events:,}"
+        events, size = self._fitted.reader.statistic.sources
+        count = round(self.options["value"] * float(self.options["at"][size]))
+        case = f"{events} = {count:,}{at_point(self.options['at'])}"
         return [
-            f"The case with {events}{at_point(self.options['at'])}, among {self.n:,} cases.",
+            f"The case with {case}, among {self.n:,} cases.",
             f"The mean rate of its peers is {self.center:.4g}.",
-            _describe_interval(self.options),
+            describe_interval(self.options),
             *self._method(),
         ]
 
     def _pictures(self) -> dict[str, Picture]:
-        from relframe.plots import rates
+        from relframe.plots import local
 
-        densities = {name: _density(each) for name, each in self._judged.posteriors.items()}
-        interval = self.customized["lower"], self.customized["upper"]
-        labels = self._fitted.reader.statistic.label, at_point(self.options["at"])
-        picture = partial(rates.posterior, densities, interval, self.options["value"], labels)
-        return {"posterior": picture}
-
-
-def _describe_interval(options: dict[str, Any]) -> str:
-    return f"Intervals span the central {options['level'] * 100:g}% of the posterior."
-
-
-def _density(posterior: RatePosterior) -> tuple[Any, Any]:
-    """Of one case's rate, where it is not negligible."""
-    mass, widths = posterior.mass[0], np.diff(posterior.family.rate(posterior.edges[0]))
-    seen = (mass > 1e-4 * mass.max()) & (widths > 0)
-    return posterior.rates[0, seen], mass[seen] / widths[seen]
+        interval = [(self.customized["lower"], self.customized["upper"])]
+        labels = "interval", self._fitted.reader.statistic.label, at_point(self.options["at"])
+        value = self.options["value"]
+        return {"posterior": partial(local.posterior, self._posteriors, value, interval, labels)}
 
 
 def _funnel(result: TableResult) -> Picture:
+    """Return the funnel plot. Its limits need a fit of the null, so they wait until it is drawn."""
     from relframe.plots import rates
 
-    shown, converter = result._shown(), result._fitted.converter
-
-    def drawn() -> "Funnel":  # only when it is asked for, as it fits the null
-        observed = shown.answers["z"].to_numpy()
-        return rates.Funnel(**funnel_of(converter, shown.covariates, observed))
-
-    name = as_counts(converter.cases).size_name
-    return partial(rates.funnel, shown, name, drawn, result.options.get("threshold"))
+    shown, name = result._shown(), result._fitted.reader.statistic.sources[-1]
+    parts = result._fitted.converter, shown.covariates, name, shown.answers["z"].to_numpy()
+    limits = partial(single_threaded()(funnel_of), *parts)
+    return partial(rates.funnel, shown, name, limits, result.options.get("threshold"))

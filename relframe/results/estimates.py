@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.contract.errors import counted, listing
+from relframe.procedures.shrinkage.bounds import describe_threshold
 from relframe.procedures.shrinkage.procedure import POSTERIOR_COLUMNS, RATIO_COLUMNS
-from relframe.procedures.threshold import describe_threshold
 from relframe.results.formats import Picture, span
 from relframe.results.table import TableResult
 
@@ -21,6 +21,7 @@ _QUESTIONS = {
     "theoretical": "with N(0, 1) noise",
     "known": "given its own standard error, with the prior of cases like it",
 }
+_ALLOWS_FOR_FACTORS = "The standard errors and lfsr allow for hidden factors (the bounded null)."
 _TRUSTS_ERRORS = (
     "The answers rest on the standard errors being right. Hidden batches and correlated cases pass "
     "for small effects, and then more signs are wrong than lfsr says."
@@ -29,7 +30,7 @@ _TRUSTS_ERRORS = (
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Estimates(TableResult):
-    """What `estimate` returns.
+    """The result of `estimate`: the input table with each case's posterior summaries.
 
     Attributes
     ----------
@@ -66,7 +67,7 @@ class Estimates(TableResult):
         return f"Effects of {cases}."
 
     def _line(self, may_refit: bool) -> str:
-        """What is said of this result as one of several groups."""
+        """Return the one sentence that stands for this result in a summary of several groups."""
         return self._verdict()[0]
 
     def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
@@ -75,17 +76,21 @@ class Estimates(TableResult):
 
     @property
     def _terms(self) -> list[str]:
-        lines = [_TRUSTS_ERRORS] * self._fitted.converter.relevance.null_is_given
-        if lines and self.options["null"] == "bounded":
-            lines = ["The standard errors and lfsr allow for hidden factors (the bounded null)."]
+        lines = self._conditions()
         if (threshold := self.options.get("threshold")) is not None:
             statistic, side = self._fitted.reader.statistic, self.options["alternative"]
             claim = describe_threshold(statistic, threshold, side)
             lines.append(f"prob_beyond is the posterior probability that {claim}.")
         return lines
 
+    def _conditions(self) -> list[str]:
+        """Return the sentences that say what the answers assume, or how to read them."""
+        if not self._fitted.converter.relevance.null_is_given:
+            return []
+        return [_ALLOWS_FOR_FACTORS if self.options["null"] == "bounded" else _TRUSTS_ERRORS]
+
     def _noise(self) -> list[str]:
-        """An estimated noise level also absorbs any effects that are common and modest."""
+        """Return a caution if the estimated noise is wide, as it then absorbs modest effects."""
         sds = np.nanquantile(self._digest.shown["y", "null_sd"], [0, 1])
         if self._fitted.converter.relevance.null_is_given or sds.max() < 1.2:
             return []
@@ -116,7 +121,9 @@ class Estimates(TableResult):
 
 
 def describe_interval(options: dict[str, Any]) -> str:
-    """Say what kind of interval this is, and how far to trust it."""
+    """Return a sentence that says what kind of interval these options give, and its limits."""
+    if "events" in options:
+        return f"Intervals span the central {options['level'] * 100:g}% of the posterior."
     intervals = f"Intervals span the {options['level'] * 100:g}% HPD set"
     if options["finite_bayes"]:
         return (

@@ -76,10 +76,9 @@ def _opening(result: TableResult) -> str:
 
 def _statistic(result: TableResult) -> str:
     statistic, options = result._fitted.reader.statistic, result.options
-    if "events" in options:
-        if "trials" in options:
-            return f"The counts ({options['events']} out of {options['trials']}) were binomial."
-        return f"The counts ({options['events']} per {options['exposure']}) were Poisson."
+    if family := statistic.family:
+        columns = (" out of " if family.is_of_trials else " per ").join(statistic.sources)
+        return f"The counts ({columns}) were {family.name}."
     if isinstance(statistic, Effect):
         source = statistic.column("se")
         others = [name for name in statistic.sources if name != statistic.column("effect", "ratio")]

@@ -1,15 +1,12 @@
 """The numerics of the model for counts, against closed forms."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import special, stats
 
-from relframe.core.cases import Cases
+from relframe.likelihoods.binomial import Binomial
+from relframe.likelihoods.poisson import Poisson
 from relframe.models.counts import grid
-from relframe.models.counts.cases import Counts
-from relframe.models.counts.conjugate import Conjugate
-from relframe.models.counts.families import Binomial, Poisson
 from relframe.models.counts.null import _Ordinary, quantile_residuals
 from relframe.models.counts.posterior import RatePrior
 from relframe.models.counts.spread import Spread
@@ -18,23 +15,23 @@ EVENTS = np.array([0, 1, 0, 7, 2, 0, 30, 100, 350, 3e4, 1.2e8])
 SIZES = np.array([1, 1, 7, 7, 20, 200, 100, 1e3, 1e3, 1e6, 1e9])
 MEAN, WORTH = 0.1, 60.0
 A, B = MEAN * WORTH, (1 - MEAN) * WORTH
-FAMILIES = pytest.mark.parametrize("family", [Binomial(), Poisson()], ids=lambda each: each.name)
+FAMILIES = pytest.mark.parametrize("family", [Binomial, Poisson], ids=lambda each: each.name)
 
 
-def cases_and_prior(family):
+def located(family):
     ones = np.ones(len(SIZES))
-    cases = Cases(pd.DataFrame({"n": SIZES}), EVENTS / SIZES, ones)
-    return Counts.of(cases, SIZES, "n", family), Conjugate(family, MEAN * ones, WORTH * ones)
+    return grid.locate(family(A * ones, WORTH * ones), family(EVENTS, SIZES))
 
 
 @FAMILIES
 def test_a_conjugate_prior_gives_the_conjugate_posterior(family):
-    cases, prior = cases_and_prior(family)
-    below = np.append(0, np.cumsum(prior.mass(grid.FINE_POINTS)[0]))
+    where = located(family)
+    below = np.append(0, np.cumsum(grid.prior_mass(where.peers, grid.FINE_POINTS)[0]))
     ends = grid.FINE_POINTS[np.searchsorted(below, [1e-5, 1 - 1e-5])]
-    found = RatePrior(grid.Tabulated(below), *ends).summarize(cases, prior.location, 0.8, [])
+    posterior = RatePrior(below, *ends).posterior(where)
+    found = np.array([*posterior.moments(), posterior.quantile(0.1), posterior.quantile(0.9)])
     exact = stats.gamma(A + EVENTS, scale=1 / (WORTH + SIZES))
-    if family == Binomial():
+    if family is Binomial:
         exact = stats.beta(A + EVENTS, B + SIZES - EVENTS)
     errors = found - [exact.mean(), exact.std(), exact.ppf(0.1), exact.ppf(0.9)]
     assert np.abs(errors / exact.std()).max() < 0.05
@@ -42,12 +39,12 @@ def test_a_conjugate_prior_gives_the_conjugate_posterior(family):
 
 @FAMILIES
 def test_the_null_holds_the_textbook_model_far_into_its_tails(family):
-    cases, prior = cases_and_prior(family)
-    shape = tuple(each[0] for each in family.shape(prior.mean, prior.size))
+    where = located(family)
+    shape = tuple(each[0] for each in where.peers.shape())
     conjugate = Spread(np.array([[0, 0, 1, 0.0]]), np.ones(1))
-    found = _Ordinary(conjugate.mass(shape)).tails(cases, prior.location)[:, :-2]
+    found = _Ordinary.of(conjugate.mass(shape)).tails(where)[:, :-2]
     y, n = EVENTS[:-2], SIZES[:-2].astype(int)
-    is_binomial = family == Binomial()
+    is_binomial = family is Binomial
     exact = stats.betabinom(n, A, B) if is_binomial else stats.nbinom(A, WORTH / (WORTH + n))
     exact = np.array([exact.cdf(y), exact.sf(y - 1)])
     assert exact.min() < 1e-4
@@ -63,5 +60,4 @@ def test_quantile_residuals_of_small_counts_are_standard_normal():
 
 
 def test_a_giant_case_does_not_fall_between_the_points_of_the_grid():
-    cases, prior = cases_and_prior(Binomial())
-    assert grid.likelihoods(cases, prior.location).sum(axis=1).min() > 1.5
+    assert grid.likelihoods(located(Binomial)).sum(axis=1).min() > 1.5

@@ -1,9 +1,8 @@
-"""What an ordinary case's count looks like: the fitted spread, and then chance.
+"""The null for counts: an ordinary case's rate is drawn from the fitted spread, and then its count.
 
 P(Y ≥ y) = ∫ P(Y ≥ y | θ) dH(η),    θ = m(x) + t(x)·η
 """
 
-import functools
 import math
 from collections.abc import Callable
 
@@ -12,108 +11,107 @@ import numpy as np
 from scipy import special
 
 from relframe.core.converter import Converter
-from relframe.core.relevance import Flattened, Location
+from relframe.core.relevance import Location
+from relframe.likelihoods.counts import CountLikelihood
 from relframe.models.counts import grid
-from relframe.models.counts.cases import Counts, as_counts
-from relframe.models.counts.families import Family
-from relframe.models.counts.relevance import conjugate_of, relevance_of
+from relframe.models.counts.relevance import CountsRelevance
 from relframe.models.counts.spread import Shape, Spread, by_shape, fit_spread
 from relframe.numerics import Array
 
-_NODES = 96  # of a tail area; it is then good to about 1%
-_REACH = 8.0  # sds of the narrower factor of a tail area, which is enough for p down to 1e-13
-_ROWS = 1000  # worked on at once, to stay in cache
+_NODES = 96  # in the quadrature of a tail area, which is then good to about 1%
+_REACH = 8.0  # the sds that the quadrature spans, which is enough for p-values down to 1e-13
+_ROWS = 1000  # are worked on at once, to stay in cache
 
 
 @attrs.frozen(eq=False)
 class CountsNull:
-    flattened: Flattened
+    """The distribution of an ordinary case's count, at any covariates and size."""
+
     spread: Spread
     _of_shape: dict[Shape, "_Ordinary"] = attrs.Factory(dict)
 
     @classmethod
     def of(cls, converter: Converter) -> "CountsNull":
-        cases, flattened = as_counts(converter.cases), converter.flattened
-        design = flattened.covariates.design(cases.covariates)
-        priors = relevance_of(flattened).conjugate.held_out(cases, design)
-        return cls(flattened, fit_spread(cases, priors))
+        """Fit the null to the cases of a fitted model for counts."""
+        assert isinstance(converter.relevance, CountsRelevance)
+        return cls(fit_spread(converter.relevance.held_out, converter.cases.weights))
 
-    def moments(self, cases: Counts) -> Array:
-        """Rows for the mean and the sd of an ordinary case's observed rate."""
-        return self._each(_Ordinary.moments, cases)
+    def moments(self, where: Location) -> Array:
+        """Return two rows: the mean and the sd of the observed rate, if each case is ordinary."""
+        return self._each(_Ordinary.moments, where)
 
-    def tails(self, cases: Counts) -> Array:
-        """Rows for P(Y ≤ events) and P(Y ≥ events)."""
-        return self._each(_Ordinary.tails, cases).clip(0, 1)
+    def tails(self, where: Location) -> Array:
+        """Return two rows: P(Y ≤ events) and P(Y ≥ events), if each case is ordinary."""
+        return self._each(_Ordinary.tails, where).clip(0, 1)
 
-    def _each(self, ask: Callable[["_Ordinary", Counts, Location], Array], cases: Counts) -> Array:
-        priors = conjugate_of(self.flattened, cases)
-        where, answers = priors.location, np.empty((2, len(cases)))
-        for shape, rows in by_shape(priors).items():
+    def _each(self, ask: Callable[["_Ordinary", Location], Array], where: Location) -> Array:
+        """Return the two rows that `ask` gives, putting each case to the H of its own shape."""
+        answers = np.empty((2, len(where.center)))
+        for shape, rows in by_shape(where).items():
             if shape not in self._of_shape:
-                self._of_shape[shape] = _Ordinary(self.spread.mass(shape))
+                self._of_shape[shape] = _Ordinary.of(self.spread.mass(shape))
             for part in np.array_split(rows, len(rows) // _ROWS + 1):
-                answers[:, part] = ask(self._of_shape[shape], cases.take(part), where.take(part))
+                answers[:, part] = ask(self._of_shape[shape], where.take(part))
         return answers
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class _Ordinary:
-    """The distribution of η for the cases of one shape, as its `mass` on the fine grid."""
+    """H for the cases of one shape: its `mass` on the fine grid, its sd, and a quadrature rule."""
 
     mass: Array
+    sd: float
+    nodes: Array
+    weights: Array
 
-    @functools.cached_property
-    def sd(self) -> float:
-        return math.sqrt(self.mass @ np.square(grid.FINE_POINTS - self.mass @ grid.FINE_POINTS))
-
-    @functools.cached_property
-    def quadrature(self) -> tuple[Array, Array]:
-        """A few values of η that span the distribution, and their weights."""
-        below, least = np.cumsum(self.mass), special.ndtr(-_REACH) * 100
+    @classmethod
+    def of(cls, mass: Array) -> "_Ordinary":
+        below, least = np.cumsum(mass), special.ndtr(-_REACH) * 100
         first, last = np.searchsorted(below / below[-1], [least, 1 - least])
-        cells, positions = np.linspace(first, last, _NODES), grid.compressed(grid.FINE_POINTS)
+        cells = np.linspace(first, last, _NODES)
         weights, positions = (
-            np.interp(cells, np.arange(len(below)), each) for each in (self.mass, positions)
+            np.interp(cells, np.arange(len(mass)), each)
+            for each in (mass, grid.compressed(grid.FINE_POINTS))
         )
-        return grid.expanded(positions), weights / weights.sum()
+        sd = math.sqrt(mass @ np.square(grid.FINE_POINTS - mass @ grid.FINE_POINTS))
+        return cls(mass, sd, grid.expanded(positions)[:, None], weights / weights.sum())
 
-    def moments(self, cases: Counts, where: Location) -> Array:
-        eta, weights = self.quadrature
-        rates = cases.family.rate(where.unflatten(eta[:, None]))
-        mean, chance = weights @ rates, weights @ cases.family.variance(rates) / cases.size
-        return np.array([mean, np.sqrt(weights @ np.square(rates - mean) + chance)])
+    def moments(self, where: Location) -> Array:
+        counts = where.likelihood
+        rates = counts.inverse_link(where.unflatten(self.nodes))
+        mean, chance = self.weights @ rates, self.weights @ counts.variance(rates) / counts.size
+        return np.array([mean, np.sqrt(self.weights @ np.square(rates - mean) + chance)])
 
-    def tails(self, cases: Counts, where: Location) -> Array:
-        family, events, size = cases.family, cases.events, cases.size
-        areas = np.ones((2, len(events)))
-        for area, first, is_upper in zip(areas, (events + 1, events), (False, True), strict=True):
-            rows = (first > 0) & (first < size * family.highest_rate + 1)
-            area[rows] = self._tail(family, first[rows], size[rows], where.take(rows), is_upper)
+    def tails(self, where: Location) -> Array:
+        areas = np.ones((2, len(where.center)))
+        for is_upper, rows, pivot in where.likelihood.pivots():
+            areas[int(is_upper), rows] = self._tail(pivot, where.take(rows), is_upper)
         return areas
 
-    def _tail(
-        self, family: Family, events: Array, size: Array, where: Location, is_upper: bool
-    ) -> Array:
-        """Y ≥ events just when θ exceeds a conjugate variable. The narrower is integrated over."""
-        tail_size, area = family.tail_size(events, size), np.empty(len(events))
-        sharp = family.link_sd(events, tail_size) < where.scale * self.sd
-        eta, weights = self.quadrature
-        theta = where.take(~sharp).unflatten(eta[:, None])
-        area[~sharp] = weights @ family.tail(events[~sharp], size[~sharp], theta, is_upper)
+    def _tail(self, pivot: CountLikelihood, where: Location, is_upper: bool) -> Array:
+        """Return the probability that θ lies above a conjugate variable, `pivot`, or else below it.
 
-        events, tail_size, where = events[sharp], tail_size[sharp], where.take(sharp)
-        theta = np.linspace(*family.support(events, tail_size, _REACH), _NODES)
-        logs = events * theta - tail_size * family.rate_and_cumulant(theta)[1]
-        above, below = np.cumsum(self.mass[::-1])[::-1], np.cumsum(self.mass)
-        beyond = grid.Tabulated(np.append(above, 0) if is_upper else np.append(0, below))
-        given = beyond(grid.compressed(where.flatten(theta)))
-        area[sharp] = (special.softmax(logs, axis=0) * given).sum(axis=0) if sharp.any() else 0
+        The integral is over whichever of the two is narrower, as the other is then smooth on it.
+        """
+        sharp, area = pivot.link_sd() < where.scale * self.sd, np.empty(len(pivot.size))
+        theta = where.take(~sharp).unflatten(self.nodes)
+        area[~sharp] = self.weights @ pivot[~sharp].probability(theta, is_upper)
+        if sharp.any():
+            theta = np.linspace(*pivot[sharp].support(_REACH), _NODES)
+            above, below = np.cumsum(self.mass[::-1])[::-1], np.cumsum(self.mass)
+            beyond = np.append(above, 0) if is_upper else np.append(0, below)
+            given = grid.interpolate(beyond, grid.compressed(where.take(sharp).flatten(theta)))
+            area[sharp] = (special.softmax(pivot[sharp].log_values(theta), axis=0) * given).sum(0)
         return area
 
 
 def quantile_residuals(tails: Array, uniform: Array) -> Array:
-    """Normal scores at a random place within each count's own probability, from its tail areas."""
+    """Return randomised quantile residuals, from each case's tail areas and a uniform number.
+
+    Each is the normal score of a random place within the probability of the case's own count. So
+    they are exactly N(0, 1) under the null, however small the counts. See Dunn and Smyth (1996),
+    "Randomized quantile residuals", Journal of Computational and Graphical Statistics 5, 236–244.
+    """
     lower, upper = tails
     own = (lower + upper - 1).clip(0, np.minimum(lower, upper))
     area = np.where(lower < upper, lower - (1 - uniform) * own, upper - uniform * own)

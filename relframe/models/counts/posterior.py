@@ -1,4 +1,4 @@
-"""An engine's prior for η meets each case's exact likelihood, by quadrature."""
+"""The posterior of each rate: an engine's prior for η times its likelihood, by quadrature."""
 
 from collections.abc import Sequence
 
@@ -6,119 +6,108 @@ import attrs
 import numpy as np
 from scipy import special
 
+from relframe.core.contract.posterior import Posterior
 from relframe.core.contract.prior import Prior
 from relframe.core.contract.sample import Sample
-from relframe.core.relevance import Location
+from relframe.core.relevance import Location, Relevance
 from relframe.models.counts import grid
-from relframe.models.counts.cases import Counts
-from relframe.models.counts.families import Family
 from relframe.models.counts.relevance import BANDWIDTH, CountsRelevance
 from relframe.numerics import Array
 
 _CELLS = 64  # for each case; quantiles are then good to a few hundredths of a posterior sd
-_SUPPORT_SDS = 6.0  # beyond which a likelihood has fallen by a factor of e^18
+_SUPPORT_SDS = 6.0  # at this many of its sds, a likelihood has fallen by a factor of e^18
 _CONFLICT_SDS = 3.0  # a case this far from the centre may lie outside the prior's range
-_NEGLIGIBLE = 1e-5  # of the prior, at either end of that range
-_ROWS = 400  # worked on at once, to stay in cache
+_NEGLIGIBLE = 1e-5  # the prior probability that is left beyond either end of that range
 
 
 @attrs.frozen(eq=False)
 class RatePrior:
-    """The distribution function of η, and the range that holds nearly all of it."""
+    """The prior of η: its `cdf` at the fine edges, and the range that holds nearly all of it."""
 
-    cdf: grid.Tabulated
+    cdf: Array
     low: float
     high: float
 
     @classmethod
-    def of(cls, priors: Sequence[Prior], relevance: CountsRelevance) -> "RatePrior":
-        """The engine's fit to the LASER: its prior, convolved with the noise that it was told of.
+    def of(cls, priors: Sequence[Prior], relevance: Relevance) -> "RatePrior":
+        """Return the mean of an engine's priors, convolved with the noise that the LASER declared.
 
-        Engines leave far values out of their grids, so there the working prior stands.
+        Engines leave far values out of their grids, so there the working prior G is used instead.
         """
+        assert isinstance(relevance, CountsRelevance)
         fitted = np.mean([_convolved(prior) for prior in priors], axis=0)
         seen = Sample(relevance.y, relevance.weights, size=len(relevance.y)).without_outliers()
         is_seen = (seen.values[0] <= grid.FINE_POINTS) & (seen.values[-1] >= grid.FINE_POINTS)
         fitted *= relevance.mass[is_seen].sum() / max(fitted[is_seen].sum(), 1e-300)
         mass = np.where(is_seen, fitted, relevance.mass)
         ends = np.searchsorted(np.cumsum(mass) / mass.sum(), [_NEGLIGIBLE, 1 - _NEGLIGIBLE])
-        # One more case, from a Cauchy distribution, so that no rate is ruled out.
+        # One case's worth of a Cauchy distribution is added, so that no rate is ruled out.
         mass += np.diff(np.arctan(grid.FINE_EDGES)) / np.pi / relevance.weights.sum()
-        cdf = grid.Tabulated(np.append(0, np.cumsum(mass) / mass.sum()))
-        return cls(cdf, *grid.FINE_POINTS[ends])
+        return cls(np.append(0, np.cumsum(mass) / mass.sum()), *grid.FINE_POINTS[ends])
 
-    def posterior(self, family: Family, z: Array, size: Array, where: Location) -> "RatePosterior":
-        """Each case gets its own cells, which span what both the prior and its counts allow."""
-        events, ends = np.round(z * size), (self.low, self.high)
-        low, high = map(where.flatten, family.support(events, size, _SUPPORT_SDS))
-        near = [where.flatten(end) for end in family.support(events, size, _CONFLICT_SDS)]
-        # Counts that are open at one end, as a zero is, get the prior's width beyond the other.
-        span = self.high - self.low
+    def posterior(self, where: Location) -> "RatePosterior":
+        """Return the cases' posteriors, each on cells that span what its prior and counts allow."""
+        counts, span = where.likelihood, self.high - self.low
+        low, high = map(where.flatten, counts.support(_SUPPORT_SDS))
+        near = [where.flatten(end) for end in counts.support(_CONFLICT_SDS)]
+        # A count of 0 sets no lower bound, so its cells reach one prior's width below the upper.
         low = np.where(np.isfinite(low), low, np.minimum(near[1] - span, self.low))
         high = np.where(np.isfinite(high), high, np.maximum(near[0] + span, self.high))
-        low = np.where(near[1] < max(ends[0], 0), low, np.maximum(low, ends[0]))
-        high = np.where(near[0] > min(ends[1], 0), high, np.minimum(high, ends[1]))
-        return self._between(family, z, size, where, grid.compressed(low), grid.compressed(high))
-
-    def _between(
-        self, family: Family, z: Array, size: Array, where: Location, low: Array, high: Array
-    ) -> "RatePosterior":
-        positions = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, _CELLS + 1)
-        edges = where.center[:, None] + where.scale[:, None] * grid.expanded(positions)
-        theta = grid.midpoints(edges)
-        rates, cumulant = family.rate_and_cumulant(theta)
-        logs = size[:, None] * (z[:, None] * theta - cumulant)
-        mass = np.exp(logs - logs.max(axis=1, keepdims=True))
-        mass *= np.diff(self.cdf(positions)) + 1e-15  # beyond the grid, the prior is flat
-        return RatePosterior(family, edges, rates, mass / mass.sum(axis=1, keepdims=True))
-
-    def summarize(
-        self, cases: Counts, where: Location, level: float, cuts: Sequence[Array]
-    ) -> Array:
-        """Rows for the mean, the sd, both ends of the interval, and P(rate ≤ cut) for each cut."""
-        summaries = np.empty((4 + len(cuts), len(cases)))
-        for rows in (slice(start, start + _ROWS) for start in range(0, len(cases), _ROWS)):
-            each = self.posterior(cases.family, cases.z[rows], cases.size[rows], where.take(rows))
-            ends = each.quantile((1 - level) / 2), each.quantile((1 + level) / 2)
-            summaries[:, rows] = *each.moments(), *ends, *(each.cdf(cut[rows]) for cut in cuts)
-        return summaries
+        low = np.where(near[1] < max(self.low, 0), low, np.maximum(low, self.low))
+        high = np.where(near[0] > min(self.high, 0), high, np.minimum(high, self.high))
+        positions = np.linspace(grid.compressed(low), grid.compressed(high), _CELLS + 1)
+        edges = where.unflatten(grid.expanded(positions))
+        logs = counts.log_values(theta := grid.midpoints(edges))
+        mass = np.exp(logs - logs.max(axis=0))
+        mass *= np.diff(grid.interpolate(self.cdf, positions), axis=0) + 1e-15  # flat off the grid
+        mass /= mass.sum(axis=0)
+        return RatePosterior(where, edges, counts.inverse_link(theta), mass, mass.cumsum(axis=0))
 
 
 def _convolved(prior: Prior) -> Array:
+    """Return the mass in each fine cell of a prior that is convolved with one kernel."""
     scores = (grid.FINE_EDGES[:, None] - prior.effects) / BANDWIDTH
     return np.asarray(np.diff(special.ndtr(scores) @ prior.weights).clip(0))
 
 
 @attrs.frozen(eq=False)
 class RatePosterior:
-    """A row for each case: the `edges` of its cells in θ, and the rate and the mass in each."""
+    """Posteriors on cells, with a column for each case.
 
-    family: Family
+    The `edges` are values of θ. Each cell has a rate, a `mass`, and the `cumulative` mass up to its
+    upper edge.
+    """
+
+    where: Location
     edges: Array
     rates: Array
     mass: Array
-    _below: Array = attrs.field(init=False)
-
-    @_below.default
-    def _cumulative(self) -> Array:
-        return np.cumsum(self.mass, axis=1)
+    cumulative: Array
 
     def moments(self) -> tuple[Array, Array]:
-        mean = np.vecdot(self.mass, self.rates)
-        return mean, np.sqrt(np.vecdot(self.mass, np.square(self.rates - mean[:, None])))
+        """Return the posterior mean and sd of each rate."""
+        mean = (self.mass * self.rates).sum(axis=0)
+        return mean, np.sqrt((self.mass * np.square(self.rates - mean)).sum(axis=0))
 
     def quantile(self, q: float) -> Array:
-        cell = np.minimum((self._below < q).sum(axis=1), _CELLS - 1)
-        start, width, below, mass = self._cell(cell)
-        return self.family.rate(start + width * ((q - below) / (mass + 1e-300)).clip(0, 1))
+        """Return the rate that has the share q of each posterior below it."""
+        start, width, below, mass = self._cell((self.cumulative[:-1] < q).sum(axis=0))
+        theta = start + width * ((q - below) / (mass + 1e-300)).clip(0, 1)
+        return self.where.likelihood.inverse_link(theta)
 
-    def cdf(self, rate: Array) -> Array:
-        theta = self.family.link(rate)
-        start, width, below, mass = self._cell((self.edges[:, 1:-1] < theta[:, None]).sum(axis=1))
+    def cdf(self, rate: Array | float) -> Array:
+        """Return the posterior probability that each true rate is at most this one."""
+        theta = self.where.likelihood.link(rate)
+        start, width, below, mass = self._cell((self.edges[1:-1] < theta).sum(axis=0))
         return np.asarray((below + mass * ((theta - start) / width).clip(0, 1)).clip(0, 1))
 
+    def as_mixture(self) -> Posterior:
+        """Return the first case's posterior as a mixture of normals, one for each cell."""
+        widths = np.diff(self.where.likelihood.inverse_link(self.edges[:, 0]))
+        return Posterior(self.rates[:, 0], 0.6 * widths + 1e-300, self.mass[:, 0], np.zeros(()))
+
     def _cell(self, cell: Array) -> tuple[Array, Array, Array, Array]:
-        """For one cell of each case: its start and width, and the mass below it and in it."""
-        rows = np.arange(len(cell))
-        start, mass = self.edges[rows, cell], self.mass[rows, cell]
-        return start, self.edges[rows, cell + 1] - start, self._below[rows, cell] - mass, mass
+        """Return the start and width of one cell of each case, and the mass below it and in it."""
+        cases = np.arange(len(cell))
+        start, mass = self.edges[cell, cases], self.mass[cell, cases]
+        return start, self.edges[cell + 1, cases] - start, self.cumulative[cell, cases] - mass, mass

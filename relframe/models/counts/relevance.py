@@ -7,86 +7,86 @@ import numpy as np
 from scipy import special
 
 from relframe.core.cases import Cases
+from relframe.core.contract.errors import DataError
 from relframe.core.contract.null import Null
 from relframe.core.covariates import Design
-from relframe.core.relevance import FitOptions, Flattened, Location, Relevance
+from relframe.core.relevance import FitOptions, Location, Relevance
 from relframe.models.counts import grid
-from relframe.models.counts.cases import as_counts
-from relframe.models.counts.conjugate import Conjugate, ConjugateRegression, fit_conjugate
+from relframe.models.counts.conjugate import ConjugateRegression, Training, fit_conjugate
 from relframe.numerics import Array
 
-BANDWIDTH = 0.2  # in prior sds: a hump that is narrower is given this width
-_PSEUDO_CASES = 50.0  # of the conjugate shape, which then stands in a small study
-_EM_STEPS = 200  # more change no estimate by a hundredth of its sd
+BANDWIDTH = 0.2  # the sd of a kernel, in prior sds; a narrower hump is given this width
+_PSEUDO_CASES = 50.0  # are added with the conjugate shape, which so prevails in a small study
+_EM_STEPS = 200  # further steps change no estimate by a hundredth of its sd
 _ROWS_IN_CACHE = 400
-_CENTERS = grid.POINTS[::2]  # one bandwidth apart, so that their mixtures are smooth
+_CENTERS = grid.POINTS[::2]  # the kernels are one bandwidth apart, so their mixtures are smooth
 
 
 @attrs.frozen(eq=False)
 class CountsRelevance(Relevance):
-    """y holds values of η, and `mass` has the working prior G on all the fine grid."""
+    """The fitted model for counts.
+
+    y holds values of η, and `mass` holds the working prior G on the whole fine grid. `held_out`
+    locates each fitted case as if the regression had not seen it.
+    """
 
     conjugate: ConjugateRegression
     mass: Array
+    held_out: Location
 
     null_is_given = True
 
     def locate(self, design: Design, cases: Cases) -> Location:
-        return self.conjugate(design).location
+        return grid.locate(self.conjugate(design), cases.counts)
 
     def residuals(self, where: Location, cases: Cases) -> Array:
-        counts = as_counts(cases)
-        mean = counts.family.rate(where.center)
-        size = 1 / (np.square(where.scale) * np.maximum(counts.family.variance(mean), 1e-100))
-        return counts.family.residual(counts.events, counts.size, mean, size)
+        counts = where.likelihood
+        mean = counts.inverse_link(where.center)
+        size = 1 / (np.square(where.scale) * np.maximum(counts.variance(mean), 1e-100))
+        return counts.residuals(type(counts)(mean * size, size))
 
     def null(self, coefficients: Array) -> Null:
         return Null(0, BANDWIDTH)
 
 
-def relevance_of(flattened: Flattened) -> CountsRelevance:
-    assert isinstance(flattened.relevance, CountsRelevance)
-    return flattened.relevance
-
-
-def conjugate_of(flattened: Flattened, cases: Cases) -> Conjugate:
-    return relevance_of(flattened).conjugate(flattened.covariates.design(cases.covariates))
-
-
 def fit_counts(cases: Cases, design: Design, options: FitOptions) -> CountsRelevance:
-    counts = as_counts(cases)
-    family, regression = counts.family, fit_conjugate(counts, design, options)
-    typical = Conjugate.of(family, *(
+    """Fit the conjugate regression, and then the distribution G of what it leaves unexplained."""
+    counts = cases.counts
+    assert counts is not None
+    if not counts.events.any():
+        raise DataError("No case has an event, so there is no rate to learn from.")
+    if counts.is_of_trials and cases.z.min() == 1:
+        raise DataError("Every trial is an event, so there is no rate to learn from.")
+    regression, held_out = fit_conjugate(Training(counts, design, cases.weights), options)
+    typical = counts.prior(*(
         np.quantile(curve(design), [0.5], weights=cases.weights, method="inverted_cdf")
         for curve in (regression.link, regression.log_dispersion)
     ))  # fmt: skip
-    shares = _conjugate_shares(typical)
+    # The prior is narrowed by as much as the kernels will widen it.
+    added = BANDWIDTH * float(grid.stretch(np.ones(())))
+    shares = grid.prior_mass(typical, _CENTERS, factor=math.sqrt(1 - added**2))[0]
+    where = grid.locate(held_out, counts)
     if not options.is_rough:
-        rows = grid.likelihoods(counts, regression.held_out(counts, design).location) @ _kernels(
-            grid.EDGES
-        )
-        shares = _fit_shares(rows, cases.weights, shares)
+        shares = _fit_shares(grid.likelihoods(where) @ _kernels(grid.EDGES), cases.weights, shares)
     mass, size = _kernels(grid.FINE_EDGES) @ shares, cases.weights.sum()
     # Like any sample, the LASER ends where less than a case is left.
     below = np.cumsum(mass)
     seen = (below > 0.5 / size) & (below - mass < 1 - 0.5 / size)
-    return CountsRelevance(grid.FINE_POINTS[seen], size * mass[seen], regression, mass)
+    return CountsRelevance(grid.FINE_POINTS[seen], size * mass[seen], regression, mass, where)
 
 
 def _kernels(edges: Array) -> Array:
-    """The mass in each cell, with a column for each normal component."""
+    """Return the mass of each normal kernel (a column) in each cell between these edges (a row)."""
     scores = (edges[:, None] - _CENTERS) / (BANDWIDTH * grid.stretch(_CENTERS))
     return np.asarray(np.diff(special.ndtr(scores), axis=0))
 
 
-def _conjugate_shares(prior: Conjugate) -> Array:
-    """The shares whose mixture has this prior's shape, once the kernels have added their width."""
-    added = BANDWIDTH * float(grid.stretch(np.ones(())))
-    return np.asarray(prior.mass(_CENTERS, factor=math.sqrt(1 - added**2))[0])
-
-
 def _fit_shares(likelihood: Array, weights: Array, conjugate: Array) -> Array:
-    """EM for the penalised likelihood. A trace in every component lets outliers claim one."""
+    """Return the kernels' shares of greatest penalised likelihood, by EM.
+
+    The penalty is pseudo-cases with the `conjugate` shares. Every kernel starts with a small
+    share, so that outliers can claim one that the conjugate shape does not reach.
+    """
     shares, pseudo = conjugate + 1e-6, _PSEUDO_CASES * conjugate
     count = len(weights) // _ROWS_IN_CACHE + 1
     blocks = list(

@@ -20,10 +20,9 @@ import attrs
 import numpy as np
 from scipy import special
 
+from relframe.core.relevance import Location
+from relframe.likelihoods.binomial import Binomial
 from relframe.models.counts import grid
-from relframe.models.counts.cases import Counts
-from relframe.models.counts.conjugate import Conjugate
-from relframe.models.counts.families import Binomial
 from relframe.numerics import Array
 
 Shape = tuple[float, float]
@@ -36,15 +35,16 @@ _PRIOR_MEAN, _PRIOR_SD = np.transpose([
     (0, 0.1),  # q₀: with more room, outliers on one side would pass for skew
     (-6, 2), (-6, 2),  # the log odds of an outlier on each side: 0.25%, within a factor of 50
 ])  # fmt: skip
-_OF_H = 4  # how many of those parameters are H's
+_OF_H = 4  # the first four of those parameters belong to H
 _SHAPE_STEP = 0.05  # cases share a shape to within this, which moves a score of 4 by under 0.07
 _MIN_P = 1e-6  # p = 0 is the limit of a beta with an infinite parameter
-_MAX_STEPS = 50  # a backstop: scoring takes some ten
+_MAX_STEPS = 50  # a backstop, as scoring takes about ten steps
 
 
-def by_shape(priors: Conjugate) -> dict[Shape, Array]:
-    """The rows of the cases that have each rounded q and p."""
-    q, p = np.round(np.arcsinh(priors.family.shape(priors.mean, priors.size)) / _SHAPE_STEP)
+def by_shape(where: Location) -> dict[Shape, Array]:
+    """Group the rows by the rounded q and p of their conjugate priors."""
+    assert where.peers is not None
+    q, p = np.round(np.arcsinh(where.peers.shape()) / _SHAPE_STEP)
     keys, codes = np.unique(q + 1j * p, return_inverse=True)
     shapes = np.sinh(_SHAPE_STEP * np.array([keys.real, keys.imag]).T)
     return {(q, p): np.flatnonzero(codes == code) for code, (q, p) in enumerate(shapes)}
@@ -52,23 +52,23 @@ def by_shape(priors: Conjugate) -> dict[Shape, Array]:
 
 @attrs.frozen(eq=False)
 class Spread:
-    """Values of H's parameters that span their posterior, and the weight of each."""
+    """The posterior of H's parameters, as quadrature nodes (rows of `parameters`) with weights."""
 
     parameters: Array
     weights: Array
 
     def mass(self, shape: Shape) -> Array:
-        """The predictive distribution of an ordinary case's η, on the fine grid."""
-        points = grid.FINE_POINTS[::5]  # a quarter of the least sd apart, so the log is smooth
+        """Return the predictive distribution of an ordinary case's η, as mass on the fine grid."""
+        points = grid.FINE_POINTS[::5]  # these are a quarter of H's least sd apart
         logs = np.log(self.weights @ _ordinary(self.parameters, shape, points) + 1e-300)
         return np.asarray(special.softmax(np.interp(grid.FINE_POINTS, points, logs)))
 
 
-def fit_spread(cases: Counts, priors: Conjugate) -> Spread:
+def fit_spread(where: Location, weights: Array) -> Spread:
     """Return the posterior of H's parameters, by adaptive Gauss–Hermite quadrature at its mode."""
-    likelihood, groups = grid.likelihoods(cases, priors.location), by_shape(priors)
+    likelihood, groups = grid.likelihoods(where), by_shape(where)
     parts = {shape: likelihood[rows] for shape, rows in groups.items()}
-    weights, precision = cases.weights[np.concatenate([*groups.values()])], _PRIOR_SD**-2
+    weights, precision = weights[np.concatenate([*groups.values()])], _PRIOR_SD**-2
 
     def log_likelihoods(parameters: Array) -> Array:
         each = [rows @ _with_outliers(parameters, shape).T for shape, rows in parts.items()]
@@ -79,7 +79,7 @@ def fit_spread(cases: Counts, priors: Conjugate) -> Spread:
         return np.asarray(weights @ log_likelihoods(parameters) - penalty)
 
     mode, nudges = _PRIOR_MEAN.copy(), 1e-4 * np.eye(len(_PRIOR_MEAN))
-    mode[_OF_H:] += _PRIOR_SD[_OF_H:]  # from too few outliers, H would widen to hold them
+    mode[_OF_H:] += _PRIOR_SD[_OF_H:]  # if it began with few outliers, H would widen to hold them
     for _ in range(_MAX_STEPS):
         scores = (log_likelihoods(mode + nudges) - log_likelihoods(mode - nudges)) / 2e-4
         information = (scores.T * weights) @ scores + np.diag(precision)
@@ -99,15 +99,16 @@ def fit_spread(cases: Counts, priors: Conjugate) -> Spread:
 
 
 def _ordinary(parameters: Array, shape: Shape, points: Array) -> Array:
-    """H at these points, for each row of parameters."""
+    """Return the mass of H at these points, with a row for each row of parameters."""
     mean, log_sd, kappa, skew = parameters.T[:_OF_H]
     q, p = kappa * shape[0] + skew, np.square(kappa) * shape[1] + _MIN_P
-    beta = Conjugate(Binomial(), (1 - q / np.sqrt(np.square(q) + 2 * p)) / 2, 2 / p)
+    beta = Binomial((1 - q / np.sqrt(np.square(q) + 2 * p)) / p, 2 / p)
     # A null that is narrower than the cells would fall between their points.
-    return beta.mass(points, mean, np.hypot(np.exp(log_sd), np.diff(grid.EDGES).min()))
+    return grid.prior_mass(beta, points, mean, np.hypot(np.exp(log_sd), np.diff(grid.EDGES).min()))
 
 
 def _with_outliers(parameters: Array, shape: Shape) -> Array:
+    """Return the mass of the whole mixture on the grid, with a row for each row of parameters."""
     sizes = np.abs(grid.EDGES / _OUTLIER_MEDIAN) ** _OUTLIER_SHAPE
     far = np.abs(np.diff(sizes / (1 + sizes))) * np.array([grid.POINTS < 0, grid.POINTS > 0])
     mass = _ordinary(parameters, shape, grid.POINTS) + np.exp(parameters[:, _OF_H:]) @ far

@@ -1,7 +1,7 @@
-"""Whether some effects are exactly 0, and how their share changes with x.
+"""Fits a point mass (an atom) of effects that are exactly 0, and how its share changes with x.
 
-An atom cannot be told from free weights beside it. So here the other effects have a smooth
-density, a mixture of normals, and the atom takes what is too sharp for that.
+An atom cannot be told from a free prior's weights just beside it. So here the other effects have a
+smooth density, a mixture of normals, and the atom takes whatever peak is too sharp for that.
 """
 
 import math
@@ -13,22 +13,26 @@ from scipy import special
 
 from relframe.core.cases import Cases
 from relframe.core.covariates import Design
+from relframe.likelihoods.normal import Normal
 from relframe.models.curves import Curve, scoring_step
 from relframe.numerics import Array, mixing_weights
-from relframe.numerics.student import satterthwaite_df, t_logpdf
 
-_COMPONENT_SD = 0.4  # in prior sds: follows skew and a second mode, but cannot pass for an atom
+_COMPONENT_SD = 0.4  # in prior sds: narrow enough for a second mode, and too wide for an atom
 _EVEN_REACH = 6.0  # in prior sds; further out the components widen as they go
-_WIDENING = 1.3  # from one far component to the next, so that few reach any outlier
+_WIDENING = 1.3  # the ratio of each far component to the last, so that few are needed
 _NULL_WEIGHT = 9.0  # a Dirichlet penalty that settles ties in favour of the atom (Stephens 2017)
-_MIN_GAIN = 3.0  # in log likelihood; chance gives as much in under 1% of studies
+_MIN_GAIN = 3.0  # the log likelihood that an atom must add; chance does so in under 1% of studies
 _ODDS_STEPS = 3  # of Fisher scoring; later ones move no case's odds much
-_MAX_LOG_RATIO = 700.0  # its exponential is finite
+_MAX_LOG_RATIO = 700.0  # keeps the likelihood ratio within the range of a float
 
 
 @attrs.frozen(eq=False)
 class PointMass:
-    """The atom's `share`, its `gain` in log likelihood, and each case's evidence for it."""
+    """A fitted point mass at 0.
+
+    `share` is its prior probability, and `gain` is the log likelihood that it adds to the fit.
+    `log_ratios` holds each case's log likelihood ratio of an effect of 0 to any other.
+    """
 
     share: float
     gain: float
@@ -36,52 +40,55 @@ class PointMass:
 
     @classmethod
     def of(cls, cases: Cases, bias: Array, center: Array, prior_sd: Array) -> "PointMass":
-        """An effect of 0 has this `bias`. The others are smooth, with this centre and sd."""
+        """Fit the point mass beside a smooth distribution that has this centre and this sd.
+
+        `bias` is the mean of a case's estimate when its effect is 0.
+        """
         assert cases.noise is not None
         noise = np.maximum(cases.noise / prior_sd, 1e-9)
-        of_components = _log_likelihood(
-            ((cases.z - center) / prior_sd).clip(-1e9, 1e9), noise, cases.df
-        )
+        standardised = Normal(((cases.z - center) / prior_sd).clip(-1e9, 1e9), noise, cases.df)
+        means, sds = _components(np.abs(standardised.estimates).max())
+        of_components = standardised.convolved(sds[:, None]).log_values(means[:, None]).T
         peak = of_components.max(axis=1)
         components = np.exp(of_components - peak[:, None])
-        of_zero = t_logpdf((cases.z - bias) / prior_sd / noise, cases.df) - np.log(noise) - peak
+        of_zero = Normal(cases.z / prior_sd, noise, cases.df).log_values(bias / prior_sd) - peak
         zero = np.exp(of_zero.clip(-_MAX_LOG_RATIO, 50))
         both = np.column_stack([zero, components])
         rows = np.vstack([both, np.eye(1, both.shape[1])])
         shares = mixing_weights(rows, np.append(cases.weights, _NULL_WEIGHT), tolerance=1e-5)[0]
         without = mixing_weights(components, cases.weights, tolerance=1e-5)[0]
-        # The evidence is that of the rows at hand, however many cases each stands for.
+        # The gain counts the rows that were sampled, and not the cases that they stand for.
         gain = len(cases) * np.average(
             np.log(both @ shares / (components @ without)), 0, cases.weights
         )
-        # One case's worth over all the components, so that some effect can always be other than 0.
+        # One case's worth is spread over the components, so that no effect is ruled out.
         others = shares[1:] + 1 / (cases.weights.sum() * components.shape[1])
         log_ratios = np.log(zero) - np.log(components @ others / others.sum())
         return cls(float(shares[0] / (shares[0] + others.sum())), float(gain), log_ratios)
 
     @property
     def is_supported(self) -> bool:
-        """Whether the data call for the atom, or let it hold most of the cases."""
+        """Whether the point mass clearly improves the fit, or else holds most of the cases."""
         return self.gain > _MIN_GAIN or self.share > 0.5
 
     def nonzero(self, log_odds: Array | None = None) -> Array:
-        """Each case's probability of an effect other than 0, given the log odds of 0 at its x."""
+        """Return each case's posterior probability of an effect other than 0.
+
+        `log_odds` are the prior log odds of an effect of 0 at each case's x; by default, overall.
+        """
         prior = special.logit(self.share) if log_odds is None else log_odds
         probability: Array = np.maximum(special.expit(-prior - self.log_ratios), 1e-12)
         return probability
 
     def log_odds(self, learner: Any, design: Design, weights: Array) -> Curve:
-        """Those of an effect of 0, as a curve over x."""
+        """Fit the log odds that an effect is exactly 0, as a function of x."""
         curve = Curve(offset=float(special.logit(self.share)))
         values = curve(design)
         for _ in range(_ODDS_STEPS):
             probability = special.expit(values)
-            score = (
-                1
-                - self.nonzero(values)
-                - probability
-                + _NULL_WEIGHT * (1 - probability) / weights.sum()
-            )
+            penalty = _NULL_WEIGHT * (1 - probability) / weights.sum()
+            score = 1 - self.nonzero(values) - probability + penalty
+            # The information is that of known zeros, times the share of it that the data retain.
             if_seen = probability * (1 - probability)
             seen = np.clip(weights @ np.square(score) / (weights @ if_seen), 0.05, 1)
             curve, values = scoring_step(
@@ -92,16 +99,11 @@ class PointMass:
         return curve
 
 
-def _log_likelihood(residuals: Array, noise: Array, df: Array | None) -> Array:
-    """Of each component, for each case. All are in prior sds."""
-    steps = math.log(max(np.abs(residuals).max() / _EVEN_REACH, 1)) / math.log(_WIDENING)
+def _components(farthest: float) -> tuple[Array, Array]:
+    """Return the means and the sds of normal components that reach this far, all in prior sds."""
+    steps = math.log(max(farthest / _EVEN_REACH, 1)) / math.log(_WIDENING)
     far = _EVEN_REACH * _WIDENING ** np.arange(1, math.ceil(steps) + 1)
     even = np.arange(-_EVEN_REACH, _EVEN_REACH + _COMPONENT_SD / 2, _COMPONENT_SD)
     means = np.concatenate([-far[::-1], even, far])
-    sds = np.where(
-        np.abs(means) > _EVEN_REACH + _COMPONENT_SD, (_WIDENING - 1) * means, _COMPONENT_SD
-    )
-    total = np.hypot(noise[:, None], sds)
-    df = satterthwaite_df(None if df is None else df[:, None], noise[:, None], total)
-    logs: Array = t_logpdf((residuals[:, None] - means) / total, df) - np.log(total)
-    return logs
+    is_far = np.abs(means) > _EVEN_REACH + _COMPONENT_SD
+    return means, np.where(is_far, (_WIDENING - 1) * np.abs(means), _COMPONENT_SD)

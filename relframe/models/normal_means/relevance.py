@@ -11,6 +11,7 @@ from relframe.core.contract.null import Null
 from relframe.core.contract.sample import check_spread
 from relframe.core.covariates import Design
 from relframe.core.relevance import FitOptions, Location, Relevance
+from relframe.likelihoods.normal import Normal
 from relframe.models.crossfit import cross_fitted
 from relframe.models.curves import Curve, scoring_step
 from relframe.models.normal_means.noise import Noise, fit_noise
@@ -22,18 +23,23 @@ from relframe.numerics import (
     robust_location_scale,
     weighted_quantile,
 )
-from relframe.numerics.student import satterthwaite_df, t_logpdf
+from relframe.numerics.student import satterthwaite_df
 
 _FINEST_NOISE = 0.1  # in prior sds; an engine's grid resolves no finer
 _NOISE_STEP = 0.15  # in log noise: cases this alike are binned together
 _CORE, _REACH = 10.0, 50.0  # in sds: the fine part of the grid, and its end
-_MIN_FOR_CURVES = 100  # effects other than 0; fewer get one centre and one sd
+_MIN_FOR_CURVES = 100  # with fewer effects other than 0, their centre and sd are constants
 _GRID = np.linspace(-_REACH, _REACH, 4001)
 
 
 @attrs.frozen(eq=False)
 class NormalMeansRelevance(Relevance):
-    """y is the residual over its total sd; a LASER is in units of t(x), at coefficient log ν."""
+    """The fitted normal means model.
+
+    y holds the residuals (b − m)/√(τ² + s²). A case's one coefficient is log ν, where ν = s/τ is
+    its noise in prior sds, held within `noise_range`. A LASER is in units of τ. The working prior G
+    has `shares` at `effects`, and `overall` is the density of y over all noise levels.
+    """
 
     center: Curve
     log_prior_sd: Curve
@@ -77,7 +83,7 @@ class NormalMeansRelevance(Relevance):
 
 
 def fit_normal_means(cases: Cases, design: Design, options: FitOptions) -> NormalMeansRelevance:
-    """Fit m and t, then the distribution of η that carries the cases from one noise to another.
+    """Fit the prior's centre m and sd τ, its point mass at 0, and then the working prior G.
 
     If the engine has its own point mass at 0, the centre is 0 and the point mass is left to it.
     """
@@ -118,23 +124,24 @@ def fit_normal_means(cases: Cases, design: Design, options: FitOptions) -> Norma
 def _fit_nonzero(
     cases: Cases, design: Design, options: FitOptions, probabilities: Array
 ) -> tuple[Curve, Curve]:
-    """m and t of the effects that are not 0, from each case's probability of having one."""
+    """Fit m and log τ to the effects that are not 0, given each case's probability of one."""
     if probabilities.sum() < _MIN_FOR_CURVES:
-        # A lone outlier must not become the quartiles, from which the fit starts.
+        # Every case gets some weight, or a lone outlier would set the quartiles that start the fit.
         probabilities = probabilities + _MIN_FOR_CURVES / len(cases) / 4
         weighted = attrs.evolve(cases, weights=cases.weights * probabilities / probabilities.mean())
         constant = attrs.evolve(options, learner=None, center_learner=None)
         return _fit_mean_and_sd(weighted, design, constant)
-    # A learner would take rows of little weight for evidence, so rows are kept by their chance.
+    # A learner counts a row of little weight as a whole observation. So the rows are sampled
+    # systematically, each with its probability, in place of being weighted.
     kept = np.flatnonzero(np.diff(np.floor(np.cumsum(probabilities) + 0.5), prepend=0))
     return _fit_mean_and_sd(cases.take(kept), design.take(kept), options)
 
 
 def _fit_mean_and_sd(cases: Cases, design: Design, options: FitOptions) -> tuple[Curve, Curve]:
-    """Fisher scoring under effect ~ N(m, t² + se²), with winsorised residuals."""
+    """Fit m and log τ by Fisher scoring under b ~ N(m, τ² + s²), with winsorised residuals."""
     assert cases.noise is not None
     noise, (median, sd) = cases.noise, robust_location_scale(*cases.pooled(cases.z))
-    sd = sd or float(np.average(np.abs(cases.z - median), weights=cases.weights))  # mostly zeros
+    sd = sd or float(np.average(np.abs(cases.z - median), weights=cases.weights))  # if most are 0
     check_spread(sd)
     if cases.df is not None:  # a normal of this sd has the t's Fisher information
         noise = noise * np.sqrt((cases.df + 3) / (cases.df + 1))
@@ -155,7 +162,7 @@ def _fit_mean_and_sd(cases: Cases, design: Design, options: FitOptions) -> tuple
             )
         share = np.maximum(np.square(np.exp(log_t) / total), 1e-12)
         scale_score = share * (np.square(((cases.z - m) / total).clip(-6, 6)) - 1)
-        # The level of t settles first, as its shape can only be seen from near that level.
+        # The level of τ settles first, as its shape can only be seen from near that level.
         log_prior_sd, log_t = scoring_step(
             sd_learner if step >= 4 else None,
             design, log_t, scale_score, 2 * share * share, cases.weights, reach=0.7,
@@ -170,7 +177,10 @@ def _fit_mean_and_sd(cases: Cases, design: Design, options: FitOptions) -> tuple
 def _fit_working_prior(
     y: Array, noise: Array, df: Array | None, weights: Array
 ) -> tuple[Array, Array, Array]:
-    """The NPMLE of η from all noise levels at once, and the overall density of y that it gives."""
+    """Return the NPMLE of η as its support and its shares, and the density of y that it implies.
+
+    It is fitted to the cases of all noise levels at once, binned by their noise and by y.
+    """
     level = np.round(np.log(np.minimum(noise, 1e3)) / _NOISE_STEP)
     inside = np.abs(y) <= _REACH
     farthest = max(np.abs(y * np.hypot(1, np.minimum(noise, 1e3)))[inside].max(), _CORE) * 1.2
@@ -195,6 +205,6 @@ def _fit_working_prior(
 
 
 def _likelihood(y: Array, noise: float, effects: Array, df: Array | None = None) -> Array:
-    """The density of y given each η, at noise ν."""
+    """Return the density of each y (a row) given each η (a column), for cases of this noise ν."""
     total = math.hypot(1, noise)
-    return np.exp(t_logpdf((y[:, None] * total - effects) / noise, df)) * total / noise
+    return np.exp(Normal(y * total, np.asarray(noise), df).log_values(effects[:, None])).T * total

@@ -29,19 +29,22 @@ from scipy import special
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import collect_warnings
 from relframe.core.covariates import Covariates
+from relframe.likelihoods.normal import Normal
 from relframe.models.crossfit import cross_fitted
 from relframe.models.curves import Curve, scoring_step
 from relframe.numerics import Array, mixing_weights
-from relframe.numerics.student import satterthwaite_df, t_logpdf
 
 _PRIOR_DF = np.geomspace(1e3, 1e-2, 200)  # the range in which d₀ is sought
-_SCALES = np.append(0, 2.0 ** np.arange(-9, 0.1, 0.5))  # as shares of the largest residual
-_MAX_COMPARED = 5000  # rows; the two likelihoods differ by far more than chance in so many
+_SCALES = np.append(0, 2.0 ** np.arange(-9, 0.1, 0.5))  # prior sds, over the largest residual
+_MAX_COMPARED = 5000  # rows are enough to tell whether raw or moderated errors fit better
 
 
 @attrs.frozen(eq=False)
 class VariancePrior:
-    """log s₀², as a curve over the `names` and d; and d₀."""
+    """The prior of the true variances: log s₀² as a curve, and its degrees of freedom d₀.
+
+    The curve is a function of the covariates in `names`, and of each case's own d.
+    """
 
     names: list[str]
     covariates: Covariates
@@ -49,6 +52,7 @@ class VariancePrior:
     df: float
 
     def moderated(self, cases: Cases) -> Cases:
+        """Return the cases with their posterior errors s̃, on d₀ + d degrees of freedom."""
         assert cases.noise is not None
         assert cases.df is not None
         trend = self.log_variance(self.covariates.design(_with_df(cases, self.names)))
@@ -58,9 +62,10 @@ class VariancePrior:
 
 
 def fit_variance_prior(cases: Cases, learner: Any) -> VariancePrior | None:
-    """None if the errors are moderated already.
+    """Fit the prior of the variances, or return None if the errors need no moderating.
 
-    Then each d is a whole number plus the same d₀, or they explain the estimates better as given.
+    Errors count as moderated already if every d has the same fractional part, which is that of d₀,
+    or if they explain the estimates better as they are.
     """
     if cases.noise is None or cases.df is None:
         return None
@@ -90,21 +95,21 @@ def fit_variance_prior(cases: Cases, learner: Any) -> VariancePrior | None:
 
 
 def _log_likelihood(cases: Cases) -> float:
-    """Of the estimates given their errors, if the effects are a scale mixture about the median."""
+    """Return the marginal log likelihood of the estimates, given their errors.
+
+    The prior is the best mixture of normal distributions that are centred on the median estimate.
+    """
     some = cases.take(slice(None, None, math.ceil(len(cases) / _MAX_COMPARED)))
     assert some.noise is not None
-    assert some.df is not None
-    residuals, noise = some.z[:, None] - np.median(some.z), some.noise[:, None]
-    total = np.hypot(noise, np.abs(residuals).max() * _SCALES)
-    df = satterthwaite_df(some.df[:, None], noise, total)
-    total = np.maximum(total, 1e-100)
-    densities = np.exp(t_logpdf(residuals / total, df)) / total + 1e-300
+    sds = np.abs(some.z - np.median(some.z)).max() * _SCALES[:, None]
+    logs = Normal(some.z, some.noise, some.df).convolved(sds).log_values(np.median(some.z))
+    densities = np.exp(logs.T) + 1e-300
     shares = mixing_weights(densities, some.weights, tolerance=1e-5)[0]
     return float(some.weights @ np.log(densities @ shares))
 
 
 def _log_bias(df: Array) -> Array:
-    """The mean of log(χ²_df / df)."""
+    """Return the mean of log(χ²_df / df), which is the bias of a log sample variance."""
     bias: Array = special.digamma(df / 2) - np.log(df / 2)
     return bias
 

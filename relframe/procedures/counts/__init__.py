@@ -1,1 +1,1 @@
-"""The procedures for counts: rates, outliers, thresholds, one case, and normal scores."""
+"""What only counts need of the shared procedures: their answers at one x, and their options."""

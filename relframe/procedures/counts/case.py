@@ -1,4 +1,4 @@
-"""The procedure of `case` for counts: one rate, with and without the covariates."""
+"""The answers of `case` for one observed rate."""
 
 import math
 from typing import Any
@@ -7,70 +7,33 @@ import attrs
 import numpy as np
 
 from relframe.core.contract.errors import UsageError
-from relframe.core.converter import Converter
+from relframe.core.contract.posterior import Posterior
 from relframe.inputs.counts import is_fractional
-from relframe.models.counts.cases import Counts, as_counts
+from relframe.likelihoods.base import pvalues_of
 from relframe.models.counts.null import CountsNull
-from relframe.models.counts.posterior import RatePosterior
-from relframe.models.fitting import without_covariates
-from relframe.procedures.counts.options import interval_flags, refuse_unused
-from relframe.procedures.counts.outliers import pvalues_of
-from relframe.procedures.counts.rates import RateQuestion
-from relframe.procedures.reading import Understood
-from relframe.procedures.shrinkage.estimator import Intervals
-from relframe.procedures.shrinkage.procedure import prior_misfit
-from relframe.procedures.study import Record, open_study
+from relframe.procedures.conditional import Conditional
+from relframe.procedures.local_fit import LocalFit
+from relframe.procedures.shrinkage.estimator import Intervals, estimator_of
 
 
-@attrs.frozen(eq=False)
-class JudgedRate:
-    """Its `answers` and its `posteriors` are "customized" and "global"."""
-
-    record: Record
-    n: int
-    events: int
-    answers: dict[str, dict[str, Any]]
-    posteriors: dict[str, RatePosterior]
-
-
-def judge_rate(source: Understood, value: float, at: Any, intervals: Intervals) -> JudgedRate:
-    refuse_unused(source, interval_flags(intervals))
-    with open_study(source, source.options.resolve(to_estimate=True)) as study:
-        study.require({"prior"}, "estimate rates")
-        study.check(own=prior_misfit)
-        converter, reader = study.converter, study.table.reader
-        point, side = reader.kinds.by_names(at), reader.statistic.alternative
-        case = _case_at(as_counts(converter.cases).at(reader.kinds.point(point)), value)
-        converter.flattened.covariates.warn_if_new(case.covariates)
-        models = {"customized": converter, "global": without_covariates(converter)}
-        sides = {name: _answers(each, case, side, intervals.level) for name, each in models.items()}
-        return JudgedRate(
-            study.record(at=point, value=value, alternative=side, **attrs.asdict(intervals)),
-            converter.size,
-            int(case.events[0]),
-            {name: answers for name, (answers, _) in sides.items()},
-            {name: posterior for name, (_, posterior) in sides.items()},
-        )
-
-
-def _case_at(place: Counts, rate: float) -> Counts:
-    """With the whole number of events that is nearest to this rate."""
-    size, highest = place.size[0], place.family.highest_rate
-    is_share = math.isfinite(highest)
-    if not 0 < size < math.inf or (is_share and is_fractional(place.size)[0]):
-        kind = "whole number" if is_share else "number"
-        raise UsageError(f"{place.size_name} must be a positive {kind}, not {size:g}.")
-    if not 0 <= rate <= highest:
-        span = "from 0 to 1" if is_share else "of 0 or more"
+def answers_for_rate(
+    fitted: Conditional, point: Any, rate: float, alternative: str, intervals: Intervals
+) -> tuple[dict[str, Any], LocalFit, Posterior | None]:
+    """Return the answers, fit and posterior for the whole count that is nearest to this rate."""
+    converter, family = fitted.converter, fitted.reader.statistic.family
+    assert family is not None
+    name = fitted.reader.statistic.sources[-1]
+    size = fitted.reader.kinds.point(point)[name].to_numpy(dtype=float)
+    if not 0 < size[0] < math.inf or (family.is_of_trials and is_fractional(size)[0]):
+        kind = "whole number" if family.is_of_trials else "number"
+        raise UsageError(f"{name} must be a positive {kind}, not {size[0]:g}.")
+    if rate < 0 or (family.is_of_trials and rate > 1):
+        span = "from 0 to 1" if family.is_of_trials else "of 0 or more"
         raise UsageError(f"For counts the value is the observed rate, {span}; not {rate:g}.")
-    return attrs.evolve(place, z=np.round(rate * place.size) / place.size)
-
-
-def _answers(
-    converter: Converter, case: Counts, alternative: str, level: float
-) -> tuple[dict[str, Any], RatePosterior]:
-    question, where = RateQuestion.of(converter, level, None, alternative), converter.locate(case)
-    columns = question.score(case).columns
-    columns["p_relevant"] = pvalues_of(CountsNull.of(converter).tails(case), alternative)
-    answers = {name: float(columns[name][0]) for name in (*question.columns, "p_relevant")}
-    return answers, question.prior.posterior(case.family, case.z, case.size, where)
+    where = attrs.evolve(fitted.locate(point), counts=family(np.round(rate * size), size))
+    fit = converter.fit_engine(where.coefficients[0])
+    estimator = estimator_of(converter, fit, intervals)
+    columns = estimator.columns(np.array([rate]), where)
+    columns["p_relevant"] = pvalues_of(CountsNull.of(converter).tails(where), alternative)
+    answers = {name: float(each[0]) for name, each in columns.items()}
+    return answers, LocalFit(converter, fit, where), estimator.posterior(rate, where)

@@ -1,4 +1,4 @@
-"""A point mass in a posterior, for effects that are exactly 0."""
+"""Adds a point mass (an atom) to a posterior, for effects that are exactly 0."""
 
 import attrs
 import numpy as np
@@ -10,9 +10,11 @@ from relframe.numerics import Array
 
 @attrs.frozen(eq=False)
 class Atom:
-    """The `probability` of no effect, which lies `at` one point, and how it joins the others.
+    """The part of each case's posterior that says it has no effect.
 
-    Its `width` stands for effects too small to tell from none. Only sds and intervals feel it.
+    It has this `probability`, and lies `at` the value that stands for 0. Its `width` stands for
+    effects too small to tell from none, and only changes sds and intervals. Each method combines
+    the atom with a summary of the other effects.
     """
 
     probability: Array
@@ -20,37 +22,42 @@ class Atom:
     width: Array
 
     def mean(self, others: Array) -> Array:
+        """Return the whole posterior's mean, from the mean of the other effects."""
         mean: Array = self.probability * self.at + (1 - self.probability) * others
         return mean
 
     def sd(self, mean: Array, sd: Array) -> Array:
-        """From the mean and sd of the other effects."""
+        """Return the whole posterior's sd, from the mean and the sd of the other effects."""
         own, others = np.sqrt(self.probability), np.sqrt(1 - self.probability)
         between = own * others * (mean - self.at)
         whole: Array = np.hypot(np.hypot(own * self.width, others * sd), between)
         return whole
 
     def share(self, others: Array, own: Array | bool = True) -> Array:
-        """The probability of an event, from that among the others and if the atom is in it."""
+        """Return the probability of a set of effects, from its probability among the others.
+
+        `own` says whether the set holds the atom.
+        """
         share: Array = self.probability * own + (1 - self.probability) * others
         return share
 
     def is_inside(self, level: float) -> Array:
-        """A credible set may leave the atom out only where it would fit in one tail."""
+        """Return whether the credible set holds the atom, as it must if one tail could not."""
         return self.probability > (1 - level) / 2
 
     def level_of_others(self, level: float) -> Array:
-        """What the credible set must hold of the other effects; 0 if the atom is enough."""
+        """Return the share of the other effects that the credible set needs, which may be 0."""
         needed = np.maximum(level - self.probability * self.is_inside(level), 0)
         share: Array = needed / np.maximum(1 - self.probability, 1e-300)
         return share
 
     def ends(self, level: float) -> tuple[Array, Array]:
+        """Return the central interval of the atom by itself."""
         reach = special.ndtri((1 + level) / 2) * self.width
         return self.at - reach, self.at + reach
 
     def interval(self, lower: Array, upper: Array, level: float) -> tuple[Array, Array]:
-        """The span of the credible set, from that of the other effects' part in it."""
+        """Return the ends of the whole credible set, from those of the other effects' part."""
         low, high = (np.where(self.is_inside(level), end, np.nan) for end in self.ends(level))
         is_needed = self.level_of_others(level) > 0
         lower, upper = (np.where(is_needed, end, np.nan) for end in (lower, upper))

@@ -1,4 +1,4 @@
-"""An engine's fit at one x, as posteriors."""
+"""Turns an engine's fit at one x into posterior summaries, under the cases' own likelihood."""
 
 import attrs
 
@@ -8,16 +8,18 @@ from relframe.core.engine_fit import BaggedFit
 from relframe.core.recipes import choice
 from relframe.core.relevance import Location
 from relframe.inputs.values import probability, whole_number
+from relframe.models.counts.posterior import RatePrior
 from relframe.models.normal_means.relevance import NormalMeansRelevance
 from relframe.numerics import Array
+from relframe.procedures.counts.rates import RateEstimator
 from relframe.procedures.shrinkage.posteriors import Bounds, Posteriors
 
 
 @attrs.frozen
 class Intervals:
-    """The keywords that set a posterior's interval."""
+    """The keywords that set a posterior's interval. With a `level` of None, none is wanted."""
 
-    level: float = 0.8
+    level: float | None = 0.8
     interval: str = "smoothed"
     finite_bayes: int = 0
 
@@ -26,38 +28,57 @@ class Intervals:
         refits = whole_number("finite_bayes", finite_bayes, default=0, least=0)
         return cls(probability("level", level), choice("interval", interval), refits)
 
+    @property
+    def flags(self) -> dict[str, object]:
+        """Whether each flag that only applies to a normal likelihood was given."""
+        return {"--interval plain": self.interval == "plain", "--finite-bayes": self.finite_bayes}
+
 
 @attrs.frozen(eq=False)
 class Estimator:
-    """Posterior summaries; with `bounds`, also the probability that the effect lies beyond them."""
+    """Gives the posterior summaries of effects that have a normal or t likelihood.
+
+    `bounds` add `prob_beyond`, the probability that an effect lies outside them. With a `level` of
+    None the only answer is the `lfdr` of a threshold test, which is that of lying inside them.
+    """
 
     fit: BaggedFit
     posteriors: Posteriors
-    level: float
-    bounds: Bounds | None = None
-
-    @classmethod
-    def at(
-        cls, intervals: Intervals, bounds: Bounds | None, converter: Converter, coefficients: Array
-    ) -> "Estimator":
-        estimator = cls.of(converter, converter.fit_engine(coefficients), intervals)
-        return attrs.evolve(estimator, bounds=bounds)
-
-    @classmethod
-    def of(cls, converter: Converter, fit: BaggedFit, intervals: Intervals) -> "Estimator":
-        size = max(round(converter.relevance.weights.sum()), 1)  # less any cases with no effect
-        kind, refits, seed = intervals.interval, intervals.finite_bayes, converter.settings.seed
-        posteriors = Posteriors.of(fit, size, kind, refits, seed)
-        if isinstance(relevance := converter.relevance, NormalMeansRelevance):
-            posteriors = attrs.evolve(posteriors, noise=relevance.noise)
-        return cls(fit, posteriors, intervals.level)
+    level: float | None
+    bounds: Bounds | None
 
     def columns(self, y: Array, where: Location) -> dict[str, Array]:
         columns = self.posteriors.summarize(y, where, self.level, self.bounds)
-        if self.bounds:
+        if self.level and self.bounds:
             columns["prob_beyond"] = 1 - columns.pop("within")
-        return columns
+        return columns if self.level else {"lfdr": columns["within"]}
 
     def posterior(self, z: float, where: Location) -> Posterior:
-        """The whole posterior of one case, on the scale of z."""
+        """Return the whole posterior of one case, on the scale of z."""
         return self.posteriors.posterior(z, where)
+
+
+AnyEstimator = Estimator | RateEstimator
+
+
+def estimator_of(
+    converter: Converter, fit: BaggedFit, intervals: Intervals, bounds: Bounds | None = None
+) -> AnyEstimator:
+    """Return what combines this fit's prior with the likelihood that the cases have."""
+    relevance, level = converter.relevance, intervals.level
+    if converter.cases.counts:
+        bags = [RatePrior.of([each], relevance) for each in fit.priors if len(fit.priors) > 1]
+        return RateEstimator(fit, RatePrior.of(fit.priors, relevance), bags, level, bounds)
+    size = max(round(relevance.weights.sum()), 1)  # this leaves out any cases with no effect
+    kind, refits, seed = intervals.interval, intervals.finite_bayes, converter.settings.seed
+    posteriors = Posteriors.of(fit, size, kind, refits, seed)
+    if isinstance(relevance, NormalMeansRelevance):
+        posteriors = attrs.evolve(posteriors, noise=relevance.noise)
+    return Estimator(fit, posteriors, level, bounds)
+
+
+def estimator_at(
+    intervals: Intervals, bounds: Bounds | None, converter: Converter, coefficients: Array
+) -> AnyEstimator:
+    """Fit the engine to the LASER at these coefficients, and return its estimator."""
+    return estimator_of(converter, converter.fit_engine(coefficients), intervals, bounds)

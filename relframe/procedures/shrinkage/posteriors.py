@@ -1,4 +1,4 @@
-"""From an engine's priors to each case's posterior, on the scale of y."""
+"""Posteriors under a normal or t likelihood, from an engine's priors on the scale of y."""
 
 from collections.abc import Sequence
 
@@ -30,22 +30,23 @@ Bounds = tuple[float, float]
 # A score less likely than e^−20 under the prior is one that the prior knows nothing about.
 MAX_NEG_LOG_MARGINAL = 20.0
 _FAR = 8.0  # noise sds, beyond which an engine may have left a score out of its grid
-_MAX_CELLS = 500_000  # cases times effects, worked on at once
-_SHARPER = 0.9  # than the prior's noise: a case this precise sees the gaps between its atoms
-_MAX_NOISE = 1e9  # times the prior's: such a score says nothing
-_PLAIN_ATOM = 1e-6  # in noise sds: just enough width for a density
-_MAX_KNOWN_ENDS = 2000  # kept for later chunks; about all that there are under equal noise
+_MAX_CELLS = 500_000  # the most cases times support points that are worked on at once
+_SHARPER = 0.9  # a case with less than this share of the LASER's noise is called sharp
+_MAX_NOISE = 1e9  # times the LASER's noise; a score with so much says nothing of its effect
+_PLAIN_ATOM = 1e-6  # the atom's width in a plain posterior, in noise sds, so it has a density
+_MAX_KNOWN_ENDS = 2000  # intervals are cached; under equal noise there are no more than this
 _LEVEL_STEPS = 200  # levels are rounded up to these, so that cases can share an interval
 
 
 @attrs.frozen(eq=False)
 class Posteriors:
-    """The priors at one point: `fitted` gives the estimate, and `smoothed` its uncertainty.
+    """The priors at one x, from which each case there gets its posterior.
 
-    `widths` holds the kernel widths of each prior in `smoothed`. Under finite Bayes `smoothed` is
-    the mean of the refitted priors, and `refits` has a row for each: the ratio of its weights to
-    that mean. The engine's own atom is held apart from them all, as `atom`, with its width in noise
-    sds. `noise` sets the lower bounds on lfsr.
+    The `fitted` priors, one for each bag, give the posterior mean. The `smoothed` ones give its
+    uncertainty, with kernels of these `widths`. A support point that is within `unresolved` of 0
+    has no sign. Under finite Bayes `smoothed` is the mean of the refitted priors, and `refits` has
+    a row for each: the ratio of its weights to that mean. The engine's own atom at 0 is held apart,
+    as `atom`, with its width in noise sds. `noise` sets the lower bounds on lfsr.
     """
 
     fitted: Sequence[Prior]
@@ -61,6 +62,7 @@ class Posteriors:
     def of(
         cls, fit: BaggedFit, size: int, interval: str, finite_bayes: int, seed: int
     ) -> "Posteriors":
+        """Prepare the priors of a fit to `size` cases, for this kind of interval."""
         shares, places, fitted = zip(*map(split_atom, fit.bags), strict=True)
         smoothed, ratios = fitted, None
         if finite_bayes:
@@ -87,10 +89,11 @@ class Posteriors:
 
     @property
     def noise_sd(self) -> float:
+        """The sd of the noise in the LASER that the priors were fitted to."""
         return float(np.mean([prior.noise_sd for prior in self.fitted]))
 
     def posterior(self, z: float, where: Location) -> Posterior:
-        """The posterior of one case, on the scale of z."""
+        """Return the whole posterior of one case, on the scale of z."""
         y, center, scale = where.flatten(z), where.center[0], where.scale[0]
         columns = self._moments(y, where, None)
         if columns["normal"][0]:
@@ -107,13 +110,14 @@ class Posteriors:
     def summarize(
         self, y: Array, where: Location, level: float | None, bounds: Bounds | None = None
     ) -> dict[str, Array]:
-        """Mean, sd and lfsr of many cases; `unshrunk` marks those left as they were.
+        """Return columns of each case's posterior mean, sd and lfsr, on the scale of y.
 
-        A `level` adds the interval. `bounds`, on the scale of z, add the probability of lying
-        `within`.
+        The column `unshrunk` marks the cases that are too far out for the prior to judge. A `level`
+        adds the interval. `bounds`, on the scale of z, add the probability of lying `within` them.
         """
         rows = max(_MAX_CELLS // sum(len(prior.effects) for prior in self.smoothed), 1)
-        order = np.argsort(where.flatten(0)) if len(y) > rows else np.arange(len(y))  # for `lfsr`
+        # lfsr is quicker for cases whose zeros lie close together on the scale of y.
+        order = np.argsort(where.flatten(0)) if len(y) > rows else np.arange(len(y))
         columns: dict[str, Array] = {}
         for part in (order[start : start + rows] for start in range(0, len(y), rows)):
             for name, values in self._moments(y[part], where.take(part), bounds).items():
@@ -140,6 +144,7 @@ class Posteriors:
         return columns | (_with_atom(columns, atom, where, bounds) if atom else {})
 
     def _lfsr_of_shared_error(self, mean: Array, where: Location) -> Array:
+        """Return the probability that an error common to all cases gave each mean its sign."""
         noise = self.noise_sd if where.noise is None else np.minimum(where.noise, self.noise_sd)
         return t_cdf(
             -np.abs(mean - where.flatten(0)), np.hypot(self.noise.shared_error * noise, where.bias)
@@ -148,7 +153,11 @@ class Posteriors:
     def _atom(
         self, y: Array, where: Location, log_density: Array, min_share: float = 0.0
     ) -> Atom | None:
-        """The probability of no effect, given each score's density under the other effects."""
+        """Return the posterior's atom at 0, or None if neither model nor engine has one.
+
+        `log_density` is that of each score under the other effects. The atom's prior probability
+        is raised to at least `min_share`.
+        """
         if where.zero_share is None and not (self.atom.probability or min_share):
             return None
         of_model = 0.0 if where.zero_share is None else where.zero_share
@@ -162,7 +171,10 @@ class Posteriors:
         return Atom(special.expit(special.logit(share) + evidence), at, width)
 
     def _own_noise(self, where: Location) -> tuple[Array | None, Array | None]:
-        """Each case's noise and its df, but for one that is sharper than the prior can resolve."""
+        """Return each case's noise sd and its degrees of freedom, if the cases bring their own.
+
+        A sharp case would see the gaps between the prior's atoms, so it gets the LASER's noise.
+        """
         if (noise := where.noise) is None:
             return None, None
         noise = np.minimum(noise, _MAX_NOISE * self.noise_sd)
@@ -173,6 +185,7 @@ class Posteriors:
         return noise < _SHARPER * self.noise_sd
 
     def _posterior(self, y: Array, noise: Array | None, df: Array | None) -> Posterior:
+        """Return the posteriors under the smoothed priors, averaged over bags or refits."""
         parts = self.smoothed, self.widths, self.unresolved
         posterior = Posterior.average([
             attrs.evolve(posterior_under_t(prior, y, noise, df), widths=widths, unresolved=reach)
@@ -180,12 +193,15 @@ class Posteriors:
         ])  # fmt: skip
         if self.refits is None:
             return posterior
-        # The mean of the refits' posteriors, each of which is this one reweighted.
+        # Each refit's posterior is this one reweighted, so their mean is too.
         factors = 1 / (posterior.chances @ self.refits.T + 1e-300) @ self.refits / len(self.refits)
         return attrs.evolve(posterior, chances=posterior.chances * factors)
 
     def _moments(self, y: Array, where: Location, bounds: Bounds | None) -> dict[str, Array]:
-        """The summaries of the effects apart from the atom."""
+        """Return the posterior summaries of the effects other than the atom.
+
+        The column `normal` marks the cases whose posterior is taken to be normal or t.
+        """
         noise, zero, (own, df) = where.noise, where.flatten(0), self._own_noise(where)
         if noise is not None:
             y = np.where(np.isinf(noise), 0.0, y)  # such a score says nothing
@@ -226,13 +242,19 @@ class Posteriors:
 
     @staticmethod
     def _signed(posterior: Posterior, where: Location) -> Posterior:
-        """With known noise the atom at 0 has been fitted, so the effects beside it have signs."""
+        """Return the posterior with every support point given a sign, if the noise is known.
+
+        The model has then fitted an atom at 0, so the points beside it are true effects.
+        """
         return posterior if where.noise is None else attrs.evolve(posterior, unresolved=-np.inf)
 
     def _intervals(
         self, y: Array, noise: Array | None, df: Array | None, levels: Array
     ) -> tuple[Array, Array]:
-        """HPD ends, worked out once for cases whose score and noise agree to 1% of the noise."""
+        """Return the lower and the upper end of each case's highest posterior density set.
+
+        Cases whose score and noise agree to 1% of the noise share one computation.
+        """
         grade = np.zeros(len(y)) if noise is None else np.round(100 * np.log(noise / self.noise_sd))
         step = np.round(100 * y / (self.noise_sd * np.exp(grade / 100))).clip(-1e9, 1e9)
         tail = np.zeros(len(y)) if df is None else np.ceil(100 / df)
@@ -255,7 +277,7 @@ class Posteriors:
 def _with_atom(
     others: dict[str, Array], atom: Atom, where: Location, bounds: Bounds | None
 ) -> dict[str, Array]:
-    """The summaries that change when the atom joins the other effects."""
+    """Return the columns that change when the atom is added to the other effects' summaries."""
     mean = others["posterior_mean"]
     columns = {
         "posterior_mean": atom.mean(mean),
@@ -271,7 +293,11 @@ def _with_atom(
 
 
 def _probability_within(posterior: Posterior, low: Array, high: Array) -> Array:
-    """Smoothing gives a posterior its shape here, but adds no variance to cross the bounds."""
+    """Return the posterior probability that each effect lies from `low` to `high`.
+
+    The kernels' own variance would carry effects across the bounds. So the smoothed posterior is
+    first narrowed about its mean, to the variance that it had before smoothing.
+    """
     smoothing, whole = posterior.chances @ np.square(posterior.widths), np.square(posterior.sd)
     mean, inflation = posterior.mean, np.sqrt(whole / np.maximum(whole - smoothing, smoothing))
     below, above = (
@@ -282,7 +308,7 @@ def _probability_within(posterior: Posterior, low: Array, high: Array) -> Array:
 
 
 def _between(low: Array, high: Array, sd: Array, df: Array | None = None) -> Array:
-    """The probability that sd·T lies from `low` to `high`, with its digits kept in either tail."""
+    """Return the probability that sd·T lies from `low` to `high`, accurately in either tail."""
     is_above = low > 0
     low, high = np.where(is_above, -high, low), np.where(is_above, -low, high)
     probability: Array = t_cdf(high, sd, df) - np.where(sd > 0, t_cdf(low, sd, df), 0)

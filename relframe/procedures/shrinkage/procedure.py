@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
 import numpy as np
@@ -14,9 +13,11 @@ from relframe.core.engine_fit import EngineFailure
 from relframe.core.selection import Rule
 from relframe.execution.question import EngineQuestion, in_order
 from relframe.numerics import Array, mixing_weights, normal_logpdf
+from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.reading import Understood
-from relframe.procedures.shrinkage.estimator import Estimator, Intervals
-from relframe.procedures.shrinkage.posteriors import MAX_NEG_LOG_MARGINAL, Bounds
+from relframe.procedures.shrinkage.bounds import bounds_of
+from relframe.procedures.shrinkage.estimator import Intervals, estimator_at
+from relframe.procedures.shrinkage.posteriors import MAX_NEG_LOG_MARGINAL
 from relframe.procedures.study import TableRecord, open_study
 
 POSTERIOR_COLUMNS = ("posterior_mean", "posterior_sd", "lower", "upper", "lfsr")
@@ -27,13 +28,13 @@ RATIO_COLUMNS = {
 }
 
 
-_MIN_GAIN = 15.0  # in log likelihood; a free prior gains about 3 on the true one
-_MIN_GAIN_EACH = 0.002  # for each case, or a large table would fail for a trifle
-_MAX_BINS = 400  # keeps the free fit quick
+_MIN_GAIN = 15.0  # in log likelihood, to warn; by chance the NPMLE gains about 3 on the truth
+_MIN_GAIN_EACH = 0.002  # the gain for each case, so that no trifle warns in a large table
+_MAX_BINS = 400  # keeps the NPMLE quick
 
 
 def prior_misfit(evidence: Evidence) -> Iterator[Finding]:
-    """Against the prior of greatest likelihood, on the LASER of a typical case."""
+    """Warn if the engine's prior fits a typical case's LASER far worse than the NPMLE does."""
     converter = evidence.converter
     coefficients = np.median(converter.locate(converter.cases).coefficients, axis=0)
     try:
@@ -61,15 +62,19 @@ def prior_misfit(evidence: Evidence) -> Iterator[Finding]:
 
 
 def shrink(
-    intervals: Intervals, bounds: Bounds | None, source: Understood, **recorded: Any
+    intervals: Intervals, threshold: float | None, alternative: str, source: Understood
 ) -> tuple[TableRecord, dict[str, float]]:
-    """The answers, and the largest value of each number that the engine reports of its fits."""
+    """Return the posterior summaries, and the largest of each number that the engine reports."""
+    refuse_for_counts(source, intervals.flags)
+    statistic = source.plan.statistic
+    bounds = bounds_of(statistic, threshold, alternative) if threshold else None
+    recorded = {"threshold": threshold, "alternative": alternative} if threshold else {}
     with open_study(source, source.settings()) as study:
         study.require_signs()
-        study.require({"prior"}, "estimate effects")
-        scorer = study.scorer(functools.partial(Estimator.at, intervals, bounds))
-        has_units = study.converter.cases.noise is not None
-        question = ShrinkageQuestion(scorer, has_units and "ratio" in source.plan.statistic.columns)
+        study.require({"prior"}, f"estimate {'rates' if statistic.family else 'effects'}")
+        scorer = study.scorer(functools.partial(estimator_at, intervals, bounds))
+        of_ratios = study.converter.cases.noise is not None and "ratio" in statistic.columns
+        question = ShrinkageQuestion(scorer, of_ratios, threshold if statistic.family else None)
         answered = study.table.answer(question)
         study.check(answered.digest, prior_misfit)
         reports = pd.DataFrame([bag.details for each in scorer.fits for bag in each.bags])
@@ -79,9 +84,14 @@ def shrink(
 
 @attrs.frozen
 class ShrinkageQuestion(EngineQuestion):
-    """Effects `of_ratios` are logarithms, and are also given as the ratios themselves."""
+    """Finishes the posterior summaries with s-values, and ranks the cases for the summary.
 
-    of_ratios: bool = False
+    Effects `of_ratios` are logarithms, and are also given as the ratios themselves. With a
+    `rate_threshold`, the cases that are surely beyond that rate are ranked first.
+    """
+
+    of_ratios: bool
+    rate_threshold: float | None
     rule = Rule("lfsr")  # an s-value is to the lfsr as a q-value is to the lfdr
 
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
@@ -95,5 +105,7 @@ class ShrinkageQuestion(EngineQuestion):
         return in_order(columns, POSTERIOR_COLUMNS)
 
     def strength(self, columns: dict[str, Array], z: Array) -> Array:
-        distance: Array = np.abs(columns["posterior_mean"] - columns["null_mean"])
-        return distance
+        if not self.rate_threshold:
+            return np.asarray(np.abs(columns["posterior_mean"] - columns["null_mean"]))
+        margin = np.abs(np.log(columns["posterior_mean"] / self.rate_threshold))
+        return np.asarray(columns["prob_beyond"] * (1 + 1e-6 * margin))

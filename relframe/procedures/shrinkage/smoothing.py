@@ -1,4 +1,4 @@
-"""The error in a fitted prior: by kernel smoothing, or by a parametric bootstrap."""
+"""Allows for the error in a fitted prior, by kernel smoothing or by a parametric bootstrap."""
 
 from collections.abc import Sequence
 
@@ -10,29 +10,31 @@ from relframe.core.contract.sample import Sample
 from relframe.core.engine_fit import EngineFit
 from relframe.numerics import Array
 
-_MAX_DRAWS = 100_000  # in a simulated study; more would not move its refit
+_MAX_DRAWS = 100_000  # cases in a simulated study; more would not change the refitted prior
 
 
 def split_atom(bag: EngineFit) -> tuple[float, float, Prior]:
-    """The share of the engine's atom at 0, where that lies in y, and the other effects."""
+    """Return the weight of the engine's atom at 0, its place on the scale of y, and the rest."""
     assert bag.prior is not None
     share, at = zero_share(bag.fit.prior), bag.frame.mean if bag.frame else 0.0
     return share, at, without_atom(bag.prior, at) if share else bag.prior
 
 
 def resolution(size: float) -> float:
-    """Data of this size cannot resolve a prior more finely than this many noise sds."""
+    """Return the finest detail of a prior that this many cases can show, in noise sds."""
     return float(size**-0.125)
 
 
 def on_a_density(prior: Prior, size: float) -> Array:
+    """Mark the prior's support points that stand for a smooth density, and are not atoms."""
     return (neighbour_gaps(prior) < FINE_GRID) & (prior.sd > resolution(size) * prior.noise_sd)
 
 
 def smoothed_widths(prior: Prior, size: float) -> Array:
-    """How far each atom of a prior might be from the effects that it stands for.
+    """Return a kernel sd for each support point: how far it may be from the effects it stands for.
 
-    One that rests on k cases, among neighbours that share them, is off by a further 4/√k noise sds.
+    An atom is uncertain by the `resolution`. If it and its neighbours rest on only k cases, it is
+    uncertain by a further 4/√k noise sds.
     """
     finest, is_density = resolution(size), on_a_density(prior, size)
     below = np.append(0, np.cumsum(prior.weights))
@@ -45,7 +47,7 @@ def smoothed_widths(prior: Prior, size: float) -> Array:
 
 
 def on_one_grid(priors: Sequence[Prior]) -> tuple[Prior, Array]:
-    """The mean of the priors, and the ratio of each to it."""
+    """Return the mean of the priors on a common grid, and a row of each one's ratio to it."""
     noise = float(np.mean([prior.noise_sd for prior in priors]))
     step = noise / 20
     marks = [np.round(prior.effects / step) for prior in priors]
@@ -59,7 +61,10 @@ def on_one_grid(priors: Sequence[Prior]) -> tuple[Prior, Array]:
 
 
 def refitted_prior(bag: EngineFit, size: int, rng: np.random.Generator) -> Prior:
-    """One round of Algorithm 3: simulate a study from the fitted prior, and fit it again."""
+    """Simulate a study from the fitted prior, and return the engine's prior for that study.
+
+    This is one round of finite Bayes: Algorithm 3 of Mukhopadhyay and Wang (2023).
+    """
     prior = bag.prior
     assert prior is not None
     draws = min(size, _MAX_DRAWS)
@@ -69,13 +74,13 @@ def refitted_prior(bag: EngineFit, size: int, rng: np.random.Generator) -> Prior
     refitted = EngineFit.of(bag.engine, Sample(scores), Null(at, frame.sd) if share else frame)
     refit = split_atom(refitted)[2] if share else refitted.prior
     assert refit is not None
-    # A simulated study often lacks a lone far case; keep a trace of where it could have come from.
+    # A simulated study often lacks a lone far case, so one case's worth of the first prior is kept.
     effects = np.concatenate([refit.effects, prior.effects])
     return Prior(effects, np.concatenate([refit.weights, prior.weights / draws]), prior.noise_sd)
 
 
 def without_atom(prior: Prior, at: float) -> Prior:
-    """The other effects; or the prior as it is, if there are none."""
+    """Return the prior less its support point nearest to `at`, unless that is its only one."""
     others = np.arange(len(prior.effects)) != np.abs(prior.effects - at).argmin()
     if not others.any():
         return prior
