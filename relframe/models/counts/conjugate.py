@@ -164,7 +164,8 @@ def _scored(
 ) -> ConjugateRegression:
     """Fit the mean and the dispersion in turn, by Fisher scoring with these learners.
 
-    With no learner for it, the dispersion keeps its shape, and only its level is fitted.
+    With no learner for it, a constant dispersion is fitted anew, and a curve is kept as it is. The
+    cases that come back lie where the curve is least sure, and would drag its whole level.
     """
     counts, design, weights = data.counts, data.design, data.weights
     link, log_dispersion = fit.link(design), fit.log_dispersion(design)
@@ -174,18 +175,16 @@ def _scored(
         fit, link = _mean_step(fit, data, of_center, prior, _redescending(counts, prior))
         leverage = np.minimum(fit.error(design) * _mean_score(counts, prior)[1], _MAX_LEVERAGE)
         score, information = _dispersion_score(data, link, log_dispersion, leverage)
-        if of_scale is None:
-            step = float(np.clip(weights @ score / (weights @ information), -1, 1))
-            spread, log_dispersion = fit.log_dispersion.shifted(step), log_dispersion + step
-        else:
+        if of_scale is not None:
             score = _centred_in_small_levels(score, information, design)
             # A ridge draws the curve toward the constant that was fitted first.
             score, information = score - pull * (log_dispersion - level), information + pull
+        if of_scale is not None or fit.log_dispersion.regression is None:
             spread, log_dispersion = scoring_step(
                 of_scale, design, log_dispersion, score, information, weights, reach=1.0
             )
-        log_dispersion = np.maximum(log_dispersion, _MIN_LOG_DISPERSION)
-        fit = attrs.evolve(fit, log_dispersion=spread.at_least(_MIN_LOG_DISPERSION))
+            log_dispersion = np.maximum(log_dispersion, _MIN_LOG_DISPERSION)
+            fit = attrs.evolve(fit, log_dispersion=spread.at_least(_MIN_LOG_DISPERSION))
         precision = np.exp(-log_dispersion)
         change = precision * np.square(link - before[0]) + np.square(log_dispersion - before[1])
         if np.average(change, weights=weights) < _TOLERANCE:
