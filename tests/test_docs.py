@@ -77,7 +77,7 @@ def test_the_gene_walk_through_shows_what_it_says(in_tmp):
     is_null, by_bh = genes.theta == 0, genes.padj <= 0.1
     assert is_null[genes.discovery].mean() < 0.12
     assert genes.discovery.sum() > by_bh.sum()
-    assert genes.discovery.equals((genes.q_value <= 0.1) & (genes.lfdr <= 0.5))
+    assert genes.discovery.equals(genes.q_value <= 0.1)
     text = (ROOT / "docs/genes.md").read_text()
     columns = (ROOT / "docs/options.md").read_text()
     assert [name for name in genes.loc[:, "null_mean":] if f"`{name}`" not in columns] == []

@@ -24,6 +24,7 @@ def _layout(tool: str, mean: str, **fields: Any) -> relframe.Layout:
         noun="transcript" if tool == "sleuth" else "gene",
         x=mean,
         abundance=mean,
+        normalized=True,
         **fields,
     )
 

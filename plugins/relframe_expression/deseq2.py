@@ -33,6 +33,7 @@ class Deseq2:
             "effects": _EFFECT,
             "x": "baseMean",
             "abundance": "baseMean",
+            "normalized": True,
             "options": BOUNDED,
         }
         fields |= _by_test(table)

@@ -30,6 +30,7 @@ class Maaslin:
             effects=[effect, effect | p],
             test="tests that by default compare abundance with the median" if has_median else None,
             options=BOUNDED,
+            normalized=True,
             x=["N_not_zero", "N.not.0"],
             id="feature",
             by=["name", "metadata"],
@@ -87,6 +88,7 @@ def _ancom_term(table: Mapping[str, pd.Series], term: str) -> relframe.Layout:
         statistics=[p | {"sign": f"lfc_{term}"}, p],
         effects=[effect, effect | p],
         options=BOUNDED,
+        normalized=True,
         id="taxon",
         caveat=caveat if has_failed else None,
     )

@@ -24,6 +24,9 @@ _SHARES = ("pct_nz_group", "pct_nz_reference")
 # well-expressed ones would all stand out. No gene's null is wider than N(0, 1).
 _AS_STATED = {"null": "bounded"}
 
+# Cells from one sample are no replicates, so these tests overstate their evidence.
+_NOT_VALID = {"null": "relevant"}
+
 
 class Seurat:
     """Seurat's FindMarkers and FindAllMarkers."""
@@ -36,7 +39,12 @@ class Seurat:
         signs = ("avg_log2FC", "avg_logFC", "avg_diff")
         statistics = [*({"p": "p_val", "sign": sign} for sign in signs), {"p": "p_val"}]
         return relframe.Layout(
-            tool="Seurat", noun="gene", statistics=statistics, id="gene", by="cluster"
+            tool="Seurat",
+            noun="gene",
+            statistics=statistics,
+            id="gene",
+            by="cluster",
+            options=_NOT_VALID,
         )
 
 
@@ -56,6 +64,7 @@ class Scanpy:
         statistics = [{"z": "scores"}, {"p": "pvals", "sign": "scores"}]
         sizes = [_number_of_cells(table[name]) for name in _SHARES if name in table]
         is_rank_sum = not _is_t_test(table)
+        lacks_covariate = is_rank_sum and len(sizes) < 2
         return relframe.Layout(
             tool="scanpy",
             noun="gene",
@@ -64,7 +73,7 @@ class Scanpy:
             derived={"cells_expressing": (functools.partial(_cells_expressing, sizes), *_SHARES)},
             id="names",
             by="group",
-            options=_AS_STATED if is_rank_sum and len(sizes) < 2 and _is_narrow(table) else {},
+            options=_AS_STATED if lacks_covariate and _is_narrow(table) else _NOT_VALID,
         )
 
 

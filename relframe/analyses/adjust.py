@@ -7,27 +7,25 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relframe.analyses.discover import discover
-from relframe.core.contract.errors import NoNullError, UsageError, collect_warnings, warn
+from relframe.core.contract.errors import UsageError
 from relframe.core.selection import MAX_LFDR, Rule
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.objects import require_values
+from relframe.models.fitting import MIN_CASES
 from relframe.numerics import Array
-
-_MIN_TO_LEARN = 300  # distinct p-values; fewer say too little of how common the effects are
-_EXPECTED = "The middle of the standardised scores"  # is wide wherever many effects are real
 
 
 def adjust(
     p: ArrayLike,
     x: Any = None,
     *,
-    null: Literal["theoretical", "bounded", "relevant"] = "theoretical",
+    null: Literal["theoretical", "bounded", "relevant"] | None = None,
     **keywords: Any,
 ) -> Array:
     """Adjust p-values to control the false discovery rate, with the help of covariates.
 
     It stands in for `scipy.stats.false_discovery_control`, and gains on Benjamini–Hochberg (BH) by
-    learning how common the effects are at each x. With under 300 distinct p-values, it is BH.
+    learning how common the effects are at each x. Those at most α are the list of `discover`.
 
     Parameters
     ----------
@@ -37,10 +35,9 @@ def adjust(
         Covariates that are independent of p under the null: a vector, a matrix or a table. A row
         that lacks one gets BH's value.
     null
-        By default the p-values are trusted, as BH trusts them. "bounded" allows for hidden factors,
-        and "relevant" estimates the null freely.
+        As for `discover`. By default the p-values are trusted, as BH trusts them.
     keywords
-        Others of `discover`, such as `sign`, `df`, `categorical` or `learner`.
+        Others of `discover`, such as `sign`, `df`, `categorical`, `learner` or `tests`.
 
     Returns
     -------
@@ -56,20 +53,20 @@ def adjust(
     """
     values = _checked(p)
     by_bh = Rule("p").q_values(values)
-    if len(np.unique(values)) < _MIN_TO_LEARN:
+    # A handful of p-values need not look like a whole study, so they skip the checks of a table.
+    if np.count_nonzero(~np.isnan(values)) < MIN_CASES and not keywords and null != "relevant":
         return by_bh
     given = pd.Series(values, p.index) if isinstance(p, pd.Series) else values
-    try:
-        with collect_warnings(repeat=False) as caveats:
-            rows = discover(p=given, x=x, null=null, **keywords).table
-    except NoNullError:
-        return by_bh
-    for message in caveats:
-        if not message.startswith(_EXPECTED):
-            warn(message)
-    q = rows["q_value"].to_numpy()
-    if "lfdr" in rows:  # a case that is more likely null than not is listed only where BH lists it
-        q = np.where(rows["lfdr"] > MAX_LFDR, np.maximum(q, by_bh), q)
+    found = discover(p=given, x=x, null=null, **keywords)
+    if found.rule in ("select", "lfdr_cutoff"):
+        raise UsageError(
+            "An engine that only selects, or a fixed lfdr_cutoff, gives a list and no adjusted "
+            "p-values. Call discover for that list."
+        )
+    q = found.table["q_value"].to_numpy()
+    if found.rule == "lfdr":  # this rule leaves out any case that is more likely null than not
+        lfdr = found.table["lfdr"].to_numpy()
+        q = np.where(lfdr > MAX_LFDR, np.maximum(q, lfdr), q)
     return np.where(np.isnan(q), by_bh, q)
 
 

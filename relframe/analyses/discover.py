@@ -112,7 +112,7 @@ def discover(
         # The side of a threshold says nothing of how to read p-values.
         alternative=alternative if threshold is None else "two-sided",
         to_estimate=threshold is not None, selects=True, can_split=True, takes_options=True,
-        may_bound=not has_guarantee and threshold is None,
+        may_bound=threshold is None, guarantee=bool(guarantee) and threshold is None,
     )  # fmt: skip
     options = attrs.evolve(
         kw.options_from(keywords), engine=engine, tails=tails, scheduler=scheduler

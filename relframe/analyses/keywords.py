@@ -130,10 +130,10 @@ learner
 relevance, center
     The model of relevance, and what lets its centre follow x.
 null
-    An empirical null for each x ("relevant"); one that stays near N(0, 1) ("bounded"); one for all
-    ("global"); or N(0, 1) itself ("theoretical"). The default is "bounded" for a known test on
-    replicates, and else "relevant". Or a null that you know: a `Null`, or a frozen continuous
-    distribution of `scipy.stats`.
+    An empirical null for each x ("relevant"); one for all ("global"); the test's own, with
+    safeguards ("bounded"); or exactly N(0, 1) ("theoretical"). The default is "bounded" for
+    p-values and other tests, and "relevant" for bare scores. Or a null that you know: a `Null`,
+    or a frozen continuous distribution of `scipy.stats`.
 null_engine
     An engine that estimates each LASER's null.
 sampling, bags

@@ -86,6 +86,13 @@ class Evidence:
         )
 
     @property
+    def rests_on_stated_null(self) -> bool:
+        """Whether a list's error rate rests on valid p-values alone, and not on any fit."""
+        settings = self.converter.settings
+        is_stated = settings.null.bounds_adaptivity and not self.by_estimated_null
+        return settings.is_plain or (self.tests and is_stated)
+
+    @property
     def correlation(self) -> Correlation:
         """What the model of relevance allowed for."""
         return getattr(self.converter.relevance, "correlation", Correlation())

@@ -26,7 +26,7 @@ def ties(evidence: Evidence) -> Finding | None:
 
 
 def few_cases(evidence: Evidence) -> Finding | None:
-    size, learns = evidence.converter.size, not evidence.converter.settings.is_plain
+    size, learns = evidence.converter.size, not evidence.rests_on_stated_null
     return Finding("warning", "few_cases", {"size": size}) if learns and size < _FEW_CASES else None
 
 
@@ -74,7 +74,8 @@ def censored(evidence: Evidence) -> Finding | None:
     if not (isinstance(evidence.statistic, OneSidedP) and evidence.selected):
         return None
     digest = evidence.selected.digest
-    needs_both_sides = "lfdr" in evidence.converter.offers or evidence.by_estimated_null
+    is_by_lfdr = "lfdr" in evidence.converter.offers and not evidence.rests_on_stated_null
+    needs_both_sides = is_by_lfdr or evidence.by_estimated_null
     is_censored = evidence.count("infinite") > 0.02 * digest.answered + digest.discoveries
     return Finding("refusal", "censored") if needs_both_sides and is_censored else None
 
@@ -88,7 +89,7 @@ def coarse(evidence: Evidence) -> Finding | None:
     has_zeros = "p" in statistic.columns and not isinstance(statistic, OneSidedP)
     if has_zeros and evidence.count("infinite") and top > 1 and sizes.max() < 4.5:
         return Finding("doubt", "coarse_zeros")
-    if evidence.converter.settings.is_plain:
+    if evidence.rests_on_stated_null:
         return None
     if distinct < min(len(z) / 10, 150):
         return Finding("doubt", "few_values", {"distinct": distinct})

@@ -6,7 +6,6 @@ from scipy import special
 
 from relframe.checks.evidence import Evidence, Finding, Selected
 from relframe.checks.homogeneity import score_tests
-from relframe.core.cases import Cases
 from relframe.core.converter import Converter
 from relframe.core.selection import plain_pvalues
 from relframe.models.correlation import find_correlation
@@ -59,12 +58,7 @@ def against_theory(evidence: Evidence) -> Finding | None:
     if not selected or evidence.converter.question != "theoretical":
         return None
     learns = "lfdr" in selected.digest.shown["y"]
-    return far_from_known_null(evidence, selected.cases, selected.scores, learns)
-
-
-def far_from_known_null(
-    evidence: Evidence, cases: Cases, scores: Array, learns: bool
-) -> Finding | None:
+    cases, scores = selected.cases, selected.scores
     center, sd = robust_location_scale(*cases.pooled(scores))
     by_chance, safe_side = 3 / np.sqrt(len(cases)), "greater" if center < 0 else "less"
     is_centered = abs(center) < 0.5 + by_chance or evidence.statistic.alternative == safe_side

@@ -127,8 +127,9 @@ sampling = together(
     one_of("relevance", "The model of how the scores depend on the covariates; lp is the paper's."),
     one_of(
         "null",
-        "An empirical null for each x; one bounded near N(0, 1); one for all; or N(0, 1) itself.  "
-        "[default: bounded for a known test on replicates, else relevant]",
+        "relevant: an empirical null for each x. global: one for all. bounded: the test's own, "
+        "with safeguards. theoretical: exactly N(0, 1).  [default: bounded for p-values and other "
+        "tests; relevant for bare scores]",
     ),
     one_of("sampling", "How the scores are resampled for each covariate value (into a LASER)."),
 )

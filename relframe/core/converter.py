@@ -18,12 +18,10 @@ from relframe.core.contract.options import name_of
 from relframe.core.contract.sample import Sample
 from relframe.core.engine_fit import BaggedFit, EngineFailure, EngineFit, Indirect
 from relframe.core.relevance import Flattened, Location, Relevance
-from relframe.core.selection import share_selected
+from relframe.core.selection import MIN_PI0, share_selected
 from relframe.core.settings import Settings
 from relframe.numerics import Array
 from relframe.numerics.arrays import NORMAL_IQR
-
-_MIN_PI0 = 0.4  # so that no list has over 2.5 times the false discoveries that π₀ = 1 allows
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -45,6 +43,11 @@ class Converter:
     @property
     def relevance(self) -> Relevance:
         return self.flattened.relevance
+
+    @functools.cached_property
+    def all_cases(self) -> Cases:
+        """The cases that were fitted, and the tied ones."""
+        return self.cases.joined(self.tied) if len(self.tied) else self.cases
 
     def locate(self, cases: Cases) -> Location:
         """Several steps ask about the fitted cases, so their answer is kept."""
@@ -153,7 +156,7 @@ class Converter:
 
 
 def _lfdr_factor(fit: EngineFit, laser: Sample) -> float:
-    """Raises the engine's share of nulls, π₀, to at least max((1 − R)², 0.4).
+    """Return the factor that raises the engine's share of nulls, π₀, to max((1 − R)², ½).
 
     R is the share of the LASER that BH selects. A known null that is a little too narrow would
     otherwise pass for weak effects in most cases. The bound is a looser form of that in Benjamini,
@@ -161,7 +164,7 @@ def _lfdr_factor(fit: EngineFit, laser: Sample) -> float:
     """
     scores, counts = laser.binned(fit.null.sd / 50)
     pi0 = np.average(np.fmin(fit.lfdr(scores), 1), weights=counts)
-    bound = max((1 - share_selected(fit.null.pvalue(scores), counts)) ** 2, _MIN_PI0)
+    bound = max((1 - share_selected(fit.null.pvalue(scores), counts)) ** 2, MIN_PI0)
     return max(bound / max(float(pi0), 1e-300), 1)
 
 

@@ -171,6 +171,13 @@ class Design:
         taken = {name: each[rows] for name, each in self.rows.items()}
         return Design(self.covariates, taken, self.frame.iloc[rows])
 
+    def without(self, name: str | None) -> "Design":
+        """The design with one covariate left out, if it has that one."""
+        if name not in self.covariates.names:
+            return self
+        others = tuple(each for each in self.covariates.columns if each.name != name)
+        return Design(attrs.evolve(self.covariates, columns=others), self.rows, self.frame)
+
     @functools.cached_property
     def ranks(self) -> pd.DataFrame:
         """A column for each covariate: ranks in (0, 1), or a categorical."""

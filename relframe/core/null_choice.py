@@ -22,11 +22,13 @@ class NullChoice:
         `engine`, fitted to each LASER; or the engine itself, which then gets the bare scores.
     scope
         "relevant" for an empirical null at each x, "global" for one in all, or "theoretical". A
-        "bounded" null is fitted first, and is then `known` to be N(0, 1) for the flattened scores.
+        "bounded" null is `known` to be N(0, 1), once any shift is taken out of the scores.
     tails
         None if the null stays normal. Else it may have a shape, with "normal" or "heavy" tails.
     link
         The map from t to z, if an empirical null moves on the scale of t.
+    abundance
+        The technical covariate of a normalised table. The direction of effects never follows it.
     """
 
     source: Source
@@ -35,6 +37,7 @@ class NullChoice:
     tails: str | None
     engine: Any
     link: Shape | None = None
+    abundance: str | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -44,6 +47,7 @@ class NullRequest:
     `engine` is the recipe's null engine, unless `engine_is_chosen`. With no covariates, an engine
     finds its own null unless another is asked for, or it `defers_to_model`. With
     `bounds_adaptivity`, no engine may take more than a bounded share of the cases for signals.
+    A bounded null `may_shift` if the table is normalised, and then follows its `abundance`.
     """
 
     scope: str | None
@@ -53,6 +57,13 @@ class NullRequest:
     engine_is_chosen: bool = False
     defers_to_model: bool = False
     bounds_adaptivity: bool = False
+    may_shift: bool = False
+    abundance: str | None = None
+
+    @property
+    def shifts(self) -> bool:
+        """Whether the null is a bounded one that follows a common shift."""
+        return self.scope == "bounded" and self.may_shift
 
     @property
     def given(self) -> Null | None:
@@ -78,9 +89,10 @@ class NullRequest:
         else:
             source = "null_engine" if has_covariates or is_asked else "engine"
         engine = self.engine if source == "null_engine" else None
-        is_modelled = self.scope == "bounded" or (source == "model" and self.tails == "normal")
+        is_modelled = self.shifts or (source == "model" and self.tails == "normal")
         link = t_link(df) if df and is_modelled else None
-        return NullChoice(source, self.scope or "relevant", self.known, self.tails, engine, link)
+        scope, abundance = self.scope or "relevant", self.abundance if self.shifts else None
+        return NullChoice(source, scope, self.known, self.tails, engine, link, abundance)
 
     def without_covariates(self) -> "NullRequest":
         """What the engine would do by default, but for a known null."""

@@ -143,18 +143,18 @@ def fit_flat(cases: Cases, design: Design, options: FitOptions) -> Relevance:
 
 @attrs.frozen(eq=False)
 class Flattened:
-    """A fitted model of relevance. A `bounded` null gives the centre and the scale in its place."""
+    """A fitted model of relevance. The `shift` of a bounded null replaces its centre."""
 
     covariates: Covariates
     relevance: Relevance
     null: NullChoice
-    bounded: Callable[[Design], tuple[Array, Array]] | None = None
+    shift: Callable[[Design], Array] | None = None
 
     def locate(self, cases: Cases, design: Design | None = None) -> Location:
         design = self.covariates.design(cases.covariates) if design is None else design
         where = self.relevance.locate(design, cases)
-        center, scale = self.bounded(design) if self.bounded else (where.center, where.scale)
-        return attrs.evolve(where, center=center, scale=scale, link=self.null.link)
+        center = self.shift(design) if self.shift else where.center
+        return attrs.evolve(where, center=center, link=self.null.link)
 
     def residuals(self, cases: Cases) -> Array:
         return self.relevance.residuals(self.locate(cases), cases)

@@ -15,6 +15,8 @@ Adjust = Callable[[Array], Array]
 
 # A case more likely null than not is never a discovery, however strong the rest of the list.
 MAX_LFDR = 0.5
+MIN_PI0 = 0.5  # under a stated null, so that no list has over twice the false discoveries of BH's
+REFERENCE_ALPHA = 0.1  # of any first pass, so that q-values do not depend on the chosen α
 _MAX_STEPS = 2000  # of a curve of q-values, as each x keeps one
 
 
@@ -228,5 +230,5 @@ class TableQValues:
 def share_selected(p: Array, weights: Array) -> float:
     """The share of the cases that BH selects at 0.1."""
     order = np.argsort(p)
-    is_selected = Rule("p").sorted_q(p[order], weights[order]) <= 0.1
+    is_selected = Rule("p").sorted_q(p[order], weights[order]) <= REFERENCE_ALPHA
     return float(np.average(is_selected, weights=weights[order]))

@@ -43,6 +43,7 @@ _ADDED_LATER = (
     "is_control",
     "standard_score",
     "p_stated",
+    "p_weighted",
 )
 
 
@@ -174,6 +175,14 @@ class Scorer:
         """Return the cases' centres, scales and coefficients, and each anchor's rows."""
         where = self.flattened.locate(cases)
         return where, self.anchors.groups(where.coefficients)
+
+    @staticmethod
+    def fit_of_each(groups: list[tuple[int, Array | slice]], rows: int) -> Array:
+        """Return the position among the `answerers` of the one that serves each row."""
+        fits = np.empty(rows, dtype=np.intp)
+        for anchor, served in groups:
+            fits[served] = anchor
+        return fits
 
     def answer(self, z: Array, where: Location, groups: list[tuple[int, Array | slice]]) -> Answers:
         answers = Answers(len(z))

@@ -80,8 +80,9 @@ def _of_one_contrast(table: Columns) -> list[Layout]:
 
 
 def fixed_options(layout: Layout) -> dict[str, str]:
-    """Those without which its p-values are misread. A bounded null is only a default."""
-    return {name: value for name, value in layout.options.items() if value != "bounded"}
+    """Return the options without which a layout's p-values are misread, and not mere defaults."""
+    defaults = ("bounded", "relevant")
+    return {name: value for name, value in layout.options.items() if value not in defaults}
 
 
 def own_p(layout: Layout) -> dict[str, Any]:

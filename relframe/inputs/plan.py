@@ -15,14 +15,13 @@ from relframe.inputs.choosing import agrees, best_form, one_layout, own_p_values
 from relframe.inputs.columns import Columns, match_column, match_columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.default_covariates import Derived, columns_behind
-from relframe.inputs.guessing import can_be
 from relframe.inputs.identifiers import likely_ids, most_distinct
 from relframe.inputs.intervals import part_for, with_interval
 from relframe.inputs.layouts import fixed_options, own_p, recognize
 from relframe.inputs.repeats import Repeats, are_large_groups, find_repeats, is_grouping
 from relframe.inputs.sources import Source
-from relframe.inputs.statistics import ERRORS, ROLES, OneSidedP, Statistic, as_flags, statistic_of
-from relframe.inputs.vocabulary import is_adjusted, means
+from relframe.inputs.statistics import ERRORS, ROLES, TAILS, Statistic, as_flags, statistic_of
+from relframe.inputs.vocabulary import means
 from relframe.inputs.voxels import Voxels
 
 
@@ -32,8 +31,9 @@ class Request:
 
     `roles` has the columns of the statistic. Until `with_arrays`, any column may be an array. An
     analysis `at_one_x` can use only a standard error that the user can give there. One that
-    `takes_options` leaves any of engine and null that are `open_options` to a layout, and may
-    have a bounded null by default if it `may_bound`. With `tests`, the table lists only hits.
+    `takes_options` leaves any of engine and null that are `open_options` to a layout. It uses a
+    stated null by default if it `may_bound`, or has a `guarantee`. With `tests`, the table lists
+    only hits.
     """
 
     roles: Mapping[str, Any]
@@ -52,6 +52,7 @@ class Request:
     takes_options: bool = False
     open_options: Sequence[str] = ()
     may_bound: bool = False
+    guarantee: bool = False
     mask: Any = None
     voxels: Voxels | None = None
 
@@ -82,6 +83,7 @@ class Plan:
     backup: Statistic | None = None
     markers: Mapping[str, Sequence[str]] = attrs.Factory(dict)
     totals: Sequence[str | None] = ()
+    null_reason: str = ""
     derived: Derived = attrs.Factory(dict)
 
     @property
@@ -102,9 +104,22 @@ class Plan:
         return self.layout.noun if self.layout else "case"
 
     @property
+    def own_layout(self) -> Layout | None:
+        """The layout, if the statistic in use is one of its own."""
+        layout = self.layout
+        is_own = layout and (self.is_chosen or _shares_a_column(layout, self.statistic.columns))
+        return layout if is_own else None
+
+    @property
     def states_null(self) -> bool:
         """Whether the table says that a null case's score is N(0, 1)."""
         return self.statistic.states_null or bool(self.layout and self.layout.tool)
+
+    @property
+    def has_known_scale(self) -> bool:
+        """Whether the test statistic is given, or follows from p-values and degrees of freedom."""
+        has_effects = bool(self.is_chosen and self.layout and self.layout.effects)
+        return has_effects or "df" in self.statistic.columns or not self.statistic.column(*TAILS)
 
     @property
     def is_moderated(self) -> bool:
@@ -174,15 +189,6 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
     if is_chosen and layout and not has_units:
         roles |= _implied_df(layout, roles, table)
     statistic = statistic_of(roles, options.get("alternative", request.alternative), has_units)
-    if (
-        request.may_bound
-        and "null" not in options
-        and (
-            _is_proper(statistic, layout, is_chosen, table, by_df=not request.to_estimate)
-            or _is_a_map(statistic, request)
-        )
-    ):
-        options["null"] = "bounded"
     if (name := statistic.names[0]) in x:
         raise UsageError(f"{name} is the statistic, so it cannot also be a covariate.")
     plan = Plan(
@@ -267,7 +273,7 @@ def _options(layout: Layout, request: Request, roles: Mapping[str, Any]) -> dict
             f"--alternative {request.alternative}."
         )
     is_open = {*request.open_options, *["alternative"] * (request.alternative == "two-sided")}
-    return {name: value for name, value in fixed_options(layout).items() if name in is_open}
+    return {name: value for name, value in layout.options.items() if name in is_open - {"null"}}
 
 
 def _implied_df(layout: Layout, roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
@@ -282,30 +288,6 @@ def _implied_df(layout: Layout, roles: Mapping[str, Any], table: Columns) -> dic
             if "df" in known and agrees(known, [tail_of(roles)], table):
                 return {"df": known["df"]}
     return {}
-
-
-def _is_proper(
-    statistic: Statistic, layout: Layout | None, is_chosen: bool, table: Columns, by_df: bool
-) -> bool:
-    """Whether the scores are known to come from a two-sided test that is valid on average.
-
-    Degrees of freedom alone say so only `by_df`. Schools have them too, and share no hidden
-    factors, so a widened null would shrink their estimates too far.
-    """
-    has_df = by_df and "df" in statistic.columns
-    if isinstance(statistic, OneSidedP):
-        return False
-    if layout and layout.tool and (is_chosen or _shares_a_column(layout, statistic.columns)):
-        if layout.options.get("null") == "bounded":
-            return True
-        return not is_chosen and has_df
-    has_adjusted = any(is_adjusted(name) and can_be("p", table[name]) for name in table)
-    return has_df or (is_chosen and has_adjusted)
-
-
-def _is_a_map(statistic: Statistic, request: Request) -> bool:
-    """An image comes from a test on replicates, and much of a brain may be active."""
-    return bool(request.voxels) and not isinstance(statistic, OneSidedP)
 
 
 def _shares_a_column(layout: Layout, roles: Mapping[str, Any]) -> bool:

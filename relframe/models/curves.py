@@ -77,24 +77,29 @@ class Regression:
 
 @attrs.frozen(eq=False)
 class Curve:
-    """A function of x: ``offset`` plus a regression, which is held between `low` and `high`."""
+    """A function of x: ``offset`` plus a regression, which is held between `low` and `high`.
+
+    The regression was fitted without the covariate that the curve `ignores`.
+    """
 
     regression: Regression | None = None
     offset: float = 0.0
     low: float = -np.inf
     high: float = np.inf
+    ignores: str | None = None
 
     def __call__(self, design: Design) -> Array:
         if self.regression is None:
             return np.full(len(design), self.offset)
-        values: Array = self.regression.predict(design)[:, 0].clip(self.low, self.high)
+        fitted = self.regression.predict(design.without(self.ignores))
+        values: Array = fitted[:, 0].clip(self.low, self.high)
         return values + self.offset
 
     def variance(self, design: Design) -> Array:
         """Return the squared standard error of the curve at each row, or zeros if it is unknown."""
         if self.regression is None:
             return np.zeros(len(design))
-        return np.square(self.regression.standard_error(design)[:, 0])
+        return np.square(self.regression.standard_error(design.without(self.ignores))[:, 0])
 
     def at_least(self, least: float) -> "Curve":
         if self.regression is None:

@@ -13,7 +13,7 @@ from relframe.core.converter import Converter
 from relframe.core.covariates import Covariates, Design
 from relframe.core.relevance import FitOptions, Flattened, Location, Relevance, fit_flat
 from relframe.core.settings import Settings
-from relframe.models.bounded import fit_bounded_null
+from relframe.models.bounded import fit_shift
 from relframe.models.counts.relevance import fit_counts
 from relframe.models.curves import StraightLine
 from relframe.models.lp import fit_lp
@@ -49,7 +49,7 @@ def fit_converter(
 
 def refit(converter: Converter, settings: Settings) -> Converter:
     """The same cases under other settings."""
-    return fit_converter(converter.cases.joined(converter.tied), settings)
+    return fit_converter(converter.all_cases, settings)
 
 
 def with_heavy_tails(converter: Converter) -> Converter | None:
@@ -93,19 +93,19 @@ def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flatten
     )
     learner = settings.learner if covariates.columns else None
     centers = {"learner": learner, "linear": StraightLine(), "none": None}
-    follows_x = covariates.columns and null.scope in ("relevant", "bounded")
+    follows_x = covariates.columns and (
+        null.scope == "relevant" or (null.scope == "bounded" and has_errors)
+    )
     has_atom, design = has_errors and has_zero_atom(settings.engine), covariates.design(frame)
     center = centers[settings.center] if follows_x else None
     options = FitOptions(learner, center, null, is_rough, has_atom, settings.moderates)
-    bounded = None
-    if null.scope == "bounded" and not has_errors:
-        bounded = fit_bounded_null(cases, design, options)
-        where = Location(*bounded(design), np.zeros((len(cases), 1)), link=null.link)
+    shift = None
+    if settings.null.shifts and not (has_errors or cases.unsigned):
+        shift = fit_shift(cases, design, null.abundance)
+        where = Location(shift(design), np.ones(len(cases)), np.zeros(0), link=null.link)
         cases = attrs.evolve(cases, z=where.flatten(cases.z))
-        known = attrs.evolve(null, scope="theoretical", link=None)
-        options = attrs.evolve(options, center_learner=None, null=known)
     fit = MODELS[name] if covariates.columns or has_errors or null.source == "model" else fit_flat
-    return Flattened(covariates, fit(cases, design, options), null, bounded)
+    return Flattened(covariates, fit(cases, design, options), null, shift)
 
 
 def _refuse_unfit_null(null: Null, cases: Cases) -> None:
@@ -130,7 +130,8 @@ def without_ties(cases: Cases, settings: Settings) -> tuple[Cases, Cases]:
         return cases.in_canonical_order(), cases.take(slice(0))
     if cases.z.min() == cases.z.max():
         raise NoNullError(f"Every score is {cases.z[0]:g}, so there is nothing to compare.")
-    if cases.noise is not None:  # a prior, unlike a null, must hold equal estimates such as zeros
+    # Ties distort only a null that is estimated. A prior must hold them, as it must hold zeros.
+    if cases.noise is not None or settings.null.known:
         return cases.in_canonical_order(), cases.take(slice(0))
     ties = tied(cases)
     ties &= (~ties).sum() >= MIN_CASES

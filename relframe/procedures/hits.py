@@ -46,7 +46,7 @@ def select_among_hits(criterion: Criterion, tests: int, source: Understood) -> S
     with open_study(source, attrs.evolve(source.settings(), is_plain=True)) as study:
         scorer = study.scorer(functools.partial(Tester.at, alternative, False))
         rule = Rule("p_relevant", functools.partial(_q_values, tests))
-        question = FdrQuestion(scorer, rule, criterion.alpha, None, None, None)
+        question = FdrQuestion(scorer, rule, criterion.alpha)
         answered = study.table.answer(question)
         study.check(answered.digest)
         return Selection(

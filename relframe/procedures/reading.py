@@ -17,6 +17,7 @@ from relframe.execution.opening import is_on_dask, open_table, source_of
 from relframe.execution.table import Table
 from relframe.inputs.arrays import with_arrays
 from relframe.inputs.layouts import own_p
+from relframe.inputs.null_rule import choose_null
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan, Request, make_plan
 from relframe.inputs.sources import Source
@@ -42,7 +43,10 @@ class Understood:
 
     def settings(self) -> Settings:
         settings = self.options.resolve(self.plan.request.to_estimate)
-        return attrs.evolve(settings, moderates=not self.plan.is_moderated)
+        null, layout = settings.null, self.plan.own_layout
+        if layout and layout.normalized:
+            null = attrs.evolve(null, may_shift=True, abundance=next(iter(layout.abundance), None))
+        return attrs.evolve(settings, null=null, moderates=not self.plan.is_moderated)
 
     def frame(self) -> Any:
         plan, layout = self.plan, self.plan.layout
@@ -76,8 +80,6 @@ def understood(data: Any, request: Request, options: Options) -> Iterator[Unders
     if request.takes_options and not request.to_estimate and options.null_engine is None:
         given = {"engine": options.engine, "null": options.null}
         request = attrs.evolve(request, open_options=[k for k, v in given.items() if v is None])
-    may_bound = request.may_bound and options.null is options.null_engine is None
-    request = attrs.evolve(request, may_bound=may_bound and options.suits_bounded_null)
     with connected(options.scheduler) if options.scheduler else nullcontext():
         table = _understood(request, options, data)
         try:
@@ -95,7 +97,10 @@ def _understood(request: Request, options: Options, data: Any) -> Understood:
         plan = make_plan(source, request, options.registry or default_registry())
         caveats = [*warnings, *plan.caveats, *(request.voxels.caveats if request.voxels else ())]
         warnings.clear()
-    return Understood(source, attrs.evolve(plan, caveats=caveats), options)
+    null, reason = choose_null(plan, options, source.columns)
+    defaults = {**plan.options, **({"null": null} if options.null is None and null else {})}
+    plan = attrs.evolve(plan, caveats=caveats, options=defaults, null_reason=reason)
+    return Understood(source, plan, options)
 
 
 def _by_names(data: Any, request: Request, options: Options) -> tuple[Any, Request]:

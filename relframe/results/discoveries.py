@@ -18,7 +18,12 @@ from relframe.inputs.columns import by_address
 from relframe.inputs.covariates import as_numbers
 from relframe.procedures.selection import TEST_COLUMNS, Baseline, Selection
 from relframe.results.formats import Picture, printable
-from relframe.results.null_summary import describe_null, describe_surplus, is_near_standard
+from relframe.results.null_summary import (
+    describe_null,
+    describe_shift,
+    describe_surplus,
+    is_near_standard,
+)
 from relframe.results.own_adjusted import own_adjusted
 from relframe.results.pictures import pictures_of_discoveries
 from relframe.results.table import TableResult
@@ -28,8 +33,10 @@ _RULES = {
     "select": "the engine's own list",
     "adjust": "the engine's own adjustment of its p-values",
     "lfdr": "the mean of the engine's lfdr over the list",
+    "weighted_bh": "adaptive BH, on p-values that are weighted by the engine's lfdr",
     "bh": "Benjamini–Hochberg (BH) on the engine's p-values",
     "lfdr_cutoff": "a fixed cut-off on the engine's lfdr",
+    "cross_weighted_bh": "cross-weighted BH, in which the engine has no part",
     "competition": "a competition with decoys",
 }
 
@@ -54,8 +61,9 @@ class Discoveries(TableResult):
     guarantee
         None, or the `source` of its nulls, its `condition`, and its `shortest_list`.
     rule
-        What selected: the engine's "select" or "adjust", its "lfdr", "bh" on its p-values, a fixed
-        "lfdr_cutoff", or the "competition" of a guarantee.
+        What selected: the engine's "select" or "adjust", its "lfdr", "bh" on its p-values,
+        "weighted_bh" with weights from its lfdr, a fixed "lfdr_cutoff", or for a guarantee
+        "cross_weighted_bh" or a "competition".
     survive_heavy_tails
         How many discoveries would remain under ``tails="heavy"``; None where that does not apply.
     with_estimated_null
@@ -84,6 +92,12 @@ class Discoveries(TableResult):
     @cached_property
     def with_estimated_null(self) -> int | None:
         return self._recount() if self._recount and self.question == "theoretical" else None
+
+    @property
+    def _has_stated_null(self) -> bool:
+        """Whether the cases were judged by the stated null as it stands, with no shift to see."""
+        is_unmoved = self.question == "bounded" and is_near_standard(self._digest.shown["y"])
+        return is_unmoved or self.question == "theoretical"
 
     def _findings(self, may_refit: bool) -> list[str]:
         alternative = self.options["alternative"]
@@ -173,14 +187,16 @@ class Discoveries(TableResult):
                 f"p-values owe nothing to {', '.join(names)}. With --guarantee it gains from "
                 "covariates."
             )
-        return f"{method} Selected by {_RULES[self.rule]}."
+        is_unweighted = self.rule == "weighted_bh" and converter.is_global
+        return f"{method} Selected by {'adaptive BH' if is_unweighted else _RULES[self.rule]}."
 
     def _null(self) -> list[str]:
         if self.null_distribution is None or self.question == "theoretical":
             return []
         shown = self._digest.shown["y"]
-        lines = [describe_null(shown, self.null_distribution)]
-        return lines + (describe_surplus(shown) if self.question == "bounded" else [])
+        if self.question != "bounded":
+            return [describe_null(shown, self.null_distribution)]
+        return [*describe_shift(shown), *describe_surplus(shown)]
 
     def _difference(self) -> str:
         """Why the count is far from plain BH's, if it is."""
@@ -188,7 +204,9 @@ class Discoveries(TableResult):
         if more - fewer < max(10, 0.2 * more) or self.question not in (*_ESTIMATED, "bounded"):
             return ""
         is_gain = self.discoveries > self.plain_bh
-        if is_near_standard(self._digest.shown["y"]):
+        if self.question == "bounded" and not is_gain:
+            return "" if self._has_stated_null else " The shift of the null accounts for the rest."
+        if self.question == "bounded" or is_near_standard(self._digest.shown["y"]):
             if is_gain:
                 return " The gain comes from learning how common and how large the effects are."
             return " The null is much the same here, but this engine's rule is stricter."

@@ -127,12 +127,13 @@ def _null(result: TableResult) -> str:
     distribution = getattr(result, "null_distribution", None) or {}
     scale = ", on the scale of t" * bool(null.link)
     if question == "bounded":
-        scale += ", as a function of the covariates" * bool(_covariates(result))
-        return (
-            f"An empirical null (Efron 2004) was fitted to the scores{scale}. It was bounded: it "
-            "could depart from the test's own null only by a limited shift and change of width, "
-            "as hidden factors cause (Efron 2007), and any further spread counted as signal."
-        )
+        text = "The null was that of the test itself."
+        if converter.flattened.shift:
+            text += (
+                " To allow for errors of normalisation, each case also had to be significant "
+                f"under that null shifted to the centre of the scores{scale} (Efron 2004)."
+            )
+        return text
     by = f" by {_plugin(null.engine)}" if null.source == "null_engine" else ""
     text = f"An empirical null (Efron 2004) was estimated from the scores{by}{scale}"
     if question == "relevant":
@@ -227,6 +228,12 @@ def _selection(found: Discoveries) -> str:
     text = "" if side == "two-sided" else f"Tests were one-sided ({side}). "
     level = f"at a false discovery rate of {alpha:g}"
     lfdr, cases = "local false discovery rate (lfdr)", f"{found._noun[0].upper()}{found._noun[1:]}s"
+    if found.rule == "cross_weighted_bh" and found.guarantee:
+        return (
+            f"{text}{cases} were selected {level} by cross-weighted BH (Ignatiadis and Huber "
+            "2021), with weights learned from the covariates, which controls that rate in finite "
+            f"samples if {found.guarantee['condition']}."
+        )
     if found.guarantee:
         return (
             f"{text}The model only ranked the cases. They were selected {level} by Selective "
@@ -245,12 +252,15 @@ def _selection(found: Discoveries) -> str:
     highest = min(2 * alpha, MAX_LFDR) if is_local else MAX_LFDR
     how = {
         "bh": _BH,
+        "weighted_bh": f"{_BH}, with an estimated share of null cases (Benjamini, Krieger "
+        "and Yekutieli 2006)"
+        + f", and with p-values weighted by the {lfdr} (Genovese, Roeder and Wasserman 2006)"
+        * bool(_covariates(found)),
         "lfdr": f"the mean {lfdr} of the list (Sun and Cai 2007), excluding any with an lfdr "
         f"above {highest:g}",
     }.get(found.rule, "the engine's own rule")
     text += f"{cases} were selected {level} by {how}."
-    null = found._fitted.converter.settings.null
-    if null.bounds_adaptivity and found.rule == "lfdr" and found.question != "threshold":
+    if found.rule == "weighted_bh":
         text += f" Each also had an unadjusted p-value of at most {alpha:g}."
     if is_local and not found._fitted.converter.is_global and found.rule != "select":
         text += " The cut-off was set at each covariate value, and not for the list as a whole."

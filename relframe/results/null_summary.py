@@ -34,6 +34,16 @@ def describe_null(answers: pd.DataFrame, distribution: Mapping[str, Any]) -> str
     )
 
 
+def describe_shift(answers: pd.DataFrame) -> list[str]:
+    """Return a sentence on the shift of a bounded null, unless that is negligible."""
+    if is_near_standard(answers):
+        return []
+    return [
+        f"The scores have a common shift ({span(_ranges(answers)[0])}), which in a normalised "
+        "table is taken for an artefact. A discovery must be unusual about that shift and about 0."
+    ]
+
+
 def describe_surplus(answers: pd.DataFrame) -> list[str]:
     """What a list under the bounded null rests on, where that matters."""
     known = answers[answers["weight"].gt(0) & answers["p_relevant"].notna()]

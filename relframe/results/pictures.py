@@ -49,7 +49,7 @@ def judged_of(found: Any) -> "Judged | None":
     from relframe.plots.null_fit import Judged
 
     shown, converter, name = _shown(found), found._fitted.converter, None
-    if found.question != "theoretical":
+    if not found._has_stated_null:
         name = "fitted null"
     elif found.options.get("given_null"):
         name = "given null"
@@ -82,8 +82,7 @@ def _of_alpha(found: Any, shown: "Shown") -> dict[str, Picture]:
 def _least_alpha(found: Any, shown: "Shown") -> Array:
     """At which each case is selected: its q-value, unless the cap on the lfdr holds it back."""
     q: Array = shown.answers["q_value"].to_numpy()
-    has_own_rule = found.guarantee or "adjust" in found._fitted.converter.offers
-    if "lfdr" not in shown.answers or has_own_rule:
+    if "lfdr" not in shown.answers or found.rule not in ("lfdr", "lfdr_cutoff"):
         return q
     lfdr = shown.answers["lfdr"].to_numpy()
     if found.options["selection"] == "local":

@@ -6,11 +6,15 @@ REFERENCES = {
     "Benjamini and Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289–300.",
+    "Krieger and Yekutieli 2006": "Benjamini Y, Krieger AM, Yekutieli D (2006). Adaptive "
+    "linear step-up procedures that control the false discovery rate. Biometrika 93, 491–507.",
     "Efron 2004": "Efron B (2004). Large-scale simultaneous hypothesis testing: the choice of a "
     "null hypothesis. Journal of the American Statistical Association 99, 96–104.",
-    "Efron 2007": "Efron B (2007). Correlation and large-scale simultaneous significance testing. "
-    "Journal of the American Statistical Association 102, 93–103.",
     "Efron 2016": "Efron B (2016). Empirical Bayes deconvolution estimates. Biometrika 103, 1–20.",
+    "Roeder and Wasserman 2006": "Genovese CR, Roeder K, Wasserman L (2006). False discovery "
+    "control with p-value weighting. Biometrika 93, 509–524.",
+    "Ignatiadis and Huber 2021": "Ignatiadis N, Huber W (2021). Covariate powered cross-weighted "
+    "multiple testing. Journal of the Royal Statistical Society B 83, 720–751.",
     "Kiefer and Wolfowitz 1956": "Kiefer J, Wolfowitz J (1956). Consistency of the maximum "
     "likelihood estimator in the presence of infinitely many incidental parameters. Annals of "
     "Mathematical Statistics 27, 887–906.",

@@ -24,8 +24,7 @@ _ESTIMATED = (
 )
 _RESTS_ON = {
     "theoretical": "This one was stated, not estimated.",
-    "bounded": "This one is a bounded empirical null: it may depart from the test's own only as "
-    "far as hidden factors can move it.",
+    "bounded": "This one is the test's own. In a normalised table it also follows a common shift.",
     "decoys": "Here the fitted null only ranks the cases.",
     "controls": "Here the fitted null only ranks the cases.",
 }
@@ -60,7 +59,7 @@ def _of_discoveries(found: Discoveries) -> list[Section]:
     covariates = found._fitted.converter.flattened.covariates.names or found.options["x"]
     of_null = [kinds[name] for name in ("histogram", "qq") if name in kinds]
     of_null += [partial(each, covariate=name) for name in covariates[:1] for each in of_null]
-    if "null" in kinds and found.question != "theoretical":
+    if "null" in kinds and not found._has_stated_null:
         of_null += [partial(kinds["null"], covariate=x) for x in covariates[:_MAX_COVARIATES]]
     of_list = [kinds[name] for name in _PLACES if name in kinds]
     if covariates or not of_list:

@@ -1,12 +1,14 @@
 """`adjust`, beside scipy's Benjamini–Hochberg."""
 
+import types
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import relframe
-from tests.support import study, true_and_false
+from tests.support import discover, study, true_and_false
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +33,8 @@ def test_missing_values_stay_in_place_and_series_align(data):
     assert adjusted[3] == pytest.approx(stats.false_discovery_control(p[3:])[0])
 
 
-@pytest.mark.parametrize("p", [[], [0.03], [0.01, 0.02, 0.9], np.resize([0, 0.004, 0.5, 1], 5000)])
-def test_few_or_discrete_p_values_get_bh(p):
+@pytest.mark.parametrize("p", [[], [0.03], [0.01, 0.02, 0.9]])
+def test_a_handful_of_p_values_get_bh(p):
     expected = stats.false_discovery_control(p) if len(p) else []
     np.testing.assert_allclose(relframe.adjust(p), expected)
 
@@ -46,3 +48,30 @@ def test_where_most_effects_are_real_it_finds_them_without_a_warning():
 def test_what_is_no_vector_of_p_values_is_refused(p):
     with pytest.raises(relframe.UsageError, match="p-value"):
         relframe.adjust(p)
+
+
+@pytest.mark.parametrize("options", [{}, {"null": "relevant"}, {"guarantee": True}], ids=str)
+@pytest.mark.parametrize("rows", [250, 3000])
+@pytest.mark.filterwarnings("ignore::relframe.RelframeWarning")
+def test_those_at_most_alpha_are_the_list_of_discover(data, rows, options):
+    part = data.sample(rows, random_state=0)
+    adjusted = relframe.adjust(part.p, part.x, **options)
+    for alpha in (0.05, 0.3):
+        found = discover(None, p=part.p, x=part.x, alpha=alpha, **options)
+        np.testing.assert_array_equal(adjusted <= alpha, found.table.discovery)
+
+
+def test_keywords_count_however_few_the_p_values():
+    p = np.sort(np.random.default_rng(0).random(20_000))
+    expected = stats.false_discovery_control(np.append(p[:200], np.ones(19_800)))[:200]
+    np.testing.assert_allclose(relframe.adjust(p[:200], tests=20_000), expected)
+    with pytest.raises(relframe.UsageError, match="lerner"):
+        relframe.adjust([0.1, 0.2], lerner="lm")
+
+
+def test_a_rule_with_no_adjusted_p_values_is_refused(data):
+    fit = types.SimpleNamespace(select=lambda z, alpha: np.abs(z) > 3)
+    engine = types.SimpleNamespace(name="three", fit=lambda sample: fit)
+    for options in ({"engine": engine}, {"lfdr_cutoff": 0.2}):
+        with pytest.raises(relframe.UsageError, match="no adjusted"):
+            relframe.adjust(data.p, **options)

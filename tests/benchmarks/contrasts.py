@@ -15,10 +15,13 @@ from tests.support import SHARED, discover, estimate
 
 TABLES = {
     "nothing differs": "tb_null all_null bladder_null coad_null stool_null yeast_null "
-    "yeast_null_deseq2 mouse_null",
-    "a tenth": "tb_thin10 all_shift10 bladder_shift10 coad_shift10 yeast_thin10 mouse_thin10",
-    "two fifths": "tb_thin40 all_shift40 bladder_shift40 coad_shift40",
+    "yeast_null_deseq2 mouse_null montgomery_null cheung_null hnscc_null segregant_null",
+    "a tenth": "tb_thin10 all_shift10 bladder_shift10 coad_shift10 yeast_thin10 mouse_thin10 "
+    "montgomery_thin10 cheung_thin10 hnscc_shift10 segregant_shift10 yeast_batch",
+    "two fifths": "tb_thin40 all_shift40 bladder_shift40 coad_shift40 montgomery_thin40 "
+    "hnscc_shift40 segregant_shift40",
     "real": "tb_infect3 tb_infect8 all_bt5 all_bt15 bladder_cancer4 coad_tumour12 yeast_snf2",
+    "moderate": "hnscc_real30 hnscc_real45 segregant_real2 segregant_real3",
     "ionstar": "ionstar",
     "ramus": "ramus_spike",
 }
@@ -35,12 +38,13 @@ def limma_table(study):
 
 
 def lists(study, null):
-    rows, figures = discover(limma_table(study), null=null).table, {}
+    found = discover(limma_table(study), null=null)
+    rows, figures = found.table, {"warned": any("hidden factor" in w for w in found.warnings)}
     for method, chosen in (("", rows.discovery), ("BH ", rows["adj.P.Val"] <= 0.1)):
         true, false = (study.truth[chosen].eq(each).sum() for each in (1, 0))
         fdp = false / max(true + false, 1)
         figures |= {f"{method}FDP": fdp, f"{method}true": true, f"{method}false": false}
-    return figures
+    return figures | {"halved": figures["true"] < figures["BH true"] / 2 >= 5}
 
 
 def signs(study, null):

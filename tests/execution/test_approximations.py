@@ -43,11 +43,11 @@ def test_merging_the_laser_for_shared_fits(monkeypatch):
 
 
 def test_fewer_fits_under_a_guarantee_find_as_much(monkeypatch):
-    data = study("enriched", n=20_000)
+    data = study("enriched", n=20_000).assign(decoy=np.random.default_rng(1).normal(size=20_000))
     monkeypatch.setattr(procedure, "_MAX_FITS", procedure._MAX_FITS // 5)
-    few = discover(data, z="z", x="x", guarantee=True).table.discovery
+    few = discover(data, z="z", x="x", decoy="decoy").table.discovery
     monkeypatch.setattr(procedure, "_MAX_FITS", MAX_ANCHORS)
-    many = discover(data, z="z", x="x", guarantee=True).table.discovery
+    many = discover(data, z="z", x="x", decoy="decoy").table.discovery
     assert not few.equals(many)
     assert few.sum() == pytest.approx(many.sum(), rel=0.03)
 

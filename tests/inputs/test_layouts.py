@@ -304,9 +304,9 @@ def test_a_layout_from_outside_works_by_being_installed(tmp_path):
     site = {"PYTHONPATH": str(tmp_path / "site")}
     done = python("-m", "relframe", "discover", tmp_path / "t.csv", "--json", env=site)
     found = json.loads(done.stdout)
-    assert "Read as a table from Wombat: --z dig --x depth." in found["summary"]
+    assert "Read as a table from Wombat: --z dig --x depth --null bounded." in found["summary"]
     assert found["versions"]["relframe-wombat"] == "1.2"
-    assert found["discoveries"] == discover(DATA, z="stat", x="mean").discoveries
+    assert found["discoveries"] == discover(DATA, z="stat", x="mean", null="bounded").discoveries
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_extreme_p_values_keep_their_precision_and_their_place(data):
 def test_unsigned_p_values_invent_no_signs(noisy, recipe):
     data = noisy.assign(p=2 * stats.norm.sf(noisy.z.abs()), x=noisy.x.round(1))
     one, other = (
-        discover(each, p="p", x="x", recipe=recipe, rng=seed).table
+        discover(each, p="p", x="x", recipe=recipe, null="relevant", rng=seed).table
         for seed, each in enumerate([data, data[::-1]])
     )
     assert one.equals(other.loc[one.index])
@@ -148,8 +148,11 @@ def noise(n=4000):
             lambda: {"p": np.linspace(1e-4, 0.05, 999), "engine": "bh", "null": "theoretical"},
             "filtered to its hits",
         ),
-        (lambda: {"p": np.ceil(200 * stats.norm.sf(np.abs(noise()))) / 100}, "few permutations"),
-        (lambda: {"z": 2 * noise(), "null": "theoretical"}, r"far from N\(0, 1\).*default"),
+        (
+            lambda: {"p": np.ceil(200 * stats.norm.sf(np.abs(noise()))) / 100, "null": "relevant"},
+            "few permutations",
+        ),
+        (lambda: {"z": 2 * noise(), "null": "theoretical"}, r"far from N\(0, 1\).*empirical null"),
     ],
 )
 def test_trouble_gets_one_plain_warning(make, message):

@@ -1,4 +1,4 @@
-"""The bounded null, the bounds under a known one, and what is said of each."""
+"""The bounded null, its warnings, and how a p-value follows from a null."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,8 @@ import pytest
 from scipy import stats
 
 import relframe
+from relframe.core.cases import Cases
+from relframe.models.bounded import Spread
 from tests.benchmarks.designs import DESIGNS
 from tests.models.experiments import experiment
 from tests.support import discover, study, true_and_false
@@ -38,10 +40,33 @@ def test_the_free_null_warns_when_it_absorbs_the_effects():
     assert not discover(study("flat"), z="z").warnings
 
 
-def test_a_hidden_factor_that_doubles_the_width_makes_next_to_no_discoveries():
-    for table in (experiment(seed, confounding=1.5) for seed in range(3)):
-        assert table.t.abs().median() > 1.9 * stats.t.ppf(0.75, 8)
-        assert tallies(table)[1] <= 2
+def test_the_spread_is_measured_on_the_scale_of_t():
+    levels, ones = (np.arange(4000) + 0.5) / 4000, np.ones(4000)
+    z = stats.norm.ppf(stats.t.cdf(0.5 + 2 * stats.t.ppf(levels, 6), 6))
+    spread = Spread.of(Cases(pd.DataFrame(index=range(4000)), z, ones, df=6 * ones))
+    assert (spread.median, spread.width, spread.quantile_ratio) == pytest.approx((0.5, 2, 1), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("width", "quantile_ratio", "expected"),
+    [(2, 0.85, 1), (1.2, 0.85, 0), (2, 1.2, 0), (5, 0.85, 0)],
+)
+def test_only_a_wide_centre_with_short_tails_suggests_a_hidden_factor(
+    width, quantile_ratio, expected
+):
+    assert Spread(0, width, quantile_ratio).hidden_factor == expected
+
+
+def test_a_hidden_factor_is_a_warning_and_leaves_the_list_of_bh():
+    rng = np.random.default_rng(0)
+    table = as_limma(rng.uniform(-3, 3, 4000) + rng.standard_normal(4000))
+    found = discover(table)
+    (warning,) = found.warnings
+    left = discover(table, null="relevant").discoveries
+    assert "hidden factor" in warning
+    assert f"leaves {left}." in warning
+    assert found.discoveries == pytest.approx(found.plain_bh, rel=0.01)
+    assert found.plain_bh > 100 > left
 
 
 def test_a_shift_of_the_unchanged_features_is_followed():
@@ -51,48 +76,68 @@ def test_a_shift_of_the_unchanged_features_is_followed():
     assert true > 0.85 * bh_true
 
 
-def test_the_centre_of_widely_spread_effects_is_not_the_nulls():
+def test_a_shift_only_takes_discoveries_away():
+    rows = discover(experiment(0, changed=0.1, effect_sd=6, shift=1.5)).table
+    assert rows.null_mean.min() > 1.5
+    assert rows.discovery.sum() > 100
+    assert rows["P.Value"][rows.discovery].max() < 0.02
+
+
+def test_a_shift_that_costs_most_of_the_list_is_a_warning():
+    (warning,) = discover(experiment(0, changed=0.1, effect_sd=6, shift=1.5)).warnings
+    assert "taken for an artefact" in warning
+
+
+def test_outside_a_normalised_table_a_shift_is_only_a_warning():
+    table = experiment(0, changed=0.1, effect_sd=6, shift=0.7)
+    found = discover(None, t=table.t, df=8)
+    assert found.discoveries >= found.plain_bh
+    assert (found.table.null_mean == 0).all()
+    assert any("common shift" in each for each in found.warnings)
+
+
+def as_limma(t, **more):
+    p = 2 * stats.norm.sf(np.abs(t))
+    columns = {"logFC": t, "t": t, "P.Value": p, "adj.P.Val": stats.false_discovery_control(p)}
+    return pd.DataFrame(columns | more)
+
+
+def test_effects_on_one_side_are_no_shift():
+    z = np.random.default_rng(0).standard_normal(4000) + 4 * (np.arange(4000) < 1800)
+    found = discover(as_limma(z))
+    assert np.median(z) > 1
+    assert found.table.null_mean.max() < 0.05
+    assert found.discoveries >= found.plain_bh
+
+
+def test_a_shift_within_what_valid_studies_show_is_mostly_ignored():
+    z = np.random.default_rng(0).normal(0.1, 1, 20_000)
+    assert discover(as_limma(z)).table.null_mean.max() < 0.02
+
+
+def test_the_shift_follows_the_abundance_and_no_other_covariate():
     rng = np.random.default_rng(0)
-    z = (rng.random(4000) < 0.8) * rng.normal(3, 4, 4000) + rng.standard_normal(4000)
-    assert discover(None, z=z, null="bounded").table.null_mean.abs().max() < 0.2
+    abundance, other = rng.random((2, 6000))
+    z = rng.standard_normal(6000) + 2 * abundance + other - 0.5
+    rows = discover(as_limma(z, AveExpr=abundance, other=other), x=["AveExpr", "other"]).table
+    slopes = np.linalg.lstsq(np.c_[abundance, other, np.ones(6000)], rows.null_mean)[0]
+    assert slopes[:2] == pytest.approx([1.7, 0], abs=0.2)
 
 
-def test_effects_that_are_all_large_and_alike_are_no_shift():
-    z = np.random.default_rng(0).normal(5, 1.1, 1000)
-    assert discover(None, z=z, null="bounded").discoveries > 950
+def test_the_direction_of_effects_never_follows_the_abundance():
+    rng = np.random.default_rng(0)
+    abundance = rng.random(6000)
+    z = rng.standard_normal(6000) + 3 * (rng.random(6000) < 0.2) * np.sign(abundance - 0.5)
+    table, new = as_limma(z, AveExpr=abundance), as_limma(np.array([-3, 3.0]), AveExpr=0.9)
+    down, up = discover(table).apply(new).lfdr
+    assert 0.5 < down / up < 2
+    down, up = discover(table, null="theoretical").apply(new).lfdr
+    assert down / up > 4
 
 
-@pytest.mark.parametrize(("form", "narrowest"), [("z", 0.75), ("p", 1.0)])
-def test_a_narrow_centre_narrows_the_null_only_so_far(form, narrowest):
+def test_a_narrow_centre_never_narrows_the_null():
     z = np.random.default_rng(0).normal(0, 0.4, 3000) + 7 * (np.arange(3000) < 100)
-    given = {form: z if form == "z" else 2 * stats.norm.sf(np.abs(z))}
-    assert discover(None, **given, null="bounded").table.null_sd.min() == pytest.approx(narrowest)
-
-
-def test_the_null_moves_little_as_the_evidence_of_effects_grows():
-    z = 1.4 * stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
-    sds = [
-        discover(None, z=np.append(z, top), null="bounded", engine="bh").table.null_sd[0]
-        for top in np.linspace(4, 8, 17)
-    ]
-    assert sds[0] > 1.2
-    assert sds[-1] == pytest.approx(1, abs=0.01)
-    assert np.abs(np.diff(sds)).max() < np.ptp(sds) / 2
-
-
-@pytest.mark.parametrize(
-    ("columns", "options", "question"),
-    [
-        (["logFC", "t", "P.Value", "adj.P.Val", "AveExpr"], {}, "bounded"),
-        (["logFC", "t", "P.Value", "adj.P.Val", "AveExpr"], {"null": "relevant"}, "relevant"),
-        (["P.Value", "adj.P.Val"], {}, "bounded"),
-        (["t"], {"t": "t", "df": 8}, "bounded"),
-        (["P.Value"], {"p": "P.Value"}, "global"),
-        (["t"], {"z": "t"}, "global"),
-    ],
-)
-def test_it_is_the_default_for_a_known_test(columns, options, question):
-    assert discover(experiment(0, changed=0.1, n=600)[columns], **options).question == question
+    assert (discover(as_limma(z)).table.null_sd == 1).all()
 
 
 @pytest.mark.parametrize("engine", ["locfdr", "bh"])
@@ -117,7 +162,7 @@ def test_no_discovery_is_insignificant_by_its_own_test():
     assert np.abs(z[rows.discovery]).min() >= stats.norm.isf(0.05)
 
 
-def test_at_least_two_fifths_of_the_cases_count_as_null():
+def test_at_least_half_of_the_cases_count_as_null():
     z = np.random.default_rng(0).normal(0, 8, 3000)
     lfdr = discover(None, z=z, null="theoretical").table.lfdr
     assert lfdr[np.abs(np.abs(z) - 2.5) < 0.1].min() > 0.1
@@ -138,7 +183,7 @@ def recomputed(found, scores):
 def test_a_p_value_follows_from_a_null_on_the_scale_of_t(null):
     table = experiment(0, changed=0.05, effect_sd=5, confounding=1, shift=0.2, n=2000)
     found = discover(table, null=null)
-    assert "t on 8 df" in found.summary()
+    assert found.null_distribution["df"] == 8
     np.testing.assert_allclose(recomputed(found, table.t), found.table.p_relevant, rtol=0.02)
 
 
@@ -158,8 +203,7 @@ def fisher_exact(rng):
 @pytest.mark.parametrize("draw", [fisher_exact, lambda rng: rng.random(12)])
 def test_valid_p_values_get_bh_where_no_null_can_be_fitted(draw):
     p = np.append(draw(np.random.default_rng(0)), [1e-9, 1e-7])
-    with pytest.warns(relframe.RelframeWarning, match="the list is plain BH's"):
-        found = relframe.discover(pd.DataFrame({"p": p}), p="p")
-    np.testing.assert_allclose(found.table.q_value, stats.false_discovery_control(p))
+    found = discover(pd.DataFrame({"p": p}), p="p")
+    np.testing.assert_allclose(found.table.q_value, stats.false_discovery_control(p), rtol=0.002)
     with pytest.raises(relframe.DataError):
         relframe.discover(p=p, null="relevant")

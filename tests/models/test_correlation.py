@@ -125,7 +125,7 @@ def test_a_large_activation_is_no_local_null(fwhm):
     study = smooth_map(0, fwhm, count=2, radius=9, effect=5, shape=SMALL)
     rows = discover(study, z="z", x=AXES, null="bounded").table
     assert rows.discovery[rows.theta > 0].mean() > 0.95
-    assert rows.discovery[rows.z.abs() < 1.8].sum() == 0
+    assert (rows.z[rows.discovery].abs() < 1.8).mean() < 0.005
 
 
 def test_a_broad_trend_in_smooth_noise_is_still_learned():

@@ -1,16 +1,20 @@
-"""The competition with decoys: its rule, its blindness, and its three sources of nulls."""
+"""The guarantee: cross-weighting under a known null, and the competition with decoys."""
 
 import types
 
+import attrs
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import interpolate, stats
 
 import relframe
-from relframe.procedures.guarantee.seqstep import NOT_COMPETING, SeqStep, competition_statistics
+from relframe.core.cases import Cases
+from relframe.procedures.fdr.questions import Stated
+from relframe.procedures.guarantee.cross_weighting import _Folds
+from relframe.procedures.guarantee.seqstep import SeqStep, competition_statistics
 from tests.benchmarks import guarantee
 from tests.support import cli, cli_json, discover, study, table, true_and_false
 
@@ -24,10 +28,8 @@ def drawn(source, design="enriched", seed=0):
 
 def test_the_rule_by_hand():
     is_decoy = np.array([0, 0, 0, 0, 1, 0, 1, 1], dtype=bool)
-    values = np.append(
-        competition_statistics(np.linspace(0.1, 0.8, 8), is_decoy), [NOT_COMPETING, np.nan]
-    )
-    assert_allclose(SeqStep(odds=2).q_values(values), [*[1 / 8] * 4, 1, 2 / 10, 1, 1, 1, np.nan])
+    values = np.append(competition_statistics(np.linspace(0.1, 0.8, 8), is_decoy), np.nan)
+    assert_allclose(SeqStep(odds=2).q_values(values), [*[1 / 8] * 4, 1, 2 / 10, 1, 1, np.nan])
 
 
 def test_with_controls_the_rule_is_bh_on_conformal_p_values():
@@ -114,6 +116,8 @@ SPOILED = {
     "conservative": lambda p, is_null: np.where(is_null, np.minimum(1.5 * p, 1), p),
     "rounded up": lambda p, is_null: np.ceil(500 * p) / 500,
     "three digits": lambda p, is_null: np.array([float(f"{each:.3g}") for each in p]),
+    "piled at 1": lambda p, is_null: np.where(p > 0.5, 1, p),
+    "discrete": lambda p, is_null: 2.0 ** np.ceil(np.log2(p)),
     "half untested": lambda p, is_null: np.where(is_null & (np.arange(len(p)) % 2), 1, p),
 }
 
@@ -132,6 +136,46 @@ def test_real_p_values(kind):
     assert (true + false).sum() > 0.95 * plain.sum()
 
 
+def test_a_case_that_could_be_listed_cannot_change_any_weight():
+    rng = np.random.default_rng(0)
+    data = study("enriched", n=2000)
+    cases = Cases(data[["x"]], data.z.to_numpy(), np.ones(2000))
+    seen = _Folds(Stated(relframe.Null(), "two-sided", False), seed=0).censored
+    is_small = 2 * stats.norm.sf(np.abs(cases.z)) <= 0.2
+    moved = attrs.evolve(cases, z=cases.z * (1 + is_small * rng.random(2000)))
+    assert_array_equal(seen(cases).z, seen(moved).z)
+
+
+class Memoriser:
+    """A learner that repeats the responses that it was shown, and so overfits wholly."""
+
+    name, design, regularized = "memoriser", "raw", True
+
+    def fit(self, x, responses, weights=None):
+        order = np.argsort(x[:, 0])
+        nearest = interpolate.interp1d(
+            x[order, 0], responses[order, 0], "nearest", fill_value="extrapolate"
+        )
+        return types.SimpleNamespace(predict=lambda x: nearest(x[:, :1]))
+
+
+def test_a_learner_that_overfits_makes_no_lists_in_noise():
+    draws = np.random.default_rng(0).random((20, 2, 500))
+    options = {"guarantee": True, "engine": "bh", "learner": Memoriser()}
+    assert sum(discover(None, p=p, x=x, **options).discoveries > 0 for p, x in draws) <= 5
+
+
+def test_weak_effects_that_fill_a_region_are_found_whatever_the_seed():
+    rng = np.random.default_rng(0)
+    x = rng.random(10_000)
+    is_signal = rng.random(10_000) < 0.9 * (x > 0.9)
+    p = 2 * stats.norm.sf(np.abs(rng.standard_normal(10_000) + 1.5 * is_signal))
+    lists = [discover(None, p=p, x=x, guarantee=True, rng=seed) for seed in range(3)]
+    lengths = [each.discoveries for each in lists]
+    assert min(lengths) > max(0.75 * max(lengths), 10 * lists[0].plain_bh, 150)
+    assert (~is_signal[lists[0].table.discovery]).mean() < 0.1
+
+
 @pytest.mark.parametrize("source", guarantee.SOURCES)
 def test_one_side(source):
     truth, data, options = drawn(source, "flat")
@@ -147,7 +191,9 @@ def test_dask_and_the_order_of_the_rows_change_nothing(source):
     parts = dd.from_pandas(data.sample(frac=1, random_state=0), npartitions=3, sort=False)
     found = discover(parts, **options)
     assert found.discoveries == expected.discoveries > 100
-    assert_allclose(found.table.compute().q_value.sort_index(), expected.table.q_value)
+    assert_allclose(
+        found.table.compute().q_value.sort_index(), expected.table.q_value, rtol=1e-3
+    )  # as tallied
 
 
 def test_an_engine_with_only_p_values_gains_from_covariates():

@@ -65,7 +65,7 @@ def test_a_null_is_drawn_with_its_shape():
 
 
 def test_the_null_of_scores_without_signs_is_folded():
-    found = discover(None, p=np.random.default_rng(0).random(3000))
+    found = discover(None, p=np.random.default_rng(0).random(3000), null="relevant")
     for name in ("N(0, 1)", "fitted null"):
         z, density = curve(drawn(found, "histogram"), name)
         assert_allclose(density, stats.halfnorm.pdf(z), atol=0.05)

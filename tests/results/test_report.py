@@ -106,11 +106,15 @@ def test_the_verdict_finds_where_along_a_covariate_the_null_fails():
     ("options", "said", "unsaid"),
     [
         ({}, ["free to vary", "“smooth”", "“mixture”", "rate of 0.1", "LASER"], "bounded"),
-        ({"null": "bounded", "alpha": 0.05}, ["was bounded", "rate of 0.05"], "free"),
+        (
+            {"null": "bounded", "alpha": 0.05},
+            ["of the test itself", "weighted", "rate of 0.05"],
+            "free",
+        ),
         ({"null": "global", "learner": "lm"}, ["empirical null", "“lm”"], "free"),
         (PLAIN_BH, ["N(0, 1)", "No covariates", "Benjamini and Hochberg"], "LASER"),
-        ({"guarantee": True}, ["N(0, 1)", "SeqStep+", "independent"], "Sun and Cai"),
-        ({"decoy": "decoy"}, ["Decoy scores (decoy)", "exchangeable"], "N(0, 1)"),
+        ({"guarantee": True}, ["N(0, 1)", "cross-weighted", "independent"], "Sun and Cai"),
+        ({"decoy": "decoy"}, ["Decoy scores (decoy)", "SeqStep+", "exchangeable"], "N(0, 1)"),
         ({"recipe": "paper"}, ["“locfdr”", "“qqnull”", "each covariate value"], "two-groups"),
         ({"lfdr_cutoff": 0.2, "alternative": "less"}, ["at most 0.2", "one-sided"], "rate of 0.1"),
     ],

@@ -47,10 +47,20 @@ WORDING = {
     "covariate that marks them.",
     "against_theory": "The middle of the standardised scores (median {center:z.2f}, sd {sd:.2f}) "
     "is far from N(0, 1). Unless you know that many cases have effects, the null is wrong and many "
-    "discoveries are false. The default engine and null allow for that where they can.",
+    "discoveries are false. An empirical null allows for that, where one can be fitted.",
     "far_below_bh": "Plain BH selects {bh:,}, and this list has {found:,}: the empirical null "
-    "accounts for the rest. If the scores come from a valid test on replicates, so that they are "
-    "N(0, 1) but for hidden factors, --null bounded does not take many real effects for the null.",
+    "accounts for the rest. If the scores come from a valid test on replicates, --null bounded "
+    "keeps that test's own null, and so does not take real effects for noise.",
+    "shift_costs": "Plain BH selects {bh:,}, and this list has {found:,}: the scores have a common "
+    "shift (median {median:z.2f}), which in a normalised table is taken for an artefact. If you "
+    "know that most cases truly change in that direction, --null theoretical counts the shift as "
+    "an effect.",
+    "common_shift": "The scores have a common shift (median {median:z.2f}), which counts as real "
+    "effects. If it may be an artefact, --null relevant asks which cases differ from the rest.",
+    "hidden_factor": "The scores are {width:.1f} times as wide as their null, with short tails. A "
+    "hidden factor such as a batch gives that pattern, and so can effects in most cases. If it is "
+    "a hidden factor, many of the {found:,} discoveries are false, as they would be by BH. "
+    "--null relevant counts the extra width as noise{left}.",
     "missed_covariate": "The middle of the scores still changes with {name} after the null is "
     "taken out, so the error rate may not hold. The default learner and null follow it best.",
     "not_normal": "The middle of the scores is far from normal, and from any null that could be "

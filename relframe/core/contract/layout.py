@@ -41,13 +41,17 @@ class Layout:
         pickled, and then the columns that it takes as arrays: ``{"total": (np.add, "a", "b")}``.
     abundance
         The column of mean expression or intensity, for an MA plot.
+    normalized
+        Whether the tool normalises its samples, so that a shift of all the effects is an artefact.
+        The bounded null then follows such a shift, along the `abundance`.
     rows
         For a column, the values that mark the rows to analyse ("" if blank). Others get a note.
     test
         What the p-values come from, if not a test that the effect is 0: "a test of equivalence".
         `effects` are then not held to agree with them.
     options
-        Defaults for the keywords `alternative`, `null` and `engine`.
+        Defaults for the keywords `alternative`, `null` and `engine`. A `null` of "relevant" says
+        that the tool's p-values are not valid.
     untested
         What a missing p-value marks. Such a row gets no answer.
     caveat
@@ -63,6 +67,7 @@ class Layout:
     by: tuple[str, ...] = attrs.field(default=(), converter=_names)
     derived: Mapping[str, Sequence[Any]] = attrs.Factory(dict)
     abundance: tuple[str, ...] = attrs.field(default=(), converter=_names)
+    normalized: bool = False
     rows: Mapping[str, Sequence[str]] = attrs.Factory(dict)
     test: str | None = None
     options: Mapping[str, str] = attrs.field(

@@ -23,13 +23,13 @@ from relframe.core.cases import Cases
 from relframe.core.covariates import Design
 from relframe.core.relevance import FitOptions
 from relframe.core.selection import share_selected
-from relframe.models.bounded import BoundedNull, fit_bounded_null, scale_at, shoulders
+from relframe.models.bounded import SHARED_ERROR
 from relframe.models.normal_means.variances import VariancePrior, fit_variance_prior
+from relframe.models.normal_means.widening import BoundedNull, fit_bounded_null, scale_at, shoulders
 from relframe.numerics import Array
 from relframe.numerics.shapes import Shape
 from relframe.numerics.student import t_cdf, t_link
 
-SHARED_ERROR = 0.3  # ρ: about the sd of the mean score, over random splits of one condition
 _EFFECTS_PER_DISCOVERY = 14  # tuned: with more, real contrasts get over 5% of their signs wrong
 # Hidden factors give bounded correlations, and so a flat top; effects of all sizes give long tails.
 _FLAT_TOP, _FLAT_TOP_SPREAD = 0.95, 0.015  # in `shoulders`

@@ -34,7 +34,7 @@ own penalty:
    term is an adaptive lasso (Zou 2006) on D = Σ √I_j |ψ_j|, where the shape's parameters ψ_j have
    Fisher information I_j. D̂ and q, the share of effects from 3 to 4.5, are from the unpenalised
    fit; N counts up to 20,000 there. The p_k are then refitted without λ, and a₀ and γ are set so
-   that the priors average to them. Under a known null only that refit is made, weighted by π.
+   that the priors average to them. Under a known null only that refit is made.
 
 The iteration stops when the log-likelihood settles, or cycles. `starts` runs it from two starts,
 and keeps that with the larger mean log-likelihood − λ·mean(π²).

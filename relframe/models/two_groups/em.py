@@ -77,10 +77,14 @@ class Problem:
         return float(self.shares @ values)
 
     def step(
-        self, learner: Any, current: Array, score: Array, information: Array, reach: float
-    ) -> tuple[Curve, Array]:
-        learner, weights = self.correlation.allowed_for(learner), self.cases.weights
-        return scoring_step(learner, self.design, current, score, information, weights, reach)
+        self, learner: Any, current: Array, score: Array, information: Array, reach: float,
+        ignored: str | None = None,
+    ) -> tuple[Curve, Array]:  # fmt: skip
+        """Return a curve after one step of Fisher scoring, and its values at the cases."""
+        design, weights = self.design.without(ignored), self.cases.weights
+        learner = self.correlation.allowed_for(learner) if design.covariates.columns else None
+        curve, values = scoring_step(learner, design, current, score, information, weights, reach)
+        return attrs.evolve(curve, ignores=ignored), values
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -211,7 +215,9 @@ def update_tilts(problem: Problem, fit: Fit) -> Fit:
         if is_estimable and np.abs(score).max() > 1e-6:  # it is 0 if all have one sign, or one size
             information *= problem.mean(score * score) / problem.mean(information)
             current = fit.coefficients[:, which]
-            found, fitted = problem.step(problem.learner, current, score, information, reach=2)
+            # A direction that follows the abundance would learn artefacts of normalisation.
+            ignored = problem.null.abundance if which == 1 else None
+            found, fitted = problem.step(problem.learner, current, score, information, 2, ignored)
             if found.regression:
                 curve, values = _centered(problem, fit, found, fitted)
         if fit.tilts[which].regression or curve.regression:
@@ -277,8 +283,6 @@ def update_pooled(problem: Problem, null: NullFit, last: Fit | None = None) -> F
     cases, size, is_known = problem.cases, problem.effective_size, bool(problem.null.known)
     tilts = last.tilts if last else (Curve(),) * 3
     coefficients = last.coefficients if last else np.zeros((len(cases), 3), order="F")
-    if is_known and last and coefficients[:, 0].any():
-        cases = _weighted_by_prior(cases, last.priors.probability)
     is_first = not (last or null.family)
     values, weights = (cases.pooled if is_first else cases.mirrored)(null.y)
     level = Null()
@@ -302,13 +306,5 @@ def update_pooled(problem: Problem, null: NullFit, last: Fit | None = None) -> F
     priors = Priors.matching(
         pooled, coefficients, cases.weights, null.density, last.priors if last else None
     )
-    if cases is not problem.cases:
-        pooled = priors.averaged(problem.cases.weights)
     ratios = priors.tilt.likelihood_ratios(null.y)
     return Fit(null, tilts, coefficients, pooled, priors, ratios, priors.posterior(ratios))
-
-
-def _weighted_by_prior(cases: Cases, probability: Array) -> Cases:
-    """Under a known null, conservative p-values at some x would hide the weak effects elsewhere."""
-    scale = (cases.weights @ probability) / (cases.weights @ np.square(probability))
-    return attrs.evolve(cases, weights=cases.weights * np.maximum(probability * scale, 1e-9))

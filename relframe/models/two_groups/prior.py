@@ -112,11 +112,6 @@ class Priors:
     def _of(cls, tilt: Tilt, against: Array, factors: Array) -> "Priors":
         return cls(tilt, 1 / (1 + against * np.exp(-tilt.log_odds)), factors)
 
-    def averaged(self, weights: Array) -> TwoGroups:
-        """The mean of the priors: the reverse of `matching`."""
-        shares, effects = self._total(self.probability * weights) / weights.sum(), self.tilt.effects
-        return TwoGroups(0.0, 1.0, np.append(0, effects), np.append(1 - shares.sum(), shares))
-
     def _total(self, signals: Array) -> Array:
         """How many have each effect, if each case stands for so many signals."""
         signals = signals if self.factors.shape[1] > 1 else signals.sum(keepdims=True)
@@ -143,9 +138,9 @@ class Priors:
     def score(self, which: int, responsibilities: "Responsibilities") -> tuple[Array, Array]:
         """Each case's score for one coefficient, and the information if its effect were seen."""
         if which == 0:
-            return responsibilities.signal - self.probability, self.probability * (
-                1 - self.probability
-            )
+            # Where all the cases are signals, π can round to 1.
+            variance = np.maximum(self.probability * (1 - self.probability), 1e-12)
+            return responsibilities.signal - self.probability, variance
         powers = self.tilt.features[which - 1] ** np.array([[1], [2]])
         expected, square = (powers * np.exp(self.tilt.log_shape)) @ self.factors / self._norms
         variance = np.maximum(square - np.square(expected), 1e-6)

@@ -31,8 +31,9 @@ from relframe.numerics.two_groups import signal_penalty
 
 def best_fit(problem: Problem, is_rough: bool) -> Fit:
     cases, choice = problem.cases, problem.null
-    z = choice.link.from_normal(cases.z) if choice.link else cases.z
-    constant = NullFit.constant(z, choice.known or Null(*cases.location_scale(z)), choice.link)
+    link = None if choice.known else choice.link
+    z = link.from_normal(cases.z) if link else cases.z
+    constant = NullFit.constant(z, choice.known or Null(*cases.location_scale(z)), link)
     start = robust_null(problem, constant) if problem.null_follows_x else constant
     fit = update_pooled(problem, start)
     if is_rough:

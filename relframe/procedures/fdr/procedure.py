@@ -2,45 +2,44 @@
 
 import functools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from typing import Any
 
 import attrs
 import numpy as np
 
-from relframe.checks.evidence import Evidence, Finding
 from relframe.checks.null import absurd_pvalues
 from relframe.core.capabilities import gives_plain_pvalues
 from relframe.core.contract.errors import NoNullError, UsageError, collect_warnings, warn
-from relframe.core.contract.null import Null
 from relframe.core.contract.options import name_of
 from relframe.core.contract.protocols import TESTS
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import BaggedFit
 from relframe.core.recipes import choice
-from relframe.core.selection import MAX_LFDR, ListRule, Tally, plain_pvalues
+from relframe.core.selection import MAX_LFDR, ListRule, Rule, Tally
 from relframe.core.settings import Settings
 from relframe.execution.digest import Digest
 from relframe.execution.parallel import single_threaded
 from relframe.execution.scorer import AnswererAt, Scorer
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan
+from relframe.models.bounded import Spread
 from relframe.models.fitting import refit, with_heavy_tails
-from relframe.numerics import Array
 from relframe.numerics.shapes import Shape
-from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, Tester, rule_of
+from relframe.procedures.fdr.checks import check_list
+from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, Stated, Tester, rule_of
+from relframe.procedures.fdr.weights import fit_weights
 from relframe.procedures.reading import Understood
 from relframe.procedures.selection import Baseline, Criterion, Selection
-from relframe.procedures.study import open_study
+from relframe.procedures.study import Study, open_study
 
 _MAX_SHARE = 0.4  # of the cases, in a list under an estimated null; a longer one is refused
-_MIN_BH_LIST = 20  # a quarter of a shorter list differs from it by chance
 _NORMAL_SCORES = np.r_[-40:-6:2, -6:6:0.25, 6:41:2]  # p-values underflow beyond ±40
 _QUESTIONS = {
     "relevant": "does each case stand out among its peers, the cases with similar covariates?",
     "global": "does each case stand out among all the cases?",
-    "bounded": "is each case's effect non-zero, allowing for hidden factors (the bounded null)?",
+    "bounded": "is each case's effect non-zero, by its own test (the bounded null)?",
 }
 
 
@@ -81,13 +80,21 @@ def _select(criterion: Criterion, source: Understood) -> Selection:
         if criterion.lfdr_cutoff:
             study.require({"lfdr"}, "use an lfdr cut-off")
         question = _question(criterion, converter, study.scorer)
-        answered = study.table.answer(question)
-        plain_bh = study.table.count_bh(criterion.alpha, baseline.pvalues)
-        own = functools.partial(_far_below_bh, plain_bh)
-        study.check(answered.digest, own, tester=question.scorer, tests=True)
         rule = next(
             (each for each in ("select", "adjust", "lfdr") if each in converter.offers), "bh"
         )
+        spread = Spread.of(converter.cases) if converter.question == "bounded" else None
+        # p-values alone hide the scale of t, on which alone a flat top can be seen.
+        hidden_factor = spread.hidden_factor if spread and source.plan.has_known_scale else 0.0
+        is_stated = converter.question in ("bounded", "theoretical") and selection == "pooled"
+        if isinstance(question, FdrQuestion) and question.stated and is_stated and rule == "lfdr":
+            question, rule = _with_weights(question, study, hidden_factor), "weighted_bh"
+        answered = study.table.answer(question)
+        plain_bh = study.table.count_bh(criterion.alpha, baseline.pvalues)
+        is_known = converter.question in ("bounded", "theoretical")
+        recount = recounter(criterion, converter, answered.digest, source.options, is_known)
+        own = functools.partial(check_list, plain_bh, spread, hidden_factor, recount)
+        study.check(answered.digest, own, tester=question.scorer, tests=True)
         return Selection(
             baseline=baseline,
             plain_bh=plain_bh,
@@ -95,22 +102,9 @@ def _select(criterion: Criterion, source: Understood) -> Selection:
             question=converter.question,
             rule="lfdr_cutoff" if criterion.lfdr_cutoff else rule,
             terms=terms(converter.question, settings, source.plan),
-            recount=recounter(
-                criterion,
-                converter,
-                answered.digest,
-                source.options,
-                converter.question == "theoretical",
-            ),
+            recount=recount,
             record=study.table_record(answered, **criterion.recorded()),
         )
-
-
-def _far_below_bh(plain_bh: int, evidence: Evidence) -> Iterator[Finding]:
-    selected = evidence.by_estimated_null
-    if selected and plain_bh >= _MIN_BH_LIST and selected.digest.discoveries < plain_bh / 4:
-        facts = {"bh": plain_bh, "found": selected.digest.discoveries}
-        yield Finding("warning", "far_below_bh", facts)
 
 
 def _null_distribution(converter: Converter, scorer: Scorer) -> dict[str, Any]:
@@ -134,7 +128,9 @@ def terms(question: str, settings: Settings, plan: Plan) -> tuple[str, ...]:
     if plan.own_test:
         return (f"Question: which cases pass {plan.own_test}?",)
     if question != "theoretical":
-        return (f"Question: {_QUESTIONS[question]}",)
+        is_default = settings.null.scope is None or "null" in plan.options
+        why = f" This null is the default, as {plan.null_reason}." * is_default
+        return (f"Question: {_QUESTIONS[question]}{why}",)
     null = "the given distribution" if settings.null.given else "N(0, 1)"
     return (
         f"Question: is each case's effect non-zero, with {null} as the null?",
@@ -165,19 +161,25 @@ def _question(
     rule = rule_of(BaggedFit((converter.pooled_bag,)) if has_own_rule else scorer.fits[0])
     highest = min(2 * alpha, MAX_LFDR) if asks_local else MAX_LFDR
     cap = highest if rule.evidence == "lfdr" else None
-    null = converter.settings.null
-    stated = (
-        functools.partial(_stated_pvalues, null.known, alternative)
-        if null.known and null.bounds_adaptivity
-        else None
-    )
+    null, stated = converter.settings.null, None
+    if null.known and null.bounds_adaptivity:
+        stated = Stated(null.known, alternative, is_bounded=null.scope == "bounded")
+        if rule.evidence == "p_relevant":
+            rule = attrs.evolve(rule, evidence="p_weighted")
     return FdrQuestion(
         scorer, None if is_local else rule, alpha, cap, criterion.lfdr_cutoff, stated
     )
 
 
-def _stated_pvalues(null: Null, alternative: str, z: Array) -> Array:
-    return plain_pvalues(null.standardize(z), alternative)
+def _with_weights(question: FdrQuestion, study: Study, hidden_factor: float) -> FdrQuestion:
+    """Return the question with weighted BH in place of the mean lfdr of the list."""
+    assert question.stated is not None
+    stated, sample = question.stated, question.tested(study.converter.cases)
+    weights = fit_weights(
+        question.scorer, study.table.partitions, sample, stated.alternative,
+        is_exact=not stated.is_bounded, trust=1 - hidden_factor,
+    )  # fmt: skip
+    return attrs.evolve(question, rule=Rule("p_weighted"), highest_lfdr=None, weights=weights)
 
 
 def recounter(
@@ -214,7 +216,7 @@ def _recount(
 
 def _count(criterion: Criterion, converter: Converter, infinite: int) -> int | None:
     """The list's length, from the fitted cases and the `infinite` scores; None if it is absurd."""
-    cases = converter.cases.joined(converter.tied) if len(converter.tied) else converter.cases
+    cases = converter.all_cases
     question = _question(
         criterion, converter, lambda at: Scorer.fit(converter, at, converter.cases, jobs=1)
     )

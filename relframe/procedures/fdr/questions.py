@@ -1,19 +1,19 @@
 """From an engine's fit at one x to each case's evidence, its q-value, and the list."""
 
-from collections.abc import Callable
-
 import attrs
 import numpy as np
 
 from relframe.core.cases import Cases
+from relframe.core.contract.null import Null
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import BaggedFit, EngineFailure
 from relframe.core.relevance import Location
-from relframe.core.selection import LaserQValues, ListRule, Rule, dps
+from relframe.core.selection import LaserQValues, ListRule, Rule, dps, plain_pvalues
 from relframe.execution.question import EngineQuestion, in_order
 from relframe.execution.row_hashes import row_hashes, uniform
 from relframe.execution.scorer import Answers
 from relframe.numerics import Array
+from relframe.procedures.fdr.weights import Tested, Weights
 from relframe.procedures.selection import TEST_COLUMNS, strength_of_test
 
 
@@ -67,30 +67,62 @@ def rule_of(fit: BaggedFit) -> Rule:
 
 
 @attrs.frozen
+class Stated:
+    """The null that the input states. A `bounded` one may have been shifted for `p_relevant`."""
+
+    null: Null
+    alternative: str
+    is_bounded: bool
+
+    def pvalues(self, z: Array) -> Array:
+        return plain_pvalues(self.null.standardize(z), self.alternative)
+
+
+@attrs.frozen
 class FdrQuestion(EngineQuestion):
     """Turns evidence into discoveries. `rule` is None where each x has its own q-values.
 
     If the null is `stated`, no q-value is below the p-value under it: a discovery must at least be
-    significant by its own test.
+    significant by its own test. The rule may then select by `p_weighted`, which applies any
+    `weights`, and under a bounded null is from the larger of the shifted and the stated p-value.
     """
 
     rule: Rule | None
     alpha: float
-    highest_lfdr: float | None
-    lfdr_cutoff: float | None
-    stated: Callable[[Array], Array] | None
+    highest_lfdr: float | None = None
+    lfdr_cutoff: float | None = None
+    stated: Stated | None = None
+    weights: Weights | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*self.scorer.columns, "p_stated")
+        return (*self.scorer.columns, *(("p_stated", "p_weighted") if self.stated else ()))
 
     def score(self, cases: Cases) -> Answers:
-        answers = self.scorer.score(cases)
-        answers.columns["p_stated"] = self.stated(cases.z) if self.stated else np.zeros(len(cases))
-        return answers
+        return self._score(cases)[0] if self.stated and len(cases) else self.scorer.score(cases)
+
+    def tested(self, cases: Cases) -> Tested:
+        """Return what the weights are fitted to, for those of the cases that get a p-value."""
+        tested = self._score(cases)[1]
+        known = ~np.isnan(tested.p)
+        return Tested(*(each[known] for each in attrs.astuple(tested, recurse=False)))
+
+    def _score(self, cases: Cases) -> tuple[Answers, Tested]:
+        assert self.stated is not None
+        where, groups = self.scorer.locate(cases)
+        answers, stated = self.scorer.answer(cases.z, where, groups), self.stated.pvalues(cases.z)
+        p = answers.columns.get("p_relevant", np.full(len(cases), np.nan))
+        p = np.maximum(p, stated) if self.stated.is_bounded else p
+        fits = self.scorer.fit_of_each(groups, len(cases))
+        is_above = self.stated.null.standardize(cases.z) > 0
+        weighted = self.weights.weighted(p, fits, is_above) if self.weights else p
+        answers.columns.update(p_stated=stated, p_weighted=weighted)
+        return answers, Tested(p, fits, is_above, cases.weights)
 
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
-        columns["q_value"] = np.maximum(columns["q_value"], columns.pop("p_stated"))
+        if self.stated:
+            columns["q_value"] = np.maximum(columns["q_value"], columns.pop("p_stated"))
+            del columns["p_weighted"]
         selected = columns["q_value"] <= self.alpha
         if "lfdr" in columns:
             columns["dps"] = dps(columns["lfdr"])

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from relframe.checks.evidence import Evidence, Finding
-from relframe.checks.null import far_from_known_null
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import counted
 from relframe.core.selection import Tally
@@ -16,7 +15,6 @@ from relframe.execution.partitions import Partitions
 from relframe.execution.question import tally_of
 from relframe.numerics import Array, robust_location_scale
 from relframe.procedures.guarantee.decoys import Controls
-from relframe.procedures.guarantee.masking import Masking
 from relframe.procedures.guarantee.ranking import GuaranteeQuestion
 
 _MAX_SHIFT, _MAX_LOG_SCALE = 0.25, 0.2  # of the controls; signals move the bulk by less
@@ -28,11 +26,7 @@ _MIN_COMPARED = 10
 def check_assumptions(
     question: GuaranteeQuestion, partitions: Partitions, evidence: Evidence
 ) -> Iterator[Finding]:
-    source, cases, digest = question.source, evidence.converter.cases, evidence.digest
-    if isinstance(source, Masking):
-        if finding := far_from_known_null(evidence, cases, source.null.standardize(cases.z), True):
-            yield finding
-        return
+    source, digest = question.source, evidence.digest
     if digest and not digest.discoveries and (text := _too_few(question, partitions, digest)):
         yield Finding("warning", "too_few_decoys", text=text)
     if isinstance(source, Controls) and (text := _unlike_controls(question, *source.samples)):

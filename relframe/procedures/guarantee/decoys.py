@@ -36,9 +36,6 @@ class DecoySource(Protocol):
     def pooled(self, cases: Cases) -> Cases:
         """What may be fitted: it is the same whichever scores are real."""
 
-    def weighted(self, sample: Cases) -> Cases:
-        """A sample of the pool, with the weights under which it is fitted."""
-
     def competition_statistics(self, cases: Cases, keys: Keys) -> Array: ...
 
 
@@ -59,9 +56,6 @@ class Decoys:
         members = np.sort(_members(cases), axis=1)
         rows = np.repeat(np.arange(len(cases)), members.shape[1])
         return attrs.evolve(cases.bare().take(rows), z=members.ravel())
-
-    def weighted(self, sample: Cases) -> Cases:
-        return sample
 
     def competition_statistics(self, cases: Cases, keys: Keys) -> Array:
         """Each case puts forward its most convincing member. Ties are broken at random."""
@@ -110,9 +104,6 @@ class Controls:
 
     def pooled(self, cases: Cases) -> Cases:
         return cases.bare()
-
-    def weighted(self, sample: Cases) -> Cases:
-        return sample
 
     def competition_statistics(self, cases: Cases, keys: Keys) -> Array:
         assert cases.is_control is not None

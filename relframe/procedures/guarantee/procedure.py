@@ -1,7 +1,8 @@
-"""Pools the scores with their decoys, fits without knowing which are real, and selects."""
+"""The two ways to a guaranteed list: cross-weighting, and a competition with decoys."""
 
 import functools
 import math
+from typing import Any
 
 import attrs
 
@@ -10,28 +11,34 @@ from relframe.core.contract.errors import DataError, UsageError, listing
 from relframe.core.contract.null import Null
 from relframe.core.contract.protocols import TESTS
 from relframe.core.null_choice import NullRequest
+from relframe.core.selection import Rule
 from relframe.core.settings import Settings
 from relframe.execution.partitions import mapped
+from relframe.execution.question import EngineQuestion
 from relframe.execution.sampling import cases_to_fit
+from relframe.execution.scorer import Answers
 from relframe.inputs.options import Options
 from relframe.models.correlation import find_correlation
 from relframe.models.fitting import fit_converter
+from relframe.numerics import Array
 from relframe.procedures.fdr import procedure as fdr
+from relframe.procedures.fdr.questions import FdrQuestion, Stated, Tester
 from relframe.procedures.guarantee.checks import check_assumptions
-from relframe.procedures.guarantee.decoys import Controls, Decoys, DecoySource
-from relframe.procedures.guarantee.masking import Masking
+from relframe.procedures.guarantee.cross_weighting import CrossWeights
+from relframe.procedures.guarantee.decoys import Controls, Decoys
 from relframe.procedures.guarantee.ranking import GuaranteeQuestion, Ranker
 from relframe.procedures.reading import Understood
-from relframe.procedures.selection import Baseline, Criterion, Selection
-from relframe.procedures.study import Study, open_study
+from relframe.procedures.selection import Baseline, Criterion, Selection, strength_of_test
+from relframe.procedures.study import open_study
 
-_MAX_FITS = 50  # they only rank the cases, so the error rate does not rest on their precision
+_MAX_FITS = 50  # of the engine: the error rate does not rest on their precision
 _QUESTIONS = {
     "decoys": "does each case's score beat its own decoys?",
     "controls": "does each case stand out from the controls?",
 }
 _CONDITIONS = {
-    "known_null": "the null cases are independent and follow the stated null",
+    "known_null": "the null cases are independent, and their p-values are valid (on each side, "
+    "if they have signs)",
     "decoys": "the null cases are independent, and each is exchangeable with its decoys",
     "controls": "the null cases are independent, and the controls are like them in both score and "
     "covariates",
@@ -39,9 +46,66 @@ _CONDITIONS = {
 
 
 def select_with_guarantee(criterion: Criterion, table: Understood) -> Selection:
-    options, alternative = _implied_options(criterion, table), table.plan.statistic.alternative
+    """Return a list whose FDR is at most α, given a known null, decoys or controls."""
+    options, alternative = _checked_options(criterion, table), table.plan.statistic.alternative
     criterion = attrs.evolve(criterion, guarantee=True, selection="pooled", alternative=alternative)
-    settings, alpha, baseline = options.resolve(), criterion.alpha, Baseline.plain(alternative)
+    select = _by_competition if table.plan.decoy_names else _by_cross_weighting
+    return select(criterion, table, options.resolve())
+
+
+def _by_cross_weighting(criterion: Criterion, table: Understood, settings: Settings) -> Selection:
+    """Select under a known null. The engine gives each case's lfdr, and has no part in the list."""
+    alternative, baseline = criterion.alternative, Baseline.plain(criterion.alternative)
+    with open_study(table, settings) as study:
+        _refuse_correlated(study.converter.cases)
+        study.require(TESTS, "test cases")
+        stated = Stated(settings.null.known or Null(), alternative, is_bounded=False)
+        weights = CrossWeights.fit(study.table.partitions, stated, settings)
+        scorer = study.scorer(functools.partial(Tester.at, alternative, False), _MAX_FITS)
+        answered = study.table.answer(_CrossWeightedQuestion(scorer, weights, criterion.alpha))
+        study.check(answered.digest, tester=scorer, tests=True)
+        asked, *rest = fdr.terms("theoretical", settings, table.plan)
+        return Selection(
+            baseline=baseline,
+            plain_bh=study.table.count_bh(criterion.alpha, baseline.pvalues),
+            question="theoretical",
+            rule="cross_weighted_bh",
+            terms=(asked, _promise("known_null"), *rest),
+            guarantee=_guarantee("known_null", shortest_list=1),
+            recount=fdr.recounter(criterion, study.converter, answered.digest, table.options, True),
+            record=study.table_record(answered, **criterion.recorded()),
+        )
+
+
+@attrs.frozen
+class _CrossWeightedQuestion(EngineQuestion):
+    """Gives the engine's answers, and selects by BH on the cross-weighted p-values."""
+
+    weights: CrossWeights
+    alpha: float
+
+    rule = Rule("p_weighted")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.scorer.columns, self.rule.evidence)
+
+    def score(self, cases: Cases) -> Answers:
+        answers = self.scorer.score(cases)
+        answers.columns[self.rule.evidence] = self.weights.weighted(cases)
+        return answers
+
+    def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
+        del columns[self.rule.evidence]
+        return FdrQuestion(self.scorer, self.rule, self.alpha).finish(columns)
+
+    def strength(self, columns: dict[str, Array], z: Array) -> Array:
+        return strength_of_test(columns, z)
+
+
+def _by_competition(criterion: Criterion, table: Understood, settings: Settings) -> Selection:
+    """Pool the scores with their decoys or controls, fit blind to which are real, and select."""
+    alternative, alpha = criterion.alternative, criterion.alpha
     settings = attrs.evolve(settings, null=attrs.evolve(settings.null, bounds_adaptivity=False))
     # The real scores are only gathered, for the checks.
     known = NullRequest(scope="theoretical", known=settings.null.known or Null())
@@ -49,42 +113,43 @@ def select_with_guarantee(criterion: Criterion, table: Understood) -> Selection:
         table, attrs.evolve(settings, is_plain=True, null=known, indirect=False)
     ) as real:
         _refuse_correlated(real.converter.cases)
-        source = _decoy_source(real, settings, alpha)
-        pool = cases_to_fit(mapped(real.table.partitions, source.pooled), settings)
+        partitions, decoys, baseline = (
+            real.table.partitions,
+            table.plan.decoys,
+            Baseline.plain(alternative),
+        )
+        source = Decoys(len(decoys), settings.seed) if decoys else Controls.among(partitions)
+        pool = cases_to_fit(mapped(partitions, source.pooled), settings)
         pool = attrs.evolve(pool, df=None)  # so that the list is the same for t as for its z
-        blind = attrs.evolve(real, converter=fit_converter(source.weighted(pool), settings))
+        blind = attrs.evolve(real, converter=fit_converter(pool, settings))
         blind.require(TESTS, "test cases")
         scorer = blind.scorer(functools.partial(Ranker.at, alternative, source.dilution), _MAX_FITS)
         question = GuaranteeQuestion(scorer, source, alpha)
         answered = real.table.answer(question)
-        assumptions = functools.partial(check_assumptions, question, real.table.partitions)
-        real.check(answered.digest, assumptions, tests=True)
-        condition, is_masked = _CONDITIONS[source.name], isinstance(source, Masking)
-        asked, *rest = (
-            fdr.terms("theoretical", settings, table.plan)
-            if is_masked
-            else [f"Question: {_QUESTIONS[source.name]}"]
+        real.check(
+            answered.digest, functools.partial(check_assumptions, question, partitions), tests=True
         )
-        shortest = math.ceil(1 / (alpha * source.odds) - 1e-9)
         return Selection(
             baseline=baseline,
             plain_bh=real.table.count_bh(alpha, baseline.pvalues),
-            question="theoretical" if is_masked else source.name,
+            question=source.name,
             rule="competition",
-            terms=(
-                asked,
-                f"Guarantee: the FDR is at most α, whatever the model, if {condition}.",
-                *rest,
-            ),
-            guarantee={"source": source.name, "condition": condition, "shortest_list": shortest},
-            recount=fdr.recounter(criterion, real.converter, answered.digest, options, True)
-            if is_masked
-            else None,
+            terms=(f"Question: {_QUESTIONS[source.name]}", _promise(source.name)),
+            guarantee=_guarantee(source.name, math.ceil(1 / (alpha * source.odds) - 1e-9)),
             record=blind.table_record(answered, **criterion.recorded()),
         )
 
 
-def _implied_options(criterion: Criterion, table: Understood) -> Options:
+def _promise(source: str) -> str:
+    return f"Guarantee: the FDR is at most α, whatever the model, if {_CONDITIONS[source]}."
+
+
+def _guarantee(source: str, shortest_list: int) -> dict[str, Any]:
+    return {"source": source, "condition": _CONDITIONS[source], "shortest_list": shortest_list}
+
+
+def _checked_options(criterion: Criterion, table: Understood) -> Options:
+    """Return the options, after refusing any that would void a guarantee."""
     options, plan = table.options, table.plan
     if plan.decoys and plan.control:
         raise UsageError("Give --decoy or --control, not both: each is a whole source of nulls.")
@@ -101,7 +166,7 @@ def _implied_options(criterion: Criterion, table: Understood) -> Options:
             "guaranteed by it. --guarantee needs a null that you trust (--null theoretical), "
             "or else --decoy or --control."
         )
-    return attrs.evolve(options, null="theoretical") if options.null is None else options
+    return options
 
 
 def _refuse_correlated(cases: Cases) -> None:
@@ -112,13 +177,3 @@ def _refuse_correlated(cases: Cases) -> None:
             f"{listing(found.space)}: neighbours have nearly the same score. Without it, the model "
             "allows for that correlation."
         )
-
-
-def _decoy_source(study: Study, settings: Settings, alpha: float) -> DecoySource:
-    plan, partitions = study.table.reader.plan, study.table.partitions
-    if plan.decoys:
-        return Decoys(len(plan.decoys), settings.seed)
-    if plan.control:
-        return Controls.among(partitions)
-    null, alternative = settings.null.known or Null(), plan.statistic.alternative
-    return Masking.suited(partitions, null, alternative, settings.seed, alpha)

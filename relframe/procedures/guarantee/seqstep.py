@@ -10,9 +10,6 @@ import pandas as pd
 from relframe.core.selection import Tally, log_bins
 from relframe.numerics import Array
 
-NOT_COMPETING = 2.0
-"""Of a case that takes no part. Every other statistic is lower."""
-
 
 def competition_statistics(keys: Array, is_decoy: Array) -> Array:
     """One number for each case: its key's bin, and whether a decoy won.
@@ -36,7 +33,7 @@ class SeqStep:
     adjust = None
 
     def tally(self, values: Array) -> Tally:
-        return Tally(*np.unique(values[values < NOT_COMPETING], return_counts=True))
+        return Tally(*np.unique(values[~np.isnan(values)], return_counts=True))
 
     def q_function(self, tally: Tally) -> Callable[[Array], Array]:
         bins, position = np.unique(tally.bins // 2, return_inverse=True)
@@ -45,7 +42,7 @@ class SeqStep:
         )
         false_share = (1 + decoys) / (self.odds * np.maximum(reals, 1))
         q = np.minimum.accumulate(false_share[::-1])[::-1].clip(max=1)
-        return functools.partial(_look_up, np.append(2 * bins, NOT_COMPETING), np.append(q, 1.0))
+        return functools.partial(_look_up, 2 * bins, q)
 
     def q_values(self, values: Array) -> Array:
         return self.q_function(self.tally(values))(values)

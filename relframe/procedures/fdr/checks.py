@@ -1,0 +1,37 @@
+"""Warnings about a list: that its null may be wrong, or has cost most of BH's discoveries."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from relframe.checks.evidence import Evidence, Finding
+from relframe.models.bounded import SHARED_ERROR, Spread
+
+_MIN_LIST = 20  # the length of a shorter list says little, as chance can halve it
+_NOTABLE_SHIFT = 2 * SHARED_ERROR  # valid studies seldom have a median further from 0
+
+
+def check_list(
+    plain_bh: int, spread: Spread | None, hidden_factor: float, recount: Callable[[], int | None],
+    evidence: Evidence,
+) -> Iterator[Finding]:  # fmt: skip
+    """Yield the warnings for a list. `recount` gives its length under the free empirical null.
+
+    The `spread` of the scores is given if the null is the bounded one.
+    """
+    assert evidence.digest is not None
+    found = evidence.digest.discoveries
+    facts = {"bh": plain_bh, "found": found}
+    if evidence.by_estimated_null and plain_bh >= _MIN_LIST and found < plain_bh / 4:
+        yield Finding("warning", "far_below_bh", facts)
+    if spread is None or max(found, plain_bh) < _MIN_LIST:
+        return
+    if hidden_factor > 0.5:
+        left = "" if (count := recount()) is None else f", and leaves {count:,}"
+        yield Finding("warning", "hidden_factor", facts | {"width": spread.width, "left": left})
+    by_chance = 3 * spread.width / math.sqrt(len(evidence.converter.cases))
+    side = {"greater": 1, "less": -1}.get(evidence.statistic.alternative)
+    shift = side * spread.median if side else abs(spread.median)
+    if shift > _NOTABLE_SHIFT + by_chance and evidence.converter.flattened.shift is None:
+        yield Finding("warning", "common_shift", {"median": spread.median})
+    elif shift > _NOTABLE_SHIFT and found < plain_bh / 2:
+        yield Finding("warning", "shift_costs", facts | {"median": spread.median})
