@@ -207,6 +207,12 @@ class Design:
             for each in self.covariates.columns
         ])  # fmt: skip
 
+    @functools.cached_property
+    def named(self) -> pd.DataFrame:
+        """The covariates as they were read. One that is left out is constant, to keep its name."""
+        left_out = self.frame.columns.difference(self.covariates.names)
+        return self.frame.assign(**dict.fromkeys(left_out, 1.0))
+
     def _product_terms(self) -> list[tuple[int, int, int, int]]:
         """The products of lowest total degree, as many whole degrees as fit."""
         if not self.covariates.products:

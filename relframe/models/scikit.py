@@ -19,7 +19,16 @@ class ScikitLearner:
     def name(self) -> str:
         return type(self.estimator).__name__
 
-    def fit(self, design: Array, responses: Array, weights: Array | None = None) -> "_Clones":
+    @property
+    def design(self) -> str:
+        """The form of the covariates: a `ColumnTransformer` picks its columns by their names."""
+        from sklearn.compose import ColumnTransformer
+
+        get_params = getattr(self.estimator, "get_params", dict)
+        picks_columns = any(isinstance(each, ColumnTransformer) for each in get_params().values())
+        return "named" if picks_columns else "polynomials"
+
+    def fit(self, design: Any, responses: Array, weights: Array | None = None) -> "_Clones":
         keywords = {}
         if weights is not None:
             if "sample_weight" in inspect.signature(self.estimator.fit).parameters:
@@ -27,7 +36,7 @@ class ScikitLearner:
             else:
                 steps = (np.arange(len(weights)) + 0.5) * weights.mean()
                 rows = np.searchsorted(np.cumsum(weights), steps)
-                design, responses = design[rows], responses[rows]
+                design, responses = design.take(rows, axis=0), responses[rows]
         clones = [self._clone() for _ in responses.T]
         for clone, response in zip(clones, responses.T, strict=True):
             clone.fit(design, response, **keywords)
@@ -52,5 +61,5 @@ class ScikitLearner:
 class _Clones:
     clones: list[Any]
 
-    def predict(self, design: Array) -> Array:
+    def predict(self, design: Any) -> Array:
         return np.column_stack([clone.predict(design) for clone in self.clones])
