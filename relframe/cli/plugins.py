@@ -61,26 +61,34 @@ def _print_table(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> None:
     "Name a check that is known to fail, and say why.",
     multiple=True,
 )
+@shared.flag("quick", "Skip the checks that simulate whole studies, which make most of the fits.")
 @shared.plugin_options
 @shared.plugin
 @shared.as_json
-def check(name: str, expect_failure: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def check(
+    name: str, expect_failure: tuple[str, ...], quick: bool, as_json: bool, **options: Any
+) -> None:
     """Run the conformance checks on an engine, a learner, or a layout and a sample FILE."""
-    from relframe.testing.kit import checks_by_name
+    from relframe.testing import kit
 
     expected = dict(each.partition("=")[::2] for each in expect_failure)
+    checks = kit.checks_by_name(name, expected, options["set"], options["plugin"], options["file"])
+    if forecast := kit.forecast(checks, quick):
+        click.echo(forecast, err=True)
     outcomes = []
-    for each in checks_by_name(name, expected, options["set"], options["plugin"], options["file"]):
-        status, message = each.outcome()
-        outcomes.append({"check": each.name, "status": status, "message": message})
+    for each in kit.outcomes(checks, quick):
+        outcomes.append(each)
         if not as_json:
-            click.echo(f"{status:<17}{each.name}")
-            if message:
-                click.echo(textwrap.indent(textwrap.fill(message, 83), " " * 17))
-    failed = sum(each["status"] == "FAILED" for each in outcomes)
+            click.echo(f"{each['status']:<17}{each['check']}")
+            if each["message"]:
+                click.echo(textwrap.indent(textwrap.fill(each["message"], 83), " " * 17))
+    statuses = [each["status"] for each in outcomes]
+    failed, skipped = statuses.count("FAILED"), statuses.count("skipped")
     if as_json:
         print_json(outcomes)
     else:
-        click.echo(f"\n{name}: {failed} of {len(outcomes)} checks failed.")
+        click.echo(f"\n{name}: {failed} of {len(outcomes) - skipped} checks failed.")
+        if skipped:
+            click.echo("The error rate was not checked. Run again without --quick to check it.")
     if failed:
         raise click.exceptions.Exit(1)

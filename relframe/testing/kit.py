@@ -2,14 +2,17 @@
 
 import inspect
 import os
+import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 
+from relframe.core.capabilities import probe, trial_error
 from relframe.core.contract.errors import RelframeWarning, UsageError, describe, unknown
 from relframe.core.contract.options import name_of
+from relframe.core.contract.protocols import TESTS
 from relframe.core.contract.registry import NamedEngine, entries, find, with_plugins
 from relframe.execution.opening import source_of
 from relframe.inputs.arrays import as_table
@@ -23,6 +26,9 @@ _CHECKS: Mapping[str, Sequence[Callable[[Any], None]]] = {
     "learner": learners.CHECKS,
     "layout": layouts.CHECKS,
 }
+# About how many times an engine is fitted: by the checks that simulate no studies, and by all the
+# checks, if it can test cases and if it cannot.
+QUICK_FITS, TESTING_FITS, OTHER_FITS = 25, 250, 45
 
 
 @attrs.frozen
@@ -33,6 +39,11 @@ class Check:
     plugin: Any
     expected_failure: str | None
     _function: Callable[[Any], None]
+
+    @property
+    def _simulates(self) -> bool:
+        """Whether the check analyses whole simulated studies, and so makes many fits."""
+        return self.name.startswith("error_rate") or self._function is engines.no_signal
 
     def __call__(self) -> None:
         with warnings.catch_warnings(action="ignore", category=RelframeWarning):
@@ -103,6 +114,29 @@ def checks_by_name(
         )
     maker.check_all_used()
     return bound
+
+
+def forecast(bound: Sequence[Check], quick: bool) -> str:
+    """Return a sentence on how many fits of an engine these checks make, if they make any."""
+    engine = next((each.plugin for each in bound if each._function in engines.CHECKS), None)
+    if engine is None:
+        return ""
+    start = time.perf_counter()
+    if trial_error(engine):
+        return ""
+    seconds = time.perf_counter() - start
+    fits = QUICK_FITS if quick else TESTING_FITS if probe(engine) & TESTS else OTHER_FITS
+    text = f"These checks fit {name_of(engine)} about {fits} times."
+    if fits * seconds >= 1:
+        text += f" One fit took {seconds:.2g} s, so expect {fits * seconds:,.0f} s or more."
+    return text + f" With --quick they fit it about {QUICK_FITS} times." * (not quick)
+
+
+def outcomes(bound: Sequence[Check], quick: bool) -> Iterator[dict[str, str]]:
+    """Run the checks in turn, and yield each one's name, status and message."""
+    for each in bound:
+        status, message = ("skipped", "") if quick and each._simulates else each.outcome()
+        yield {"check": each.name, "status": status, "message": message}
 
 
 def _trial(plugin: Any, sample: Any) -> layouts.Trial:
