@@ -10,7 +10,7 @@ from relframe.analyses.groups import by_group
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import probability, whole_number
-from relframe.procedures.counts.outliers import select_outliers
+from relframe.procedures.counts.options import for_outliers
 from relframe.procedures.fdr.procedure import select_by_fdr
 from relframe.procedures.guarantee.procedure import select_with_guarantee
 from relframe.procedures.hits import options_for_hits, select_among_hits
@@ -130,13 +130,13 @@ def discover(
 
 
 def _select(criterion: Criterion, table: Understood) -> Discoveries:
+    kind = RateDiscoveries if table.plan.statistic.family else Discoveries
+    if criterion.threshold is not None:
+        return discoveries_of(select_by_threshold(criterion, table), kind)
     if table.plan.statistic.family:
-        select = select_outliers if criterion.threshold is None else select_by_threshold
-        return discoveries_of(select(criterion, table), RateDiscoveries)
+        return discoveries_of(select_by_fdr(*for_outliers(criterion, table)), kind)
     if tests := table.plan.request.tests:
         return discoveries_of(select_among_hits(criterion, tests, table))
-    if criterion.threshold is not None:
-        return discoveries_of(select_by_threshold(criterion, table))
     has_guarantee = criterion.guarantee or table.plan.decoy_names
     return discoveries_of(
         (select_with_guarantee if has_guarantee else select_by_fdr)(criterion, table)

@@ -50,9 +50,10 @@ class Baseline:
         return cls("Plain BH under N(0, 1)", functools.partial(_plain_pvalues, alternative))
 
     @classmethod
-    def of_counts(cls, cases: Cases, alternative: str) -> "Baseline":
-        """Return exact tests of whether each count comes from the overall rate of these cases."""
-        assert cases.counts is not None
+    def of(cls, cases: Cases, alternative: str) -> "Baseline":
+        """Return plain BH for scores; and for counts, exact tests of these cases' overall rate."""
+        if cases.counts is None:
+            return cls.plain(alternative)
         rate = float(np.average(cases.z, weights=cases.weights * cases.counts.size))
         name = f"BH on exact {cases.counts.name} tests of the overall rate, with no spread,"
         return cls(name, functools.partial(_exact_pvalues, rate, alternative))

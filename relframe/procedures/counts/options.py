@@ -1,9 +1,14 @@
-"""Refuses the options that have no meaning for counts."""
+"""The options of an analysis of counts: their defaults, and those that are refused."""
 
 from collections.abc import Mapping
 
+import attrs
+
 from relframe.core.contract.errors import UsageError, listing
 from relframe.procedures.reading import Understood
+from relframe.procedures.selection import Criterion
+
+_DEFAULT_ENGINE = "relframe:bh"  # it needs only valid p-values, which discrete counts do give
 
 
 def refuse_for_counts(source: Understood, own: Mapping[str, object]) -> None:
@@ -21,3 +26,16 @@ def refuse_for_counts(source: Understood, own: Mapping[str, object]) -> None:
         if source.plan.statistic.family and any(each.values()):
             given = listing(flag for flag, is_given in each.items() if is_given)
             raise UsageError(f"Counts have their own likelihood and null: leave out {given}.")
+
+
+def for_outliers(criterion: Criterion, source: Understood) -> tuple[Criterion, Understood]:
+    """Return the criterion and the table with the defaults for finding outlying counts."""
+    asked, plan = source.asked, source.plan
+    refuse_for_counts(source, {
+        "--guarantee": criterion.guarantee, "--tests": plan.request.tests, "--decoy": plan.decoys,
+        "--control": plan.control, "--selection local": criterion.selection == "local",
+        # The null of counts is not fitted to LASERs, so there are none to draw.
+        "--bags": (asked.bags or 1) > 1, "--sampling random": asked.sampling == "random",
+    })  # fmt: skip
+    asked = attrs.evolve(asked, engine=_DEFAULT_ENGINE if asked.engine is None else asked.engine)
+    return attrs.evolve(criterion, selection="pooled"), attrs.evolve(source, asked=asked)

@@ -27,6 +27,7 @@ from relframe.inputs.plan import Plan
 from relframe.models.bounded import Spread
 from relframe.models.fitting import refit, with_heavy_tails
 from relframe.numerics.shapes import Shape
+from relframe.procedures.counts.outliers import CountTester
 from relframe.procedures.fdr.checks import check_list
 from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, Stated, Tester, rule_of
 from relframe.procedures.fdr.weights import fit_weights
@@ -40,6 +41,8 @@ _QUESTIONS = {
     "relevant": "does each case stand out among its peers, the cases with similar covariates?",
     "global": "does each case stand out among all the cases?",
     "bounded": "is each case's effect non-zero, by its own test (the bounded null)?",
+    "counts": "does each case's rate stand out among its peers', allowing for chance and for the "
+    "ordinary spread between cases?",
 }
 
 
@@ -75,14 +78,13 @@ def _select(criterion: Criterion, source: Understood) -> Selection:
     if settings.null.scope == "theoretical" and selection == "pooled":
         settings = attrs.evolve(settings, is_plain=gives_plain_pvalues(settings.engine))
     with open_study(source, settings) as study:
-        converter, baseline = study.converter, Baseline.plain(alternative)
-        study.require(TESTS, "test cases")
+        converter, baseline = study.converter, Baseline.of(study.converter.cases, alternative)
+        has_scores, offers = not converter.cases.counts, _offers(converter)
+        study.require(TESTS if has_scores else {"lfdr", "pvalue"}, "test cases")
         if criterion.lfdr_cutoff:
             study.require({"lfdr"}, "use an lfdr cut-off")
         question = _question(criterion, converter, study.scorer)
-        rule = next(
-            (each for each in ("select", "adjust", "lfdr") if each in converter.offers), "bh"
-        )
+        rule = next((each for each in ("select", "adjust", "lfdr") if each in offers), "bh")
         spread = Spread.of(converter.cases) if converter.question == "bounded" else None
         # p-values alone hide the scale of t, on which alone a flat top can be seen.
         hidden_factor = spread.hidden_factor if spread and source.plan.has_known_scale else 0.0
@@ -94,17 +96,26 @@ def _select(criterion: Criterion, source: Understood) -> Selection:
         is_known = converter.question in ("bounded", "theoretical")
         recount = recounter(criterion, converter, answered.digest, source.options, is_known)
         own = functools.partial(check_list, plain_bh, spread, hidden_factor, recount)
-        study.check(answered.digest, own, tester=question.scorer, tests=True)
+        study.check(
+            answered.digest, own if has_scores else None, tester=question.scorer, tests=True
+        )
         return Selection(
             baseline=baseline,
             plain_bh=plain_bh,
-            null_distribution=_null_distribution(converter, question.scorer),
+            null_distribution=_null_distribution(converter, question.scorer)
+            if has_scores
+            else None,
             question=converter.question,
             rule="lfdr_cutoff" if criterion.lfdr_cutoff else rule,
             terms=terms(converter.question, settings, source.plan),
-            recount=recount,
+            recount=recount if has_scores else None,
             record=study.table_record(answered, **criterion.recorded()),
         )
+
+
+def _offers(converter: Converter) -> frozenset[str]:
+    """Return the engine's answers that can be used. Its own list needs continuous scores."""
+    return converter.offers - {"select"} if converter.cases.counts else converter.offers
 
 
 def _null_distribution(converter: Converter, scorer: Scorer) -> dict[str, Any]:
@@ -125,6 +136,8 @@ def _table_of(shape: Shape) -> dict[str, Any]:
 
 def terms(question: str, settings: Settings, plan: Plan) -> tuple[str, ...]:
     """The question, and the assumption that the data cannot check."""
+    if plan.statistic.family:
+        return (f"Question: {_QUESTIONS['counts']}",)
     if plan.own_test:
         return (f"Question: which cases pass {plan.own_test}?",)
     if question != "theoretical":
@@ -144,7 +157,7 @@ def _question(
 ) -> FdrQuestion | ListQuestion:
     """Fit the engine across x, and settle the rule that selects."""
     alpha, alternative = criterion.alpha, criterion.alternative
-    if "select" in converter.offers and not criterion.lfdr_cutoff:
+    if "select" in _offers(converter) and not criterion.lfdr_cutoff:
         if alternative != "two-sided":
             raise UsageError(
                 f"The engine {name_of(converter.engine)} gives a list for both sides at once, and "
@@ -156,8 +169,9 @@ def _question(
         )
     asks_local = criterion.selection == "local"
     is_local = asks_local and not converter.is_global
-    scorer = scorer_of(functools.partial(Tester.at, alternative, is_local))
-    has_own_rule = "adjust" in converter.offers and not is_local
+    tester_at = CountTester.at if converter.cases.counts else Tester.at
+    scorer = scorer_of(functools.partial(tester_at, alternative, is_local))
+    has_own_rule = "adjust" in converter.offers and not (is_local or converter.cases.counts)
     rule = rule_of(BaggedFit((converter.pooled_bag,)) if has_own_rule else scorer.fits[0])
     highest = min(2 * alpha, MAX_LFDR) if asks_local else MAX_LFDR
     cap = highest if rule.evidence == "lfdr" else None
