@@ -1,4 +1,4 @@
-"""Every shared table gets an answer or a short refusal, and whatever that advises runs."""
+"""Every awkward or published table gets an answer, or a short refusal whose advice runs."""
 
 import re
 import shlex
@@ -7,14 +7,10 @@ import pandas as pd
 import pytest
 
 from relframe.cli import main
+from tests.cli.awkward_tables import TABLES, saved
 from tests.support import SHARED, cli, cli_json, published
 
-FILES = [
-    path
-    for folder in ("data/tables", "cases")
-    for path in sorted((SHARED / folder).rglob("*.*"))
-    if path.suffix != ".md"
-]
+FILES = [path for path in sorted((SHARED / "data/tables").glob("*.*")) if path.suffix != ".md"]
 PLAIN_BH = ("--engine", "bh", "--null", "theoretical")
 MOST_FOLLOWED = 3  # a longer list is of contrasts that are all alike
 FLAGS = "|".join(
@@ -52,7 +48,16 @@ def run(path, options):
 
 @pytest.mark.skipif(not FILES, reason="these are published data, expected in ../shared")
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
-def test_an_answer_or_advice_that_runs(path):
+def test_a_published_table_gets_an_answer_or_advice_that_runs(path):
+    follow_advice(path)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_an_awkward_table_gets_an_answer_or_advice_that_runs(name, tmp_path):
+    follow_advice(saved(name, tmp_path))
+
+
+def follow_advice(path):
     default, plain = run(path, ()), run(path, (*PLAIN_BH, "--json"))
     # A summary is wrapped, so its lines are joined up to the next that starts a sentence.
     summary = re.sub(r"(?<!\.)\n", " ", default.stdout)
@@ -82,13 +87,14 @@ def test_where_no_null_is_fitted_the_list_is_the_tool_s_own(name, adjusted, tmp_
     assert rows.discovery.equals(rows[adjusted] <= 0.1)
 
 
-def test_no_count_is_quoted_under_a_null_that_would_be_refused():
+def test_no_count_is_quoted_under_a_null_that_would_be_refused(tmp_path):
     for options in ((), PLAIN_BH):
-        found = cli_json("discover", published("cases/open/refused_null_count.csv"), *options)
+        found = cli_json("discover", saved("two_humps.csv", tmp_path), *options)
         assert (found["discoveries"], found["with_estimated_null"]) == (0, None)
 
 
-def test_npmle_is_not_told_to_use_npmle():
-    found = cli_json("estimate", published("cases/open/rg_huge_z.tsv"))
+def test_npmle_is_not_told_to_use_npmle(tmp_path):
+    found = cli_json("estimate", saved("huge_scores.csv", tmp_path))
     assert "in units of rg." in found["summary"][0]
+    assert "cannot follow these data" in str(found["warnings"])
     assert "The default engine" not in str(found["warnings"])
