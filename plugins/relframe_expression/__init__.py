@@ -17,7 +17,7 @@ _MIN_STEEPENING = 1.3
 
 
 def _layout(tool: str, mean: str, **fields: Any) -> relframe.Layout:
-    """Mean expression is both the covariate and the axis of an MA plot."""
+    """Return an expression tool's layout, with the column `mean` as covariate and MA plot axis."""
     fields.setdefault("options", BOUNDED)
     return relframe.Layout(
         tool=tool,
@@ -30,7 +30,7 @@ def _layout(tool: str, mean: str, **fields: Any) -> relframe.Layout:
 
 
 class Limma:
-    """limma's topTable and topTreat."""
+    """Recognises the tables from limma's topTable and topTreat."""
 
     name = "limma"
 
@@ -48,7 +48,10 @@ class Limma:
 
 
 def _is_treat(table: Mapping[str, pd.Series]) -> bool:
-    """treat sets t to 0 for every change within its threshold, though their p-values differ."""
+    """Return whether a limma table comes from treat, which tests against a fold-change threshold.
+
+    treat sets t to 0 for every change within its threshold, though their p-values stay below 1.
+    """
     if "t" not in table:
         return False
     is_nil = table["t"] == 0
@@ -56,7 +59,7 @@ def _is_treat(table: Mapping[str, pd.Series]) -> bool:
 
 
 class Edger:
-    """edgeR's topTags, after any of its tests."""
+    """Recognises the tables from edgeR's topTags, after any of its tests."""
 
     name = "edger"
 
@@ -98,7 +101,10 @@ def _is_glm_treat(table: Mapping[str, pd.Series]) -> bool:
 
 
 def _degrees_of_freedom(table: Mapping[str, pd.Series]) -> dict[str, float]:
-    """A quasi-likelihood F is a squared t, whose degrees of freedom the p-values reveal."""
+    """Return {"df": …} for edgeR's quasi-likelihood F test, or nothing after its other tests.
+
+    That F is a squared t, and its degrees of freedom are those that best reproduce the p-values.
+    """
     if "F" not in table:
         return {}
     f, p = (pd.to_numeric(table[name], errors="coerce").to_numpy() for name in ("F", "PValue"))
@@ -108,7 +114,7 @@ def _degrees_of_freedom(table: Mapping[str, pd.Series]) -> dict[str, float]:
 
 
 class Sleuth:
-    """sleuth_results, after a Wald or a likelihood-ratio test."""
+    """Recognises the tables from sleuth_results, after a Wald or a likelihood-ratio test."""
 
     name = "sleuth"
 
@@ -127,7 +133,7 @@ class Sleuth:
 
 
 class Rmats:
-    """rMATS's tables of splicing events."""
+    """Recognises rMATS's tables of splicing events."""
 
     name = "rmats"
 

@@ -1,4 +1,4 @@
-"""DESeq2 writes the same columns whatever it tested, so only their values tell the test."""
+"""The layout of DESeq2. Its columns are the same after every test, so their values tell which."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +21,7 @@ _THRESHOLD = "against a fold-change threshold"
 
 
 class Deseq2:
-    """DESeq2's and PyDESeq2's results, after any of their tests, shrunken or not."""
+    """Recognises the results of DESeq2 and PyDESeq2, after any of their tests, shrunken or not."""
 
     name = "deseq2"
 
@@ -41,6 +41,7 @@ class Deseq2:
 
 
 def _by_test(table: Mapping[str, pd.Series]) -> dict[str, Any]:
+    """Return the fields of the layout that depend on which of DESeq2's tests made the table."""
     if "pvalue" not in table and "stat" not in table:
         return {"caveat": "It has only shrunken effects and s-values. Give what results() returns."}
     wald = {"statistics": [{"z": "stat"}, *_FROM_P]}
@@ -56,12 +57,14 @@ def _by_test(table: Mapping[str, pd.Series]) -> dict[str, Any]:
     is_clipped = _mostly(stat == 0, 0.02) and _mostly(np.abs(p[stat == 0] - 1) < 1e-9)
     if not stat.any() or _mostly(np.sign(stat) == np.sign(change), among=stat != 0):
         return _by_signed_test(stat, p, change, is_clipped) or wald
-    size = np.abs(stat)  # PyDESeq2 signs that of an equivalence test, against the change
+    # PyDESeq2 gives the statistic of an equivalence test the opposite sign to the fold change.
+    size = np.abs(stat)
     fits = [df for df in range(1, 30) if _mostly(_is_near(p, special.chdtrc(df, size)))]
     if not fits and _mostly(p <= 0.5, 1, size > 0):
         return _equivalence()
     if _mostly(stat > -0.01):
-        statistics = _FROM_P[::2] if fits[:1] == [1] else _P  # more coefficients have no one sign
+        # A test of several coefficients has no single sign.
+        statistics = _FROM_P[::2] if fits[:1] == [1] else _P
         return {"statistics": statistics, "test": "a likelihood-ratio test"}
     return wald
 
@@ -69,6 +72,7 @@ def _by_test(table: Mapping[str, pd.Series]) -> dict[str, Any]:
 def _by_signed_test(
     stat: Array, p: Array, change: Array, is_clipped: bool
 ) -> dict[str, Any] | None:
+    """Return the layout's fields for a one-sided, threshold or t test; None for a Wald test."""
     is_nil = stat == 0
     has_one_side = _mostly(is_nil & (p < 1), 0.02) and _mostly(p <= 0.5, 1, ~is_nil)
     if has_one_side and (stat.min() >= 0 or stat.max() <= 0):
@@ -90,7 +94,8 @@ def _by_signed_test(
     if is_clipped or _mostly(shrinkage < 0.75, 0.1):
         return {"statistics": _FROM_P, "test": f"a test {_THRESHOLD}", "options": AS_THEY_ARE}
     is_far = np.abs(stat) > 1.5
-    if _mostly(p > 1.1 * special.erfc(np.abs(stat) / np.sqrt(2)) + 1e-3, 0.5, is_far):  # useT
+    # With useT = TRUE, the statistic is a t, so its p-values are larger than those of a z.
+    if _mostly(p > 1.1 * special.erfc(np.abs(stat) / np.sqrt(2)) + 1e-3, 0.5, is_far):
         return {"statistics": _FROM_P, "effects": _EFFECT | _P}
     return None
 
@@ -110,5 +115,6 @@ def _is_near(p: Array, expected: Array) -> Array:
 
 
 def _mostly(holds: Array, share: float = 0.95, among: Array | None = None) -> bool:
+    """Return whether a condition holds in at least this share of the rows, or of those `among`."""
     holds = holds if among is None else holds[among]
     return len(holds) > 0 and bool(holds.mean() >= share)

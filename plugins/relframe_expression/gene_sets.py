@@ -13,9 +13,14 @@ from relframe_expression.deseq2 import AS_THEY_ARE
 
 
 def _gsea(table: Mapping[str, pd.Series], p: str, **fields: Any) -> relframe.Layout:
-    """NES is near ±1 under the null, so it gives a sign, but is no effect to estimate."""
+    """Return the layout of a gene set enrichment analysis, whose p-values are in the column `p`.
+
+    The normalised enrichment score (NES) is near ±1 under the null, so it gives only a sign, and is
+    no effect to estimate.
+    """
     scores = pd.to_numeric(table["NES"], errors="coerce")
-    is_signed = scores.min() < 0 < scores.max()  # not after a test of one direction
+    # After a test of one direction, all the scores have the same sign.
+    is_signed = scores.min() < 0 < scores.max()
     return relframe.Layout(
         statistics=[{"p": p, "sign": "NES"}, {"p": p}] if is_signed else {"p": p},
         test="a permutation test of enrichment",
@@ -34,7 +39,7 @@ def _over_representation(p: str, **fields: Any) -> relframe.Layout:
 
 
 class Fgsea:
-    """fgsea's gene set enrichment analysis."""
+    """Recognises the results of fgsea's gene set enrichment analysis."""
 
     name = "fgsea"
 
@@ -45,7 +50,7 @@ class Fgsea:
 
 
 class ClusterProfiler:
-    """clusterProfiler's tests of over-representation, and its gene set enrichment analysis."""
+    """Recognises clusterProfiler's tests of over-representation and of gene set enrichment."""
 
     name = "clusterprofiler"
 
@@ -59,7 +64,7 @@ class ClusterProfiler:
 
 
 class Goana:
-    """limma's goana and kegga, and missMethyl's gometh, with a contrast for each list of genes."""
+    """Recognises limma's goana and kegga, and missMethyl's gometh. Each gene list is a contrast."""
 
     name = "goana"
 

@@ -10,7 +10,7 @@ from relframe_expression.deseq2 import AS_THEY_ARE, BOUNDED
 
 
 class Maaslin:
-    """The results of MaAsLin 2 and 3."""
+    """Recognises the results of MaAsLin 2 and 3."""
 
     name = "maaslin"
 
@@ -39,13 +39,16 @@ class Maaslin:
 
 
 def _averaged(**fields: Any) -> relframe.Layout:
-    """Such p-values bunch in the middle under the null."""
+    """Return a layout for p-values that are averaged over Monte Carlo draws, as ALDEx's are.
+
+    They bunch around 0.5 under the null, so no null is fitted to them.
+    """
     test = "a test averaged over Monte Carlo draws"
     return relframe.Layout(test=test, options=AS_THEY_ARE, **fields)
 
 
 class Aldex:
-    """ALDEx2's tests of groups and its linear models, and ALDEx3's summary."""
+    """Recognises ALDEx2's tests of groups and its linear models, and ALDEx3's summary."""
 
     name = "aldex"
 
@@ -69,7 +72,7 @@ class Aldex:
 
 
 class AncomBc:
-    """ANCOM-BC2's primary result, with a contrast for each term."""
+    """Recognises ANCOM-BC2's primary result, in which each term of the model is a contrast."""
 
     name = "ancom-bc"
 

@@ -12,7 +12,7 @@ Forms = Sequence[Mapping[str, str]]
 
 _BOUNDED = {"null": "bounded"}
 _DISTANCES = ("start_distance", "tss_distance")
-# The other values of PLINK's TEST name covariates, whose rows say nothing of the variant.
+# The values of PLINK's TEST column that test the variant. Any other value is a covariate's name.
 _OF_THE_VARIANT = (
     r"ADD|DOM|REC|HET|HOM|DOMDEV|GENO|GENO_2DF|USER_\d+DF|TREND|ALLELIC"
     r"|(?:ADD|DOM|REC|HET|HOM|DOMDEV)x.+"
@@ -28,7 +28,11 @@ def _tests(table: Mapping[str, pd.Series]) -> list[str]:
 
 
 def _forms(p_values: Forms, sizes: Forms, errors: Sequence[str]) -> dict[str, Any]:
-    """The p-value is what these tools correct, as by Firth's method, so it sets the score."""
+    """Return a GWAS layout's statistics, effects and options, from the columns that it may have.
+
+    The p-value is preferred to effect / error as the statistic, because it is what these tools
+    correct, as by Firth's method.
+    """
     signs = [{"sign" if role == "effect" else role: n for role, n in s.items()} for s in sizes]
     with_error = [{**size, "se": error} for size in sizes for error in errors]
     return {
@@ -43,7 +47,7 @@ def _forms(p_values: Forms, sizes: Forms, errors: Sequence[str]) -> dict[str, An
 
 
 class Plink:
-    """PLINK 1's --assoc, --model, --linear and --logistic, and PLINK 2's --glm."""
+    """Recognises PLINK 1's --assoc, --model, --linear and --logistic, and PLINK 2's --glm."""
 
     name = "plink"
 
@@ -67,7 +71,7 @@ class Plink:
 
 
 class Regenie:
-    """REGENIE's step 2."""
+    """Recognises the association results of REGENIE's step 2."""
 
     name = "regenie"
 
@@ -84,7 +88,7 @@ class Regenie:
 
 
 class Saige:
-    """SAIGE's single-variant tests."""
+    """Recognises the results of SAIGE's single-variant tests."""
 
     name = "saige"
 
@@ -97,7 +101,7 @@ class Saige:
 
 
 class Metal:
-    """METAL's meta-analyses, weighted by sample size or by standard error."""
+    """Recognises METAL's meta-analyses, weighted by sample size or by standard error."""
 
     name = "metal"
 
@@ -113,7 +117,7 @@ class Metal:
 
 
 class GwasSsf:
-    """The GWAS Catalog's summary statistics format."""
+    """Recognises tables in the GWAS Catalog's summary statistics format, GWAS-SSF."""
 
     name = "gwas-ssf"
 
@@ -132,7 +136,7 @@ class GwasSsf:
 
 
 class BoltLmm:
-    """BOLT-LMM's association statistics."""
+    """Recognises BOLT-LMM's association statistics."""
 
     name = "bolt-lmm"
 
@@ -145,7 +149,7 @@ class BoltLmm:
 
 
 class Gemma:
-    """GEMMA's association tests, by its linear or mixed models."""
+    """Recognises the association tests of GEMMA's linear and mixed models."""
 
     name = "gemma"
 
@@ -158,7 +162,7 @@ class Gemma:
 
 
 class FastGwa:
-    """GCTA's fastGWA, for quantitative and binary traits."""
+    """Recognises the output of GCTA's fastGWA, for quantitative and binary traits."""
 
     name = "fastgwa"
 
@@ -170,7 +174,7 @@ class FastGwa:
 
 
 class GwasVcf:
-    """GWAS-VCF, whose fields are read as the columns TRAIT:ES, TRAIT:LP and so on."""
+    """Recognises a GWAS-VCF file, whose fields are read as columns like TRAIT:ES and TRAIT:LP."""
 
     name = "gwas-vcf"
 
@@ -189,7 +193,7 @@ class GwasVcf:
 
 
 class TensorQtl:
-    """tensorQTL's cis associations: of every pair, or of each phenotype's best variant."""
+    """Recognises tensorQTL's cis results, for every pair or for each phenotype's best variant."""
 
     name = "tensorqtl"
 
@@ -198,7 +202,8 @@ class TensorQtl:
             return _interactions(table)
         if not ("pval_nominal" in table and "variant_id" in table):
             return None
-        has_pairs = "min_pval_nominal" in table  # each then repeats its phenotype's pval_beta
+        # In a table of significant pairs, each pair repeats its phenotype's pval_beta.
+        has_pairs = "min_pval_nominal" in table
         if not has_pairs and ("pval_beta" in table or "pval_perm" in table):
             # The slope and pval_nominal are the best of many, so neither is valid by itself.
             return relframe.Layout(

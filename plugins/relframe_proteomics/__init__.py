@@ -18,7 +18,7 @@ _PERSEUS_NAMES = ("Gene names", "Majority protein IDs", "Protein IDs", "Genes", 
 
 
 class Msstats:
-    """MSstats's groupComparison."""
+    """Recognises the results of MSstats's groupComparison."""
 
     name = "msstats"
 
@@ -40,7 +40,7 @@ class Msstats:
 
 
 class Perseus:
-    """Perseus's matrices after two-sample tests or ANOVA, and its volcano tables."""
+    """Recognises Perseus's matrices after two-sample tests or ANOVA, and its volcano tables."""
 
     name = "perseus"
 
@@ -60,7 +60,10 @@ class Perseus:
 
 
 def _is_plain_t(table: Mapping[str, pd.Series], name: str, p: dict[str, str]) -> bool:
-    """With s0 added to its denominator, the statistic falls below the z of its p-value."""
+    """Return whether Perseus's test statistic is an ordinary t, with no s0 in its denominator.
+
+    With s0, the statistic is smaller than the z-score of its p-value, which a t never is.
+    """
     if name not in table:
         return False
     t, stated = (pd.to_numeric(table[each], errors="coerce") for each in (name, *p.values()))

@@ -8,7 +8,7 @@ import relframe
 
 
 class Mageck:
-    """MAGeCK's summaries of genes, from test or mle, and of guides."""
+    """Recognises MAGeCK's summaries of genes, from its test or mle commands, and of guides."""
 
     name = "mageck"
 
@@ -33,7 +33,11 @@ class Mageck:
 
 
 def _rank_test(prefix: str, side: str, change: str) -> relframe.Layout:
-    """These p-values come from permutations, and are 1 for genes far on the other side."""
+    """Return the layout of one side of MAGeCK's rank test: depletion or enrichment.
+
+    Its p-values come from permutations, and are 1 for genes far on the other side, so no null is
+    fitted to them.
+    """
     return relframe.Layout(
         tool="MAGeCK",
         noun="gene",

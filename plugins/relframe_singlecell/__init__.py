@@ -29,7 +29,7 @@ _NOT_VALID = {"null": "relevant"}
 
 
 class Seurat:
-    """Seurat's FindMarkers and FindAllMarkers."""
+    """Recognises the tables from Seurat's FindMarkers and FindAllMarkers."""
 
     name = "seurat"
 
@@ -49,7 +49,7 @@ class Seurat:
 
 
 class Scanpy:
-    """scanpy's rank_genes_groups_df."""
+    """Recognises the tables from scanpy's rank_genes_groups_df."""
 
     name = "scanpy"
 

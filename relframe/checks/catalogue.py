@@ -1,4 +1,7 @@
-"""The one list of checks, which every analysis runs. A check that does not apply finds nothing."""
+"""Lists the checks that every analysis runs, runs them, and reports what they find.
+
+A check that does not apply to an analysis finds nothing.
+"""
 
 import itertools
 from collections.abc import Iterable
@@ -16,14 +19,14 @@ from relframe.execution.sampling import uniform_sample
 from relframe.execution.table import Table
 from relframe.inputs.layouts import fixed_options
 
-# The gravest doubts come first: one of them would explain the others.
+# Only the first doubt is shown, so the checks whose findings would explain the others come first.
 CHECKS = (*columns.CHECKS, *fit.CHECKS, *null.CHECKS)
 _OF_UNEVEN_P = ("against_theory", "ties", "many_ties", "few_cases", "unused")
 _OF_NO_NULL = ("no_peak", "absurd_list", "collapse", "censored")
 
 
 def run_table_checks(preview: table.Preview) -> None:
-    """Those that need no fit come before it, so that a misread table is not fitted."""
+    """Run the checks that need only a sample of the table, so that a misread one is not fitted."""
     checks = (
         columns.unreadable_column, counts.misread_sample, *p_values.CHECKS, *table.CHECKS,
         p_values.filtered_on_adjusted,
@@ -32,9 +35,10 @@ def run_table_checks(preview: table.Preview) -> None:
 
 
 def run_checks(evidence: Evidence, layout: Layout | None, own: Iterable[Finding]) -> list[str]:
-    """Run the shared checks and then a procedure's `own`, and return the facts.
+    """Run the checks of a fitted analysis, and report them with a procedure's `own` findings.
 
-    A layout that sets the null knows why its p-values are not uniform.
+    The facts for the summary are returned. If the layout fixes the null, its p-values are known not
+    to be uniform, and warnings of that are dropped.
     """
     expected = _OF_UNEVEN_P if layout and "null" in fixed_options(layout) else ()
     checks = counts.CHECKS if evidence.statistic.family else CHECKS
@@ -45,7 +49,7 @@ def run_checks(evidence: Evidence, layout: Layout | None, own: Iterable[Finding]
 
 
 def run_checks_of_new(converter: Converter, rows: Table, digest: Digest) -> None:
-    """For rows that are judged by the model of another table. Nothing refuses them."""
+    """Warn of problems in new cases that are judged by a reference table's fit."""
     if not digest.rows:
         return
     findings = [columns.notes_on_rows(digest.notes, digest), columns.renamed(digest)]
@@ -56,6 +60,7 @@ def run_checks_of_new(converter: Converter, rows: Table, digest: Digest) -> None
 
 
 def _report(findings: Iterable[Finding]) -> list[str]:
+    """Raise an error for a refusal, give each warning and the first doubt, and return the facts."""
     doubts, facts = [], []
     for finding in findings:
         message = finding.text or WORDING[finding.code].format_map(finding.facts)

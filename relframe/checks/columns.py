@@ -18,13 +18,16 @@ from relframe.numerics import Array, weighted_quantile
 
 # Most real tables have some of these notes, so they are no cause for a warning.
 _USUAL_NOTES = ("missing", "imputed", "skipped", "infinite", "unshrunk")
-_MAX_UNREADABLE = 0.25  # likewise, for cells that are no number
-_NORMAL_FIRST_TO_FIFTH = 1.48  # from the 1% to the 20% point of N(0, 1)
-_MIN_WINNERS = 100  # fewer rows have no 1% point
-_STRONG = 4  # losing a smaller score costs little, even if it is the table's largest
+# A column in which a larger share of the cells is no number is taken to be the wrong column.
+_MAX_UNREADABLE = 0.25
+_NORMAL_FIRST_TO_FIFTH = 1.48  # The distance from the 1% to the 20% quantile of N(0, 1).
+_MIN_WINNERS = 100  # Fewer rows than this cannot give a 1% quantile.
+# Leaving out a row with a smaller score than this gets no warning, even if it is the largest.
+_STRONG = 4
 
 
 def misread_column(evidence: Evidence) -> Finding | None:
+    """Refuse a column with so many unreadable or impossible values that it is the wrong one."""
     most = {
         "wrong_sign": max(MAX_IMPOSSIBLE * evidence.rows, 5),
         "outside": max(MAX_IMPOSSIBLE * evidence.rows, 5),
@@ -38,7 +41,10 @@ def misread_column(evidence: Evidence) -> Finding | None:
 
 
 def unreadable_column(preview: Preview) -> Iterator[Finding]:
-    """With hardly a number, the fit would fail before any other check could show a cell."""
+    """Refuse, before the fit, a statistic's column in which few cells are numbers.
+
+    The fit would otherwise fail first, with a message that quotes none of the cells.
+    """
     statistic = preview.plan.statistic
     _, cells = statistic.read(preview.table.frame(statistic.sources))
     for note, rows in cells.flawed.items():
@@ -52,7 +58,7 @@ def _such_as(note: Note) -> str:
 
 
 def strongest_lost(evidence: Evidence) -> Finding | None:
-    """Gaps are usual, but not in the strongest row, or in half of the strongest."""
+    """Warn if the rows without an answer include the top score, or half of the ten largest."""
     lost = [(size, note.text) for note in evidence.notes for size in note.sizes]
     kept = [(size, "") for size in np.sort(_sizes(evidence.converter.cases))[-STRONGEST:].tolist()]
     ranked = sorted(lost + kept, key=lambda each: (-each[0], each[1]))[:STRONGEST]
@@ -75,6 +81,7 @@ def rows_with_notes(evidence: Evidence) -> Finding | None:
 
 
 def notes_on_rows(notes: Counter[Note], digest: Digest | None) -> Finding | None:
+    """Return a finding that counts the rows with each note. If none has an answer, it refuses."""
     unasked = {note: count for note, count in gathered(notes).items() if note.code != "control"}
     ranked = sorted(unasked.items(), key=lambda item: (-item[1], item[0].text))
     # The note that causes a warning must not be crowded out by usual ones.
@@ -99,13 +106,17 @@ def renamed_columns(evidence: Evidence) -> Finding | None:
 
 
 def renamed(digest: Digest) -> Finding | None:
-    """Simulated studies carry their true null under two such names, and that misleads nobody."""
+    """Warn that some output columns were renamed, because the input already has their names.
+
+    `null_mean` and `null_sd` alone get no warning, as simulated studies hold their true null there.
+    """
     names = digest.renamed
     facts = {"old": listing(names), "new": listing(names.values())}
     return Finding("warning", "renamed", facts) if {*names} - {"null_mean", "null_sd"} else None
 
 
 def circular_covariate(evidence: Evidence) -> Finding | None:
+    """Refuse a covariate that ranks the cases exactly as their scores or absolute scores do."""
     cases = evidence.converter.cases
     some = cases.take(np.linspace(0, len(cases) - 1, min(len(cases), 500)).astype(int))
     scores = [pd.Series(each).rank().to_numpy() for each in (some.z, np.abs(some.z))]
@@ -117,13 +128,17 @@ def circular_covariate(evidence: Evidence) -> Finding | None:
 
 
 def one_sign(evidence: Evidence) -> Finding | None:
+    """Refuse a column of signs in which every sign is the same."""
     z, name = evidence.converter.cases.z, evidence.statistic.columns.get("sign")
     is_wrong = name and not evidence.has_only_hits and len(z) > 50 and _is_one_signed(z)
     return Finding("refusal", "one_sign", {"name": name}) if is_wrong else None
 
 
 def filtered(evidence: Evidence) -> Finding | None:
-    """No score near 0, and the most of them right at the smallest size: a cut was made there."""
+    """Find a table that was filtered to its hits, by the gap that this leaves in the scores near 0.
+
+    It is refused if the null is to be estimated, and otherwise gets a warning.
+    """
     if evidence.has_only_hits:
         return None
     cases = evidence.converter.cases
@@ -155,7 +170,11 @@ def filtered(evidence: Evidence) -> Finding | None:
 
 
 def winners(evidence: Evidence) -> Finding | None:
-    """Noise spreads the smallest sizes out, unless each row is the largest of many."""
+    """Warn if each effect seems to be the largest of many tests, as a gene's best variant is.
+
+    The smallest of |effect / se| are then far from 0, and closer together than noise would leave
+    them.
+    """
     cases = evidence.converter.cases
     if cases.noise is None or len(cases) < _MIN_WINNERS or _is_one_signed(cases.z):
         return None

@@ -13,7 +13,10 @@ _MAX_ABOVE_TRIALS = 0.25  # a few are typing errors; more mean that the columns 
 
 
 def misread_sample(preview: Preview) -> Iterator[Finding]:
-    """Before the fit, which would otherwise fail for want of rows."""
+    """Refuse events or trials that cannot be counts, judging by a sample of rows before the fit.
+
+    The fit would otherwise fail first, for want of usable rows.
+    """
     statistic = preview.plan.statistic
     if statistic.family:
         z, cells = statistic.read(preview.table.frame(statistic.sources))
@@ -22,6 +25,7 @@ def misread_sample(preview: Preview) -> Iterator[Finding]:
 
 
 def misread_counts(evidence: Evidence) -> Finding | None:
+    """Refuse events or trials that cannot be counts, judging by the notes on all the rows."""
     return _misread(evidence.statistic, gathered(evidence.notes), evidence.rows)
 
 
@@ -41,4 +45,4 @@ CHECKS = (
     misread_counts, columns.misread_column, columns.rows_with_notes, columns.renamed_columns,
     columns.circular_covariate, fit.few_cases, fit.unused_covariates,
 )  # fmt: skip
-"""In place of the catalogue's. Its others take z for a score, and here it is a rate."""
+"""The checks of a fit to counts. The others that are usually run need scores, and not rates."""

@@ -1,4 +1,4 @@
-"""What a check is shown, and what it gives back."""
+"""Defines the `Evidence` that a check receives, and the `Finding` that it returns."""
 
 import functools
 from collections import Counter
@@ -22,10 +22,11 @@ Gravity = Literal["refusal", "warning", "doubt", "fact"]
 
 @attrs.frozen
 class Finding:
-    """A refusal ends the run and a warning is always given. Only the first doubt is.
+    """One result of a check, whose `gravity` says how it is reported.
 
-    A fact needs no action, and goes into the summary. Without a `text`, the wording of its `code`
-    is filled in with the `facts`.
+    A refusal ends the run with an error. Every warning is shown, but of the doubts only the first.
+    A fact needs no action, and goes into the summary. The message is `text`, or else the wording
+    for `code` filled in with `facts`.
     """
 
     gravity: Gravity
@@ -36,7 +37,7 @@ class Finding:
 
 @attrs.frozen(eq=False)
 class Selected:
-    """A list of discoveries, with the fitted cases, their nulls, scores and p-values."""
+    """The outcome of a test: its digest, and each fitted case's null, standardised score and p."""
 
     digest: Digest
     cases: Cases
@@ -48,10 +49,11 @@ class Selected:
 
 @attrs.frozen(eq=False, slots=False)
 class Evidence:
-    """One analysis. It has a `digest` if it answers for every row.
+    """Everything that the checks may look at in one fitted analysis.
 
-    If it `tests` cases, it has a `tester`, except under a guarantee. With `only_describes`, a
-    covariate that does nothing is an answer, and needs no warning.
+    `digest` summarises the answers, if the analysis answers for every row. `tests` says that it
+    tests the cases, and `tester` then scores them, except under a guarantee. With `only_describes`,
+    as in `diagnose`, a covariate that has no effect is a result and needs no remark.
     """
 
     converter: Converter
@@ -67,6 +69,7 @@ class Evidence:
 
     @functools.cached_property
     def selected(self) -> Selected | None:
+        """The outcome of the test for the fitted cases, or None if no cases were tested."""
         if not (self.tester and self.digest):
             return None
         columns = self.tester.score_fitted(self.converter).columns
@@ -78,7 +81,7 @@ class Evidence:
 
     @property
     def by_estimated_null(self) -> Selected | None:
-        """The list, if it rests on a free empirical null."""
+        """The outcome of the test if its null was freely estimated from the scores, else None."""
         return (
             self.selected
             if self.selected and self.converter.question in ("relevant", "global")
@@ -94,9 +97,9 @@ class Evidence:
 
     @property
     def correlation(self) -> Correlation:
-        """What the model of relevance allowed for."""
+        """The correlation between neighbouring cases that the model of relevance allowed for."""
         return getattr(self.converter.relevance, "correlation", Correlation())
 
     def count(self, code: str) -> int:
-        """The rows with a note of this code."""
+        """Return the number of rows that have a note with this code."""
         return sum(count for note, count in self.notes.items() if note.code == code)

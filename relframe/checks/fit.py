@@ -1,4 +1,4 @@
-"""Checks that the cases are fit to learn from."""
+"""Checks that the cases suit the model: their number, ties, correlation and covariates."""
 
 import attrs
 import numpy as np
@@ -11,7 +11,8 @@ from relframe.models.fitting import model_name
 from relframe.numerics import Array
 
 _FEW_CASES = 300  # with fewer, a null's width is uncertain by 5% or more
-_BEYOND_PERMUTATIONS = 6.0  # a score that would take a billion of them
+# A score this large would take a billion permutations, so ties at it have another cause.
+_BEYOND_PERMUTATIONS = 6.0
 
 
 def ties(evidence: Evidence) -> Finding | None:
@@ -31,7 +32,7 @@ def few_cases(evidence: Evidence) -> Finding | None:
 
 
 def unused_covariates(evidence: Evidence) -> Finding | None:
-    """Those that can be shuffled without changing anything."""
+    """Report the covariates that the fit ignores: shuffling them changes no prediction."""
     if evidence.only_describes:
         return None
     converter = evidence.converter
@@ -47,7 +48,7 @@ def unused_covariates(evidence: Evidence) -> Finding | None:
         return np.column_stack([where.center, where.scale, where.coefficients])
 
     def unused_among(names: list[str]) -> list[str]:
-        """By halves, as most of many covariates go unused."""
+        """Return the unused covariates among `names`, by bisection, as most of many go unused."""
         if not names or np.array_equal(located(names), base):
             return names
         half = len(names) // 2
@@ -70,7 +71,10 @@ def correlated(evidence: Evidence) -> Finding | None:
 
 
 def censored(evidence: Evidence) -> Finding | None:
-    """An infinite score that is no discovery is a one-sided p-value of 1."""
+    """Refuse one-sided p-values of which many are exactly 1, if the method needs both tails.
+
+    They are counted as the infinite scores that are not discoveries.
+    """
     if not (isinstance(evidence.statistic, OneSidedP) and evidence.selected):
         return None
     digest = evidence.selected.digest
@@ -81,6 +85,7 @@ def censored(evidence: Evidence) -> Finding | None:
 
 
 def coarse(evidence: Evidence) -> Finding | None:
+    """Warn if the scores take few distinct values or tie at the top, as with few permutations."""
     if not evidence.tests:
         return None
     z, statistic = evidence.converter.cases.z, evidence.statistic
@@ -100,6 +105,7 @@ def coarse(evidence: Evidence) -> Finding | None:
 
 
 def off_center(evidence: Evidence) -> Finding | None:
+    """Warn if effects are not centred on 0, so that effect / se mostly reflects the error."""
     selected, statistic = evidence.selected, evidence.statistic
     if not selected or "effect" not in statistic.columns:
         return None

@@ -18,13 +18,20 @@ from relframe.models.curves import Regression
 from relframe.numerics import Array, fences
 
 ASPECTS = ("centre", "spread", "skew", "tails")
-_BANDS = 20  # narrow enough to see a jump, and wide enough to hold 50 cases of 1,000
-_MAX_PAIRED = 6  # covariates, as their pairs grow with the square
-_MAX_COLUMNS = 300  # of one test, as its variance is inverted
+# A covariate is cut into this many bands: enough to show a jump, with 50 of 1,000 cases in each.
+_BANDS = 20
+# Interactions are tested among at most this many covariates, as the pairs grow quadratically.
+_MAX_PAIRED = 6
+# One test has at most this many basis columns, as their covariance matrix is inverted.
+_MAX_COLUMNS = 300
 
 
 def homogeneity_pvalue(cases: Cases, design: Design) -> float:
-    """The Šidák-adjusted smallest p-value. It uses z as it is, so that centring hides nothing."""
+    """Return the p-value for the hypothesis that the scores do not depend on the covariates.
+
+    It is the Šidák-adjusted minimum over all the score tests. The scores are not centred first, so
+    that a moving centre is detected too.
+    """
     bases = list(_bases(design).values())
     bases += [each for _, each in _interactions(design)]
     for column in design.covariates.columns:
@@ -37,10 +44,11 @@ def homogeneity_pvalue(cases: Cases, design: Design) -> float:
 
 
 def findings(cases: Cases, design: Design, learner: Any) -> pd.DataFrame:
-    """For each covariate and aspect, a Bonferroni-adjusted p-value and a correlation.
+    """Return a table of how each covariate moves the scores' centre, spread, skew and tails.
 
-    The spread is judged once the centre is taken out, and the shape once the spread is too. Each
-    covariate is judged beyond what the others explain, so a mere proxy is not blamed.
+    Each row has a correlation and a Bonferroni-adjusted p-value. The spread is judged once the
+    centre is taken out, and the shape once the spread is too. Each covariate is judged beyond what
+    the others explain, so a mere proxy is not blamed.
     """
     polynomials = _aspect_scores(cases, design, learner)
     mains = _bases(design)
@@ -104,7 +112,10 @@ def _residuals(values: Array, others: Array, weights: Array) -> Array:
 
 
 def score_tests(basis: Array, responses: Array, weights: Array) -> tuple[list[float], list[float]]:
-    """For each response, the p-value and the multiple correlation beyond chance."""
+    """Test each response for correlation with the columns of `basis`.
+
+    Return the p-values, and the multiple correlations less what chance alone would give.
+    """
     basis, responses = (
         each - np.average(each, axis=0, weights=weights) for each in (basis, responses)
     )

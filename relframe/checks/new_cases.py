@@ -14,19 +14,23 @@ from relframe.core.converter import Converter
 from relframe.numerics import Array
 
 _CHANCE = 0.001  # how often a fresh study of the same design may draw each warning
-_MIN_DISTANCE = 0.05  # between distribution functions: noise a quarter wider gives as much
+# The smallest gap between distribution functions that matters. Noise that is 25% wider gives it.
+_MIN_DISTANCE = 0.05
 
 
 @attrs.frozen(eq=False)
 class Comparison:
-    """The reference's model, and all the new cases or a weighted sample of them."""
+    """The model fitted to the reference table, and the new cases to compare with it."""
 
     converter: Converter
     new: Cases
 
 
 def outside_range(comparison: Comparison) -> Iterator[Finding]:
-    """A few cases of any fresh study lie just outside, so those alone are not worth a word."""
+    """Warn if new cases have covariates outside the reference's range, beyond what chance gives.
+
+    A few cases of any fresh study lie just outside that range, and get no warning.
+    """
     from scipy import stats
 
     converter, new = comparison.converter, comparison.new
@@ -51,7 +55,10 @@ def unseen_labels(comparison: Comparison) -> Iterator[Finding]:
 
 
 def unlike_reference(comparison: Comparison) -> Iterator[Finding]:
-    """Kolmogorov and Smirnov's test on the flattened scores, if the gap is also large."""
+    """Warn if the new cases' scores, given their covariates, differ from the reference's.
+
+    The Kolmogorov–Smirnov distance between their residuals must be both significant and large.
+    """
     converter, new = comparison.converter, comparison.new
     old = converter.cases.joined(converter.tied)
     samples = [each.pooled(converter.flattened.residuals(each)) for each in (old, new)]
@@ -64,6 +71,7 @@ def unlike_reference(comparison: Comparison) -> Iterator[Finding]:
 
 
 def _below(values: Array, weights: Array, points: Array) -> Array:
+    """Return the weighted empirical distribution function of sorted `values` at `points`."""
     shares: Array = np.append(0, np.cumsum(weights) / weights.sum())
     return shares[np.searchsorted(values, points, side="right")]
 

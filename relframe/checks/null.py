@@ -12,15 +12,21 @@ from relframe.models.correlation import find_correlation
 from relframe.numerics import Array, fit_two_groups, robust_location_scale
 
 _ORDINARY_P = 0.3  # nobody would call a case with a larger p-value a discovery
-_NARROW = 0.85  # a wider null reaches such a case only by being shifted, which can be right
-# A method that learns takes a surplus width for signals, which multiplies false discoveries.
+# A null with a larger sd can select such a case only by being shifted, which may be right.
+_NARROW = 0.85
+# The largest sd of standardised scores that passes without a warning. It is lower for an engine
+# that fits the distribution of effects, as that takes any surplus width for signals.
 _WIDEST, _WIDEST_IF_LEARNED = 1.5, 1.2
 _MIN_NULL_SHARE = 0.6  # with fewer null cases, another mode could as well be the null
-_MAX_DEPARTURE = 0.5  # of a fitted shape at ±2 sds, in normal scores; the greatest skew gives 1
-_MAX_MISFIT = 0.04  # between the observed and the fitted cdf, beyond what chance gives
+# How far a fitted null may depart from normal at ±2 sds, in normal scores. The greatest skew gives
+# 1.
+_MAX_DEPARTURE = 0.5
+# The largest gap allowed between the observed and the fitted cdf, beyond what chance gives.
+_MAX_MISFIT = 0.04
 
 
 def absurd_list(evidence: Evidence) -> Finding | None:
+    """Refuse an estimated null that selects most cases, or many with unremarkable p-values."""
     if not evidence.by_estimated_null:
         return None
     digest, statistic = evidence.by_estimated_null.digest, evidence.statistic
@@ -34,14 +40,20 @@ def absurd_list(evidence: Evidence) -> Finding | None:
 
 
 def absurd_pvalues(z: Array, null_sd: Array, alternative: str) -> Array:
-    """The ordinary p-values among some discoveries, if a narrow null has let many in."""
+    """Return the discoveries' N(0, 1) p-values above 0.3, if a narrow null has let in many such.
+
+    The array is empty otherwise.
+    """
     p = plain_pvalues(z, alternative)
     absurd: Array = p[(p > _ORDINARY_P) & (null_sd < _NARROW)]
     return absurd if len(absurd) > max(4, 0.1 * len(p)) else absurd[:0]
 
 
 def collapse(evidence: Evidence) -> Finding | None:
-    """Where scores are discrete, a null can shrink on to one value and leave the rest far out."""
+    """Refuse an estimated null that has shrunk on to one value of some discrete scores.
+
+    The sign of that is many extreme standardised scores where the null is narrowest.
+    """
     if not (selected := evidence.by_estimated_null):
         return None
     weights, is_far = selected.cases.weights, np.abs(selected.scores) > 6
@@ -67,7 +79,11 @@ def against_theory(evidence: Evidence) -> Finding | None:
 
 
 def against_estimate(evidence: Evidence) -> Finding | None:
-    """An engine's p-values may allow for a shape that its null does not show. Either may fit."""
+    """Report an estimated null that the standardised scores do not follow.
+
+    An engine's p-values may allow for a shape that its reported null lacks, so nothing is reported
+    if the scores that they imply do fit.
+    """
     if not (selected := evidence.by_estimated_null):
         return None
     finding = _misfit(evidence, selected)
@@ -81,7 +97,10 @@ def against_estimate(evidence: Evidence) -> Finding | None:
 
 
 def _misfit(evidence: Evidence, selected: Selected) -> Finding | None:
-    """The gravest doubt. With no null to speak of, a long list is refused."""
+    """Return the most serious way in which the standardised scores depart from N(0, 1), if any.
+
+    If they have no central peak and many cases are selected, the finding is a refusal.
+    """
     values, weights = selected.cases.pooled(selected.scores)
     groups = fit_two_groups(values, weights, null=(0.0, 1.0))
     edges = np.linspace(-2.5, 2.5, 21)
@@ -104,14 +123,20 @@ def _misfit(evidence: Evidence, selected: Selected) -> Finding | None:
 
 
 def _is_far_from_normal(converter: Converter) -> bool:
-    """Such a null, with many signals beside it, can follow scores of almost any distribution."""
+    """Return whether the fitted null has a shape that is far from normal.
+
+    Such a null, with many signals beside it, can fit scores of almost any distribution.
+    """
     null = converter.relevance.null(converter.locate(converter.cases).coefficients[0])
     shape, points = null.shape if null else None, np.array([-2.0, 2.0])
     return bool(shape and np.abs(shape.to_normal(points) - points).max() > _MAX_DEPARTURE)
 
 
 def _missed_covariate(converter: Converter, selected: Selected) -> str | None:
-    """Only the middle is looked at, where signals are few."""
+    """Return a covariate on which the standardised scores still depend, or None.
+
+    Only scores within ±2 are tested, as few of those are signals.
+    """
     middle = np.abs(selected.scores) < 2
     cases, scores = selected.cases.take(middle), selected.scores[middle]
     design = converter.flattened.covariates.design(cases.covariates)

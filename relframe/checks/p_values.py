@@ -40,7 +40,8 @@ def smaller_tail(preview: Preview) -> Iterator[Finding]:
     Such values are half as large as they should be, which doubles the false discovery rate.
     """
     plan, name = preview.plan, preview.roles.get("p")
-    is_vouched_for = plan.backup or (plan.layout and plan.layout.tool)  # so it was filtered
+    # If a tool or a second statistic confirms the p-values, the table was filtered at 0.5 instead.
+    is_vouched_for = plan.backup or (plan.layout and plan.layout.tool)
     if not name or plan.request.tests or is_vouched_for:
         return
     p = preview.values(name)

@@ -1,4 +1,4 @@
-"""Checks, on a sample of the rows and before any fit, that the table says what it is taken to."""
+"""Checks, on a sample of the rows and before any fit, that the columns are read rightly."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from relframe.inputs.agreement import (
     Agreement,
     has_unlogged_error,
     is_adjustment,
-    rereadings,
+    other_readings,
     side_of,
     tail_of,
     without_tail,
@@ -36,12 +36,12 @@ from relframe.inputs.vocabulary import is_adjusted, means
 from relframe.numerics import Array
 
 _MIN_FOR_A_SHAPE = 100
-LARGEST_HIT = 0.3  # a whole table has larger p-values
+LARGEST_HIT = 0.3  # A table with no p-value above this is taken to list only its hits.
 
 
 @attrs.frozen(eq=False)
 class Preview:
-    """A plan, a sample of its table, and the `null` that the analysis will use."""
+    """The input to the checks that precede the fit: the plan, sampled rows and the chosen null."""
 
     plan: Plan
     table: Columns
@@ -57,15 +57,17 @@ class Preview:
 
     @property
     def gravity(self) -> Gravity:
-        """What would make a list or an estimate wrong need not spoil a description."""
+        """How a misread column is reported: a test or an estimate refuses, and others warn."""
         return "refusal" if self.selects or self.plan.request.to_estimate else "warning"
 
     def values(self, name: str) -> Array:
+        """Return the finite numbers in a sampled column."""
         values = as_numbers(self.table[name])
         return values[np.isfinite(values)]
 
 
 def caveats(preview: Preview) -> Iterator[Finding]:
+    """Pass on, as warnings, the caveats of the plan and of the table's layout."""
     plan, layout = preview.plan, preview.plan.layout
     of_layout = []
     if layout and layout.caveat and not layout.statistics:  # the user named the columns
@@ -76,7 +78,10 @@ def caveats(preview: Preview) -> Iterator[Finding]:
 
 
 def disagreement(preview: Preview) -> Iterator[Finding]:
-    """The statistic that the user named, against the table's own p-values."""
+    """Report a statistic that the user named if it disagrees with the table's own p-values.
+
+    Where another reading of the same columns would agree, the message gives its options.
+    """
     plan, roles, table = preview.plan, preview.roles, preview.table
     layout, name = plan.layout, plan.statistic.sources[0]
     is_p_alone = plan.statistic.column("p", "neglog10p") and without_tail(roles) is None
@@ -96,7 +101,7 @@ def disagreement(preview: Preview) -> Iterator[Finding]:
         yield Finding(preview.gravity, "unlogged_error", facts)
         return
     for own in (each for each in known if each.unsigned):
-        for other in rereadings(roles, own, table):
+        for other in other_readings(roles, own, table):
             agreement = Agreement.of(other, own, table)
             if agreement.is_close and agreement.own.shape[1] > len(table[name].dropna()) / 2:
                 is_t = "df" in other and "chisq" not in other
@@ -130,7 +135,7 @@ def variance_as_error(preview: Preview) -> Iterator[Finding]:
 
 
 def _sign_for(roles: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
-    """Where the layout takes its signs from, for a form that has none."""
+    """Return the layout's column of signs as {role: column}, if `roles` is a p-value or a χ²."""
     for form in plan.layout.statistics if plan.layout and roles.keys() & {*TAILS} else ():
         for role in form.keys() & {"sign", "ratio"}:
             return {role: form[role]}
@@ -138,7 +143,7 @@ def _sign_for(roles: Mapping[str, Any], plan: Plan) -> dict[str, Any]:
 
 
 def one_signed(preview: Preview) -> Iterator[Finding]:
-    """Scores that pile up against 0, as χ², −log p, |z| and p itself do."""
+    """Refuse z-scores that have one sign and pile up at 0, as χ², −log p, |z| and p-values do."""
     name, null = preview.roles.get("z"), preview.null
     if not name or not isinstance(null, str | None) or preview.gravity != "refusal":
         return
@@ -150,6 +155,7 @@ def one_signed(preview: Preview) -> Iterator[Finding]:
 
 
 def one_sided(preview: Preview) -> Iterator[Finding]:
+    """Report p-values that were given with signs, and so as two-sided, but are one-sided."""
     statistic = preview.plan.statistic
     if isinstance(statistic, Effect) and not statistic.error_name:  # its error is from a p-value
         statistic = statistic_of(preview.roles, "two-sided", False)
@@ -161,7 +167,10 @@ def one_sided(preview: Preview) -> Iterator[Finding]:
 
 
 def more_degrees(preview: Preview) -> Iterator[Finding]:
-    """A tenth of χ² values on 1 degree of freedom are below 0.016, and on 2 below 0.21."""
+    """Warn if χ² values that were given without --df seem to have more than 1 degree of freedom.
+
+    On 1 degree of freedom a tenth of them are below 0.016, and on 2 a tenth are below 0.21.
+    """
     if (name := preview.roles.get("chisq")) and "df" not in preview.roles:
         chisq = preview.values(name)
         if len(chisq) >= _MIN_FOR_A_SHAPE and np.quantile(chisq, 0.1) > 0.12:
@@ -175,7 +184,11 @@ def unlogged_ratio(preview: Preview) -> Iterator[Finding]:
 
 
 def adjusted(preview: Preview) -> Iterator[Finding]:
-    """By its name; or because it follows the table's own p-values in order, and is never less."""
+    """Warn if the p-values in use seem to be already adjusted for multiple testing.
+
+    The signs are the column's name, or values that are a larger, increasing function of other
+    p-values in the table.
+    """
     statistic = preview.plan.statistic
     name = statistic.column("p", "neglog10p")
     if not name:
@@ -190,7 +203,7 @@ def adjusted(preview: Preview) -> Iterator[Finding]:
 
 
 def other_options(preview: Preview) -> Iterator[Finding]:
-    """The table's p-values are read without the options that its layout says they need."""
+    """Warn if a tool's p-values are read without the null or the side that its layout requires."""
     plan, layout = preview.plan, preview.plan.layout
     if not (layout and preview.selects and {*own_p(layout).values()} & {*plan.statistic.sources}):
         return
@@ -203,7 +216,7 @@ def other_options(preview: Preview) -> Iterator[Finding]:
 
 
 def filtered_on_effect(preview: Preview) -> Iterator[Finding]:
-    """No effect is near 0, and many are right at the smallest size: a cut was made there."""
+    """Report a table that was filtered on effect size, which leaves a sharp gap around 0."""
     if preview.plan.request.tests:
         return
     layout, statistic = preview.plan.layout, preview.plan.statistic
@@ -222,14 +235,18 @@ def filtered_on_effect(preview: Preview) -> Iterator[Finding]:
             label = f"log({name})" if role == "ratio" else name
             z = statistic.read(preview.table.frame(statistic.sources))[0]
             if statistic.states_null and (edge := cut_at(np.abs(z[np.isfinite(z)]))):
-                yield Finding(gravity, "filtered", {"least": edge})  # it was the p-values
+                # The scores have a gap too, so the filter was on the p-values.
+                yield Finding(gravity, "filtered", {"least": edge})
             else:
                 yield Finding(gravity, "filtered_on_effect", {"name": label, "least": least})
             return
 
 
 def only_hits(preview: Preview) -> Iterator[Finding]:
-    """Every p-value is small. This comes before the fit, which would fail for a lesser reason."""
+    """Refuse a table in which every p-value is small, as it must list only its hits.
+
+    This runs before the fit, which would fail with a less helpful message.
+    """
     plan, statistic = preview.plan, preview.plan.statistic
     has_p_values = statistic.column(*TAILS) or (plan.is_chosen and plan.own_p)
     if preview.selects and has_p_values and "null" in plan.request.open_options:
@@ -241,11 +258,16 @@ def only_hits(preview: Preview) -> Iterator[Finding]:
 
 
 def cut_at(sizes: Array) -> float | None:
-    """The least of these sizes, if they are as dense there as further in, and then just stop."""
+    """Return the threshold below which values seem to have been removed, or None if there is none.
+
+    The sign of a threshold is that the values stay dense right down to their minimum, and then
+    stop.
+    """
     distinct, counts = np.unique(sizes, return_counts=True)
     if len(distinct) < 30 or not distinct[0] > 0:
         return None
-    if counts[0] > 5 * counts[1:11].mean():  # smaller ones were raised to it, and not dropped
+    # A pile at the minimum means that smaller values were raised to it, and not removed.
+    if counts[0] > 5 * counts[1:11].mean():
         return None
     least, tenth, low, high = np.quantile(sizes, [0, 0.1, 0.4, 0.5])
     # By chance, eleven distinct values lie so close together once in ten million tables.
@@ -256,6 +278,7 @@ def cut_at(sizes: Array) -> float | None:
 
 
 def repeated_cases(preview: Preview) -> Iterator[Finding]:
+    """Warn if each case has several rows, so that different contrasts seem to be pooled."""
     if repeats := preview.plan.repeats:
         code = "repeats" if repeats.across else "repeats_unexplained"
         facts = {"id": repeats.id or "the row names", "across": listing(repeats.across)}

@@ -67,4 +67,4 @@ def new_rows(data: Any, readers: list[Reader], by: Sequence[str] = ()) -> Any:
         )
     kinds = (item for each in readers for item in each.kinds.by_name.items())
     labels = [name for name, kind in kinds if kind.name == "label"]
-    return source.ready([*filter(None, needed)], [*labels, *by])
+    return source.parsed([*filter(None, needed)], [*labels, *by])

@@ -1,1 +1,1 @@
-"""From a table to cases: its layout, its statistic and its covariates."""
+"""Turns a table into cases: recognises its layout, and reads its statistic and covariates."""

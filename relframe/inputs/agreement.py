@@ -1,4 +1,4 @@
-"""Compares a statistic with the table's own p-values, which state the same fact."""
+"""Compares a statistic with the table's own p-values, to check that it is what it is taken for."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -19,21 +19,29 @@ from relframe.numerics import Array
 SIDES = ("two-sided", "greater", "less")
 _MIN_ROWS = 5
 _MIN_ON_EACH_SIDE = 50
-_MEDIAN_SIZE = 0.6745  # of a null z
-_FLOOR = 7.9  # tools often cut p-values off at the precision of floats, which is about here
+_MEDIAN_SIZE = 0.6745  # The median of |z| for a standard normal z.
+# Tools often cut p-values off at the precision of floats, which corresponds to about this z.
+_FLOOR = 7.9
 _DEGREES = np.unique(np.r_[1:41, np.geomspace(40, 1000, 40).round()])[::-1]
 
 
 @attrs.frozen(eq=False)
 class Agreement:
-    """For each row, the least and most that each score can be, given how the table is rounded."""
+    """A row-by-row comparison of a statistic with the table's own p-values, both as z-scores.
+
+    `chosen` is from the statistic and `own` from the p-values. Each has two rows: the least and the
+    greatest z that the table's rounded numbers allow.
+    """
 
     chosen: Array
     own: Array
 
     @classmethod
     def of(cls, roles: Mapping[str, Any], own: Statistic, table: Columns) -> "Agreement":
-        """`own` is an unsigned or one-sided p-value."""
+        """Compare the statistic that `roles` names with `own`, an unsigned or one-sided p-value.
+
+        Rows that cannot be compared are left out, such as those whose p-value the tool has cut off.
+        """
         chosen, stated = (
             _bounds(statistic_of(roles, "two-sided", False), table),
             _bounds(own, table),
@@ -46,7 +54,8 @@ class Agreement:
         is_far = (np.abs(chosen).max(axis=0) > _FLOOR) & (np.abs(stated).max(axis=0) > _FLOOR)
         is_cut_off = is_far & (np.abs(chosen[0]) > np.abs(stated[0])) & _is_extreme(stated)
         known = ~np.isnan(chosen + stated).any(axis=0) & ~is_cut_off
-        is_zero = np.abs(stated).max(axis=0) == 1e6  # a p-value of 0 or 1 says little
+        # A p-value of exactly 0 or 1 gives an infinite z, which cannot be compared.
+        is_zero = np.abs(stated).max(axis=0) == 1e6
         known &= ~(is_zero & (np.abs(stated).min(axis=0) == 1e6))
         return cls(chosen[:, known], stated[:, known])
 
@@ -62,29 +71,33 @@ class Agreement:
 
     @property
     def is_unknown(self) -> bool:
+        """Whether too few rows can be compared to judge. The tests of agreement then pass."""
         return len(self._size) < _MIN_ROWS
 
     @property
     def is_exact(self) -> bool:
-        """Whether the p-values were computed from this very statistic."""
+        """Whether the p-values match the statistic so closely that they were computed from it."""
         return self.is_unknown or bool(self._within(0.01, 0.003).mean() >= 0.998)
 
     @property
     def is_coarser(self) -> bool:
-        """Whether rounding has blurred the statistic more than the p-values."""
+        """Whether rounding has left the statistic less precise than the p-values."""
         chosen, own = (np.ptp(each, axis=0) for each in (self.chosen, self.own))
         return not self.is_unknown and bool(np.median(chosen) > np.median(own) + 0.01)
 
     @property
     def is_close(self) -> bool:
-        """Whether they would lead to much the same list, as a Wald and a score test do."""
+        """Whether the statistic and the p-values would give much the same discoveries.
+
+        A Wald test and a score test of one effect agree in this sense.
+        """
         within = self._within(0.1, 0.05)
         strongest = np.argsort(-self._size)[: max(10, len(within) // 100)]
         return self.is_unknown or bool(within.mean() >= 0.9 and within[strongest].mean() >= 0.5)
 
     @property
     def is_like_t(self) -> bool:
-        """Whether the statistic lies between the z and a t on 2 degrees of freedom."""
+        """Whether the statistic could be a t, on 2 or more degrees of freedom, for the p-values."""
         most = -special.stdtrit(2, np.maximum(special.ndtr(-np.abs(self.own).max(axis=0)), 1e-15))
         sizes = np.abs(self.chosen)
         between = (sizes[1] >= 0.85 * self._size - 0.1) & (sizes[0] <= 1.1 * most + 0.1)
@@ -92,24 +105,31 @@ class Agreement:
 
 
 def _is_extreme(bounds: Array) -> Array:
-    """The rows that share the smallest p-value."""
+    """Return a mask of the rows that tie for the largest score, and so for the smallest p-value."""
     sizes = np.nan_to_num(np.abs(bounds).min(axis=0))
     is_extreme: Array = sizes == sizes.max(initial=0)
     return is_extreme
 
 
 def without_tail(roles: Mapping[str, Any]) -> dict[str, Any] | None:
-    """An effect and its standard error alone, from a form that has a p-value as well."""
+    """Return the roles of an effect and its standard error, with the p-value's role removed.
+
+    An effect with a t becomes that t, in the role of z. The result is None unless `roles` has both
+    a p-value (or χ²) and a source of standard errors.
+    """
     if not (roles.keys() & {*TAILS} and roles.keys() & {*ERRORS, "t"}):
         return None
     rest = {role: name for role, name in roles.items() if role not in (*TAILS, "df")}
     return {"z": rest["t"]} if "t" in rest else rest
 
 
-def rereadings(
+def other_readings(
     roles: Mapping[str, Any], own: Statistic, table: Columns
 ) -> Iterator[dict[str, Any]]:
-    """Other things that the same columns could be, the likeliest mistakes first."""
+    """Yield other roles that the same columns could play, with the likeliest mistakes first.
+
+    For example, a column that was given as z may hold p-values, χ² or t.
+    """
     if name := roles.get("z"):
         yield from ({role: name} for role in ("p", "neglog10p"))
         yield from ({"chisq": name, "df": df} for df in range(1, 11))
@@ -128,7 +148,10 @@ def rereadings(
 
 
 def is_adjustment(chosen: Statistic, own: Statistic, table: Columns) -> bool:
-    """Whether the `chosen` p-values follow the `own` ones in order, and are often far larger."""
+    """Return whether the `chosen` p-values look like the `own` ones adjusted for multiplicity.
+
+    They do if they are in the same order, and are often far larger.
+    """
     sizes = np.array([each.read(table.frame(each.sources))[0] for each in (own, chosen)])
     raw, adjusted = sizes[:, np.isfinite(sizes).all(axis=0)]
     in_order = adjusted[np.lexsort([adjusted, raw])]
@@ -138,7 +161,10 @@ def is_adjustment(chosen: Statistic, own: Statistic, table: Columns) -> bool:
 
 
 def side_of(signed_p: Statistic, table: Columns) -> str | None:
-    """A two-sided p-value is as often small for either sign, and a one-sided one never is."""
+    """Return "greater" or "less" if p-values that come with signs are one-sided, or else None.
+
+    A two-sided p-value can be small for either sign, and a one-sided one for only one.
+    """
     z = signed_p.read(table.frame(signed_p.sources))[0]
     is_below_half = np.abs(z) > _MEDIAN_SIZE
     for side, inside, outside in (("greater", z > 0, z < 0), ("less", z < 0, z > 0)):
@@ -149,7 +175,10 @@ def side_of(signed_p: Statistic, table: Columns) -> str | None:
 
 
 def has_unlogged_error(roles: Mapping[str, Any], own: Statistic, table: Columns) -> bool:
-    """Whether a ratio's standard error is ratio × se(log ratio), as Stata's is."""
+    """Return whether a ratio's standard error is on the ratio's own scale, not the log scale.
+
+    Such an error is ratio × se(log ratio), as Stata reports it. The p-values in `own` decide.
+    """
     if not roles.keys() >= {"ratio", "se"}:
         return False
     form = {role: roles[role] for role in ("ratio", "se")}
@@ -160,7 +189,7 @@ def has_unlogged_error(roles: Mapping[str, Any], own: Statistic, table: Columns)
 
 
 def best_df(roles: Mapping[str, Any], own: Statistic, table: Columns) -> float:
-    """The degrees of freedom with which the statistic, as a t, comes nearest to the p-values."""
+    """Return the degrees of freedom with which the statistic, as a t, best fits the p-values."""
     raw = {role: name for role, name in roles.items() if role != "df"}
     agreement = Agreement.of({"z": raw["t"]} if "t" in raw else raw, own, table)
     t, z = agreement.chosen.mean(axis=0), agreement.own.mean(axis=0)
@@ -171,12 +200,18 @@ def best_df(roles: Mapping[str, Any], own: Statistic, table: Columns) -> float:
             misfit = np.fmin(np.abs(z_of_t(t[some], degrees[:, None]) - z[some]), 1).sum(axis=1)
         return float(degrees[misfit.argmin()])
 
-    whole = best_of(_DEGREES)  # moderated tests have fractions
+    # Moderated tests have fractional degrees of freedom, so tenths are tried near the best whole
+    # number.
+    whole = best_of(_DEGREES)
     return whole if not 1 < whole < 40 else best_of((whole + np.r_[0, -9:10] / 10).round(1))
 
 
 def with_df_for_p(roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
-    """Beside an effect and its standard error, a p-value adds only the degrees of freedom."""
+    """Return the roles with the p-value replaced by the degrees of freedom that it implies.
+
+    Beside an effect and its standard error, a p-value says nothing more. No degrees of freedom are
+    added if it implies a normal test.
+    """
     own = tail_of(roles)
     df = best_df(without_tail(roles) or roles, own, table)
     rest = {role: name for role, name in roles.items() if role not in own.columns}
@@ -184,17 +219,18 @@ def with_df_for_p(roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
 
 
 def tail_of(roles: Mapping[str, Any]) -> Statistic:
-    """The p-value in a form that has a standard error as well."""
+    """Return just the p-value or χ² among some roles, as an unsigned statistic."""
     tail = {role: name for role, name in roles.items() if role in (*TAILS, "df")}
     return statistic_of(tail, "two-sided", False)
 
 
 def as_ratio(roles: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the roles with the effect's column taken as a ratio instead."""
     return {"ratio" if role == "effect" else role: name for role, name in roles.items()}
 
 
 def _bounds(statistic: Statistic, table: Columns) -> Array:
-    """The least and the greatest score that each row's rounded numbers allow."""
+    """Return the least and the greatest z-score that each row's rounded numbers allow."""
     z, cells = statistic.read(table.frame(statistic.sources))
     rounded = [role for role in statistic.columns if role not in ("sign", "df", "ci_level")]
     corners = [z]
@@ -213,10 +249,11 @@ def _bounds(statistic: Statistic, table: Columns) -> Array:
 
 
 def _half_step(values: Array) -> Array:
-    """How far rounding, to decimals or to significant digits, may have moved each value."""
+    """Return how far rounding, to decimals or to significant digits, may have moved each value."""
     step = np.zeros(len(values))
     usable = np.isfinite(values) & (np.abs(values) > 1e-290)
-    if len(np.unique(values[usable][:200])) < 10:  # a few round numbers are likely exact
+    # A column with only a few distinct values is more likely exact than rounded.
+    if len(np.unique(values[usable][:200])) < 10:
         return step
     leading = np.where(usable, 10 ** np.floor(np.log10(np.abs(values))), 0)
     for units in (np.ones(len(values)), leading):

@@ -20,7 +20,7 @@ _WHAT = {"x": "covariates", "decoy": "decoys"}
 
 
 def with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """A table that holds any values given as arrays, and the roles as names of its columns."""
+    """Return one table that includes the inputs given as arrays, and each role's column names."""
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise UsageError("data must be a table, not a path. relframe.read_table(path) reads one.")
     data = None if data is None else table_in(data)
@@ -61,7 +61,7 @@ def with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[st
 
 
 def _are_names(given: Any, frame: pd.DataFrame | None) -> bool:
-    """Whether a list names columns, and does not hold a label for each row."""
+    """Return whether a list holds names of columns, as opposed to a label for each row."""
     if frame is None or not isinstance(given, list | tuple) or np.ndim(given) != 1:
         return False
     names = {*frame.columns, *index_levels(frame)}
@@ -69,7 +69,7 @@ def _are_names(given: Any, frame: pd.DataFrame | None) -> bool:
 
 
 def _labels(data: Any, given: Iterable[Any]) -> pd.Index | None:
-    """The row labels that a Series aligns with: those of the first pandas object."""
+    """Return the index that any Series is aligned with: that of the first pandas input, if any."""
     if isinstance(data, Mapping) and any(isinstance(each, pd.Series) for each in data.values()):
         data = as_table(data)
     of_pandas = (each for each in (data, *given) if isinstance(each, pd.DataFrame | pd.Series))
@@ -79,7 +79,7 @@ def _labels(data: Any, given: Iterable[Any]) -> pd.Index | None:
 def _given_values(
     role: str, given: Any, frame: pd.DataFrame, has_table: bool
 ) -> dict[str, Any] | None:
-    """The columns of covariates or decoys; None if they are given by their names."""
+    """Return covariates or decoys that were given as values, by name; None if they are names."""
     rows = len(frame)
     if isinstance(given, list | tuple | pd.Index):
         if not len(given):
@@ -97,6 +97,7 @@ def _given_values(
 def _with_column(
     frame: pd.DataFrame, name: str, values: Any, labels: pd.Index | None
 ) -> tuple[pd.DataFrame, str]:
+    """Return the table with `values` added as a column, and the unused name that it was given."""
     if len(values) != len(frame):
         raise UsageError(f"{name} has {len(values):,} values for {len(frame):,} rows.")
     if isinstance(values, pd.Series) and labels is not None:
@@ -107,7 +108,7 @@ def _with_column(
 
 
 def _aligned(name: str, values: pd.Series, labels: pd.Index) -> pd.Series:
-    """In the order of `labels`, if it has the same ones. Other labels say nothing of the rows."""
+    """Return a Series reordered to match `labels`, or unchanged if its index has other labels."""
     own = values.index
     if own.equals(labels) or not (own.isin(labels).all() and labels.isin(own).all()):
         return values
@@ -124,7 +125,7 @@ def _is_table(data: Any) -> bool:
 
 
 def as_table(data: Any) -> pd.DataFrame:
-    """Tables of other libraries come by way of Arrow, so that no column changes."""
+    """Return any table as a pandas DataFrame. Arrow and polars columns keep their values."""
     data = table_in(data)
     if not isinstance(data, pd.DataFrame) and hasattr(data, "collect_schema"):  # polars
         data = data.lazy().collect().to_arrow()
@@ -137,7 +138,10 @@ def as_table(data: Any) -> pd.DataFrame:
 
 
 def named_columns(given: Any, rows: int, stem: str = "x") -> dict[str, Any]:
-    """The columns of a table, a mapping, a vector or a matrix. Only pandas' own keep an index."""
+    """Return the columns of a table, mapping, vector or matrix, as a dict from name to values.
+
+    Unnamed columns are named after `stem`. Only columns that come from pandas keep an index.
+    """
     if isinstance(given, pd.Series):
         given = {stem if given.name is None else given.name: given}
     elif isinstance(given, pd.Categorical):
@@ -165,7 +169,7 @@ def named_columns(given: Any, rows: int, stem: str = "x") -> dict[str, Any]:
 
 
 def covariates_and_scores(covariates: Any, z: Any) -> tuple[pd.DataFrame, str, list[str]]:
-    """One table, the name of its scores, and those of its covariates, which keep theirs."""
+    """Join covariates and scores into a table, and return it with their columns' names."""
     require_values("z", z)
     require_values("X", covariates)
     if np.ndim(z) != 1:

@@ -6,7 +6,8 @@ from relframe.numerics import Array
 
 _CLEARLY_SIGNIFICANT = 1e-3  # the median p-value around a region whose own have underflowed
 _NEAR_UNDERFLOW = 1e-12  # 1 − cdf becomes 0 at about 1e-16
-_LARGEST_PEAK = 0.05  # as a share of the map; a larger hole is more likely white matter
+# A hole that covers a larger share of the map is more likely white matter than a peak.
+_LARGEST_PEAK = 0.05
 
 
 def find_foreground(values: Array, holds_p_values: bool) -> tuple[Array, str, list[str]]:

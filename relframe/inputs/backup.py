@@ -1,4 +1,4 @@
-"""A second statistic in the table, for the rows in which the first fails."""
+"""Finds a second statistic in the table, to use in the rows where the main one is unusable."""
 
 from collections.abc import Sequence
 
@@ -13,13 +13,19 @@ from relframe.inputs.notes import Note
 from relframe.inputs.statistics import TAILS, SignedP, Statistic, UnsignedP, statistic_of
 from relframe.numerics import Array
 
-_BEYOND_DOUBT = 8  # no two forms of one test differ as this score and p = 1 do
+_CONTRADICTS_P_OF_1 = (
+    8  # A statistic beyond this size cannot belong to the same test as a p-value of 1.
+)
 
 
 def find_backup(
     statistic: Statistic, layout: Layout | None, own_p: Sequence[Statistic], table: Columns
 ) -> Statistic | None:
-    """For a two-sided p-value, a statistic that bears it out; for a statistic, its p-value."""
+    """Return a second statistic for the same test, or None if the table has none.
+
+    If the main statistic is a two-sided p-value, that is a z, t or effect that agrees with it. If
+    the main one is no p-value, it is the table's own p-value.
+    """
     if not statistic.column(*TAILS):
         return next((each for each in own_p if each.unsigned), None)
     if not (layout and is_two_sided_p(statistic)) or layout.test:
@@ -39,7 +45,10 @@ def is_two_sided_p(statistic: Statistic) -> bool:
 
 
 def backup_scores(backup: Statistic | None, frame: pd.DataFrame, rows: Array) -> Array:
-    """The scores of these rows, with NaN where there is none. New cases may lack the columns."""
+    """Return the second statistic's z-scores in these rows, with NaN where it gives none.
+
+    All are NaN if the table lacks its columns, as a table of new cases may.
+    """
     if not (backup and len(rows) and {*backup.sources} <= {*frame.columns}):
         return np.full(len(rows), np.nan)
     z, cells = backup.read(frame[list(dict.fromkeys(backup.sources))].iloc[rows])
@@ -49,12 +58,15 @@ def backup_scores(backup: Statistic | None, frame: pd.DataFrame, rows: Array) ->
 def without_underflow(
     z: Array, cells: Cells, statistic: Statistic, backup: Statistic | None, frame: pd.DataFrame
 ) -> Array:
-    """Some programs write 1 for a p-value too small to store. Such rows are noted in `cells`."""
+    """Return the scores, corrected where a p-value that was too small to store was written as 1.
+
+    Those rows take their score from the `backup` statistic, and get a note in `cells`.
+    """
     if not (backup and is_two_sided_p(statistic)):
         return z
     rows = np.flatnonzero(z == 0)
     scores = backup_scores(backup, frame, rows)
-    is_wrong = np.abs(scores) > _BEYOND_DOUBT
+    is_wrong = np.abs(scores) > _CONTRADICTS_P_OF_1
     if not is_wrong.any():
         return z
     rows, z = rows[is_wrong], z.copy()

@@ -1,4 +1,4 @@
-"""The numbers under each role of the statistic, and the quantities that they make up."""
+"""Reads the statistic's columns as numbers, and computes p-values, effects and errors from them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,10 @@ _CONVERGENCE_ERROR = 0.01  # a likelihood-ratio statistic can fall this far belo
 
 
 def _as_signs(column: pd.Series) -> pd.Series:
-    """Among numbers with signs of their own, a dash is a missing value."""
+    """Return a column with words and symbols for direction, such as up or −, turned into ±1.
+
+    A column that has negative numbers is returned unchanged, as a dash there is a missing value.
+    """
     if np.any(as_numbers(column) < 0):
         return column
     return column.astype("string").str.strip().str.lower().replace(_SIGN_WORDS)
@@ -27,7 +30,10 @@ def _as_signs(column: pd.Series) -> pd.Series:
 
 @attrs.frozen(eq=False)
 class Cells:
-    """The numbers under each role. `flawed` rows get no answer, and `odd` ones get a note too."""
+    """The values of a statistic's columns, as an array for each role, with notes on bad rows.
+
+    The rows in `flawed` get a note and no answer. Those in `odd` get a note and an answer.
+    """
 
     columns: Mapping[str, Any]
     values: dict[str, Array] = attrs.Factory(dict)
@@ -69,10 +75,14 @@ class Cells:
         return role in self.columns
 
     def rule_out(self, rows: Array, text: str, code: str = "impossible") -> None:
-        """`text` may name the columns by their roles, in braces."""
+        """Mark some rows as having no answer, with `text` as their note.
+
+        A role in braces within `text`, such as {se}, is replaced by the name of its column.
+        """
         self.flawed[Note(code, text.format_map(self.columns))] = rows
 
     def log_p(self) -> Array:
+        """Return the natural logarithm of each p-value, from p, −log₁₀ p or χ²."""
         if "p" in self:
             is_impossible = tails.is_no_p_value(self["p"])
             self.rule_out(is_impossible, "{p} is not between 0 and 1", "not_a_p_value")
@@ -91,11 +101,11 @@ class Cells:
         return self["df"]
 
     def effect(self) -> Array:
-        """On the log scale, if it is a ratio."""
+        """Return each row's effect. For a ratio, that is its logarithm."""
         return self._on_scale("ratio") if "ratio" in self else self["effect"]
 
     def error(self) -> Array:
-        """The effect's standard error: given, or from its variance, interval or t statistic."""
+        """Return each effect's standard error: as given, or from its variance, interval or t."""
         if "se" in self:
             self.rule_out(self["se"] < 0, "{se} is negative")
             return self["se"]

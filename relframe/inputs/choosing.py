@@ -1,4 +1,4 @@
-"""Chooses among a table's contrasts, and among the forms of its statistic, by cross-checking."""
+"""Chooses a table's contrast and the columns of its statistic, checked against its p-values."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -23,7 +23,11 @@ _MAX_LISTED = 8
 def one_layout(
     layouts: Sequence[Layout], table: Columns, alternative: str, to_estimate: bool
 ) -> tuple[Layout, list[str]]:
-    """The only contrast, or one side of the only test; and what to tell the user of the choice."""
+    """Return the one layout to analyse, and any warnings about that choice.
+
+    If the table tests each side by itself, `alternative` picks the side. An error lists the options
+    if there are several contrasts, or none.
+    """
     if not layouts:
         raise UsageError(
             f"Say which column holds the statistic: {HOW_TO_GIVE}.{_hint(table)} "
@@ -58,6 +62,7 @@ def _hint(table: Columns) -> str:
 
 
 def _flags(layout: Layout, table: Columns, to_estimate: bool) -> str:
+    """Return the command-line options that would select this layout's contrast."""
     try:
         form = best_form(layout, table, to_estimate, False)
     except DataError as error:
@@ -67,7 +72,10 @@ def _flags(layout: Layout, table: Columns, to_estimate: bool) -> str:
 
 
 def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool) -> dict[str, Any]:
-    """The first form that agrees with the table's own p-values."""
+    """Return the columns to use as the statistic, as a dict from role to column.
+
+    That is the first form which the layout lists and which agrees with the table's own p-values.
+    """
     source = f"This table is from {layout.tool}. " if layout.tool else ""
     if not layout.statistics:
         raise DataError(f"{source}{layout.caveat or 'It has no statistic.'}")
@@ -135,6 +143,7 @@ def _effect_form(
 
 
 def _fits(form: Mapping[str, Any], own: Sequence[Statistic], table: Columns) -> bool:
+    """Return whether a form of the statistic is consistent with the table's own p-values."""
     if not own:
         return True
     if own[0].sources[0] not in form.values():
@@ -148,7 +157,7 @@ def _is_related(form: Mapping[str, Any], own: Sequence[Statistic], table: Column
 
 
 def agrees(roles: Mapping[str, Any], own: Sequence[Statistic], table: Columns) -> bool:
-    """Whether a statistic that the user named is borne out by any p-values in the table."""
+    """Return whether a statistic that the user named agrees with any p-values in the table."""
     if (rest := without_tail(roles)) is not None:
         return Agreement.of(rest, tail_of(roles), table).is_like_t
     return any(Agreement.of(roles, each, table).is_close for each in own)
@@ -157,9 +166,11 @@ def agrees(roles: Mapping[str, Any], own: Sequence[Statistic], table: Columns) -
 def own_p_values(
     layouts: Sequence[Layout], table: Columns, used: Collection[Any], covariates: Collection[str]
 ) -> list[Statistic]:
-    """Every way in which the table may state the p-values of the `used` columns, likeliest first.
+    """Return the table's p-value columns that may belong to the `used` statistic, best first.
 
-    Those under another prefix or suffix, such as p_het, can bear a statistic out but not refute it.
+    Each is listed once for every side that it may test. A column with another prefix or suffix,
+    such as p_het, is listed only after a likelier one, so it can confirm a statistic but cannot by
+    itself contradict it.
     """
     found = [reading for layout in layouts for reading in _readings(layout) if layout.tool]
     known, others = {*covariates, *(each.sources[0] for each in found)}, list[Statistic]()
@@ -180,7 +191,10 @@ def _holds_logarithms(column: pd.Series) -> bool:
 
 
 def _readings(layout: Layout) -> list[Statistic]:
-    """A p-value from no known tool may be of either side, or of both."""
+    """Return the layout's own p-value as a statistic, once for each side that it may test.
+
+    A known tool says which side that is. Otherwise it may be either side, or both.
+    """
     roles = own_p(layout)
     sides = [layout.options.get("alternative", "two-sided")] if layout.tool else SIDES
     return [statistic_of(roles, side, False) for side in sides] if roles else []

@@ -14,14 +14,17 @@ _MAX_LISTED, _LONGEST_NAME = 30, 200
 
 
 def in_full(columns: Iterable[str]) -> str:
-    """Names to choose from. Long ones often differ only at the end, and must be typed whole."""
+    """Return column names as a comma-separated list for a message, with long ones kept whole.
+
+    Long names often differ only at the end, and the user must be able to type them.
+    """
     shown = [name[:_LONGEST_NAME] or "(unnamed)" for name in columns]
     rest = f" and {len(shown) - _MAX_LISTED} more" * (len(shown) > _MAX_LISTED)
     return ", ".join(shown[:_MAX_LISTED]) + rest or "none"
 
 
 def addresses(columns: Iterable[object]) -> list[str]:
-    """A text for each column by which it can be asked for: stat#2 is the second called stat."""
+    """Return a unique name for each column: stat#2 is the second of those that are called stat."""
     names = [str(each) for each in columns]
     totals, seen = Counter(names), Counter[str]()
     for position, name in enumerate(names):
@@ -60,7 +63,10 @@ def by_address(frame: Any) -> Any:
 
 
 def match_column(name: object, columns: Sequence[str]) -> str:
-    """The column of this name, or the only one that differs from it in case or in spaces."""
+    """Return the column that has this name, ignoring case and outer spaces if there is no other.
+
+    An error lists the choices if none matches, or several do.
+    """
     wanted = str(name)
     loosely = wanted.strip().lower()
     for is_match in (
@@ -85,9 +91,10 @@ def match_columns(given: Any, columns: Sequence[str]) -> list[str]:
 
 
 class Columns(Mapping[str, pd.Series]):
-    """A sample of the rows, by column. A name is found whatever its case and punctuation.
+    """A sample of a table's rows, as a mapping from each column's name to its values.
 
-    `real` leads from the names that are shown to those in the table.
+    A name is found whatever its case and punctuation. `real` maps the names that this view shows to
+    those in the table, which differ once a contrast's prefix or suffix is removed.
     """
 
     def __init__(self, real: Mapping[str, str], values_of: Callable[[str], pd.Series]) -> None:
@@ -97,7 +104,7 @@ class Columns(Mapping[str, pd.Series]):
             self._alike.setdefault(folded(name), []).append(name)
 
     def find(self, name: str) -> str | None:
-        """The name in the table, unless there is no such column or it is unclear which."""
+        """Return the table's own spelling of a column's name; None if it is absent or ambiguous."""
         alike = [name] if name in self.real else self._alike.get(folded(name), [])
         if len(alike) > 1:
             alike = [each for each in alike if each.strip().lower() == name.lower()]
@@ -121,9 +128,10 @@ class Columns(Mapping[str, pd.Series]):
         return pd.DataFrame({name: self[name] for name in names})
 
     def contrasts(self) -> Iterator[tuple["Columns", set[str]]]:
-        """The table as it is, and then as each prefix or suffix of a p-value would have it.
+        """Yield a view of the table for each contrast, with the set of that contrast's own columns.
 
-        With each come the columns that are that contrast's own.
+        The first view is the whole table. Each prefix or suffix on a p-value's name, as in
+        A_pvalue, then gives a view in which it is removed from all the names.
         """
         yield self, set(self.real)
         affixes = dict.fromkeys(filter(None, map(around_p, self.real)))

@@ -1,4 +1,4 @@
-"""Reads events among trials or exposure, and finds them in a table by their names."""
+"""Reads counts of events with their trials or exposure, and finds such columns in a table."""
 
 import itertools
 
@@ -13,9 +13,11 @@ from relframe.likelihoods.counts import CountLikelihood
 from relframe.numerics import Array
 
 _NAMED_SIZES = ("trials", "exposure")  # the sizes that can be told by the names of their columns
-_ROUNDING = 1e-6  # a rate times its size misses a whole number by less
-_MAX_EVENTS = 2.0**50  # beyond it, a float rate times its size loses the count
-_MAX_COLUMNS = 12  # of numbers, as every three of them are compared
+# A count that was computed as a rate times its size misses a whole number by less than this.
+_ROUNDING = 1e-6
+_MAX_EVENTS = 2.0**50  # A larger count cannot be recovered exactly from its rate as a float.
+# Only this many numeric columns are searched for a rate, as every pair of them is tried.
+_MAX_COLUMNS = 12
 _MULTIPLES = (1, 100, 1e3, 1e4, 1e5, 1e6)  # rates are written per cent, per 100,000 and so on
 
 
@@ -40,7 +42,11 @@ def read_counts(cells: Cells) -> CountLikelihood:
 
 
 def count_forms(table: Columns) -> list[dict[str, str]]:
-    """The pairs whose quotient is a rate in the table; failing that, those named as counts."""
+    """Return the pairs of columns that could be events and their trials or exposure.
+
+    Pairs whose quotient equals a rate in the table are preferred to those that only have such
+    names.
+    """
     named = {
         role: [name for name in table if means(name, role) and _holds_numbers(table, name)]
         for role in ("events", *_NAMED_SIZES)
@@ -61,7 +67,7 @@ def _holds_numbers(table: Columns, name: str) -> bool:
 
 
 def quotients(table: Columns) -> list[dict[str, str]]:
-    """The pairs of columns whose quotient is another, which is named like a rate."""
+    """Return the pairs of columns, as events and size, whose quotient is a rate in the table."""
     if not (rates := [name for name in table if means(name, "rate")]):
         return []
     names = itertools.islice((n for n in table if _holds_numbers(table, n)), _MAX_COLUMNS)
@@ -77,14 +83,17 @@ def quotients(table: Columns) -> list[dict[str, str]]:
 
 
 def _role_of(name: str, events: Array, size: Array) -> str:
-    """Trials are whole, and below their events only by a rare slip."""
+    """Return whether a denominator is "trials" or "exposure", judged by its name and values.
+
+    Trials are whole numbers, and are fewer than their events only by a rare typing error.
+    """
     is_named = means(name, "exposure") or means(name, "extent")
     is_exposure = is_named or is_fractional(size).any() or np.mean(events > size) > 0.01
     return "exposure" if is_exposure else "trials"
 
 
 def _is_quotient(rate: Array, events: Array, size: Array) -> bool:
-    """To the two digits that a printed rate keeps, in most of the rows with events."""
+    """Return whether a printed rate equals events / size, per 1 or 100 or so on, in most rows."""
     rows = (events > 0) & (size > 0) & np.isfinite(rate)
     if not rows.any() or is_fractional(events[rows]).any():
         return False

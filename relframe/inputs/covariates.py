@@ -16,8 +16,10 @@ from relframe.numerics import Array
 from relframe.tables.arrow import to_series
 from relframe.tables.cells import is_missing, unmarked
 
-MAX_COVARIATES = 500  # more is likely a table with a row for each sample
-_MAX_CODES = 100  # whole numbers written as text; more are measurements
+# A table with more covariates than this probably has a row for each sample, and not for each test.
+MAX_COVARIATES = 500
+# Whole numbers written as text are labels, unless there are more distinct ones than this.
+_MAX_CODES = 100
 _BEGINS_AS_NUMBER = r"^[^A-Za-z]*(?:[0-9]|[iI][nN][fF])"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _NAMED_MONTH = rf"(?:\d{{1,2}}[-/ ]{_MONTH}|{_MONTH} \d{{1,2}}),?[-/ ]\d{{2}}"
@@ -25,7 +27,7 @@ _DAY_MONTH_YEAR = r"\d{1,2}[./-]\d{1,2}[./-](?:\d{2}|\d{4})(?: \d{1,2}:\d{2}(?::
 
 
 def plain(column: pd.Series) -> pd.Series:
-    """A column that Arrow backs, in the types that pandas would give it."""
+    """Return an Arrow-backed column converted to pandas' usual types, and any other unchanged."""
     if not isinstance(column.dtype, pd.ArrowDtype):
         return column
     return (
@@ -36,9 +38,10 @@ def plain(column: pd.Series) -> pd.Series:
 
 
 def as_numbers(column: pd.Series) -> Array:
-    """Floats, with NaN for whatever is missing or is no number."""
+    """Return a column as an array of floats, with NaN for cells that are missing or no number."""
     column = plain(column)
-    if isinstance(column.dtype, pd.StringDtype):  # names are slow to fail as numbers
+    # Parsing text that is no number is slow, so only the likely cells are tried.
+    if isinstance(column.dtype, pd.StringDtype):
         is_likely = column.str.contains(_BEGINS_AS_NUMBER, na=False).to_numpy(bool)
         values = np.full(len(column), np.nan)
         values[is_likely] = as_numbers(column[is_likely].astype(object))
@@ -53,7 +56,7 @@ def as_numbers(column: pd.Series) -> Array:
 
 
 def _parsed(cells: pd.Series) -> pd.Series:
-    """Cells that are no number get a second try, without any stars and with a plain minus."""
+    """Return text cells as numbers, allowing for significance stars and the Unicode minus sign."""
     numbers = pd.to_numeric(cells, errors="coerce")
     failed = np.flatnonzero(numbers.isna().to_numpy() & cells.notna().to_numpy())
     if not len(failed):
@@ -67,7 +70,10 @@ def _parsed(cells: pd.Series) -> pd.Series:
 
 @attrs.frozen
 class Kind:
-    """How to read one covariate. `detail` is a date format, or the labels in their order."""
+    """The type of one covariate, such as number, date or label, which says how to read it.
+
+    `detail` holds the format of a date, or the levels of an ordered categorical in their order.
+    """
 
     name: str
     detail: Any = None
@@ -92,14 +98,16 @@ class Kind:
     @classmethod
     def _of_text(cls, name: str, column: pd.Series) -> "Kind":
         distinct = pd.Series(_without_nesting(name, column).unique())
-        # A dash or a none is a label among labels, but says nothing against numbers or dates.
+        # A dash or "none" may be a label or a missing value, so it plays no part in telling the
+        # type.
         is_telling = np.array([not is_missing(str(each)) for each in distinct], dtype=bool)
         if len(distinct) and not is_telling.any():
             return cls("label")
         distinct = distinct[is_telling]
         numeric = np.isfinite(as_numbers(distinct))
         is_text = distinct.map(lambda value: isinstance(value, str))
-        # Few texts are labels even if they are digits, as in chromosomes 1 to 22, X and Y.
+        # A few distinct texts are labels even if most are digits, as chromosomes 1 to 22, X and Y
+        # are.
         is_measured = len(distinct) > _MAX_CODES or (as_numbers(distinct)[numeric] % 1).any()
         if not len(distinct) or (numeric.mean() > 0.9 and (is_measured or not is_text.any())):
             return cls("number")
@@ -119,7 +127,7 @@ class Kind:
         return cls("date", "day first" if first > 12 else "month first")
 
     def read(self, column: pd.Series) -> Any:
-        """Floats if the values have an order, else a categorical of labels."""
+        """Return a column as floats if this type has an order, and otherwise as a categorical."""
         column = plain(column)
         if self.name == "label":
             codes, labels = _coded(column)
@@ -145,7 +153,7 @@ class Kind:
         return as_numbers(column)
 
     def show(self, values: pd.Series) -> pd.Series:
-        """Values that `read` gave, in the form in which the user knows them."""
+        """Convert values from `read` back into the dates, levels or booleans that the user gave."""
         if self.name == "date":
             seconds = (values.to_numpy() * 86400).round().astype("int64").astype("datetime64[s]")
             return pd.Series(seconds, values.index).astype(str)
@@ -155,6 +163,7 @@ class Kind:
 
 
 def is_nested(column: pd.Series) -> bool:
+    """Return whether a column's cells hold lists or records."""
     return column.dtype == object and not all(map(types.is_hashable, column.dropna().head(1000)))
 
 
@@ -165,7 +174,7 @@ def _without_nesting(name: object, column: pd.Series) -> pd.Series:
 
 
 def texts_of(column: pd.Series) -> list[str | None]:
-    """Each row's label, or None."""
+    """Return each cell of a column as the text of a label, with None where it is missing."""
     column = plain(column)
     if isinstance(column.dtype, pd.StringDtype):
         stripped = column.str.strip()
@@ -175,14 +184,17 @@ def texts_of(column: pd.Series) -> list[str | None]:
 
 
 def _coded(column: pd.Series) -> tuple[Array, list[str | None]]:
-    """Each row's place among the labels, of which the last is for missing values."""
+    """Return each row's position in a list of the distinct labels, and that list.
+
+    The list ends with None, so that the position −1 stands for a missing value.
+    """
     codes, values = pd.factorize(_without_nesting(column.name, column))
     distinct = values.tolist() if isinstance(values.dtype, pd.StringDtype) else values
     return codes, [*map(label_of, distinct), None]
 
 
 def label_of(value: object) -> str | None:
-    """The text of a label, the same for 3, 3.0 and "3"."""
+    """Return a value as the text of a label, which is the same for 3, 3.0 and "3"."""
     if isinstance(value, float | np.floating) and math.isfinite(value) and value % 1 == 0:
         return str(int(value))
     return str(value).strip() or None
@@ -190,7 +202,7 @@ def label_of(value: object) -> str | None:
 
 @attrs.frozen
 class Kinds:
-    """How to read each covariate, so that new values are read as the data were."""
+    """The type of each covariate, kept so that new values are read just as the data were."""
 
     by_name: Mapping[str, Kind]
 
@@ -210,7 +222,7 @@ class Kinds:
         return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=False)
 
     def by_names(self, x: Any) -> dict[str, Any]:
-        """One x: a value, a value for each covariate in order, or a mapping from their names."""
+        """Return one case's covariates as a dict by name, from a value, a sequence or a mapping."""
         if isinstance(x, Mapping | pd.Series):
             values = [x[name] for name in self.by_name if name in x]
         elif x is None:
@@ -224,7 +236,7 @@ class Kinds:
         return dict(zip(self.by_name, values, strict=True))
 
     def point(self, x: Any) -> pd.DataFrame:
-        """One x, read as the data were."""
+        """Return one case's covariates as a table of one row, converted as the data's were."""
         given = self.by_names(x)
         point = self.read(pd.DataFrame({name: [each] for name, each in given.items()}, index=[0]))
         for name, column in point.items():

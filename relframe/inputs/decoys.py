@@ -1,4 +1,4 @@
-"""Reads decoy scores, and the marks of controls."""
+"""Reads the columns of decoy scores, and the column that marks negative controls."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,10 @@ _NO = ("false", "f", "no", "n", "0", "0.0", "")
 
 
 def read_decoys(frame: pd.DataFrame, plan: Plan, cells: Cells) -> tuple[Array | None, Array | None]:
-    """A row that lacks a decoy is noted in `cells`, just as one that lacks its own score is."""
+    """Return the matrix of decoy scores and the mask of control rows, each None if not given.
+
+    A row that lacks a decoy is ruled out in `cells`, just as one that lacks its own score is.
+    """
     decoys = [statistic.read(frame) for statistic in plan.decoys]
     for _, own in decoys:
         # A decoy borrows the width of the real interval, and need not lie within it.
@@ -25,7 +28,7 @@ def read_decoys(frame: pd.DataFrame, plan: Plan, cells: Cells) -> tuple[Array | 
 
 
 def _marks(column: pd.Series, name: str) -> Array:
-    """A blank is no control."""
+    """Return a true/false, 1/0 or yes/no column as a mask of controls. A blank cell is false."""
     codes, values = pd.factorize(column)
     words = [str(value).strip().lower() for value in values]
     for value, word in zip(values, words, strict=True):

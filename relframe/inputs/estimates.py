@@ -1,4 +1,4 @@
-"""Finds estimates whose names do not say what they are, by the columns that go with them."""
+"""Finds a column of estimates with an unfamiliar name, by its standard error or interval."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,14 +13,18 @@ from relframe.inputs.vocabulary import means
 
 _UPPER_FOR = {"lower": "upper", "low": "high", "lcl": "ucl", "lci": "uci"}
 _LOWER = re.compile("|".join(_UPPER_FOR), re.IGNORECASE)
-_REACH = 4  # an estimate stands within so many columns of its error or its interval
+_REACH = 4  # An estimate is looked for within this many columns of its standard error or interval.
 
 
 def other_effect(table: Columns, named: Mapping[str, Sequence[str]]) -> list[str]:
-    """The column that gives the p-value when divided by the standard error; or any signed one."""
+    """Return the columns that could hold the effect, where none has a usual name for one.
+
+    The best is a column that reproduces the p-values when divided by the standard error. Failing
+    that, any that is named like a difference or a correlation will do.
+    """
     if len(named["se"]) == len(named["p"]) == 1:
         error, own = named["se"][0], statistic_of({"p": named["p"][0]}, "two-sided", False)
-        for name in _beside(error, table):
+        for name in _nearby_columns(error, table):
             agreement = Agreement.of({"effect": name, "se": error}, own, table)
             is_taken = any(name in names for names in named.values())
             if agreement.is_close and not (agreement.is_unknown or is_taken):
@@ -29,18 +33,18 @@ def other_effect(table: Columns, named: Mapping[str, Sequence[str]]) -> list[str
 
 
 def signed_columns(table: Columns, kind: str) -> list[str]:
-    """Those that are named as this kind, and do have negative values."""
+    """Return the columns whose names match this kind and that have some negative values."""
     return [name for name in table if means(name, kind) and np.any(as_numbers(table[name]) < 0)]
 
 
 def with_bounds(table: Columns) -> Iterator[dict[str, str]]:
-    """Each estimate that lies between two columns named as the ends of an interval."""
+    """Yield the roles of each column of estimates that lies between a lower and an upper limit."""
     for lower in filter(_LOWER.search, table):
         upper = table.find(_LOWER.sub(lambda word: _UPPER_FOR[word[0].lower()], lower))
         if upper is None or upper not in table.real:
             continue
         low, high = as_numbers(table[lower]), as_numbers(table[upper])
-        for name in (each for each in _beside(lower, table) if each != upper):
+        for name in (each for each in _nearby_columns(lower, table) if each != upper):
             values = as_numbers(table[name])
             known = np.isfinite(values + low + high)
             least, values, most = low[known], values[known], high[known]
@@ -53,8 +57,8 @@ def with_bounds(table: Columns) -> Iterator[dict[str, str]]:
                 break
 
 
-def _beside(name: str, table: Columns) -> list[str]:
-    """The columns of numbers just before this one, the nearest first, and then just after."""
+def _nearby_columns(name: str, table: Columns) -> list[str]:
+    """Return the columns of floats near this one: those before it, nearest first, then after it."""
     names = list(table)
     at = names.index(name)
     near = names[max(at - _REACH, 0) : at][::-1] + names[at + 1 : at + _REACH]

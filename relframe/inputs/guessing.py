@@ -23,8 +23,11 @@ _MAX_COLUMNS = 30  # a wider table is not searched for its only column of number
 
 
 def obvious_layouts(table: Columns) -> list[Layout]:
-    """One layout if there is one obvious statistic, and several if there is a choice."""
-    if (form := _only_numbers(table)) is not None:
+    """Return layouts for a table from no known tool, going by its columns' names and values.
+
+    There is one layout if one statistic is obvious, several if there is a choice, and else none.
+    """
+    if (form := _sole_numeric_column(table)) is not None:
         return [Layout(tool="", statistics=form)]
     named = {
         kind: [name for name in table if means(name, kind) and can_be(kind, table[name])]
@@ -65,14 +68,18 @@ def obvious_layouts(table: Columns) -> list[Layout]:
     if statistics:
         return [Layout(tool="", statistics=statistics, effects=effects)]
     pairs = [*_with_errors(table)]
-    if not (pairs or quotients(table)):  # counts say more than an interval around their rate
+    # If the table has the counts behind a rate, they are preferred to the rate's interval.
+    if not (pairs or quotients(table)):
         pairs = [with_interval(each, table) for each in with_bounds(table)]
     pairs = pairs or count_forms(table)
     return [Layout(tool="", statistics=pair, effects=pair) for pair in pairs]
 
 
-def _only_numbers(table: Columns) -> dict[str, str] | None:
-    """The only column of measurements, unless its name says that it needs more."""
+def _sole_numeric_column(table: Columns) -> dict[str, str] | None:
+    """Return the table's only column of measurements, in the role of z or p, if there is one.
+
+    The result is None if its name suggests something else, such as a t or a standard error.
+    """
     if len(table) > _MAX_COLUMNS or any(_estimate_in(name, table) for name in table):
         return None
     numeric = [name for name in table if is_numeric(table[name])]
@@ -86,19 +93,23 @@ def _only_numbers(table: Columns) -> dict[str, str] | None:
 
 
 def _estimate_in(name: str, table: Columns) -> str | None:
-    """The role of a column such as OR (95% CI), whose cells hold intervals too."""
+    """Return "effect" or "ratio" if a column's cells are estimates with intervals, or else None.
+
+    An example is a column called OR (95% CI) with cells like 1.24 (0.96-1.59).
+    """
     kinds = [kind for kind in ("effect", "ratio") if means(name, kind)]
     return kinds[0] if kinds and has_estimates(table[name]) else None
 
 
 def _with_errors(table: Columns) -> Iterator[dict[str, str]]:
-    """Pairs such as height and height_se."""
+    """Yield the roles of each estimate whose standard error is named after it, as height_se is."""
     for name in table:
         if (match := _ERROR_OF.fullmatch(name)) and (effect := match[1] or match[2]) in table.real:
             yield {"ratio" if means(effect, "ratio") else "effect": effect, "se": name}
 
 
 def can_be(kind: str, column: pd.Series) -> bool:
+    """Return whether a column's values are possible for this kind of quantity, such as "p"."""
     if not is_numeric(column):
         return False
     values = as_numbers(column.dropna())

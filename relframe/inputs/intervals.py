@@ -17,7 +17,10 @@ _ROWS_TRIED = 200
 
 
 def part_for(role: str, column: pd.Series) -> pd.Series:
-    """The column, with each interval replaced by the number in it that plays this role."""
+    """Return a column with each cell like 1.24 (0.96-1.59) replaced by one number from it.
+
+    `role` says which: the estimate, or the lower or upper limit. Other cells are unchanged.
+    """
     if role not in _PART_OF or pd.api.types.is_numeric_dtype(column):
         return column
     text = column.astype("string")
@@ -28,7 +31,7 @@ def part_for(role: str, column: pd.Series) -> pd.Series:
 
 
 def has_estimates(column: pd.Series) -> bool:
-    """Whether most of the cells with digits in them hold an estimate and its interval."""
+    """Return whether most of a column's cells with digits hold an estimate and its interval."""
     if column.dtype.kind not in "OU":
         return False
     text = column.dropna().astype("string")
@@ -37,9 +40,10 @@ def has_estimates(column: pd.Series) -> bool:
 
 
 def with_interval(roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
-    """An effect's own cells give its interval, if nothing else gives its standard error.
+    """Return the roles with a confidence interval and its level added, where the table has them.
 
-    The level in a name such as OR (90% CI) or Lower 90% CI replaces the default one.
+    The interval is read from the effect's own cells if nothing else gives a standard error. The
+    level is read from a name such as OR (90% CI) or Lower 90% CI, unless it was given.
     """
     name, roles = roles.get("effect", roles.get("ratio")), dict(roles)
     if name is None:

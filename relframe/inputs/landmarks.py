@@ -1,4 +1,4 @@
-"""The columns that play no part in an analysis, but place its cases in the familiar pictures."""
+"""Finds the columns that only volcano, MA and Manhattan plots need, and no analysis does."""
 
 from collections.abc import Iterable
 
@@ -17,7 +17,7 @@ _POSITION = {"bp", "pos", "position", "genpos", "basepairlocation"}
 
 @attrs.frozen
 class Landmarks:
-    """The column for each of effect (or ratio), abundance, chromosome and position, if any."""
+    """The columns of the effect (or ratio), abundance, chromosome and position, for plots."""
 
     columns: dict[str, str]
 
@@ -44,14 +44,14 @@ class Landmarks:
 
     @property
     def labels(self) -> dict[str, str]:
-        """What to call each column of `read` on an axis."""
+        """The axis label for each column of the table that `read` returns."""
         labels = dict(self.columns)
         if ratio := labels.pop("ratio", None):
             labels["effect"] = f"log({ratio})"
         return labels
 
     def read(self, frame: pd.DataFrame, rows: Array) -> pd.DataFrame:
-        """Of these rows alone. What cannot be read is missing, as no analysis rests on it."""
+        """Return the plotting columns at these rows. A cell that cannot be read is left missing."""
         values = {}
         for role, name in self.columns.items():
             column = frame[name].iloc[rows]
@@ -68,7 +68,7 @@ class Landmarks:
 
 
 def _sizes(column: pd.Series) -> Array:
-    """A column that is not analysed is still the file's text, perhaps with decimal commas."""
+    """Return a column of effects as floats, even if it is still text with decimal commas."""
     if pd.api.types.is_numeric_dtype(column):
         return as_numbers(column)
     return as_numbers(column.astype(str).str.replace(",", "."))

@@ -1,4 +1,4 @@
-"""Asks the layout plugins what a table is."""
+"""Asks the layout plugins which tool wrote a table, and what its columns mean."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -19,13 +19,15 @@ from relframe.inputs.statistics import statistic_of
 from relframe.inputs.two_tails import as_one_test
 from relframe.inputs.vocabulary import means
 
-_MIN_FILLED = 0.9  # of the rows with a p-value; a form with more gaps would lose cases
+# A column is used only if it has a value in this share of the rows that have a p-value.
+_MIN_FILLED = 0.9
 
 
 def recognize(table: Columns, registry: Registry) -> tuple[list[Layout], list[Entry]]:
-    """A layout for each contrast, with only what the table has, in its spelling; and who gave them.
+    """Return a layout for each contrast in the table, and the plugins that recognised it.
 
-    A plugin from outside is believed before a built-in, and a built-in before a guess.
+    The layouts name only columns that the table has, as it spells them. Third-party plugins are
+    asked first, then the built-in ones, and last the columns are guessed from their names.
     """
     plugins = [each for each in entries(registry) if each.kind == "layout" and each.plugin]
     contrasts = list(table.contrasts())
@@ -36,30 +38,36 @@ def recognize(table: Columns, registry: Registry) -> tuple[list[Layout], list[En
             layouts = _distinct(each for found in answers.values() for each in found)
             return _without_intercept(layouts), list(answers)
     by_view = [
-        [_spelled(each, view, own) for each in obvious_layouts(view)] for view, own in contrasts
+        [_restricted_to_table(each, view, own) for each in obvious_layouts(view)]
+        for view, own in contrasts
     ]
     guesses = _distinct(each for found in by_view for each in found if each.statistics)
     tails = [name for each in guesses if (name := own_p(each).get("p"))]
     if len(tails) == len(guesses) == 2 and (of_tails := as_one_test(tails[0], tails[1], table)):
         return of_tails, []
-    # Beside a whole statistic, a lone p-value such as p_het is of some other test.
+    # Beside a statistic with its own p-value, a lone p-value such as p_het belongs to another test.
     whole = [each for each in guesses if len(each.statistics) > 1 or each.options]
     affixed = (form for found in by_view[1:] for each in found for form in each.statistics)
     has_own_effect = any(form.keys() - {"p", "neglog10p"} for form in affixed)
-    one = [] if has_own_effect else _of_one_contrast(table)
+    one = [] if has_own_effect else _layout_of_main_test(table)
     return _without_intercept(one or whole or guesses), []
 
 
 def _without_intercept(layouts: list[Layout]) -> list[Layout]:
-    """Among a model's terms, that is no contrast."""
+    """Return the layouts without that of a regression's intercept, unless it is the only one."""
     terms = [each for each in layouts if "intercept" not in str(own_p(each)).lower()]
     return terms or layouts
 
 
-def _of_one_contrast(table: Columns) -> list[Layout]:
-    """By the p-value that the table adjusts; or else by that which agrees best with its effect."""
+def _layout_of_main_test(table: Columns) -> list[Layout]:
+    """Return the layout of the main test, where one contrast has several columns of p-values.
+
+    The main p-value is the one that the table's adjusted column was made from, or else the one that
+    agrees best with the effect. The list is empty if neither settles it, or if the column called p
+    will do.
+    """
     layouts = {
-        name: _spelled(each, view, set(table.real))
+        name: _restricted_to_table(each, view, set(table.real))
         for name, view in views_by_p(table).items()
         for each in obvious_layouts(view)[:1]
     }
@@ -73,7 +81,9 @@ def _of_one_contrast(table: Columns) -> list[Layout]:
         return []
     fits = {name: agreement_with_effect(name, layouts[name], table) for name in names}
     best = max(fits, key=fits.__getitem__, default="")
-    if len(adjusted) == 1 and len(layouts) > 1:  # it may be corrected, as by permutations
+    # The p-value that the table adjusts may be corrected, as by permutations, so no other form is
+    # kept.
+    if len(adjusted) == 1 and len(layouts) > 1:
         forms = [form for form in layouts[best].statistics if best in form.values()]
         return [layouts[best] if best in plain else attrs.evolve(layouts[best], statistics=forms)]
     return [layouts[best]] if fits.get(best) else []
@@ -86,7 +96,7 @@ def fixed_options(layout: Layout) -> dict[str, str]:
 
 
 def own_p(layout: Layout) -> dict[str, Any]:
-    """The table's own p-value, as a role and its column; empty if it has none."""
+    """Return the layout's own p-value as {role: column}, or an empty dict if it has none."""
     for form in layout.statistics:
         for role in form.keys() & {"p", "neglog10p"}:
             return {role: form[role]}
@@ -94,7 +104,7 @@ def own_p(layout: Layout) -> dict[str, Any]:
 
 
 def _ask(entry: Entry, contrasts: Sequence[tuple[Columns, set[str]]]) -> list[Layout]:
-    """One plugin's failure must not keep the others' tables from being read."""
+    """Return the layouts that one plugin finds. If the plugin fails, warn and return none."""
     assert entry.plugin is not None
     try:
         return layouts_from(entry.plugin(), contrasts)
@@ -104,9 +114,10 @@ def _ask(entry: Entry, contrasts: Sequence[tuple[Columns, set[str]]]) -> list[La
 
 
 def layouts_from(plugin: Any, contrasts: Sequence[tuple[Columns, set[str]]]) -> list[Layout]:
-    """What one plugin makes of a table's `contrasts`."""
+    """Return the usable layouts that one plugin finds in the views of a table's contrasts."""
     found = []
-    with_more = [contrasts[0], *(each for each in contrasts[1:] if len(each[1]) > 1)]  # than a p
+    # A prefix or suffix marks a contrast only if it has more columns than a p-value.
+    with_more = [contrasts[0], *(each for each in contrasts[1:] if len(each[1]) > 1)]
     for view, own in with_more:
         with np.errstate(all="ignore"):
             answer = plugin.recognize(view) or []
@@ -115,12 +126,17 @@ def layouts_from(plugin: Any, contrasts: Sequence[tuple[Columns, set[str]]]) -> 
                 raise UsageError(f"recognize must return a relframe.Layout, not {layout!r}")
             for form in (*layout.statistics, *layout.effects):
                 statistic_of(form, "two-sided", False)
-            found.append((_spelled(layout, view, own), layout))
+            found.append((_restricted_to_table(layout, view, own), layout))
     usable = [layout for layout, _ in found if layout.statistics]
     return _distinct(usable) or [layout for layout, given in found if not given.statistics][:1]
 
 
-def _spelled(layout: Layout, view: Columns, own: set[str]) -> Layout:
+def _restricted_to_table(layout: Layout, view: Columns, own: set[str]) -> Layout:
+    """Return a layout cut down to the columns that the table has, under their names there.
+
+    A column with too many gaps counts as absent, and so does a constant covariate.
+    """
+
     def present(forms: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
         found = (
             {role: view.find(n) if isinstance(n, str) else n for role, n in form.items()}
@@ -181,7 +197,7 @@ def _varies(column: Any) -> bool:
 
 
 def _distinct(layouts: Iterable[Layout]) -> list[Layout]:
-    """Of those that rest on the same p-value, the one that knows the most."""
+    """Return one layout for each p-value column: the one that lists most forms of the statistic."""
     best: dict[object, Layout] = {}
     for layout in layouts:
         key = tuple((own_p(layout) or next(iter(layout.statistics), {})).values())

@@ -1,4 +1,4 @@
-"""Finds the p-value that belongs to a table's one contrast, where its name does not say."""
+"""Finds the main p-value in a table that has one contrast but several columns of p-values."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,12 +14,17 @@ from relframe.inputs.tails import is_no_p_value
 from relframe.inputs.vocabulary import around_p, folded, is_adjusted, means
 from relframe.numerics import Array
 
-_MAX_P_COLUMNS = 12  # more are a matrix of contrasts
-_MAX_COMPARED, _MIN_COMPARED = 100, 10  # columns, and rows
-_MIN_CORRELATION = 0.4  # of ranks; unequal standard errors keep an effect's own well below 1
+# A table with more p-value columns than this holds many contrasts, and has no main one.
+_MAX_P_COLUMNS = 12
+# Adjusted p-values are compared with at most 100 other columns, and in at least 10 rows.
+_MAX_COMPARED, _MIN_COMPARED = 100, 10
+# Columns of one test have at least this rank correlation. It is low because unequal standard errors
+# weaken the link between an effect and its p-value.
+_MIN_CORRELATION = 0.4
 
 
 def holds_p_values(column: pd.Series) -> bool:
+    """Return whether a column's values all lie between 0 and 1, and are not all 0."""
     values = as_numbers(column)
     return bool(np.any(values > 0) and not is_no_p_value(values).any())
 
@@ -52,7 +57,7 @@ def is_in_step(adjusted: Array, evidence: Array) -> bool:
 
 
 def views_by_p(table: Columns) -> dict[str, Columns]:
-    """For each column of raw p-values, the table as if that were the only one, and called p."""
+    """Return, for each column of raw p-values, a view of the table with only that one, named p."""
     names = [name for name in table if around_p(name) or means(name, "p")]
     names = [name for name in names if "log10" not in folded(name) and holds_p_values(table[name])]
     rest = {shown: name for shown, name in table.real.items() if shown not in names}
@@ -62,7 +67,7 @@ def views_by_p(table: Columns) -> dict[str, Columns]:
 
 
 def adjusted_in_table(names: Sequence[str], table: Columns) -> list[str]:
-    """Those p-values from which the table's own adjusted column was made."""
+    """Return the p-value columns among `names` from which an adjusted column was computed."""
     adjusted = [name for name in table if is_adjusted(name) and holds_p_values(table[name])]
     return [
         name
@@ -76,13 +81,16 @@ def adjusted_in_table(names: Sequence[str], table: Columns) -> list[str]:
 
 
 def _shares_affix(adjusted: str, p: str) -> bool:
-    """As model_qval does with model_pval: it then says nothing of which test is the main one."""
+    """Return whether an adjusted column has a p-value's prefix and suffix, as a_qval has a_pval's.
+
+    Each test may then have its own adjusted column, which says nothing of which is the main one.
+    """
     prefix, suffix = around_p(p) or ("", "")
     return not means(p, "p") and adjusted.startswith(prefix) and adjusted.endswith(suffix)
 
 
 def agreement_with_effect(name: str, layout: Layout, table: Columns) -> float:
-    """The rank correlation of these p-values with the rest of the layout; 0 if it is weak."""
+    """Return the rank correlation between small p-values and large effects, or 0 if it is weak."""
     sizes = next(_sizes(layout, name, table), None)
     if sizes is None:
         return 0
@@ -92,7 +100,7 @@ def agreement_with_effect(name: str, layout: Layout, table: Columns) -> float:
 
 
 def _sizes(layout: Layout, p: str, table: Columns) -> Iterator[Array]:
-    """How far each case is from no effect, by each form that can say so without the p-value."""
+    """Yield the rows' absolute scores or effects, from each form that does not need the p-value."""
     for form in layout.statistics:
         if p not in form.values():
             statistic = statistic_of(form, "two-sided", False)

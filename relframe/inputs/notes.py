@@ -1,4 +1,7 @@
-"""What is said of a single row. Checks go by a note's code, and never by its text."""
+"""The notes that say why a row has no answer, or what is unusual about it.
+
+Checks identify a note by its code, and never by its text.
+"""
 
 import heapq
 from collections import Counter
@@ -11,15 +14,18 @@ import pandas as pd
 from relframe.numerics import Array
 from relframe.tables.cells import MISSING, is_missing, looks_numeric
 
-STRONGEST = 10  # the scores that a note keeps, and that count as a table's strongest
+# This many of the largest scores count as a table's strongest, and a note keeps as many.
+STRONGEST = 10
 _MAX_QUOTED, _LONGEST_QUOTE = 3, 40
 _MAX_MARKERS, _MIN_NUMBERS = 5, 10
 
 
 class Note(NamedTuple):
-    """For messages, it may hold some of its rows' `cells`, and the `sizes` of their top scores.
+    """A remark on some rows, with a `code` for the checks and a `text` for the note column.
 
-    Those differ between the pieces of a table, so checks gather notes by code and text.
+    For use in messages, it may also hold examples of those rows' `cells`, and the `sizes` of their
+    largest scores. These differ between the partitions of a table, so `gathered` merges notes by
+    code and text.
     """
 
     code: str
@@ -29,7 +35,7 @@ class Note(NamedTuple):
 
 
 Notes = dict[Note, Array]
-"""The rows that each note is about."""
+"""A mapping from each note to the mask of the rows that it applies to."""
 
 
 def wrong_cells(name: str, expected: str) -> Note:
@@ -37,7 +43,7 @@ def wrong_cells(name: str, expected: str) -> Note:
 
 
 def gathered(notes: Counter[Note]) -> Counter[Note]:
-    """One note for each code and text, with the cells and sizes of all its pieces."""
+    """Merge the counts of notes that have the same code and text, pooling their cells and sizes."""
     whole: dict[tuple[str, str], tuple[Note, int]] = {}
     for note, count in notes.items():
         old, rows = whole.get(note[:2], (Note(*note[:2]), 0))
@@ -47,7 +53,7 @@ def gathered(notes: Counter[Note]) -> Counter[Note]:
 
 
 def unreadable(name: str, column: pd.Series, failed: Array, expected: str) -> Notes:
-    """Sort the rows that could not be read into those that are missing and those that are wrong."""
+    """Return two notes for the cells that could not be read: the missing, and the malformed."""
     if not failed.any():
         return {}
     missing = np.zeros(len(column), dtype=bool)
@@ -62,14 +68,14 @@ def unreadable(name: str, column: pd.Series, failed: Array, expected: str) -> No
 
 
 def quoted(cells: Iterable[str]) -> str:
-    """The first few, in an order that does not depend on that of the rows."""
+    """Return the alphabetically first few cells, quoted and shortened, for a message."""
     first = sorted({*cells})[:_MAX_QUOTED]
     cut = (each if len(each) <= _LONGEST_QUOTE else f"{each[:_LONGEST_QUOTE]}…" for each in first)
     return ", ".join(map(repr, cut))
 
 
 def markers_in(column: pd.Series, numbers: Array) -> list[str]:
-    """The few repeated words, such as Suppressed, that stand for missing values among `numbers`."""
+    """Return the few repeated words, such as Suppressed, that mark gaps in a column of numbers."""
     failed = np.isnan(numbers)
     if len(np.unique(numbers[~failed])) < _MIN_NUMBERS:
         return []
@@ -81,6 +87,7 @@ def markers_in(column: pd.Series, numbers: Array) -> list[str]:
 
 
 def marked(name: str, column: pd.Series, markers: Sequence[str]) -> Notes:
+    """Return a note for each word that marks a missing value, with the rows that hold it."""
     text = _texts(column)
     return {
         Note("marker", f"{name} is {quoted([word])}, which counts as missing"): np.asarray(

@@ -21,7 +21,7 @@ from relframe.models.scikit import ScikitLearner
 
 @attrs.frozen(kw_only=True)
 class Options:
-    """The keywords that choose the method, as they were given."""
+    """The keywords that choose the method, such as the engine and null, as the user gave them."""
 
     engine: Any = None
     tails: str | None = None
@@ -44,7 +44,7 @@ class Options:
 
     @property
     def suits_bounded_null(self) -> bool:
-        """Whether the other options leave room for it as a default."""
+        """Whether the bounded null can be the default, given the recipe, model and tails chosen."""
         return (
             self.recipe in (None, DEFAULT_RECIPE)
             and self.relevance != "lp"
@@ -54,15 +54,16 @@ class Options:
 
     @property
     def leaves_method_open(self) -> bool:
+        """Whether the user has left the engine, the null and the model all to their defaults."""
         chosen = self.engine, self.null, self.null_engine, self.recipe, self.relevance, self.tails
         return all(each is None for each in chosen) and not (self.set or self.indirect)
 
     def loaded(self) -> "Options":
-        """With any plugin files loaded into the registry, so that this is done once."""
+        """Return these options with any plugin files loaded into their registry."""
         return attrs.evolve(self, registry=with_plugins(self.registry, self.plugin), plugin=None)
 
     def resolve(self, to_estimate: bool = False) -> Settings:
-        """Check the options, fill in the recipe's defaults and make the plugins."""
+        """Return the settings of a run: the options checked, with defaults and plugins added."""
         recipe = RECIPES[choice("recipe", self.recipe or DEFAULT_RECIPE)]
         maker = PluginMaker(with_plugins(self.registry, self.plugin), self.set)
         scope, known = _scope_and_known(self.null)
@@ -107,7 +108,11 @@ class Options:
         self, null: NullRequest, recipe: Recipe, maker: "PluginMaker", engine: Any,
         relevance: str, to_estimate: bool,
     ) -> NullRequest:  # fmt: skip
-        """With its null engine, and a shape allowed where the model estimates it for a test."""
+        """Return the request for a null, with its null engine and its tails filled in.
+
+        A null that is not normal is allowed only in a test, and only if it is given or the mixture
+        model fits it. Other combinations raise an error.
+        """
         if null.known and null.engine_is_chosen:
             raise UsageError("A null that is known or bounded takes no null engine.")
         tails = choice("tails", self.tails or "normal")
@@ -136,6 +141,7 @@ class Options:
 
 
 def _scope_and_known(given: Any) -> tuple[str | None, Null | None]:
+    """Return the name of the null that `null=` asks for, and its distribution if that is known."""
     if given is None or isinstance(given, str):
         scope = given and choice("null", given)
         return scope or None, Null() if scope in ("theoretical", "bounded") else None
@@ -156,7 +162,7 @@ def _seed(rng: np.random.Generator | int | None) -> int:
 def _assignments(
     given: Mapping[str, object] | Sequence[str] | None,
 ) -> dict[str, dict[str, object]]:
-    """``PLUGIN.OPTION=VALUE`` texts, or a mapping from ``PLUGIN.OPTION``, sorted by plugin."""
+    """Parse the values of --set, as texts or a mapping, into {plugin: {option: value}}."""
     if isinstance(given, Mapping):
         items: list[tuple[str, object, object]] = [(k, "=", v) for k, v in given.items()]
     else:
@@ -171,7 +177,7 @@ def _assignments(
 
 
 class PluginMaker:
-    """Makes the plugins of one run, and notices options that went to none of them."""
+    """Builds the engines and learners of one run, and reports any --set option that none took."""
 
     def __init__(
         self, registry: Registry, assignments: Mapping[str, object] | Sequence[str] | None
@@ -196,7 +202,8 @@ class PluginMaker:
         else:
             plugin = given.instance if isinstance(given, NamedEngine) else given
             aliases = [name_of(plugin)]
-        for alias in aliases:  # an engine and a learner may share one, so each takes its own
+        # An engine and a learner may share a name, so each takes only the options that it has.
+        for alias in aliases:
             assigned = self.assignments.get(alias, {})
             values.update({k: v for k, v in assigned.items() if k in _option_names(plugin)})
             self.in_use.setdefault(alias, []).append(plugin)

@@ -1,4 +1,4 @@
-"""Settles which columns play which part: from what the user said, and else from the layout."""
+"""Decides the role of each column: from the user's options, or else from the table's layout."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -27,13 +27,17 @@ from relframe.inputs.voxels import Voxels
 
 @attrs.frozen(kw_only=True)
 class Request:
-    """What the user said of the table, and what the analysis can do.
+    """What the user said about the table's columns, and what the calling analysis supports.
 
-    `roles` has the columns of the statistic. Until `with_arrays`, any column may be an array. An
-    analysis `at_one_x` can use only a standard error that the user can give there. One that
-    `takes_options` leaves any of engine and null that are `open_options` to a layout. It uses a
-    stated null by default if it `may_bound`, or has a `guarantee`. With `tests`, the table lists
-    only hits.
+    `roles` maps each part of the statistic to its column. Until `with_arrays` has run, any column
+    may instead be an array. `tests` is the number of tests made, for a table of hits.
+
+    The flags describe the analysis. It estimates effects if `to_estimate`, makes a list of
+    discoveries if `selects`, and may split a table into contrasts unasked if `can_split`. One that
+    is `at_one_x` answers at a point that the user gives, so it cannot use a standard error that is
+    derived from a p-value or a t. One that `takes_options` lets a layout set the engine and null,
+    where they are among the `open_options` that the user left unset. One that `may_bound` can have
+    the bounded null as its default, and one with a `guarantee` has the theoretical null.
     """
 
     roles: Mapping[str, Any]
@@ -59,10 +63,11 @@ class Request:
 
 @attrs.frozen(kw_only=True)
 class Plan:
-    """The columns to read. `layout` is that of their contrast, and `is_chosen` if it chose them.
+    """The columns that an analysis will read, and the role of each.
 
-    `markers` has the words that stand for missing numbers, by column, and `totals` the columns
-    (None for the index) in which a row is called Total.
+    `layout` describes their contrast, and `is_chosen` says that it chose them and the user did not.
+    `markers` has the words that stand for missing numbers in each column. `totals` has the columns,
+    with None for the index, in which some row is called Total.
     """
 
     request: Request
@@ -93,7 +98,7 @@ class Plan:
 
     @property
     def decoy_names(self) -> list[str]:
-        """The columns that hold decoys, or that mark controls."""
+        """The names of the columns that hold decoy scores, or that mark negative controls."""
         decoys = [each.columns[each.main_role] for each in self.decoys]
         return [*decoys, *filter(None, [self.control])]
 
@@ -105,31 +110,40 @@ class Plan:
 
     @property
     def own_layout(self) -> Layout | None:
-        """The layout, if the statistic in use is one of its own."""
+        """The table's layout if the statistic in use is one that it lists, and otherwise None."""
         layout = self.layout
         is_own = layout and (self.is_chosen or _shares_a_column(layout, self.statistic.columns))
         return layout if is_own else None
 
     @property
     def states_null(self) -> bool:
-        """Whether the table says that a null case's score is N(0, 1)."""
+        """Whether the statistic or its tool implies that a null case's score is N(0, 1)."""
         return self.statistic.states_null or bool(self.layout and self.layout.tool)
 
     @property
     def has_known_scale(self) -> bool:
-        """Whether the test statistic is given, or follows from p-values and degrees of freedom."""
+        """Whether the test's own statistic is known, as opposed to only its p-value.
+
+        It is known if the table gives it, or if it follows from p-values and degrees of freedom.
+        """
         has_effects = bool(self.is_chosen and self.layout and self.layout.effects)
         return has_effects or "df" in self.statistic.columns or not self.statistic.column(*TAILS)
 
     @property
     def is_moderated(self) -> bool:
-        """Whether the degrees of freedom are those that a known tool's own p-values imply."""
+        """Whether the degrees of freedom were inferred from a known tool's p-values.
+
+        The standard errors then count as already moderated by that tool.
+        """
         is_implied = "df" not in self.request.roles and self.statistic.columns.get("df")
         return bool(self.layout and self.layout.tool and isinstance(is_implied, float))
 
     @property
     def own_test(self) -> str | None:
-        """What the p-values in use come from, if that is not a test that an effect is 0."""
+        """The name of the test behind the p-values, if it needs a fixed null; else None.
+
+        An example is a test against a fold-change threshold.
+        """
         layout = self.layout
         if not (layout and "null" in fixed_options(layout)):
             return None
@@ -137,7 +151,7 @@ class Plan:
 
     @property
     def recognized(self) -> str | None:
-        """What was chosen for the user, as the options that would choose the same."""
+        """A sentence that says which options were chosen for the user, or None if none were."""
         if voxels := self.request.voxels:
             return voxels.describe({"x": self.x, **self.options})
         layout = self.layout
@@ -154,6 +168,7 @@ class Plan:
 
 
 def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
+    """Return the plan for reading a table: its statistic, covariates, names and groups."""
     table, names = source.columns, source.names
     layouts, plugins = recognize(table, registry)
     derived = {name: how for each in layouts for name, how in each.derived.items()}
@@ -171,14 +186,16 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
         sharing = (each for each in layouts if _shares_a_column(each, roles))
         layout = next(sharing, layouts[0] if len(layouts) == 1 else None)
     roles = with_interval(roles, table)
-    statistic_of(roles, "two-sided", False)  # a wrong form gets its own message first
+    # This raises an error for an impossible set of roles, before any other message can.
+    statistic_of(roles, "two-sided", False)
     if "ci_level" in request.roles and "lower" not in roles:
         raise UsageError(
             "--ci-level is the level of the table's own confidence intervals, and none are read: "
             "give --lower and --upper. For the intervals that are estimated, give --level."
         )
     stated = own_p_values(layouts, table, roles.values(), {*x, *labels})
-    if "events" in roles:  # a rate is no test statistic, so no p-value can bear it out
+    # A rate is no test statistic, so it is not compared with the table's p-values.
+    if "events" in roles:
         stated = []
     if _is_a_ratio(roles, stated, table):
         caveats.append(f"{roles['effect']} is a ratio, so its logarithm is used, as with --ratio.")
@@ -202,6 +219,7 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
 
 
 def _with_markers(plan: Plan, source: Source) -> Plan:
+    """Return the plan with the words that stand for missing numbers in each of its columns."""
     own = [each.sources[0] for each in plan.own_p]
     names = dict.fromkeys([*plan.statistic.sources, *plan.x_columns, *plan.decoy_names, *own])
     found = {name: source.markers(name) for name in names}
@@ -209,7 +227,10 @@ def _with_markers(plan: Plan, source: Source) -> Plan:
 
 
 def _with_decoys(plan: Plan, names: Sequence[str]) -> Plan:
-    """A decoy stands in for the statistic's main column, and shares the others."""
+    """Return the plan with its decoy and control columns.
+
+    Each decoy is read like the statistic, with its own column in place of the main one.
+    """
     request, statistic = plan.request, plan.statistic
     decoys = [match_column(name, names) for name in request.decoys]
     control = None if request.control is None else match_column(request.control, names)
@@ -224,7 +245,7 @@ def _with_decoys(plan: Plan, names: Sequence[str]) -> Plan:
 
 
 def _with_groups(plan: Plan, source: Source) -> Plan:
-    """Name the cases, and find any columns that tell contrasts apart."""
+    """Return the plan with the columns that name the cases, and those that separate contrasts."""
     request, layout, table = plan.request, plan.layout, source.columns
     used, covariates = {*plan.statistic.sources, *plan.decoy_names}, {*plan.x, *plan.labels}
     by, named = match_columns(request.by, source.names), match_columns(request.id, source.names)
@@ -261,7 +282,7 @@ def _with_groups(plan: Plan, source: Source) -> Plan:
 
 
 def _options(layout: Layout, request: Request, roles: Mapping[str, Any]) -> dict[str, str]:
-    """Those of the layout's defaults that the user has left open."""
+    """Return the layout's required engine, null and alternative, for those the user left unset."""
     if request.to_estimate and roles.keys() & {"effect", "ratio"}:
         return {}
     side = layout.options.get("alternative", "two-sided")
@@ -277,7 +298,7 @@ def _options(layout: Layout, request: Request, roles: Mapping[str, Any]) -> dict
 
 
 def _implied_df(layout: Layout, roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
-    """Those of the t test that the p-values in use come from, if the layout's effects tell."""
+    """Return {"df": …} for the t test behind the p-values, if the table's effects reveal it."""
     if (
         roles.keys() & {"p", "neglog10p"}
         and roles.keys() <= {"p", "neglog10p", "sign"}
@@ -296,7 +317,10 @@ def _shares_a_column(layout: Layout, roles: Mapping[str, Any]) -> bool:
 
 
 def _is_a_ratio(roles: Mapping[str, Any], stated: Sequence[Statistic], table: Columns) -> bool:
-    """Whether a positive effect proves to be a ratio, by the p-values or by its interval."""
+    """Return whether a column that was given as an effect really holds ratios, such as odds ratios.
+
+    The evidence is the table's p-values, or an interval that is symmetric on the log scale.
+    """
     if "effect" not in roles or not roles.keys() & ERRORS:
         return False
     effect = as_numbers(part_for("effect", table[roles["effect"]]))
@@ -314,6 +338,7 @@ def _is_a_ratio(roles: Mapping[str, Any], stated: Sequence[Statistic], table: Co
 
 
 def _column_or_number(role: str, name: Any, columns: Sequence[str]) -> Any:
+    """Return the column that an option names, or its number if it is a df or a confidence level."""
     if role == "ci_level":
         return name
     if role == "df" and not (isinstance(name, str) and name in columns):

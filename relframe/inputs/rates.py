@@ -1,4 +1,4 @@
-"""Standard errors that were computed from their own estimates, as those of rates are.
+"""Detects standard errors that were computed from their own estimates, as those of rates are.
 
 Such an error is small where the estimate is small by chance. As a covariate it lets the prior's
 centre follow the noise, and as a noise level it trusts the smallest estimates most.
@@ -12,17 +12,24 @@ import pandas as pd
 
 from relframe.numerics import Array
 
-_WHOLES = (1.0, 100.0, 1e3, 1e4, 1e5, math.inf)  # a rate is per so many; Poisson counts have no end
-_MAX_EVENTS = 300  # an error that is printed to four digits cannot show that more are whole
-_MIN_WHOLENESS = 0.3  # the mean of cos 2πk: 1 for whole numbers, and 0 for others
-_SIZE_STEP = 0.02  # in log error; finer differences are rounding, which follows the estimate
-_MAX_ZEROS = 0.01  # a learner would find a larger share that all have one error
+# The bases that a rate may have, such as 100 for a percentage. Infinity stands for Poisson counts.
+_WHOLES = (1.0, 100.0, 1e3, 1e4, 1e5, math.inf)
+# An error that is printed to four digits cannot show whether a larger count is a whole number.
+_MAX_EVENTS = 300
+# Implied counts k are whole if the mean of cos 2πk exceeds this. It is 1 for whole numbers, and
+# about 0 for others.
+_MIN_WHOLENESS = 0.3
+# Errors are rounded to this step in their logarithm. Finer differences come from the rounding of
+# the table, and follow the estimate.
+_SIZE_STEP = 0.02
+# If a larger share of the rates is 0, a learner could single them out by their common error.
+_MAX_ZEROS = 0.01
 _MIN_ROWS = 20
 
 
 @attrs.frozen
 class DependentErrors:
-    """Errors that reveal their estimates. They stay the noise, but are no covariate."""
+    """Handles standard errors that depend on their estimates: used as noise, not as a covariate."""
 
     caveat = (
         "{error} follows the noise in {effect}, so it is not used to predict it. If these are "
@@ -38,11 +45,12 @@ class DependentErrors:
 
 @attrs.frozen
 class WaldErrors(DependentErrors):
-    """s² = b(whole − b)/n. They are replaced by those that the `pooled` rate gives at the same n.
+    """Handles the Wald errors of rates, s² = b(whole − b)/n for a rate b per `whole` among n.
 
-    A rate of 0 has s = 0, which hides its n, so it gets the error `of_zero`. As a covariate the
-    errors are rounded about a `typical` one; with none, as where that would mark the zeros, they
-    are no covariate.
+    Each is replaced by the error that the `pooled` rate would have at the same n. A rate of 0 has s
+    = 0, which hides its n, so it gets the error `of_zero`. As a covariate, the errors are rounded
+    to a grid through the `typical` one. If that is None, as when the covariate would single out the
+    zeros, they are no covariate.
     """
 
     whole: float
@@ -69,16 +77,17 @@ class WaldErrors(DependentErrors):
 
 
 def dependent_errors(effect: Array, error: Array) -> DependentErrors | None:
+    """Return a handler if the standard errors were computed from the estimates, or else None."""
     has_zeros = np.mean(error == 0) > _MAX_ZEROS
     is_known = np.isfinite(effect) & np.isfinite(error) & (error > 0)
     order = np.lexsort([effect[is_known], error[is_known]])
     effect, error = effect[is_known][order], error[is_known][order]
     if len(effect) < _MIN_ROWS:
         return None
-    if effect.min() >= 0 and (whole := _whole_of_counts(effect[effect > 0], error[effect > 0])):
+    if effect.min() >= 0 and (whole := _base_of_rates(effect[effect > 0], error[effect > 0])):
         errors = _wald_errors(effect, error, whole)
         return attrs.evolve(errors, typical=None) if has_zeros else errors
-    return DependentErrors() if _reveals_noise(effect, error) else None
+    return DependentErrors() if _errors_determine_estimates(effect, error) else None
 
 
 def _variance(rate: Array | float, whole: float) -> Array:
@@ -86,12 +95,17 @@ def _variance(rate: Array | float, whole: float) -> Array:
 
 
 def _events(effect: Array, error: Array, whole: float) -> Array:
+    """Return the numbers of events that rates per `whole` and their Wald errors imply."""
     events: Array = np.square(effect / error) * (1 - effect / whole)
     return events
 
 
-def _whole_of_counts(effect: Array, error: Array) -> float | None:
-    """The `whole` under which the estimates and their errors imply whole numbers of events."""
+def _base_of_rates(effect: Array, error: Array) -> float | None:
+    """Return the rates' base, such as 100 for percentages, if they prove to come from counts.
+
+    That is the base under which the rates and their errors imply whole numbers of events. It is
+    infinite for Poisson counts, and None if no base fits.
+    """
 
     def wholeness(whole: float) -> float:
         events = np.unique(_events(effect, error, whole))
@@ -115,12 +129,15 @@ def _wald_errors(effect: Array, error: Array, whole: float) -> WaldErrors:
     return attrs.evolve(errors, typical=float(np.median(noise)), of_zero=float(of_zero))
 
 
-def _reveals_noise(effect: Array, error: Array) -> bool:
-    """Whether estimates with like errors differ by half of what noise alone must give, or less.
+def _errors_determine_estimates(effect: Array, error: Array) -> bool:
+    """Return whether the standard errors nearly determine the estimates.
 
-    Overstated errors do that too, but they do not rise or fall with the estimates.
+    They do if estimates with similar errors differ by at most half of what noise alone would give,
+    and if the errors also rise or fall with the estimates. Errors that are merely overstated do
+    only the first.
     """
-    lag = len(effect) // _MIN_ROWS  # past the ties, which are in the estimates' order
+    # Rows are paired at a lag, because those with equal errors are sorted by their estimates.
+    lag = len(effect) // _MIN_ROWS
     gaps = np.abs(effect[lag:] - effect[:-lag]) / np.hypot(error[lag:], error[:-lag])
     if np.median(gaps) > 0.6745 / 2 or not (np.ptp(effect) and np.ptp(error)):
         return False

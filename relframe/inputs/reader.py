@@ -1,4 +1,4 @@
-"""Reads the columns of a plan from any piece of the table."""
+"""Reads the cases from a table, or from one partition of it, as a plan directs."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -29,7 +29,7 @@ _TOTAL = Note("total", "the row is called a total, so it is no case")
 
 @attrs.frozen(eq=False)
 class Reading:
-    """The cases in a piece of the table, which `rows` of it they are, and any notes."""
+    """The cases read from a table, the mask of the `rows` that gave them, and the notes on rows."""
 
     cases: Cases
     rows: Array
@@ -38,7 +38,11 @@ class Reading:
 
 @attrs.frozen
 class Reader:
-    """A plan, how to read each of its covariates, and any dependence of errors on estimates."""
+    """Turns rows of a table into cases, by a plan and by what was learnt from the whole table.
+
+    `kinds` says how to read each covariate, `errors` handles standard errors that depend on their
+    estimates, and `typical` has the values that fill gaps in a default covariate.
+    """
 
     plan: Plan
     kinds: Kinds
@@ -49,7 +53,10 @@ class Reader:
     def of(
         cls, plan: Plan, values_of: Callable[[str], pd.Series], rows: Callable[[], pd.DataFrame]
     ) -> "Reader":
-        """`values_of` gives enough values of a column to tell what it holds. `rows` are typical."""
+        """Return the reader for a plan, after looking at the table's values.
+
+        `values_of` returns enough of a column to tell its type, and `rows` a representative sample.
+        """
         examples = {
             name: pd.Series(dtype=float) if name in plan.derived else values_of(name)
             for name in (*plan.x, *plan.labels)
@@ -69,21 +76,24 @@ class Reader:
 
     @property
     def names(self) -> list[str]:
-        """Every column that the analysis reads."""
+        """The names of all the columns that the analysis requires."""
         plan, layout = self.plan, self.plan.layout
         flags = [*own_p(layout).values(), *layout.rows] if layout and plan.is_chosen else []
         scores = [*self.statistic.sources, *plan.decoy_names]
         return list(dict.fromkeys([*plan.x_columns, *plan.labels, *scores, *flags]))
 
     def needed_of(self, frame: Any) -> Any:
-        """Those columns of a table, and any that it has of those that only help to read them."""
+        """Return a table cut down to the required columns, and to any optional ones that help.
+
+        Those are the columns that mark totals, and those of the second statistic.
+        """
         frame, backup = by_address(frame), self.plan.backup
         helping = [*self.plan.totals, *(backup.sources if backup else ())]
         present = (name for name in helping if name in frame.columns)
         return frame[list(dict.fromkeys([*self.names, *present]))]
 
     def noise(self, point: pd.DataFrame) -> Array | None:
-        """The known noise at some values of the covariates."""
+        """Return the standard errors in a table of covariates, or None if there are none."""
         name = self.statistic.error_name
         return as_numbers(point[name]) if name and isinstance(self.statistic, Effect) else None
 
@@ -101,6 +111,7 @@ class Reader:
         return covariates.assign(**{name: errors})
 
     def read(self, frame: pd.DataFrame) -> Reading:
+        """Return the cases in some rows, with a note for each row that is left out or unusual."""
         frame, statistic = with_derived(by_address(frame), self.plan.derived), self.statistic
         z, cells = statistic.read(frame)
         z = without_underflow(z, cells, statistic, self.plan.backup, frame)
@@ -139,7 +150,10 @@ class Reader:
     def _top_sizes(
         self, frame: pd.DataFrame, z: Array, noise: Array | None, lost: Array
     ) -> tuple[float, ...]:
-        """The largest scores among some lost rows, by whatever those rows still have."""
+        """Return the largest absolute scores among rows that are left out, for use in a warning.
+
+        A row that lacks its statistic is scored by the table's second one.
+        """
         rows = np.flatnonzero(lost)
         with np.errstate(all="ignore"):
             scores = z[rows] if noise is None else z[rows] / noise[rows]
@@ -153,7 +167,7 @@ class Reader:
         return {_TOTAL: np.any(found, axis=0)} if found else {}
 
     def _marked(self, frame: pd.DataFrame, cells: Cells) -> Notes:
-        """Of the cells that were not read, those with a word that stands for a missing value."""
+        """Return notes for the unreadable cells that hold a word for a missing value."""
         notes: Notes = {}
         for name, markers in self.plan.markers.items():
             for note, rows in cells.flawed.items():
@@ -163,7 +177,10 @@ class Reader:
         return notes
 
     def _skipped(self, frame: pd.DataFrame, cells: Cells) -> Notes:
-        """The rows that the layout says are no cases. Any with no p-value are noted in `cells`."""
+        """Return notes for the rows that the layout excludes, such as PLINK's rows for covariates.
+
+        Rows whose p-value the tool left blank are also ruled out, in `cells`.
+        """
         layout = self.plan.layout
         if not (layout and self.plan.is_chosen):
             return {}
@@ -177,6 +194,7 @@ class Reader:
 
 
 def _other_rows(frame: pd.DataFrame, name: str, kept: Sequence[str]) -> tuple[Note, Array]:
+    """Return a note, and the mask of the rows whose value in a column is not among those `kept`."""
     labels = Kind("label").read(frame[name])
     is_kept = np.asarray(labels.isin(kept))
     if "" in kept:
@@ -186,6 +204,7 @@ def _other_rows(frame: pd.DataFrame, name: str, kept: Sequence[str]) -> tuple[No
 
 
 def _dependence(statistic: Statistic, rows: Callable[[], pd.DataFrame]) -> DependentErrors | None:
+    """Return a handler, and warn, if the standard errors were computed from the estimates."""
     if not (isinstance(statistic, Effect) and statistic.column(*ERRORS)):
         return None
     effect, cells = statistic.read(rows())

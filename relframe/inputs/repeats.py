@@ -12,10 +12,12 @@ from relframe.models.fitting import MIN_CASES
 from relframe.numerics import Array
 from relframe.tables.cells import MISSING
 
-_FOLLOWED = 300  # identifiers whose every row is looked up
+# The number of identifiers whose rows are all looked up, to see whether they repeat.
+_TRACED_IDS = 300
 _MAX_COLUMNS = 100
 _MAX_CODES = 100  # a column with more different numbers is a measurement
-_ROWS_PER_LEVEL = 4  # a column with fewer is no grouping
+# A column with fewer rows than this for each of its values does not label groups.
+_ROWS_PER_LEVEL = 4
 # A case that is tested in one contrast is tested in most others. A county's name recurs in few
 # other states.
 _MIN_OVERLAP = 1 / 3
@@ -23,7 +25,10 @@ _MIN_OVERLAP = 1 / 3
 
 @attrs.frozen
 class Repeats:
-    """`across` has the columns that together tell the rows of one case apart, if any do."""
+    """The finding that a table has several rows for each case in the column `id`.
+
+    `across` has the columns that tell one case's rows apart, and is empty if none do.
+    """
 
     id: str | None
     across: Sequence[str]
@@ -32,7 +37,11 @@ class Repeats:
 def find_repeats(
     source: Source, key: str | None, used: set[str], stated: Sequence[str]
 ) -> Repeats | None:
-    """`key` is the column of identifiers, or None for the index. `stated` ones tell contrasts."""
+    """Return the columns across which the table's cases repeat, or None if they do not repeat.
+
+    `key` is the column of identifiers, or None for the index. `used` columns are passed over, and
+    `stated` ones are those that the layout says separate contrasts.
+    """
     table = source.columns
     others = [name for name in source.names[:_MAX_COLUMNS] if name not in used and name != key]
     named = [name for name in others if means(name, "contrast") and is_grouping(table[name])]
@@ -45,12 +54,12 @@ def find_repeats(
     rows = source.rows_with(key, followed, [*known, *groupings]).astype(str)
     if not len(rows) or rows.index[_is_repeat(rows, known)].nunique() < 0.2 * len(followed):
         return as_known
-    if across := _telling_apart(rows, known, groupings):
+    if across := _distinguishing_columns(rows, known, groupings):
         across = [
             name
             for name in across
             if name in known
-            or not (_is_arbitrary(name, rows) or _overlap(rows[name]) < _MIN_OVERLAP)
+            or not (_is_row_counter(name, rows) or _overlap(rows[name]) < _MIN_OVERLAP)
         ]
         return Repeats(key, across) if across else None
     counts = rows.index.value_counts()
@@ -59,6 +68,7 @@ def find_repeats(
 
 
 def _some_cases(source: Source, key: str | None) -> list[object]:
+    """Return a few hundred distinct identifiers, spread over the sample of rows."""
     sample = source.sample
     if key is None and (sample.index.nlevels > 1 or pd.api.types.is_numeric_dtype(sample.index)):
         return []
@@ -67,16 +77,21 @@ def _some_cases(source: Source, key: str | None) -> list[object]:
     keys = keys[~(texts.str.strip().str.lower().isin(MISSING) | texts.duplicated()).to_numpy()]
     if not len(keys) or not pd.api.types.is_scalar(keys.iloc[0]):
         return []
-    return list(keys.iloc[:: max(1, len(keys) // _FOLLOWED)].tolist())
+    return list(keys.iloc[:: max(1, len(keys) // _TRACED_IDS)].tolist())
 
 
 def _is_repeat(rows: pd.DataFrame, names: Sequence[str]) -> Array:
-    """Whether an earlier row has the same case, and the same labels in these columns."""
+    """Return a mask of the rows whose case and labels in these columns occur in an earlier row."""
     return np.asarray(pd.MultiIndex.from_arrays([rows.index, *map(rows.get, names)]).duplicated())
 
 
-def _telling_apart(rows: pd.DataFrame, known: list[str], groupings: list[str]) -> list[str]:
-    """Adds the column that leaves the fewest repeats, until hardly any are left."""
+def _distinguishing_columns(
+    rows: pd.DataFrame, known: list[str], groupings: list[str]
+) -> list[str]:
+    """Return columns that together tell each case's rows apart, or an empty list if none do.
+
+    Starting from the `known` ones, it keeps adding the column that leaves the fewest repeats.
+    """
     across, most_groups = [*known], 4 * rows.index.value_counts().max()
     repeats = _is_repeat(rows, known).sum()
     few = 0.05 * repeats
@@ -94,8 +109,11 @@ def _telling_apart(rows: pd.DataFrame, known: list[str], groupings: list[str]) -
     return across
 
 
-def _is_arbitrary(name: str, rows: pd.DataFrame) -> bool:
-    """Whether it only numbers each case's rows, so that one case's 2 is not another's."""
+def _is_row_counter(name: str, rows: pd.DataFrame) -> bool:
+    """Return whether a column merely numbers each case's rows, as a replicate's number does.
+
+    Such a column defines no contrast, as row 2 of one case is unrelated to row 2 of another.
+    """
     numbers = pd.to_numeric(rows[name], errors="coerce").dropna()
     if len(numbers) < 0.9 * len(rows):
         return False
@@ -120,6 +138,7 @@ def are_large_groups(source: Source, by: Sequence[str]) -> bool:
 
 
 def is_grouping(column: pd.Series) -> bool:
+    """Return whether a column has several values, and few enough that they could label groups."""
     levels = column.nunique()
     most = _MAX_CODES if column.dtype.kind == "f" else len(column)
     return bool(1 < levels <= min(most, column.count() / _ROWS_PER_LEVEL))

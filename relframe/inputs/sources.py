@@ -1,4 +1,4 @@
-"""A table before it is understood: what can be learnt of it without reading it all."""
+"""Wraps a table so that its columns can be recognised from a sample, before all of it is read."""
 
 import functools
 from collections.abc import Collection, Sequence
@@ -18,11 +18,14 @@ from relframe.tables.cells import MISSING
 from relframe.tables.read import TableFile
 
 SAMPLE_ROWS = 5000
-_NAMING_COLUMNS = 2  # the first may only number the rows
+_NAMING_COLUMNS = 2  # Totals are looked for in two columns, as the first may only number the rows.
 
 
 def some_rows(frame: pd.DataFrame, most: int) -> pd.DataFrame:
-    """Drawn at random, as even steps could fall in with a cycle of contrasts."""
+    """Return at most `most` rows of a table, drawn at random with a fixed seed.
+
+    Evenly spaced rows could all belong to one contrast, if the contrasts alternate.
+    """
     if len(frame) <= most:
         return frame
     return frame.iloc[np.sort(np.random.default_rng(0).choice(len(frame), most, replace=False))]
@@ -31,7 +34,10 @@ def some_rows(frame: pd.DataFrame, most: int) -> pd.DataFrame:
 def matching(
     key: str | None, values: Collection[Any], names: Sequence[str], frame: pd.DataFrame
 ) -> pd.DataFrame:
-    """These columns of the rows whose `key`, or else whose index, is among `values`."""
+    """Return the columns `names` of the rows whose `key` is among `values`, indexed by that key.
+
+    A `key` of None stands for the table's index.
+    """
     keys = frame.index if key is None else frame[key]
     rows = np.asarray(keys.isin(values))
     return frame.loc[rows, list(names)].set_axis(pd.Index(keys[rows]).astype(str))
@@ -42,7 +48,7 @@ def _has_fractions(column: pd.Series) -> bool:
 
 
 class Source:
-    """A pandas DataFrame."""
+    """A pandas DataFrame that is to be analysed, with its column names and a sample of its rows."""
 
     def __init__(self, frame: Any) -> None:
         self.frame, self.levels = frame, list(index_levels(frame))
@@ -54,16 +60,16 @@ class Source:
 
     @functools.cached_property
     def columns(self) -> Columns:
-        """The sample, with a column that is mostly numbers as floats."""
+        """The sampled rows by column, with each column that is mostly numbers as floats."""
         return Columns({name: name for name in self.names}, functools.cache(self._numbers_if_any))
 
     def examples(self, column: Any) -> pd.Series:
-        """Enough of its values to tell what a column holds."""
+        """Return enough of a column's values to tell its type. In memory, that is all of them."""
         return column
 
     @functools.cached_property
     def totals(self) -> list[str | None]:
-        """Where some row is called Total: in the index (None), or in one of the first columns."""
+        """The columns, with None for the index, in which some row has a name such as Total."""
         keys = [None, *self.names[: len(self.levels) + _NAMING_COLUMNS]]
         return [
             key
@@ -73,7 +79,7 @@ class Source:
         ]
 
     def markers(self, name: str) -> list[str]:
-        """The words that stand for missing values in a column of numbers."""
+        """Return the words that stand for missing values in a column of numbers."""
         column = self._sampled(name)
         if column.dtype.kind not in "OU" or is_nested(column):
             return []
@@ -82,10 +88,14 @@ class Source:
     def rows_with(
         self, key: str | None, values: Collection[Any], names: Sequence[str]
     ) -> pd.DataFrame:
+        """Return the columns `names` of all the rows whose `key` is among `values`."""
         return matching(key, values, names, by_address(self.frame))
 
-    def ready(self, numbers: Collection[str], labels: Collection[str]) -> Any:
-        """The whole table, ready for these columns to be read."""
+    def parsed(self, numbers: Collection[str], labels: Collection[str]) -> Any:
+        """Return the whole table, with the columns `numbers` and `labels` parsed as those types.
+
+        A DataFrame is parsed already, so only a file has work to do.
+        """
         return self.frame
 
     def _sampled(self, name: str) -> pd.Series:
@@ -93,7 +103,8 @@ class Source:
 
     def _numbers_if_any(self, name: str) -> pd.Series:
         column = self._sampled(name)
-        for key in self.totals:  # they would spoil the cross-checks
+        # Rows of totals are blanked, as they would spoil the comparisons between columns.
+        for key in self.totals:
             column = column.mask(is_total(names_in(self.sample, key)))
         if column.dtype.kind in "bmM":
             return column
@@ -114,27 +125,31 @@ class Source:
 
 
 class FileSource(Source):
-    """A file. Only the columns that the analysis reads are turned from text into numbers."""
+    """A table from a file, in which only the columns in use are parsed as numbers."""
 
     def __init__(self, file: TableFile) -> None:
         self.file = file
-        super().__init__(self.ready_at((), ()))
+        super().__init__(self._parsed_by_position((), ()))
 
-    def ready(self, numbers: Collection[str], labels: Collection[str]) -> pd.DataFrame:
-        if self.file.has_decimal_commas:  # which only the file can read, should a check need them
+    def parsed(self, numbers: Collection[str], labels: Collection[str]) -> pd.DataFrame:
+        # Only the file can parse decimal commas, so every column that a later check may need is
+        # parsed now.
+        if self.file.has_decimal_commas:
             table = self.columns
             numbers = {*numbers, *(name for name in table if _has_fractions(table[name]))}
-        return self.ready_at(
+        return self._parsed_by_position(
             *([self.names.index(name) for name in each] for each in (numbers, labels))
         )
 
-    def ready_at(self, numbers: Collection[int], labels: Collection[int]) -> pd.DataFrame:
+    def _parsed_by_position(
+        self, numbers: Collection[int], labels: Collection[int]
+    ) -> pd.DataFrame:
         frame = self.file.frame(numbers, labels)
-        frame.index += 1  # rows are counted as people count them
+        frame.index += 1  # Rows are numbered from 1 in messages.
         return frame
 
     def _sampled(self, name: str) -> pd.Series:
         try:
             return plain(self.file.column(self.names.index(name), self.sample.index - 1))
-        except DataError:  # it is raised again if the column is used
+        except DataError:  # The error is raised again later, if the analysis uses this column.
             return super()._sampled(name)

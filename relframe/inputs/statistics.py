@@ -29,12 +29,16 @@ HOW_TO_GIVE = (
     "--z; --p, --neglog10p or --chisq, perhaps with --sign; --t with --df; --effect or --ratio "
     "with --se, --variance, or --lower and --upper; or --events with --trials or --exposure"
 )
-_MAX_SCORE = 1e100  # a larger one counts as infinite, so that no square overflows
+_MAX_SCORE = 1e100  # A larger score counts as infinite, so that its square cannot overflow.
 
 
 @attrs.frozen
 class Statistic:
-    """The column, or for `df` and `ci_level` the number, that plays each role."""
+    """A test statistic as the table gives it, which can be converted to a score for each row.
+
+    `columns` maps each role, such as p or se, to its column; or for `df` and `ci_level`, to a
+    number. Each subclass is one form of the statistic.
+    """
 
     columns: Mapping[str, Any]
     alternative: str
@@ -42,31 +46,31 @@ class Statistic:
     label_form: ClassVar[str] = "z from {0}"
     unsigned: ClassVar[bool] = False
     states_null: ClassVar[bool] = True
-    """Whether the form itself says that a null case's score is N(0, 1)."""
+    """Whether this form of the statistic implies that a null case's score is N(0, 1)."""
 
     @property
     def sources(self) -> list[str]:
-        """The columns that are read."""
+        """The names of the table's columns that the statistic is read from."""
         return [name for name in self.columns.values() if isinstance(name, str)]
 
     @property
     def main_role(self) -> str:
-        """That of the column which holds the evidence."""
+        """The role of the statistic's main column, such as z, p or effect."""
         return next(role for role in ROLES if role in self.columns)
 
     @property
     def names(self) -> list[str]:
-        """The columns that are read, and the standard error if it is worked out from them."""
+        """The names of the statistic's columns, and of its standard error if that is derived."""
         return list(dict.fromkeys([*self.sources, *filter(None, [self.error_name])]))
 
     @property
     def label(self) -> str:
-        """What to call the scores on an axis."""
+        """The name of the scores, for an axis or a heading."""
         return self.label_form.format(*self.sources)
 
     @property
     def error_name(self) -> str | None:
-        """What to call the standard error, if it is a covariate."""
+        """The name of the standard error if it serves as a covariate, and otherwise None."""
         return None
 
     @property
@@ -75,25 +79,26 @@ class Statistic:
         return next((family for role, family in FAMILIES.items() if role in self.columns), None)
 
     def column(self, *roles: str) -> str | None:
-        """The column that plays any of these roles."""
+        """Return the column that plays the first of these roles that is present, or None."""
         return next((self.columns[role] for role in roles if role in self.columns), None)
 
     def scores(self, cells: Cells) -> Array:
         raise NotImplementedError
 
     def noise(self, cells: Cells) -> Array | None:
-        """The known noise, if the scores are not standardised by it."""
+        """Return each row's standard error if the scores are raw effects, and otherwise None."""
         return None
 
     def df(self, cells: Cells) -> Array | None:
-        """The degrees of freedom of the t behind the scores, if they are given."""
+        """Return each row's degrees of freedom if the scores come from a t, and otherwise None."""
         return np.minimum(cells.df(), MAX_DF) if "df" in cells and "chisq" not in cells else None
 
     def counts(self, cells: Cells) -> CountLikelihood | None:
-        """Return the events and the sizes, if this form has them."""
+        """Return the events with their trials or exposure, or None if this form has no counts."""
         return None
 
     def read(self, frame: pd.DataFrame) -> tuple[Array, Cells]:
+        """Return each row's score, and the cells that it was computed from, with their notes."""
         with np.errstate(all="ignore"):
             cells = Cells.read(self.columns, frame)
             z = self.scores(cells)
@@ -158,7 +163,10 @@ class EffectOverError(_OfAnEffect):
 
     @property
     def error_name(self) -> str | None:
-        """One with few degrees of freedom is left out: by chance alone, it moves the t."""
+        """The name of the standard error as a covariate, or None if it has degrees of freedom.
+
+        An error that is itself an estimate is not independent of the t, so it is no covariate.
+        """
         return None if "df" in self.columns else self.error_label
 
     def scores(self, cells: Cells) -> Array:
@@ -170,7 +178,7 @@ class EffectOverError(_OfAnEffect):
 
 
 class Effect(_OfAnEffect):
-    """An effect in its own units, with its standard error."""
+    """A statistic that is an effect in its own units, with a standard error, for estimation."""
 
     states_null = False
 
@@ -180,7 +188,10 @@ class Effect(_OfAnEffect):
 
     @property
     def error_name(self) -> str | None:
-        """One worked out from a p-value alone is left out, as it is unsteady near 0."""
+        """The name of the standard error as a covariate, or None if it is derived from a p-value.
+
+        Such an error is unstable for effects near 0.
+        """
         return self.error_label if self.column(*ERRORS, "t") else None
 
     def scores(self, cells: Cells) -> Array:
@@ -198,7 +209,10 @@ class Effect(_OfAnEffect):
 
 
 class Rate(Statistic):
-    """Events over their trials or their exposure, which is the covariate that sets the noise."""
+    """A statistic that is a rate: events over their trials or exposure.
+
+    The trials or exposure set the noise, and are also a covariate.
+    """
 
     label_form = "{0} / {1}"
     states_null = False
@@ -215,11 +229,12 @@ class Rate(Statistic):
 
 
 def _verbatim(text: str) -> str:
+    """Return a text with its braces doubled, so that formatting leaves it unchanged."""
     return text.replace("{", "{{").replace("}", "}}")
 
 
 def statistic_of(given: Mapping[str, Any], alternative: str, to_estimate: bool) -> Statistic:
-    """The form that these roles make up."""
+    """Return the `Statistic` that these roles make up, or raise an error if they make none."""
     columns = {role: given[role] for role in ROLES if role in given}
     form = _form(set(columns), alternative, to_estimate)
     if form is None or given.keys() - {*ROLES, "ci_level"}:
@@ -235,6 +250,7 @@ def statistic_of(given: Mapping[str, Any], alternative: str, to_estimate: bool) 
 
 
 def _form(roles: set[str], alternative: str, to_estimate: bool) -> type[Statistic] | None:
+    """Return the subclass of `Statistic` for a set of roles, or None if they do not go together."""
     tail, effect = roles & {*TAILS}, roles & {*EFFECTS}
     rest = roles - tail - effect - ({"df"} if "chisq" in tail else set())
     errors = ({"se"}, {"variance"}, {"lower", "upper"}, {"t"})
@@ -252,7 +268,7 @@ def _form(roles: set[str], alternative: str, to_estimate: bool) -> type[Statisti
 
 
 def as_flags(keywords: Mapping[str, Any]) -> str:
-    """Keywords as they would be typed on the command line."""
+    """Return keywords as the options that would be typed on the command line."""
     return " ".join(
         f"--{name.replace('_', '-')} {_typed(each)}"
         for name, value in keywords.items()

@@ -1,4 +1,4 @@
-"""Tail areas as logarithms, so that those below the smallest float keep their size."""
+"""Converts between tail areas and scores, on the log scale so that tiny p-values survive."""
 
 import numpy as np
 import pandas as pd
@@ -22,13 +22,13 @@ def is_no_p_value(values: Array) -> Array:
 
 
 def size_of_z(log_p: Array) -> Array:
-    """|z| for a two-sided p-value."""
+    """Return |z| from the natural logarithm of a two-sided p-value."""
     size: Array = np.abs(special.ndtri_exp(log_p - np.log(2))) * (log_p < 0)
     return size
 
 
 def log_of_written(cells: pd.Series) -> Array:
-    """The logarithms of numbers written like 3.4e-442; NaN for other cells."""
+    """Return the natural logarithms of texts like 3.4e-442, and NaN for any other cell."""
     parts = cells.astype(str).str.extract(r"^\s*\+?(\d+\.?\d*|\.\d+)[eE](-\d+)\D*$")
     digits, exponent = parts.astype(float).to_numpy().T
     logs: Array = np.log(digits) + exponent * np.log(10)
@@ -46,7 +46,7 @@ def log_tail_of_chisq(chisq: Array, df: Array) -> Array:
 
 
 def z_of_t(t: Array, df: Array) -> Array:
-    """The z with the same tail area."""
+    """Return the z-score that has the same tail area as t on `df` degrees of freedom."""
     tail = special.stdtr(df, -np.abs(t))
     # Wallace's (1959) bound, which is close wherever so small a tail can arise.
     far = np.where(np.isinf(df), np.abs(t), np.sqrt((df - 0.5) * np.log1p(t * t / df)))
@@ -55,5 +55,5 @@ def z_of_t(t: Array, df: Array) -> Array:
 
 
 def t_of_z(z: Array | float, df: Array) -> Array:
-    """The t with the same tail area, for z ≥ 0."""
+    """Return the t on `df` degrees of freedom that has the same tail area as z, for z ≥ 0."""
     return np.where(np.isinf(df), z, -special.stdtrit(df, special.ndtr(-z)))

@@ -1,4 +1,4 @@
-"""Notices rows that sum up the others, by what they are called."""
+"""Finds the rows that are totals of the others, by names such as Total or Sum."""
 
 import itertools
 
@@ -27,7 +27,7 @@ _MIN_NAMES = 20  # among fewer different labels, a repeated Total is a level lik
 
 
 def names_in(frame: pd.DataFrame, key: str | None) -> pd.Series:
-    """A column, or for None the index."""
+    """Return the column `key` of a table, or its index if `key` is None."""
     return frame.index.to_series() if key is None else frame[key]
 
 
@@ -38,7 +38,10 @@ def is_total(names: pd.Series) -> Array:
 
 
 def may_name_totals(names: pd.Series) -> bool:
-    """Judged from a sample of a column."""
+    """Return whether a sampled column holds names of cases, among which Total would mark a sum.
+
+    It does not if it is numeric, or if Total is a repeated level among a few.
+    """
     values = names.dropna().head(100).astype(object)
     if pd.api.types.infer_dtype(values) not in ("string", "mixed-integer"):
         return False

@@ -28,5 +28,5 @@ def positive(option: str, value: Any) -> float:
 
 
 def names(value: Any) -> tuple[str, ...]:
-    """One name, several, or none."""
+    """Return an option that holds one name, several or None as a tuple of names."""
     return () if value is None else (value,) if isinstance(value, str) else tuple(value)

@@ -4,10 +4,12 @@ import numpy as np
 
 from relframe.numerics import Array
 
-_MEDIAN_SIZE = 0.6745  # of a standard normal variable
-_MIN_ROWS = 90  # with 30 in each third, a median is good to about a fifth
+_MEDIAN_SIZE = 0.6745  # The median of |z| for a standard normal z.
+_MIN_ROWS = 90  # With 30 rows in each third, a median size is accurate to about 20%.
 _CLOSE, _FAR = 1.3, 2.0  # factors by which a median size may differ from that of pure noise
-_MIN_RANGE = 5  # its root is well above _CLOSE², so that a constant scatter cannot match
+# The errors must span this factor. Its root is well above _CLOSE², so that effects with a constant
+# scatter cannot pass for a match.
+_MIN_RANGE = 5
 
 
 def fits_better_as_variance(effect: Array, error: Array) -> bool:

@@ -1,4 +1,4 @@
-"""What people call each kind of column, whatever tool wrote it."""
+"""Recognises the kind of a column, such as p-value or effect, from the usual names for it."""
 
 import re
 
@@ -28,7 +28,8 @@ _PATTERNS = {
     "effect": rf"(?:{_EFFECT}){_WITH_CI}",
     "signed": r"rg?|rho|corr?|correlation|(?:mean|avg|meth)?diff(?:erence)?|delta(?:beta|psi)?"
     r"|dpsi|fold|log2?(?:fc|fold).+",
-    "sign": r"nes",  # near ±1 under the null, so no effect with a standard error
+    # A normalised enrichment score is near ±1 under the null, so it gives only a sign.
+    "sign": r"nes",
     "ratio": rf"(?:or|hr|rr|(?:odds|hazard|risk|rate)ratio|fc|foldchange){_WITH_CI}",
     "se": r"sei?|stderr(?:or)?|standarderror|sebeta(?:hat)?|betase|slopese|lfcse",
     "variance": r"vi|(?:sampling)?var(?:iances?)?|var(?:beta|cope|b)\d*"
@@ -60,20 +61,25 @@ _ADJUSTED = re.compile(
 
 
 def folded(name: str) -> str:
-    """Without case or punctuation, both of which R and spreadsheets are apt to change."""
+    """Return a name in lower case and without punctuation, which other programs often change."""
     return re.sub(r"[\W_]", "", name.lower())
 
 
 def means(name: str, kind: str) -> bool:
+    """Return whether a column's name is a usual one for this kind of quantity, such as "se"."""
     return bool(re.fullmatch(_PATTERNS[kind], folded(name)))
 
 
 def is_adjusted(name: str) -> bool:
+    """Return whether a column's name suggests p-values that are adjusted for multiple testing."""
     return bool(_ADJUSTED.search(name))
 
 
 def around_p(name: str) -> tuple[str, str] | None:
-    """What comes before and after the word for a raw p-value, as in "A_vs_B.pvalue"."""
+    """Return the prefix and suffix around the word for a raw p-value in a name, or else None.
+
+    For "A_vs_B.pvalue", they are "A_vs_B." and "".
+    """
     found = list(_P_WITHIN.finditer(name))
     if not found or is_adjusted(name):
         return None

@@ -16,7 +16,9 @@ from relframe.tables.images import Image, is_image, read_image, without_extensio
 INDICES, WORLD = ("i", "j", "k"), ("x_mm", "y_mm", "z_mm")
 _MAIN = ("z", "t", *TAILS, *EFFECTS)
 _SEVERAL = ("x", "categorical", "decoy", "by", "id")
-_USUAL_SIZE = (0.3, 2.0)  # of the median score: half of noise's, and half the voxels significant
+# The range of the median |score| in a z or t map: from half that of pure noise, up to that of a map
+# in which half of the voxels are significant.
+_USUAL_SIZE = (0.3, 2.0)
 _GIVE_ERRORS = (
     "give their variances with --variance IMAGE (FSL's varcope, nilearn's effect_variance) or "
     "their standard errors with --se IMAGE, and the degrees of freedom with --df N"
@@ -25,7 +27,7 @@ _GIVE_ERRORS = (
 
 @attrs.frozen(eq=False)
 class Voxels:
-    """The `image` of the statistic, and in words how it was read."""
+    """The image that holds the statistic, with phrases that say how it and its mask were read."""
 
     image: Image
     statistic: str
@@ -33,7 +35,7 @@ class Voxels:
     caveats: list[str]
 
     def describe(self, keywords: Mapping[str, Any]) -> str:
-        """With the options that were chosen for it."""
+        """Return the summary's sentence on how the image was read, and with which options."""
         chosen = f" Chosen: {flags}." if (flags := as_flags(keywords)) else ""
         return (
             f"Read {self.image.name} ({self.image.size}) as {self.statistic}, at the voxels "
@@ -48,7 +50,7 @@ def has_images(data: Any, parts: Mapping[str, Any]) -> bool:
 def table_of_voxels(
     data: Any, parts: Mapping[str, Any], mask: Any, to_estimate: bool
 ) -> tuple[pd.DataFrame, dict[str, Any], Voxels]:
-    """The table, and the parts as the names of its columns.
+    """Return a table with a row for each voxel, each option's columns in it, and a description.
 
     The voxels' indices come first among the covariates, so that their correlation is modelled.
     """
@@ -159,7 +161,10 @@ def _refuse_variances(errors: Image, effects: Image, inside: np.ndarray) -> None
 
 
 def _doubts_of_scale(image: Image, scores: np.ndarray) -> list[str]:
-    """Few headers tell a map of effects from one of z."""
+    """Return a warning if a map's values are too small or too large to be z or t scores.
+
+    The map may then hold effects, which few headers would say.
+    """
     sizes = np.abs(scores[np.isfinite(scores)])
     if not len(sizes) or _USUAL_SIZE[0] < (size := np.median(sizes)) < _USUAL_SIZE[1]:
         return []

@@ -57,7 +57,7 @@ class Understood:
             numbers += [k for k in table if k not in plan.id and table[k].dtype.kind == "f"]
         elif layout and plan.is_chosen:
             numbers += own_p(layout).values()
-        return self.source.ready(numbers, labels)
+        return self.source.parsed(numbers, labels)
 
     def open(self) -> Table:
         """Check what can be checked before any fit, and read the covariates' kinds."""

@@ -1,4 +1,4 @@
-"""What the user is told of each finding, by its code. docs/warnings.md explains them."""
+"""The message for each finding, by its code. docs/warnings.md explains them."""
 
 from relframe.checks.wording import columns, counts, fit, new_cases
 
