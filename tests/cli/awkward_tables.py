@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import signal, stats
 
 from tests import tools
 from tests.tools import deseq2, deseq2_after, experiment, written
@@ -43,6 +43,12 @@ def best_of_many():
     z = noise(0, N, 30)
     best = z[np.arange(N), np.abs(z).argmax(axis=1)]
     return columns("gene=name,beta=effect,se=se", **with_z(best))
+
+
+def linked_variants():
+    """Null scores with a correlation of 0.9 between neighbours."""
+    z = signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], noise(0))
+    return columns("SNP=name,EFFECT=effect,SE=se,PVALUE=p", **with_z(z))
 
 
 def odds_ratios_in_cells():
@@ -114,9 +120,7 @@ TABLES = {
     "suffixes.csv": lambda: GENES.join(deseq2(OTHER).iloc[:, 1:].add_suffix(".1")),
     "treat.csv": tools.limma_treat,
     "limma_on_5_df.csv": lambda: tools.limma(experiment(n=N, df=5)),
-    "linked_variants.csv": lambda: columns(
-        "SNP=name,EFFECT=effect,SE=se,PVALUE=p", **with_z(np.repeat(noise(0, N // 20), 20))
-    ),
+    "linked_variants.csv": linked_variants,
     "null_regenie.csv": lambda: columns(tools.REGENIE, **with_z(noise(0))),
     "logistic.csv": lambda: columns(tools.PLINK2),
     "bolt.csv": lambda: columns(BOLT, other=OTHER.p),
