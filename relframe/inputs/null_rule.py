@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 from relframe.inputs.choosing import agrees
 from relframe.inputs.columns import Columns
-from relframe.inputs.guessing import can_be
+from relframe.inputs.main_p import holds_adjusted
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan
 from relframe.inputs.statistics import TAILS, Effect, Rate
-from relframe.inputs.vocabulary import is_adjusted
 
 
 class ChosenNull(NamedTuple):
@@ -51,6 +50,7 @@ def choose_null(plan: Plan, asked: Options, table: Columns) -> ChosenNull:
         ("df" in statistic.columns, "bounded", "a t statistic states its null"),
         (tool, "bounded", f"the test in {tool} states its null"),
         (request.voxels, "bounded", "a z map comes from a test that states its null"),
+        (of_layout == "bounded", "bounded", "the scores give the table's one-sided p-values"),
         (_agrees_with_p(plan, table), "bounded", "the scores agree with the table's p-values"),
     ]
     matches = (ChosenNull(null, reason) for applies, null, reason in rules if applies)
@@ -59,7 +59,7 @@ def choose_null(plan: Plan, asked: Options, table: Columns) -> ChosenNull:
 
 def _has_adjusted(plan: Plan, table: Columns) -> bool:
     """Return whether a table that was read with no options has adjusted p-values of its own."""
-    return plan.is_chosen and any(is_adjusted(name) and can_be("p", table[name]) for name in table)
+    return plan.is_chosen and any(holds_adjusted(name, table) for name in table)
 
 
 def _agrees_with_p(plan: Plan, table: Columns) -> bool:

@@ -32,7 +32,7 @@ def as_one_test(one: str, other: str, table: Columns) -> list[Layout]:
     for name in signed:
         agreements = (Agreement.of({"z": name}, tail, table) for tail in tails)
         if any(each.is_exact and not each.is_unknown for each in agreements):
-            return [Layout(tool="", statistics={"z": name})]
+            return [Layout(tool="", statistics={"z": name}, options={"null": "bounded"})]
     lower = _lower_tail(one, other, signed, table)
     if lower is None:
         caveat = (

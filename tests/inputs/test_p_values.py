@@ -66,6 +66,8 @@ def test_a_column_is_adjusted_p_values_only_if_its_values_agree():
             discover(table)
         assert ("Adjusted p-values, as in q_cut" in str(refusal.value)) == is_adjusted
         assert ("own q_cut" in said(discover(table, z="score", **PLAIN_BH))) == is_adjusted
+        effects = written(DATA, "beta=effect,se=se").assign(q_cut=values)
+        assert (estimate(effects).options["null"] == "bounded") == is_adjusted
     with pytest.raises(relframe.UsageError, match="--z tstat"):
         discover(pd.DataFrame({"tstat": DATA.stat, "q_cut": quantiles}))
 
@@ -73,6 +75,7 @@ def test_a_column_is_adjusted_p_values_only_if_its_values_agree():
 def test_two_tails_are_one_test():
     tails = pd.DataFrame({"pval_a": stats.norm.sf(DATA.stat), "pval_b": stats.norm.cdf(DATA.stat)})
     assert_is_bh_on(discover(tails.assign(normZ=DATA.stat), **PLAIN_BH), DATA.p)
+    assert discover(tails.assign(normZ=DATA.stat)).question == "bounded"
     for table in (tails.assign(shift=DATA.effect), tails.rename(columns={"pval_b": "pval_less"})):
         assert_is_bh_on(discover(table, alternative="greater", **PLAIN_BH), tails.pval_a)
         assert "each side by itself" in str(discover(table, **PLAIN_BH).warnings)
