@@ -24,7 +24,7 @@ from relframe.procedures.counts.case import answers_for_rate
 from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.fdr.questions import Tester
 from relframe.procedures.local_fit import LocalFit
-from relframe.procedures.reading import Understood, understood
+from relframe.procedures.reading import ParsedTable, parse_table
 from relframe.procedures.shrinkage.estimator import Intervals, estimator_of
 from relframe.procedures.shrinkage.procedure import prior_misfit
 from relframe.procedures.study import open_study
@@ -98,11 +98,11 @@ def case(
         takes_options=True,
         may_bound=True,
     )
-    with understood(data, request, options) as table:
+    with parse_table(data, request, options) as table:
         return _judge(table, value, at, intervals)
 
 
-def _judge(table: Understood, value: float, at: Any, intervals: Intervals) -> Case:
+def _judge(table: ParsedTable, value: float, at: Any, intervals: Intervals) -> Case:
     refuse_for_counts(table, intervals.flags)
     has_counts = table.plan.statistic.family is not None
     answers_at = answers_for_rate if has_counts else _answers

@@ -16,7 +16,7 @@ from relframe.inputs.values import names
 from relframe.numerics import Array
 from relframe.procedures.conditional import Conditional
 from relframe.procedures.local_fit import LocalFit
-from relframe.procedures.reading import understood
+from relframe.procedures.reading import parse_table
 from relframe.procedures.study import open_study
 
 
@@ -63,7 +63,7 @@ class EngineToFit:
             roles={"z": scores}, x=covariates, categorical=names(self._given.get("categorical"))
         )
         with (
-            understood(frame, request, self._options) as table,
+            parse_table(frame, request, self._options) as table,
             open_study(table, self._settings) as study,
         ):
             study.check(only_describes=True)

@@ -15,7 +15,7 @@ from relframe.execution.scorer import Answers
 from relframe.inputs.values import probability, whole_number
 from relframe.numerics import Array
 from relframe.procedures.counts.scores import with_counts_as_scores
-from relframe.procedures.reading import understood
+from relframe.procedures.reading import parse_table
 from relframe.procedures.study import open_study
 from relframe.procedures.unused_options import warn_if_given
 from relframe.results.diagnosis import Diagnosis
@@ -70,7 +70,7 @@ def diagnose(
     request = attrs.evolve(kw.request_of(keywords), id=id, at_one_x=True)
     options = attrs.evolve(kw.options_from(keywords), relevance="lp")
     with (
-        understood(data, request, options) as table,
+        parse_table(data, request, options) as table,
         open_study(with_counts_as_scores(table), table.settings()) as study,
     ):
         converter, kinds = study.converter, study.table.reader.kinds

@@ -14,7 +14,7 @@ from relframe.procedures.counts.options import for_outliers
 from relframe.procedures.fdr.procedure import select_by_fdr
 from relframe.procedures.guarantee.procedure import select_with_guarantee
 from relframe.procedures.hits import options_for_hits, select_among_hits
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Criterion
 from relframe.procedures.threshold import select_by_threshold
 from relframe.results.counts import RateDiscoveries
@@ -129,7 +129,7 @@ def discover(
     return by_group(functools.partial(_select, criterion), data, reference, request, options)
 
 
-def _select(criterion: Criterion, table: Understood) -> Discoveries:
+def _select(criterion: Criterion, table: ParsedTable) -> Discoveries:
     kind = RateDiscoveries if table.plan.statistic.family else Discoveries
     if criterion.threshold is not None:
         return discoveries_of(select_by_threshold(criterion, table), kind)

@@ -10,7 +10,7 @@ from relframe.analyses.groups import by_group
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import positive
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 from relframe.procedures.shrinkage.estimator import Intervals
 from relframe.procedures.shrinkage.procedure import shrink
 from relframe.results.counts import RateEstimates
@@ -82,7 +82,7 @@ def estimate(
 
 
 def _estimate(
-    intervals: Intervals, threshold: float | None, alternative: str, table: Understood
+    intervals: Intervals, threshold: float | None, alternative: str, table: ParsedTable
 ) -> Estimates:
     record, details = shrink(intervals, threshold, alternative, table)
     return (RateEstimates if table.plan.statistic.family else Estimates)(**record, details=details)

@@ -20,7 +20,7 @@ from relframe.execution.opening import groups_of, is_on_dask
 from relframe.execution.parallel import parallel_map, processes
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan, Request
-from relframe.procedures.reading import Understood, understood
+from relframe.procedures.reading import ParsedTable, parse_table
 from relframe.results.groups import none_analysed
 from relframe.results.table import Found, combined, of_new_cases
 from relframe.tables.folders import connected
@@ -28,12 +28,12 @@ from relframe.tables.images import is_image
 
 
 def by_group(
-    analyse: Callable[[Understood], Found], data: Any, reference: Any, request: Request,
+    analyse: Callable[[ParsedTable], Found], data: Any, reference: Any, request: Request,
     options: Options,
 ) -> Found:  # fmt: skip
     if reference is not None:
         return _by_reference(analyse, data, reference, request, options)
-    with understood(data, request, options) as whole:
+    with parse_table(data, request, options) as whole:
         if not whole.plan.by:
             return analyse(whole)
         groups = groups_of(whole.frame(), whole.plan.by)
@@ -43,8 +43,8 @@ def by_group(
         # Processes take whole groups, unless those are on a cluster or too few to go round.
         is_shared = not is_on_dask(groups.frame) and len(parts) >= processes(settings.jobs)
         jobs, jobs_within = (settings.jobs, 1) if is_shared else (1, settings.jobs)
-        understand = whole.of_parts(settings.seed, jobs_within)
-        work = functools.partial(_or_refusal, analyse, understand)
+        parse = whole.of_parts(settings.seed, jobs_within)
+        work = functools.partial(_or_refusal, analyse, parse)
         outcomes = zip(parts, parallel_map(work, list(parts.values()), jobs, "groups"), strict=True)
         results, failures = {}, {}
         for label, outcome in outcomes:
@@ -72,19 +72,19 @@ def _skipped_groups(plan: Plan, labels: Collection[str]) -> dict[str, str]:
 
 
 def _or_refusal(
-    analyse: Callable[[Understood], Found],
-    understand: Callable[[Any], Understood],
+    analyse: Callable[[ParsedTable], Found],
+    parse: Callable[[Any], ParsedTable],
     part: Any,
 ) -> Found | RelframeError:
     try:
         with collect_warnings(repeat=False):
-            return analyse(understand(part))
+            return analyse(parse(part))
     except RelframeError as error:
         return error
 
 
 def _by_reference(
-    analyse: Callable[[Understood], Found], data: Any, reference: Any, request: Request,
+    analyse: Callable[[ParsedTable], Found], data: Any, reference: Any, request: Request,
     options: Options,
 ) -> Found:  # fmt: skip
     """Fit on the reference, and answer for the data."""

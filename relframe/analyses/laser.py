@@ -8,7 +8,7 @@ import pandas as pd
 
 from relframe.analyses import keywords as kw
 from relframe.procedures.counts.scores import with_counts_as_scores
-from relframe.procedures.reading import understood
+from relframe.procedures.reading import parse_table
 from relframe.procedures.study import open_study
 
 
@@ -47,7 +47,7 @@ def laser(
     """
     request = attrs.evolve(kw.request_of(keywords), at_one_x=True)
     with (
-        understood(data, request, kw.options_from(keywords)) as table,
+        parse_table(data, request, kw.options_from(keywords)) as table,
         open_study(with_counts_as_scores(table), table.settings()) as study,
     ):
         study.check()

@@ -16,7 +16,7 @@ from relframe.core.selection import Rule
 from relframe.inputs.options import Options
 from relframe.numerics import Array
 from relframe.procedures.fdr.questions import FdrQuestion, Tester
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Baseline, Criterion, Selection
 from relframe.procedures.study import open_study
 
@@ -40,7 +40,7 @@ def options_for_hits(options: Options, **others: object) -> Options:
     return attrs.evolve(options, engine=_PLAIN["engine"], null=_PLAIN["null"])
 
 
-def select_among_hits(criterion: Criterion, tests: int, source: Understood) -> Selection:
+def select_among_hits(criterion: Criterion, tests: int, source: ParsedTable) -> Selection:
     alternative = source.plan.statistic.alternative
     criterion = attrs.evolve(criterion, selection="pooled", alternative=alternative)
     with open_study(source, attrs.evolve(source.settings(), is_plain=True)) as study:

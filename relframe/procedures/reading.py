@@ -1,4 +1,4 @@
-"""From what the user said to a table that is understood, with the defaults that its layout sets."""
+"""Parse the input table: find its layout and its columns, and apply the layout's defaults."""
 
 import functools
 from collections.abc import Callable, Iterator, Mapping
@@ -27,7 +27,7 @@ from relframe.tables.read import TableFile
 
 
 @attrs.frozen(eq=False)
-class Understood:
+class ParsedTable:
     """A table with its plan, and the options that were `asked` for."""
 
     source: Source
@@ -64,16 +64,14 @@ class Understood:
         run_table_checks(Preview(self.plan, self.source.columns, self.options.null))
         return open_table(self.frame(), self.plan)
 
-    def of_parts(self, seed: int, jobs: int) -> Callable[[Any], "Understood"]:
+    def of_parts(self, seed: int, jobs: int) -> Callable[[Any], "ParsedTable"]:
         """What understands some of the rows by themselves. It does not hold the table."""
         request = attrs.evolve(self.plan.request, by=None, id=self.plan.id, can_split=False)
-        return functools.partial(
-            _understood, request, attrs.evolve(self.asked, rng=seed, jobs=jobs)
-        )
+        return functools.partial(_parse, request, attrs.evolve(self.asked, rng=seed, jobs=jobs))
 
 
 @contextmanager
-def understood(data: Any, request: Request, options: Options) -> Iterator[Understood]:
+def parse_table(data: Any, request: Request, options: Options) -> Iterator[ParsedTable]:
     """Within this, any cluster is connected, and an error says which columns were chosen."""
     options = options.loaded()
     data, request = _by_names(data, request, options)
@@ -81,7 +79,7 @@ def understood(data: Any, request: Request, options: Options) -> Iterator[Unders
         given = {"engine": options.engine, "null": options.null}
         request = attrs.evolve(request, open_options=[k for k, v in given.items() if v is None])
     with connected(options.scheduler) if options.scheduler else nullcontext():
-        table = _understood(request, options, data)
+        table = _parse(request, options, data)
         try:
             yield table
         except RelframeError as error:
@@ -90,7 +88,7 @@ def understood(data: Any, request: Request, options: Options) -> Iterator[Unders
             raise
 
 
-def _understood(request: Request, options: Options, data: Any) -> Understood:
+def _parse(request: Request, options: Options, data: Any) -> ParsedTable:
     """The warnings of planning go with the plan, so that the result keeps them."""
     source = source_of(data)
     with collect_warnings() as warnings:
@@ -100,7 +98,7 @@ def _understood(request: Request, options: Options, data: Any) -> Understood:
     null, reason = choose_null(plan, options, source.columns)
     defaults = {**plan.options, **({"null": null} if options.null is None and null else {})}
     plan = attrs.evolve(plan, caveats=caveats, options=defaults, null_reason=reason)
-    return Understood(source, plan, options)
+    return ParsedTable(source, plan, options)
 
 
 def _by_names(data: Any, request: Request, options: Options) -> tuple[Any, Request]:

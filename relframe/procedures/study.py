@@ -28,7 +28,7 @@ from relframe.execution.scorer import AnswererAt, Scorer
 from relframe.execution.table import Answered, DecisionRule, Table
 from relframe.models.fitting import fit_converter, model_name
 from relframe.procedures.conditional import Conditional
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 from relframe.procedures.unused_options import warn_of_unused_model_options
 
 
@@ -129,7 +129,7 @@ class Study:
 
 
 @contextmanager
-def open_study(source: Understood, settings: Settings) -> Iterator[Study]:
+def open_study(source: ParsedTable, settings: Settings) -> Iterator[Study]:
     """Read the table and fit the converter. Within this, the warnings are gathered."""
     registry, null = source.asked.registry or default_registry(), settings.null
     with collect_warnings() as warnings, single_threaded():

@@ -22,7 +22,7 @@ from relframe.inputs.statistics import Effect
 from relframe.inputs.values import positive
 from relframe.numerics import Array
 from relframe.procedures.counts.options import refuse_for_counts
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import (
     TEST_COLUMNS,
     Baseline,
@@ -41,7 +41,7 @@ from relframe.procedures.study import open_study
 _MIDDLE = 0.25, 0.5
 
 
-def select_by_threshold(criterion: Criterion, source: Understood) -> Selection:
+def select_by_threshold(criterion: Criterion, source: ParsedTable) -> Selection:
     """Return the list of the cases whose effect lies beyond the criterion's threshold."""
     _refuse_other_questions(criterion, source)
     threshold, side = positive("threshold", criterion.threshold), criterion.alternative
@@ -67,7 +67,7 @@ def select_by_threshold(criterion: Criterion, source: Understood) -> Selection:
         )
 
 
-def _refuse_other_questions(criterion: Criterion, source: Understood) -> None:
+def _refuse_other_questions(criterion: Criterion, source: ParsedTable) -> None:
     refuse_for_counts(source, {})
     if not (source.plan.statistic.family or isinstance(source.plan.statistic, Effect)):
         raise UsageError(

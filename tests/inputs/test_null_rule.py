@@ -4,7 +4,7 @@ import pytest
 
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Request
-from relframe.procedures.reading import understood
+from relframe.procedures.reading import parse_table
 from tests.models.experiments import experiment
 
 TABLE = experiment(0, changed=0.1, effect_sd=0.3, n=200, side=500).assign(
@@ -38,6 +38,6 @@ TABLES = {
 )
 def test_the_default_null(table, roles, options, null, reason):
     request = Request(roles=roles, may_bound=True, takes_options=True)
-    with understood(TABLES[table], request, Options(**options)) as read:
+    with parse_table(TABLES[table], request, Options(**options)) as read:
         assert read.options.null == null
         assert reason in read.plan.null_reason

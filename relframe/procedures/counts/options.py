@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import attrs
 
 from relframe.core.contract.errors import UsageError, listing
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Criterion
 
 _DEFAULT_ENGINE = "relframe:bh"  # it needs only valid p-values, which discrete counts do give
 
 
-def refuse_for_counts(source: Understood, own: Mapping[str, object]) -> None:
+def refuse_for_counts(source: ParsedTable, own: Mapping[str, object]) -> None:
     """Refuse options that counts cannot use. `own` says which of a procedure's flags were given."""
     asked, null = source.asked, source.asked.null
     null_flag = f"--null {null}" if isinstance(null, str) else "a known null"
@@ -28,7 +28,7 @@ def refuse_for_counts(source: Understood, own: Mapping[str, object]) -> None:
             raise UsageError(f"Counts have their own likelihood and null: leave out {given}.")
 
 
-def for_outliers(criterion: Criterion, source: Understood) -> tuple[Criterion, Understood]:
+def for_outliers(criterion: Criterion, source: ParsedTable) -> tuple[Criterion, ParsedTable]:
     """Return the criterion and the table with the defaults for finding outlying counts."""
     asked, plan = source.asked, source.plan
     refuse_for_counts(source, {

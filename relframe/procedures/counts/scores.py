@@ -19,7 +19,7 @@ from relframe.inputs.statistics import Statistic
 from relframe.models.counts.null import CountsNull, quantile_residuals
 from relframe.models.fitting import fit_converter
 from relframe.numerics import Array
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 
 
 @attrs.frozen(eq=False)
@@ -52,7 +52,7 @@ class RateScores(Statistic):
         return scores
 
 
-def with_counts_as_scores(source: Understood) -> Understood:
+def with_counts_as_scores(source: ParsedTable) -> ParsedTable:
     """Return the same table, to be read as normal scores if it holds counts."""
     if not (statistic := source.plan.statistic).family:
         return source

@@ -31,7 +31,7 @@ from relframe.procedures.counts.outliers import CountTester
 from relframe.procedures.fdr.checks import check_list
 from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, Stated, Tester, rule_of
 from relframe.procedures.fdr.weights import fit_weights
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Baseline, Criterion, Selection
 from relframe.procedures.study import Study, open_study
 
@@ -46,7 +46,7 @@ _QUESTIONS = {
 }
 
 
-def select_by_fdr(criterion: Criterion, source: Understood) -> Selection:
+def select_by_fdr(criterion: Criterion, source: ParsedTable) -> Selection:
     """Where the method is left open and no null can be fitted, p-values are taken as they are."""
     caveats: list[str] = []
     try:
@@ -71,7 +71,7 @@ def select_by_fdr(criterion: Criterion, source: Understood) -> Selection:
     return attrs.evolve(plain, recount=None)  # there is no estimated null to count under
 
 
-def _select(criterion: Criterion, source: Understood) -> Selection:
+def _select(criterion: Criterion, source: ParsedTable) -> Selection:
     settings, alternative = source.settings(), source.plan.statistic.alternative
     selection = choice("selection", criterion.selection or settings.recipe.selection)
     criterion = attrs.evolve(criterion, selection=selection, alternative=alternative)

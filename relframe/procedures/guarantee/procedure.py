@@ -27,7 +27,7 @@ from relframe.procedures.guarantee.checks import check_assumptions
 from relframe.procedures.guarantee.cross_weighting import CrossWeights
 from relframe.procedures.guarantee.decoys import Controls, Decoys
 from relframe.procedures.guarantee.ranking import GuaranteeQuestion, Ranker
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Baseline, Criterion, Selection, strength_of_test
 from relframe.procedures.study import open_study
 
@@ -45,7 +45,7 @@ _CONDITIONS = {
 }
 
 
-def select_with_guarantee(criterion: Criterion, table: Understood) -> Selection:
+def select_with_guarantee(criterion: Criterion, table: ParsedTable) -> Selection:
     """Return a list whose FDR is at most α, given a known null, decoys or controls."""
     options, alternative = _checked_options(criterion, table), table.plan.statistic.alternative
     criterion = attrs.evolve(criterion, guarantee=True, selection="pooled", alternative=alternative)
@@ -53,7 +53,7 @@ def select_with_guarantee(criterion: Criterion, table: Understood) -> Selection:
     return select(criterion, table, options.resolve())
 
 
-def _by_cross_weighting(criterion: Criterion, table: Understood, settings: Settings) -> Selection:
+def _by_cross_weighting(criterion: Criterion, table: ParsedTable, settings: Settings) -> Selection:
     """Select under a known null. The engine gives each case's lfdr, and has no part in the list."""
     alternative, baseline = criterion.alternative, Baseline.plain(criterion.alternative)
     with open_study(table, settings) as study:
@@ -103,7 +103,7 @@ class _CrossWeightedQuestion(EngineQuestion):
         return strength_of_test(columns, z)
 
 
-def _by_competition(criterion: Criterion, table: Understood, settings: Settings) -> Selection:
+def _by_competition(criterion: Criterion, table: ParsedTable, settings: Settings) -> Selection:
     """Pool the scores with their decoys or controls, fit blind to which are real, and select."""
     alternative, alpha = criterion.alternative, criterion.alpha
     settings = attrs.evolve(settings, null=attrs.evolve(settings.null, bounds_adaptivity=False))
@@ -148,7 +148,7 @@ def _guarantee(source: str, shortest_list: int) -> dict[str, Any]:
     return {"source": source, "condition": _CONDITIONS[source], "shortest_list": shortest_list}
 
 
-def _checked_options(criterion: Criterion, table: Understood) -> Options:
+def _checked_options(criterion: Criterion, table: ParsedTable) -> Options:
     """Return the options, after refusing any that would void a guarantee."""
     options, plan = table.options, table.plan
     if plan.decoys and plan.control:

@@ -14,7 +14,7 @@ from relframe.core.selection import Rule
 from relframe.execution.question import EngineQuestion, in_order
 from relframe.numerics import Array, mixing_weights, normal_logpdf
 from relframe.procedures.counts.options import refuse_for_counts
-from relframe.procedures.reading import Understood
+from relframe.procedures.reading import ParsedTable
 from relframe.procedures.shrinkage.bounds import bounds_of
 from relframe.procedures.shrinkage.estimator import Intervals, estimator_at
 from relframe.procedures.shrinkage.posteriors import MAX_NEG_LOG_MARGINAL
@@ -62,7 +62,7 @@ def prior_misfit(evidence: Evidence) -> Iterator[Finding]:
 
 
 def shrink(
-    intervals: Intervals, threshold: float | None, alternative: str, source: Understood
+    intervals: Intervals, threshold: float | None, alternative: str, source: ParsedTable
 ) -> tuple[TableRecord, dict[str, float]]:
     """Return the posterior summaries, and the largest of each number that the engine reports."""
     refuse_for_counts(source, intervals.flags)
