@@ -121,6 +121,13 @@ class Relevance:
         """The null of y, if the model settles it."""
         return None
 
+    def log_likelihood(self, where: Location, cases: Cases) -> Array | None:
+        """Return the log density of each case's score under the model, if the model has one.
+
+        The cases need not be those that were fitted, so this can measure the fit to held-out ones.
+        """
+        return None
+
     def with_heavy_tails(self, coefficients: Array, weights: Array) -> "Relevance | None":
         """The same with a null whose tails are fitted too, if the model settles the null."""
         return None

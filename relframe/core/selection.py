@@ -75,6 +75,11 @@ class Rule:
         q[order] = ascending
         return q
 
+    def q_values_in_sample(self, values: Array, counts: Array) -> Array:
+        """Return the q-value of each row of a sample, in which a row stands for `counts` cases."""
+        distinct, totals = _totals(values, counts)
+        return np.interp(values, distinct, self.sorted_q(distinct, totals))
+
     def tally(self, values: Array) -> "Tally":
         return Tally.of(values)
 
@@ -85,8 +90,8 @@ class Rule:
 
     def curve(self, values: Array, counts: Array) -> "LaserQValues":
         """The q-value that any case would have among a weighted sample, such as a LASER."""
-        distinct, position = np.unique(values, return_inverse=True)
-        q = self.sorted_q(distinct, np.bincount(position, counts))
+        distinct, totals = _totals(values, counts)
+        q = self.sorted_q(distinct, totals)
         if len(distinct) > _MAX_STEPS:
             half = _MAX_STEPS // 2
             sparse = np.geomspace(half, len(distinct), half).round().astype(int) - 1
@@ -117,6 +122,12 @@ class ListRule:
 
     def q_values(self, values: Array) -> Array:
         return self.q_function(self.tally(values))(values)
+
+    def q_values_in_sample(self, values: Array, counts: Array) -> Array:
+        """Return the codes for a sample, in which a row stands for `counts` cases."""
+        distinct, totals = _totals(values, counts)
+        whole = np.diff(np.cumsum(totals).round(), prepend=0)
+        return self.q_function(Tally(distinct[whole > 0], whole[whole > 0]))(values)
 
 
 @attrs.frozen(eq=False)
@@ -154,6 +165,13 @@ class Tally:
     def q(self, rule: Rule) -> Array:
         """The q-value of each bin, from its upper edge, so never smaller than the exact ones."""
         return rule.sorted_q(np.exp(self.bins / 1000), self.counts)
+
+
+def _totals(values: Array, counts: Array) -> tuple[Array, Array]:
+    """Return the distinct values in ascending order, without NaN, and the total count of each."""
+    known = ~np.isnan(values)
+    distinct, position = np.unique(values[known], return_inverse=True)
+    return distinct, np.bincount(position, counts[known])
 
 
 def _between(scores: Array, codes: Array, values: Array) -> Array:

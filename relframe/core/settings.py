@@ -15,7 +15,7 @@ class Settings:
     `global_engine` is `engine` without the recipe's options, and `pilot_learner` is the recipe's
     own, which sorts the cases of a large table for sampling. `is_plain` says that the engine learns
     nothing from the cases, as BH under a known null does. Standard errors with degrees of freedom
-    are moderated if it `moderates`.
+    are moderated if it `moderates`. If the `prior_has_atom` at 0, the model of effects adds none.
     """
 
     recipe: Recipe
@@ -34,3 +34,4 @@ class Settings:
     seed: int
     is_plain: bool = False
     moderates: bool = True
+    prior_has_atom: bool = False

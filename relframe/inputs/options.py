@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from relframe.core.capabilities import only_estimates, probe
+from relframe.core.capabilities import has_zero_atom, only_estimates, probe
 from relframe.core.contract.errors import UsageError, listing, unknown
 from relframe.core.contract.null import Distribution, Null
 from relframe.core.contract.options import configure, name_of, options_of
@@ -100,6 +100,7 @@ class Options:
             exact=bool(self.exact),
             jobs=whole_number("jobs", self.jobs, default=1, least=-1) or 1,
             seed=_seed(self.rng),
+            prior_has_atom=to_estimate and has_zero_atom(engine),
         )
         maker.check_all_used()
         return settings

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from relframe.core.capabilities import has_zero_atom
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import NoNullError, UsageError, counted
 from relframe.core.contract.null import Null
@@ -96,9 +95,11 @@ def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flatten
     follows_x = covariates.columns and (
         null.scope == "relevant" or (null.scope == "bounded" and has_errors)
     )
-    has_atom, design = has_errors and has_zero_atom(settings.engine), covariates.design(frame)
+    design = covariates.design(frame)
     center = centers[settings.center] if follows_x else None
-    options = FitOptions(learner, center, null, is_rough, has_atom, settings.moderates)
+    options = FitOptions(
+        learner, center, null, is_rough, settings.prior_has_atom, settings.moderates
+    )
     shift = None
     if settings.null.shifts and not (has_errors or cases.unsigned):
         shift = fit_shift(cases, design, null.abundance)

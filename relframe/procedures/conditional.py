@@ -93,6 +93,25 @@ class Conditional:
                 rows.append(row | {"null_mean": np.nan, "null_sd": np.nan})
         return pd.concat([path.covariates[covariate], pd.DataFrame(rows)], axis=1)
 
+    @single_threaded()
+    def shape_at(self, covariates: pd.DataFrame, row: int) -> Null:
+        """Return the shape of the null at one row of covariates, with mean 0 and sd 1."""
+        converter = self.converter
+        case = converter.cases.at(covariates.iloc[[row]].reset_index(drop=True))
+        null = converter.fit_engine(converter.flattened.locate(case).coefficients[0]).null
+        return attrs.evolve(null, mean=0.0, sd=1.0)
+
+    @property
+    def scores(self) -> Sample:
+        """All the scores that were fitted, as one sample."""
+        cases = self.converter.cases
+        return Sample(*cases.pooled(cases.z), size=self.converter.size)
+
+    @property
+    def is_quick_to_refit(self) -> bool:
+        """Whether the model is the paper's, whose refit for a bootstrap is one regression."""
+        return model_name(self.converter.cases, self.converter.settings) == "lp"
+
     def _point(self, x: Any) -> Cases:
         point = self.reader.kinds.point(x)
         if (noise := self.reader.noise(point)) is not None and noise[0] < 0:
@@ -153,11 +172,3 @@ def _path_along(converter: Converter, covariate: str, points: int = 25) -> Cases
         for name, each in frame.items()
     }
     return converter.cases.at(pd.DataFrame(typical | {covariate: values}))
-
-
-@single_threaded()
-def shape_at(converter: Converter, covariates: pd.DataFrame, row: int) -> Null:
-    """The null of the flattened scores at one row of these covariates, with mean 0 and sd 1."""
-    case = converter.cases.at(covariates.iloc[[row]].reset_index(drop=True))
-    null = converter.fit_engine(converter.flattened.locate(case).coefficients[0]).null
-    return attrs.evolve(null, mean=0.0, sd=1.0)

@@ -28,6 +28,7 @@ from relframe.execution.scorer import AnswererAt, Scorer
 from relframe.execution.table import Answered, DecisionRule, Table
 from relframe.models.fitting import fit_converter, model_name
 from relframe.procedures.conditional import Conditional
+from relframe.procedures.fit_facts import FitFacts
 from relframe.procedures.reading import ParsedTable
 from relframe.procedures.unused_options import warn_of_unused_model_options
 
@@ -41,6 +42,7 @@ class Record(TypedDict):
     warnings: tuple[str, ...]
     input_facts: tuple[str, ...]
     fitted: Conditional
+    fit: FitFacts
 
 
 class TableRecord(Record):
@@ -114,6 +116,7 @@ class Study:
             warnings=tuple(self.warnings),
             input_facts=tuple(self.facts),
             fitted=self.fitted,
+            fit=FitFacts.of(converter),
         )
 
     def table_record(self, answered: Answered, **task_options: Any) -> TableRecord:

@@ -6,8 +6,6 @@ import attrs
 import pandas as pd
 from matplotlib.axes import Axes
 
-from relframe.core.contract.sample import Sample
-from relframe.models.fitting import model_name
 from relframe.plots import local
 from relframe.procedures.conditional import Conditional
 from relframe.results.formats import at_point
@@ -24,17 +22,11 @@ class PointPictures:
     level: float
     curve: pd.DataFrame | None = None
 
-    @property
-    def scores(self) -> Sample:
-        cases = self.fitted.converter.cases
-        return Sample(*cases.pooled(cases.z), size=self.fitted.converter.size)
-
     def relevance(self, ax: Axes, at: Any = None, bootstrap: int | None = None) -> None:
         """How much more or less common each rank is at this x than overall."""
-        point, curve, converter = self._point(at), self.curve, self.fitted.converter
+        point, curve = self._point(at), self.curve
         if bootstrap is None:
-            is_lp = model_name(converter.cases, converter.settings) == "lp"
-            bootstrap = _LP_RESAMPLES if is_lp else 0
+            bootstrap = _LP_RESAMPLES if self.fitted.is_quick_to_refit else 0
         if curve is None or at is not None:
             curve = self.fitted.relevance(point, bootstrap, self.level)
         local.relevance(curve, self.level, at_point(point), ax)
@@ -42,7 +34,7 @@ class PointPictures:
     def laser(self, ax: Axes, at: Any = None) -> None:
         """From the density of all scores to the density at this x, over the LASER's histogram."""
         point, label = self._point(at), self.fitted.reader.statistic.label
-        local.laser(self.fitted.laser(point), self.scores, label, at_point(point), ax)
+        local.laser(self.fitted.laser(point), self.fitted.scores, label, at_point(point), ax)
 
     def _point(self, at: Any) -> dict[str, Any]:
         return self.point if at is None else self.fitted.reader.kinds.by_names(at)

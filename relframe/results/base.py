@@ -9,8 +9,8 @@ import attrs
 import pandas as pd
 
 from relframe.core.contract.errors import UsageError, unknown
-from relframe.core.contract.options import name_of
 from relframe.procedures.conditional import Conditional
+from relframe.procedures.fit_facts import FitFacts
 from relframe.results.as_keywords import as_keywords
 from relframe.results.formats import Picture, as_text, jsonable
 
@@ -45,6 +45,7 @@ class Result:
     versions: dict[str, str]
     warnings: tuple[str, ...]
     _fitted: Conditional
+    _fit: FitFacts
     _input_facts: tuple[str, ...] = ()
 
     _title: ClassVar[str]
@@ -116,14 +117,14 @@ class Result:
         return [line for line in lines if line]
 
     def _engine(self) -> str:
-        converter = self._fitted.converter
-        method = f"Method: engine {name_of(converter.engine)}"
-        if covariates := converter.flattened.covariates.names:
-            learner = name_of(converter.settings.learner)
-            method += f", customized by {', '.join(covariates)} with learner {learner}"
-            method += f" and the {converter.settings.recipe.name} recipe"
+        """Return the sentence that names the engine, the learner and the covariates."""
+        fit, options = self._fit, self.options
+        method = f"Method: engine {fit.engine.name}"
+        if fit.covariates:
+            method += f", customized by {', '.join(fit.covariates)} with learner {fit.learner.name}"
+            method += f" and the {options['recipe']} recipe"
         else:
             method += ", global (no covariates)"
-        if converter.settings.bags > 1:
-            method += f", averaged over {converter.settings.bags} bags"
-        return method + "."
+        if options["bags"] > 1:
+            method += f", averaged over {options['bags']} bags"
+        return f"{method}."

@@ -39,7 +39,7 @@ class Case(Result):
     _title = "Case"
 
     def _verdict(self, may_refit: bool = False) -> list[str]:
-        unit = "effect" if self._fitted.converter.relevance.null_is_given else "z"
+        unit = "effect" if self._fit.has_known_noise else "z"
         score = f"{unit} = {self.options['value']:g}"
         lp = ", ".join(f"{each:.3f}" for each in self.lp.round(3) + 0.0)
         relevance = f"has LP coefficients {lp}" if self.lp.round(3).any() else "is flat"
@@ -71,7 +71,7 @@ class Case(Result):
             curves = {
                 name: fit.lfdr if has_lfdr else fit.pvalue for name, fit in self._fits.items()
             }
-            z = local.span(here.scores.quantile([0.001, 0.999]), value)
+            z = local.span(self._fitted.scores.quantile([0.001, 0.999]), value)
             labels = self._fitted.reader.statistic.label, "lfdr" if has_lfdr else "p-value"
             pictures["lfdr"] = partial(local.curves, curves, z, value, labels, where)
         if self._posteriors:
@@ -79,6 +79,6 @@ class Case(Result):
             shaded = self.customized["hpd"], (f"{level:.0%} HPD set", "effect", where)
             pictures["posterior"] = partial(local.posterior, self._posteriors, value, *shaded)
             pictures["prior"] = partial(local.prior, priors, where)
-        if not self._fitted.converter.is_global:
+        if not self._fit.is_global:
             pictures["relevance"] = here.relevance
         return pictures | {"laser": here.laser}

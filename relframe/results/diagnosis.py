@@ -68,7 +68,7 @@ class Diagnosis(TableResult):
         return self._fitted.along(covariate or self._main_covariate())
 
     def _main_covariate(self) -> str:
-        names = self._fitted.converter.flattened.covariates.names
+        names = self._fit.covariates
         mains = self.findings[self.findings["covariate"].isin(names)]
         return str(mains.loc[mains["correlation"].idxmax(), "covariate"])
 

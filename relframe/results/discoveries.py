@@ -10,7 +10,6 @@ import attrs
 import pandas as pd
 
 from relframe.core.contract.errors import counted
-from relframe.core.contract.options import name_of
 from relframe.execution.digest import Digest
 from relframe.execution.opening import table_of
 from relframe.execution.parallel import parallel_map
@@ -179,15 +178,15 @@ class Discoveries(TableResult):
         ]
 
     def _engine(self) -> str:
-        converter, names = self._fitted.converter, self.options["x"]
+        fit, names = self._fit, self.options["x"]
         method = super()._engine()
-        if converter.settings.is_plain and names and "tests" not in self.options:
+        if fit.is_plain and names and "tests" not in self.options:
             method = (
-                f"Method: engine {name_of(converter.engine)}, plain: under a known null its "
+                f"Method: engine {fit.engine.name}, plain: under a known null its "
                 f"p-values owe nothing to {', '.join(names)}. With --guarantee it gains from "
                 "covariates."
             )
-        is_unweighted = self.rule == "weighted_bh" and converter.is_global
+        is_unweighted = self.rule == "weighted_bh" and fit.is_global
         return f"{method} Selected by {'adaptive BH' if is_unweighted else _RULES[self.rule]}."
 
     def _null(self) -> list[str]:

@@ -44,8 +44,8 @@ class Estimates(TableResult):
     _title = "Estimates"
 
     def _findings(self, may_refit: bool) -> list[str]:
-        converter, reader = self._fitted.converter, self._fitted.reader
-        question = _QUESTIONS["known" if converter.relevance.null_is_given else converter.question]
+        reader = self._fitted.reader
+        question = _QUESTIONS[self._fit.question]
         shown = self._digest.shown["y"]
         before, after = (
             np.abs(shown[name] - shown["null_mean"]) for name in ("z", "posterior_mean")
@@ -85,14 +85,14 @@ class Estimates(TableResult):
 
     def _conditions(self) -> list[str]:
         """Return the sentences that say what the answers assume, or how to read them."""
-        if not self._fitted.converter.relevance.null_is_given:
+        if not self._fit.has_known_noise:
             return []
         return [_ALLOWS_FOR_FACTORS if self.options["null"] == "bounded" else _TRUSTS_ERRORS]
 
     def _noise(self) -> list[str]:
         """Return a caution if the estimated noise is wide, as it then absorbs modest effects."""
         sds = np.nanquantile(self._digest.shown["y", "null_sd"], [0, 1])
-        if self._fitted.converter.relevance.null_is_given or sds.max() < 1.2:
+        if self._fit.has_known_noise or sds.max() < 1.2:
             return []
         return [
             f"The noise is estimated to have sd {span(sds)}, so variation of that size counts "

@@ -1,12 +1,11 @@
 """A methods paragraph for one run. Each sentence is read off the fit, and not off the request."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from relframe.core.contract.errors import counted, listing
-from relframe.core.contract.options import name_of
 from relframe.core.selection import MAX_LFDR
 from relframe.inputs.statistics import TAILS, Effect, EffectOverError
+from relframe.procedures.fit_facts import PluginName
 from relframe.results.discoveries import Discoveries
 from relframe.results.formats import printable
 from relframe.results.table import TableResult
@@ -100,18 +99,12 @@ def _statistic(result: TableResult) -> str:
     return f"The scores were read from the column {statistic.label}."
 
 
-def _covariates(result: TableResult) -> Sequence[str]:
-    """Those that the fit used, which leaves out any that are constant."""
-    return result._fitted.converter.flattened.covariates.names
-
-
 def _null(result: TableResult) -> str:
-    converter, options = result._fitted.converter, result.options
-    null = converter.flattened.null
-    question = result.question if isinstance(result, Discoveries) else converter.question
+    fit, options = result._fit, result.options
+    question = result.question if isinstance(result, Discoveries) else fit.question
     if "events" in options:
         return _null_of_counts(result, question)
-    if converter.relevance.null_is_given:
+    if fit.has_known_noise:
         return _errors(result)
     if question in ("decoys", "controls"):
         names = options["decoy"] if question == "decoys" else [options["control"]]
@@ -125,16 +118,16 @@ def _null(result: TableResult) -> str:
             )
         return "The null was the theoretical one, N(0, 1)."
     distribution = getattr(result, "null_distribution", None) or {}
-    scale = ", on the scale of t" * bool(null.link)
+    scale = ", on the scale of t" * bool(fit.link)
     if question == "bounded":
         text = "The null was that of the test itself."
-        if converter.flattened.shift:
+        if fit.shifts_null:
             text += (
                 " To allow for errors of normalisation, each case also had to be significant "
                 f"under that null shifted to the centre of the scores{scale} (Efron 2004)."
             )
         return text
-    by = f" by {_plugin(null.engine)}" if null.source == "null_engine" else ""
+    by = f" by {_plugin(fit.null_engine)}" if fit.null_engine else ""
     text = f"An empirical null (Efron 2004) was estimated from the scores{by}{scale}"
     if question == "relevant":
         text += ", and was free to vary with the covariates"
@@ -153,69 +146,63 @@ def _null_of_counts(result: TableResult, question: str) -> str:
 
 
 def _errors(result: TableResult) -> str:
-    noise: Any = getattr(result._fitted.converter.relevance, "noise", None)
-    changes = ["moderated for their few degrees of freedom"] * bool(noise and noise.variances)
-    if noise and noise.bounded:
+    changes = ["moderated for their few degrees of freedom"] * result._fit.moderates_errors
+    if result._fit.widens_errors:
         changes.append("allowed to widen under a bounded empirical null (Efron 2004)")
     return f"The standard errors were {_and(changes) or 'taken as known'}."
 
 
 def _model(result: TableResult) -> str:
-    converter, names = result._fitted.converter, _covariates(result)
+    fit, names = result._fit, result._fit.covariates
     if not names:
         return "No covariates were used."
     what = "The distribution of the scores"
     if "events" in result.options:
         what = "The distribution of the true rates"
-    elif converter.relevance.null_is_given:
+    elif fit.has_known_noise:
         what = "The distribution of the true effects"
     model = "a series in rank polynomials" if result.options["relevance"] == "lp" else None
     if result.options["relevance"] == "mixture":
         model = "a two-groups model"
     text = (
         f"{what} was modelled as a function of {_and(names)}{f', in {model}' * bool(model)}, "
-        f"with the learner {_plugin(converter.settings.learner)}."
+        f"with the learner {_plugin(fit.learner)}."
     )
-    correlation = getattr(converter.relevance, "correlation", None)
-    if correlation and correlation.runs:
+    if fit.uses_local_means:
         text += " To allow for correlated noise, the learner was fitted to local means."
-    if getattr(converter.relevance, "neighbours", None):
+    if fit.uses_neighbours:
         text += " The prior probability of a signal also depended on the neighbours' scores."
     return text
 
 
 def _engine(result: TableResult) -> str:
-    converter = result._fitted.converter
-    settings, engine = converter.settings, _plugin(converter.engine)
+    fit, engine, bags = result._fit, _plugin(result._fit.engine), int(result.options["bags"])
     is_test = isinstance(result, Discoveries)
-    if settings.is_plain or (getattr(result, "rule", None) == "bh" and "events" in result.options):
+    if fit.is_plain or (getattr(result, "rule", None) == "bh" and "events" in result.options):
         return ""
     if is_test and "events" in result.options and result.options.get("threshold") is None:
         return f"The engine {engine} was fitted to randomised quantile residuals."
-    if not _covariates(result):
+    if not fit.covariates:
         return f"The engine was {engine}."
     text = (
         f"The engine {engine} was fitted to the data as reweighted for each case's covariates "
         "(LASER; Mukhopadhyay and Wang 2023)"
     )
-    if settings.indirect:
+    if result.options["indirect"]:
         text = (
             f"The engine {engine} was fitted to all the cases, and its local false discovery rate "
             "was rescaled by the relevance function (Mukhopadhyay and Wang 2023)"
         )
-    return text + f", and averaged over {settings.bags} random samples" * (settings.bags > 1) + "."
+    return text + f", and averaged over {bags} random samples" * (bags > 1) + "."
 
 
 def _sample(result: TableResult) -> str:
-    converter = result._fitted.converter
-    if converter.settings.is_plain:
-        return ""
-    text = ["Large tables are fitted on a weighted sample, as this one was."]
-    text *= bool(converter.cases.weights.max() > 1 and not result.options.get("guarantee"))
-    text += [
-        f"{counted(converter.tied.weights.sum(), 'row')} with tied scores did not enter the fit."
-    ] * bool(len(converter.tied))
-    return " ".join(text)
+    fit, text = result._fit, []
+    if fit.is_sampled and not result.options.get("guarantee"):
+        text.append("Large tables are fitted on a weighted sample, as this one was.")
+    if fit.tied_rows:
+        text.append(f"{counted(fit.tied_rows, 'row')} with tied scores did not enter the fit.")
+    return "" if fit.is_plain else " ".join(text)
 
 
 def _answers(result: TableResult) -> str:
@@ -255,14 +242,14 @@ def _selection(found: Discoveries) -> str:
         "weighted_bh": f"{_BH}, with an estimated share of null cases (Benjamini, Krieger "
         "and Yekutieli 2006)"
         + f", and with p-values weighted by the {lfdr} (Genovese, Roeder and Wasserman 2006)"
-        * bool(_covariates(found)),
+        * bool(found._fit.covariates),
         "lfdr": f"the mean {lfdr} of the list (Sun and Cai 2007), excluding any with an lfdr "
         f"above {highest:g}",
     }.get(found.rule, "the engine's own rule")
     text += f"{cases} were selected {level} by {how}."
     if found.rule == "weighted_bh":
         text += f" Each also had an unadjusted p-value of at most {alpha:g}."
-    if is_local and not found._fitted.converter.is_global and found.rule != "select":
+    if is_local and not found._fit.is_global and found.rule != "select":
         text += " The cut-off was set at each covariate value, and not for the list as a whole."
     if found.question == "threshold":
         test = "an exact test" if "events" in options else "a test (McCarthy and Smyth 2009)"
@@ -293,11 +280,12 @@ def _posterior(result: TableResult) -> str:
     return text
 
 
-def _plugin(plugin: Any) -> str:
-    """Its name, and its method if it is the built-in of that name."""
-    name = name_of(plugin)
-    is_built_in = type(plugin).__module__.partition(".")[0] == f"relframe_{name}"
-    return f"“{name}” ({_PLUGINS[name]})" if is_built_in and name in _PLUGINS else f"“{name}”"
+def _plugin(plugin: PluginName) -> str:
+    """Return a plugin's name, followed by its method if it is a built-in."""
+    name = plugin.name
+    return (
+        f"“{name}” ({_PLUGINS[name]})" if plugin.is_built_in and name in _PLUGINS else f"“{name}”"
+    )
 
 
 def _and(names: Sequence[str]) -> str:

@@ -63,8 +63,7 @@ def null_verdict(found: Discoveries) -> Verdict | None:
 
 def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verdict:
     # Correlated cases, as in a map, are worth fewer independent ones.
-    correlation = getattr(found._fitted.converter.relevance, "correlation", None)
-    worth = 1 / correlation.design_effect if correlation else 1.0
+    worth = 1 / found._fit.design_effect
     inflation, excess = _inflation(rest, worth)
     whole = judged.data.answers[~judged.tied].dropna(subset="p_relevant")
     (overall, overall_excess), value = _inflation(whole, worth), _lambda(inflation)

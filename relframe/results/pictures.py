@@ -8,7 +8,6 @@ import numpy as np
 
 from relframe.core.selection import MAX_LFDR
 from relframe.numerics import Array
-from relframe.procedures.conditional import shape_at
 from relframe.results.formats import Picture
 
 if TYPE_CHECKING:
@@ -20,8 +19,8 @@ def _shown(found: Any) -> "Shown":
     shown: Shown = attrs.evolve(
         found._shown(),
         alternative=found._fitted.reader.statistic.alternative,
-        is_standardised=not found._fitted.converter.relevance.null_is_given,
-        link=found._fitted.converter.flattened.null.link,
+        is_standardised=not found._fit.has_known_noise,
+        link=found._fit.link,
     )
     return shown
 
@@ -34,7 +33,7 @@ def pictures_of_discoveries(found: Any) -> dict[str, Picture]:
     if len(shown.kinds) == 2 and shown.is_standardised:
         pictures["map"] = partial(tables.discovery_map, shown)
     pictures["cases"] = partial(tables.cases, shown, found.discoveries)
-    if shown.is_standardised and not (found._fitted.converter.is_global or found.guarantee):
+    if shown.is_standardised and not (found._fit.is_global or found.guarantee):
         pictures["null"] = partial(tables.null_along, shown)
         pictures["lfdr"] = partial(tables.global_beside_customized, shown, found._fitted.overall)
     if found.discoveries:
@@ -48,16 +47,16 @@ def judged_of(found: Any) -> "Judged | None":
     """The scores with their null, if there is one to hold them against."""
     from relframe.plots.null_fit import Judged
 
-    shown, converter, name = _shown(found), found._fitted.converter, None
+    shown, name = _shown(found), None
     if not found._has_stated_null:
         name = "fitted null"
     elif found.options.get("given_null"):
         name = "given null"
     # Under a guarantee the model saw decoys too, so its ties need not be those of the real scores.
-    tied = np.isin(shown.answers["z"], [] if found.guarantee else converter.tied.z)
+    tied = np.isin(shown.answers["z"], [] if found.guarantee else found._fit.tied_scores)
     if tied.all() or not shown.is_standardised:
         return None
-    shape = partial(shape_at, converter, shown.covariates)
+    shape = partial(found._fitted.shape_at, shown.covariates)
     return Judged(shown, name, shape, tied, found._fitted.reader.statistic.unsigned)
 
 

@@ -56,7 +56,7 @@ def sections_of(result: Result) -> list[Section]:
 
 def _of_discoveries(found: Discoveries) -> list[Section]:
     kinds = found._pictures()
-    covariates = found._fitted.converter.flattened.covariates.names or found.options["x"]
+    covariates = found._fit.covariates or found.options["x"]
     of_null = [kinds[name] for name in ("histogram", "qq") if name in kinds]
     of_null += [partial(each, covariate=name) for name in covariates[:1] for each in of_null]
     if "null" in kinds and not found._has_stated_null:

@@ -1,4 +1,8 @@
-"""A small seeded cut of the benchmarks. A bound allows two standard errors of the cut."""
+"""A small seeded cut of the benchmarks.
+
+Each bound allows two standard errors of the cut. They are the oracle's, and not those of the method
+under test, so that a noisier method gets no more slack.
+"""
 
 import numpy as np
 import pandas as pd
@@ -18,19 +22,17 @@ def test_error_rate_and_power(design):
     table = measure(design, ["default", "oracle"], seeds=8, peer_seeds=0)
     for label, most in (("", 0.11), (" at 0.05", 0.055)):
         ours, oracle = table.loc[f"default{label}"], table.loc[f"oracle{label}"]
-        assert ours.fdr <= most + 2 * ours.fdr_se
-        assert (
-            ours.power
-            >= (0.88 if design == "all_sizes" else 0.9) * oracle.power - 2 * ours.power_se
-        )
+        share = 0.88 if design == "all_sizes" else 0.9
+        assert ours.fdr <= most + 2 * oracle.fdr_se
+        assert ours.power >= share * oracle.power - 2 * oracle.power_se
 
 
 @pytest.mark.parametrize(
     ("design", "documented"), [("disc", 0.112), ("corner", 0.094), ("spatial", 0.11)]
 )
 def test_the_hardest_designs_are_no_worse_than_the_docs_admit(design, documented):
-    ours = measure(design, ["default"], seeds=8, peer_seeds=0).loc["default"]
-    assert ours.fdr <= documented + 2 * ours.fdr_se
+    table = measure(design, ["default", "oracle"], seeds=8, peer_seeds=0)
+    assert table.fdr["default"] <= documented + 2 * table.fdr_se["oracle"]
 
 
 @pytest.mark.parametrize("design", ["funnel_null", "small_null"])
@@ -40,9 +42,9 @@ def test_studies_with_no_signal_rarely_give_a_discovery(design):
 
 @pytest.mark.parametrize(("design", "gain"), [("enriched", 0.15), ("korthauer_sine", 0.05)])
 def test_the_theoretical_null_keeps_its_rate_and_uses_the_covariate(design, gain):
-    table = measure(design, ["theoretical", "global_bh"], seeds=4, peer_seeds=0)
+    table = measure(design, ["theoretical", "global_bh", "oracle"], seeds=4, peer_seeds=0)
     ours = table.loc["default, theoretical null"]
-    assert ours.fdr <= 0.11 + 2 * ours.fdr_se
+    assert ours.fdr <= 0.11 + 2 * table.fdr_se["oracle"]
     assert ours.power > table.power["global BH"] + gain
 
 

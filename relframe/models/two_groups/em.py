@@ -192,13 +192,20 @@ def robust_null(problem: Problem, start: NullFit) -> NullFit:
 def _iterate(
     iteration: Callable[[State], tuple[State, float]], state: State, value: float, tolerance: float
 ) -> State:
-    decreases = 0
+    """Iterate until the objective settles or cycles, and return the best state that was reached.
+
+    A step need not raise the objective, as the learner has a penalty of its own. The start is never
+    returned: its curves are not yet fitted to these estimating equations.
+    """
+    decreases, best, highest = 0, state, -math.inf
     for _ in range(MAX_ITERATIONS):
         previous, (state, value) = value, iteration(state)
+        if not value < highest:
+            best, highest = state, value
         decreases += value < previous
         if abs(value - previous) < tolerance or decreases > MAX_DECREASES:
             break
-    return state
+    return best
 
 
 def update_tilts(problem: Problem, fit: Fit) -> Fit:

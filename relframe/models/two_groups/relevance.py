@@ -27,9 +27,10 @@ from relframe.models.two_groups.starts import best_fit
 from relframe.numerics import Array, TwoGroups, bin_means
 from relframe.numerics.shaped_groups import ShapedNull, fit_shaped_null
 from relframe.numerics.shapes import Shape
-from relframe.numerics.two_groups import effect_grid, effect_shares
+from relframe.numerics.two_groups import FAR, effect_grid, effect_shares
 
 _MIDDLE = np.linspace(-3, 3, 31)
+_STEP = 1e-4  # of z, over which the slope of the map from z to y is taken
 _FINE_BIN = 0.004  # in null sds: a small part of any engine's own bins
 
 
@@ -66,6 +67,14 @@ class TwoGroupsRelevance(Relevance):
             coefficients = self.neighbours(design, coefficients)
         shift, factor = self.refit
         return Location(self.center(design) + shift * scale, factor * scale, coefficients)
+
+    def log_likelihood(self, where: Location, cases: Cases) -> Array:
+        y, (a, b, c) = where.flatten(cases.z), where.coefficients.T
+        priors = Priors(self.tilt, special.expit(self.tilt.log_odds + a), self.tilt.factors(b, c))
+        ratio = priors.posterior(self.tilt.likelihood_ratios(y)).ratio
+        slope = (where.flatten(cases.z + _STEP) - where.flatten(cases.z - _STEP)) / (2 * _STEP)
+        densities: Array = np.log(ratio * slope) + self.standard_null.logpdf(y.clip(-FAR, FAR))
+        return densities
 
     def with_heavy_tails(self, coefficients: Array, weights: Array) -> "TwoGroupsRelevance":
         """The same curves, and a null whose tails are fitted too. The arguments are the cases'."""

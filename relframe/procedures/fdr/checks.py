@@ -11,14 +11,16 @@ _NOTABLE_SHIFT = 2 * SHARED_ERROR  # valid studies seldom have a median further 
 
 
 def check_list(
-    plain_bh: int, spread: Spread | None, hidden_factor: float, recount: Callable[[], int | None],
-    evidence: Evidence,
+    plain_bh: int, spread: Spread | None, hidden_factor: float,
+    recount: Callable[[], int | None] | None, evidence: Evidence,
 ) -> Iterator[Finding]:  # fmt: skip
     """Yield the warnings for a list. `recount` gives its length under the free empirical null.
 
     The `spread` of the scores is given if the null is the bounded one.
     """
     assert evidence.digest is not None
+    if recount is None:  # the cases are counts, which BH judges by a different question
+        return
     found = evidence.digest.discoveries
     facts = {"bh": plain_bh, "found": found}
     if evidence.by_estimated_null and plain_bh >= _MIN_LIST and found < plain_bh / 4:

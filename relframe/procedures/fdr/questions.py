@@ -1,20 +1,26 @@
 """From an engine's fit at one x to each case's evidence, its q-value, and the list."""
 
+import functools
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
 from relframe.core.cases import Cases
+from relframe.core.contract.errors import UsageError
 from relframe.core.contract.null import Null
+from relframe.core.contract.options import name_of
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import BaggedFit, EngineFailure
 from relframe.core.relevance import Location
-from relframe.core.selection import LaserQValues, ListRule, Rule, dps, plain_pvalues
+from relframe.core.selection import MAX_LFDR, LaserQValues, ListRule, Rule, dps, plain_pvalues
 from relframe.execution.question import EngineQuestion, in_order
 from relframe.execution.row_hashes import row_hashes, uniform
-from relframe.execution.scorer import Answers
+from relframe.execution.scorer import AnswererAt, Answers, Scorer
 from relframe.numerics import Array
+from relframe.procedures.counts.outliers import CountTester
 from relframe.procedures.fdr.weights import Tested, Weights
-from relframe.procedures.selection import TEST_COLUMNS, strength_of_test
+from relframe.procedures.selection import TEST_COLUMNS, Criterion, strength_of_test
 
 
 @attrs.frozen(eq=False)
@@ -165,3 +171,41 @@ class ListQuestion(EngineQuestion):
 
     def strength(self, columns: dict[str, Array], z: Array) -> Array:
         return strength_of_test(columns, z)
+
+
+def usable_offers(converter: Converter) -> frozenset[str]:
+    """Return the engine's answers that can be used. Its own list needs continuous scores."""
+    return converter.offers - {"select"} if converter.cases.counts else converter.offers
+
+
+def question_for(
+    criterion: Criterion, converter: Converter, scorer_of: Callable[[AnswererAt], Scorer]
+) -> FdrQuestion | ListQuestion:
+    """Fit the engine across x, and return the question that selects by the engine's rule."""
+    alpha, alternative = criterion.alpha, criterion.alternative
+    if "select" in usable_offers(converter) and not criterion.lfdr_cutoff:
+        if alternative != "two-sided":
+            raise UsageError(
+                f"The engine {name_of(converter.engine)} gives a list for both sides at once, and "
+                "one side of that would not keep its error rate. Test both, or use another engine."
+            )
+        scorer = scorer_of(functools.partial(Tester.at, alternative, False))
+        return ListQuestion(
+            scorer, ListRule(functools.partial(converter.pooled_bag.select, alpha=alpha))
+        )
+    asks_local = criterion.selection == "local"
+    is_local = asks_local and not converter.is_global
+    tester_at = CountTester.at if converter.cases.counts else Tester.at
+    scorer = scorer_of(functools.partial(tester_at, alternative, is_local))
+    has_own_rule = "adjust" in converter.offers and not (is_local or converter.cases.counts)
+    rule = rule_of(BaggedFit((converter.pooled_bag,)) if has_own_rule else scorer.fits[0])
+    highest = min(2 * alpha, MAX_LFDR) if asks_local else MAX_LFDR
+    cap = highest if rule.evidence == "lfdr" else None
+    null, stated = converter.settings.null, None
+    if null.known and null.bounds_adaptivity:
+        stated = Stated(null.known, alternative, is_bounded=null.scope == "bounded")
+        if rule.evidence == "p_relevant":
+            rule = attrs.evolve(rule, evidence="p_weighted")
+    return FdrQuestion(
+        scorer, None if is_local else rule, alpha, cap, criterion.lfdr_cutoff, stated
+    )

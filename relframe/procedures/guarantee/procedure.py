@@ -23,6 +23,7 @@ from relframe.models.fitting import fit_converter
 from relframe.numerics import Array
 from relframe.procedures.fdr import procedure as fdr
 from relframe.procedures.fdr.questions import FdrQuestion, Stated, Tester
+from relframe.procedures.fdr.side_counts import recounter
 from relframe.procedures.guarantee.checks import check_assumptions
 from relframe.procedures.guarantee.cross_weighting import CrossWeights
 from relframe.procedures.guarantee.decoys import Controls, Decoys
@@ -72,7 +73,7 @@ def _by_cross_weighting(criterion: Criterion, table: ParsedTable, settings: Sett
             rule="cross_weighted_bh",
             terms=(asked, _promise("known_null"), *rest),
             guarantee=_guarantee("known_null", shortest_list=1),
-            recount=fdr.recounter(criterion, study.converter, answered.digest, table.options, True),
+            recount=recounter(criterion, study.converter, answered.digest, table.options),
             record=study.table_record(answered, **criterion.recorded()),
         )
 
