@@ -1,1 +1,1 @@
-"""The questions that users ask of a table, each a short function."""
+"""The public analyses, such as `discover` and `estimate`, each a short function."""

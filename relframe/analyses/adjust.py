@@ -71,6 +71,7 @@ def adjust(
 
 
 def _checked(p: Any) -> Array:
+    """Return p-values as an array, or raise an error unless they are a vector within [0, 1]."""
     require_values("p", p)
     if np.ndim(p) != 1:
         raise UsageError(f"p must be a vector of p-values, not of shape {np.shape(p)}.")

@@ -1,4 +1,4 @@
-"""Microinference: all that an engine says of one case, global beside customized."""
+"""The analysis of a single case (microinference), both with and without the covariates."""
 
 import math
 from typing import Any, Unpack
@@ -103,6 +103,7 @@ def case(
 
 
 def _judge(table: ParsedTable, value: float, at: Any, intervals: Intervals) -> Case:
+    """Fit the table, and return the customized and the global answers for one case."""
     refuse_for_counts(table, intervals.flags)
     has_counts = table.plan.statistic.family is not None
     answers_at = answers_for_rate if has_counts else _answers
@@ -139,7 +140,7 @@ def _judge(table: ParsedTable, value: float, at: Any, intervals: Intervals) -> C
 
 
 def _warn_of_unused(converter: Converter, alternative: str, intervals: Intervals) -> None:
-    """Warn of the options of a test if none is made, and of those of an interval likewise."""
+    """Warn if options of a test or of an interval were given, and this case gets no such answer."""
     if converter.relevance.null_is_given or not converter.offers & TESTS:
         flags = {"--alternative": alternative != "two-sided"}
         warn_if_given("This case is estimated and not tested", flags)
@@ -155,7 +156,7 @@ def _warn_of_unused(converter: Converter, alternative: str, intervals: Intervals
 def _answers(
     fitted: Conditional, point: Any, value: float, alternative: str, intervals: Intervals
 ) -> tuple[dict[str, Any], LocalFit, Posterior | None]:
-    """The columns that `discover` and `estimate` would give this case, and a few more."""
+    """Return one case's test and estimate by column name, the fit at its x, and its posterior."""
     converter, where, z = fitted.converter, fitted.locate(point), np.array([value])
     fit = converter.fit_engine(where.coefficients[0])
     local, posterior = LocalFit(converter, fit, where), None

@@ -1,4 +1,4 @@
-"""The universal converter: any global engine + LASER(x) = an engine tailored to x."""
+"""`customize`, which turns any global engine into one that is tailored to the covariates."""
 
 from typing import Any, Unpack
 
@@ -22,7 +22,7 @@ from relframe.procedures.study import open_study
 
 @attrs.frozen(repr=False)
 class Customized:
-    """An engine that has learned how the cases differ.
+    """A fitted model, which gives the engine's fit or the relevant sample at any covariates x.
 
     x is a value, a value for each covariate in order, or a mapping from their names.
     """
@@ -34,17 +34,17 @@ class Customized:
         return _as_a_call("Customized", self._given)
 
     def at(self, x: Any = None) -> LocalFit:
-        """The engine fitted to LASER(x), answering on the scale of z."""
+        """Return the engine fitted to the sample that is relevant to x, on the scale of z."""
         return self._fitted.at(x)
 
     def laser(self, x: Any = None) -> Array:
-        """LASER(x) on the scale of z: as many scores as there are cases, up to a million."""
+        """Return the sample of z-scores relevant to x: one for each case, up to a million."""
         return np.asarray(self._fitted.laser(x, drawn=True))
 
 
 @attrs.frozen(repr=False)
 class EngineToFit:
-    """An engine with all its choices made, waiting for data."""
+    """An engine with its options chosen, which `fit` then customizes to some data."""
 
     _given: dict[str, Any]
     _options: Options
@@ -54,7 +54,7 @@ class EngineToFit:
         return _as_a_call("Converter", self._given)
 
     def fit(self, X: Any, z: ArrayLike) -> Customized:
-        """Learn how the cases differ by X: a table, a vector, a matrix, or None.
+        """Return a model of how the scores z depend on X: a table, vector, matrix or None.
 
         Rows with a missing value are left out, with a warning.
         """
@@ -71,7 +71,7 @@ class EngineToFit:
 
 
 def _as_a_call(name: str, given: dict[str, Any]) -> str:
-    """Only the keywords that differ from their defaults."""
+    """Return text such as ``name(a=1)``, with the keywords that differ from their defaults."""
     changed = (f"{k}={v!r}" for k, v in given.items() if v is not None and v is not False)
     return f"{name}({', '.join(changed)})"
 

@@ -1,4 +1,4 @@
-"""The funnel study, analysed globally and customized, against its known truth."""
+"""The demonstration, which analyses a simulated study with and without its covariate."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from relframe.results.demo import Demo
 
 
 def demo(*, rng: int = 0, **options: Any) -> Demo:
-    """Run the demonstration, with any options of `discover`."""
+    """Return the simulated funnel study's discoveries, found with and without its covariate."""
     study = simulate("funnel", rng=rng)[["x", "z", "theta"]]
     with collect_warnings(repeat=False):  # that BH and the global analysis go wrong is the point
         customized = discover(study, z="z", x="x", rng=rng, **options)

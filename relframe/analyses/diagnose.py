@@ -1,4 +1,4 @@
-"""Whether, where and how the cases are not comparable."""
+"""`diagnose`, which tests whether and how the scores depend on the covariates."""
 
 from typing import Any, Unpack
 
@@ -99,7 +99,7 @@ def diagnose(
 
 @attrs.frozen
 class RelevanceQuestion:
-    """The paper's measures of each case's x, which need no engine."""
+    """Computes the output columns of `diagnose` for each case: lp1 … lp6, cust and n_rel."""
 
     converter: Converter
     rule = None

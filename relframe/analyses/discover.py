@@ -1,4 +1,4 @@
-"""Macroinference: which cases stand out."""
+"""`discover`, which selects the cases that stand out (the paper's macroinference)."""
 
 import functools
 from typing import Any, Unpack
@@ -130,6 +130,7 @@ def discover(
 
 
 def _select(criterion: Criterion, table: ParsedTable) -> Discoveries:
+    """Return the discoveries in one table or group, by the procedure that the options ask for."""
     kind = RateDiscoveries if table.plan.statistic.family else Discoveries
     if criterion.threshold is not None:
         return discoveries_of(select_by_threshold(criterion, table), kind)

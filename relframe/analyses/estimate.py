@@ -1,4 +1,4 @@
-"""Relevant empirical Bayes: each case's effect, with an interval."""
+"""`estimate`, which gives each case an empirical Bayes estimate and interval for its effect."""
 
 import functools
 from typing import Any, Unpack

@@ -31,6 +31,10 @@ def by_group(
     analyse: Callable[[ParsedTable], Found], data: Any, reference: Any, request: Request,
     options: Options,
 ) -> Found:  # fmt: skip
+    """Return the result of `analyse` on the table, or the combined results of its groups.
+
+    With a `reference` table, the model is fitted to that, and then applied to `data`.
+    """
     if reference is not None:
         return _by_reference(analyse, data, reference, request, options)
     with parse_table(data, request, options) as whole:
@@ -76,6 +80,7 @@ def _or_refusal(
     parse: Callable[[Any], ParsedTable],
     part: Any,
 ) -> Found | RelframeError:
+    """Return the result for one group of rows, or the error that prevented its analysis."""
     try:
         with collect_warnings(repeat=False):
             return analyse(parse(part))
@@ -87,7 +92,7 @@ def _by_reference(
     analyse: Callable[[ParsedTable], Found], data: Any, reference: Any, request: Request,
     options: Options,
 ) -> Found:  # fmt: skip
-    """Fit on the reference, and answer for the data."""
+    """Fit the model to the reference table, and return its answers for the rows of `data`."""
     if is_image(data) or is_image(reference):
         raise UsageError("A map is judged by its own voxels, so an image takes no reference.")
     if data is None or any(map(np.ndim, request.roles.values())):
@@ -105,6 +110,7 @@ def _by_reference(
 
 
 def _warned(result: Found) -> Found:
+    """Issue the warnings that a result holds, and return the result."""
     for message in result.warnings:
         warn(message)
     return result

@@ -12,7 +12,7 @@ from relframe.results.formats import jsonable
 
 
 def inventory(name: str | None, files: Sequence[str]) -> list[dict[str, Any]]:
-    """A description of each plugin, or of each with this name. Broken ones give their cause."""
+    """Return a description of each plugin, or of each with this name, with any load error."""
     return [jsonable(_describe(entry)) for entry in entries(with_plugins(None, list(files)), name)]
 
 

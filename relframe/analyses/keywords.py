@@ -170,6 +170,7 @@ scheduler
 
 
 def request_of(keywords: LaserKeywords) -> Request:
+    """Return the request that says which columns hold the statistic and the covariates."""
     roles = {role: keywords.get(role) for role in (*ROLES, "ci_level")}
     for role, given in roles.items():
         if not is_image(given):
@@ -180,12 +181,16 @@ def request_of(keywords: LaserKeywords) -> Request:
 
 
 def options_from(keywords: RelevanceKeywords) -> Options:
+    """Return the options of the model that are among an analysis's keywords."""
     given: Mapping[str, Any] = keywords
     return Options(**{name: given[name] for name in attrs.fields_dict(Options) if name in given})
 
 
 def analysis(function: Callable[Keywords, Returned]) -> Callable[Keywords, Returned]:
-    """Write the shared keywords into the signature and the docstring, and refuse any others."""
+    """Decorate an analysis: add the shared keywords to its signature and its docstring.
+
+    The decorated function raises an error for any unknown keyword.
+    """
     signature = inspect.signature(function)
     *own, shared = signature.parameters.values()
     own += [
@@ -215,7 +220,10 @@ def analysis(function: Callable[Keywords, Returned]) -> Callable[Keywords, Retur
 
 @contextmanager
 def _in_keywords() -> Iterator[None]:
-    """Errors and warnings that leave this name keywords, unless the command line is calling."""
+    """Reword errors and warnings raised within, so that they name Python keywords, not flags.
+
+    They keep their flags if the command line is the caller.
+    """
     caveats: list[str] = []
     try:
         with collect_warnings(repeat=False) as caveats:
@@ -229,6 +237,7 @@ def _in_keywords() -> Iterator[None]:
 
 
 def _with_keywords(result: Any) -> Any:
+    """Return the result with its warnings reworded to name Python keywords, not flags."""
     if not isinstance(result, Result):
         return result
     return attrs.evolve(result, warnings=tuple(map(as_keywords, result.warnings)))

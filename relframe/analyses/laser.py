@@ -1,4 +1,4 @@
-"""The relevant sample at one x, for use in any other tool."""
+"""`laser`, which returns the sample of scores relevant to one x, for use in any other tool."""
 
 from typing import Any, Unpack
 

@@ -21,46 +21,48 @@ def _study(
     mean: Array | float = 0.0,
     sd: Array | float = 1.0,
 ) -> pd.DataFrame:
+    """Return a table of covariates, scores drawn from N(mean + theta, sd²), and their truth."""
     z = mean + theta + sd * rng.standard_normal(len(theta))
     return pd.DataFrame({**covariates, "z": z, "theta": theta, "null_mean": mean, "null_sd": sd})
 
 
 def _two_sided(rng: Generator, n: int, share: float, size: Array | float) -> Array:
+    """Return n effects, of which about `share` are ±`size` and the rest are 0."""
     signs = rng.choice([-1.0, 1.0], n)
     return np.where(rng.random(n) < share, size * signs, 0.0)
 
 
 def funnel(rng: Generator) -> pd.DataFrame:
-    """The paper's design: noise grows with x, and 15 signals sit where it is smallest."""
+    """Simulate the paper's study: noise grows with x, and 15 signals sit where it is smallest."""
     x = np.r_[np.repeat(np.arange(30.0, 101.0), 50), np.repeat([30.0, 31.0, 32.0], 5)]
     return _study(rng, {"x": x}, np.r_[np.zeros(3550), np.full(15, 4.49)], sd=x / 21 - 0.71)
 
 
 def funnel_null(rng: Generator) -> pd.DataFrame:
-    """The funnel with no signal: every discovery is false."""
+    """Simulate noise that grows with x and no signal, so that every discovery is false."""
     x = np.repeat(np.arange(30.0, 101.0), 50)
     return _study(rng, {"x": x}, np.zeros(len(x)), sd=x / 21 - 0.71)
 
 
 def flat(rng: Generator, n: int = 5000) -> pd.DataFrame:
-    """The covariate says nothing: customizing should cost nothing."""
+    """Simulate a study whose covariate is unrelated to the scores."""
     return _study(rng, {"x": rng.random(n)}, _two_sided(rng, n, 0.05, 3.5))
 
 
 def enriched(rng: Generator, n: int = 5000) -> pd.DataFrame:
-    """The null is N(0, 1) everywhere, and signals crowd at large x."""
+    """Simulate a study whose null is N(0, 1) everywhere, with most signals at large x."""
     x = rng.random(n)
     return _study(rng, {"x": x}, np.where(rng.random(n) < 0.25 * x**4, 3.0, 0.0))
 
 
 def noisy(rng: Generator, n: int = 5000) -> pd.DataFrame:
-    """Effects of one size under noise that grows fivefold."""
+    """Simulate effects of one size, under noise that grows fivefold with x."""
     x = rng.random(n)
     return _study(rng, {"x": x}, _two_sided(rng, n, 0.05, 4.0), sd=0.5 + 2 * x)
 
 
 def wave(rng: Generator, n: int = 5000) -> pd.DataFrame:
-    """One covariate moves the null's centre, another its spread."""
+    """Simulate a study in which one covariate moves the null's centre, and another its spread."""
     x1, x2 = rng.random((2, n))
     sd = np.exp(0.9 * (x2 - 0.5))
     theta = _two_sided(rng, n, 0.03, 4.0 * sd)
@@ -68,7 +70,7 @@ def wave(rng: Generator, n: int = 5000) -> pd.DataFrame:
 
 
 def hill(rng: Generator, n: int = 8000) -> pd.DataFrame:
-    """A patch of an image where the null is shifted and wider: no sum of one-way effects."""
+    """Simulate an image with one patch where the null is shifted and wider."""
     x1, x2 = rng.random((2, n))
     patch = np.exp(-((x1 - 0.7) ** 2 + (x2 - 0.7) ** 2) / (2 * 0.18**2))
     sd = 1 + 0.5 * patch
@@ -76,7 +78,7 @@ def hill(rng: Generator, n: int = 8000) -> pd.DataFrame:
 
 
 def batches(rng: Generator, n: int = 6000) -> pd.DataFrame:
-    """Twelve labelled batches in no order, each with a null of its own."""
+    """Simulate twelve labelled batches, each with a null of its own."""
     batch = rng.integers(12, size=n)
     mean, sd = rng.normal(0, 0.5, 12)[batch], np.exp(rng.normal(0, 0.3, 12))[batch]
     labels = np.array(list("ABCDEFGHIJKL"))[batch]
@@ -84,12 +86,12 @@ def batches(rng: Generator, n: int = 6000) -> pd.DataFrame:
 
 
 def genes(rng: Generator, n: int = 12_000) -> pd.DataFrame:
-    """A table as DESeq2 writes it, from three samples against three. A fifth change."""
+    """Simulate a DESeq2 table of three samples against three, in which a fifth of genes change."""
     return _experiment(rng, n, changed=0.2, least_change=0.2, batch_sd=0.0)
 
 
 def genes_batch(rng: Generator, n: int = 12_000) -> pd.DataFrame:
-    """The like, with a twentieth changed, and a hidden batch that nudges every gene.
+    """Simulate a DESeq2 table with 5% of genes changed, and a hidden batch that moves them all.
 
     That widens the null most where the counts are high.
     """
@@ -99,6 +101,7 @@ def genes_batch(rng: Generator, n: int = 12_000) -> pd.DataFrame:
 def _experiment(
     rng: Generator, n: int, changed: float, least_change: float, batch_sd: float
 ) -> pd.DataFrame:
+    """Return a simulated table with DESeq2's columns, and the true log fold change as theta."""
     mean, dispersion = np.exp(rng.normal(5, 2, n)), 0.015 * np.exp(rng.normal(0, 0.2, n))
     se = np.sqrt(2 / 3 * (1 / mean + dispersion)) / np.log(2)
     theta = _two_sided(rng, n, changed, least_change + rng.exponential(0.7, n))
@@ -113,7 +116,7 @@ def _experiment(
 
 
 def schools(rng: Generator, n: int = 2000) -> pd.DataFrame:
-    """Estimates with standard errors: gains in a test score, noisiest in the smallest schools."""
+    """Simulate schools' gains in a test score, with standard errors largest in small schools."""
     poverty, pupils = rng.beta(2, 3, n), np.ceil(np.exp(rng.normal(4, 0.9, n))) + 4
     theta = 3 - 8 * poverty + 2 * rng.standard_t(6, n)
     se = 20 / np.sqrt(pupils)
@@ -124,7 +127,7 @@ def schools(rng: Generator, n: int = 2000) -> pd.DataFrame:
 
 
 def hospitals(rng: Generator, n: int = 2000) -> pd.DataFrame:
-    """Deaths among 7 to 1,000 patients. In 2% of the hospitals the odds are four times as high."""
+    """Simulate deaths in hospitals of 7 to 1,000 patients; 2% have four times the usual odds."""
     severity, patients = rng.normal(size=n), np.exp(rng.uniform(np.log(7), np.log(1000), n)).round()
     outlier = rng.random(n) < 0.02
     odds = 0.1 * np.exp(0.3 * severity + rng.normal(0, 0.2, n)) * np.where(outlier, 4, 1)

@@ -41,7 +41,7 @@ class Cases:
         return Normal(self.z, self.noise, self.df)
 
     def at(self, covariates: pd.DataFrame, noise: Array | None = None) -> "Cases":
-        """Cases of this kind that only mark places among the covariates."""
+        """Return placeholder cases with scores of 0, for evaluating a model at these covariates."""
         rows = len(covariates)
         df = None if self.df is None else np.full(rows, np.median(self.df) if len(self) else MAX_DF)
         return Cases(covariates, np.zeros(rows), np.ones(rows), noise, self.unsigned, df=df)
@@ -60,10 +60,11 @@ class Cases:
         return Cases(frame, z, weights, noise, self.unsigned, decoys, is_control, df, counts)
 
     def bare(self) -> "Cases":
-        """Without decoys or marks."""
+        """Return the same cases without their decoy scores and their marks of negative controls."""
         return attrs.evolve(self, decoys=None, is_control=None)
 
     def joined(self, other: "Cases") -> "Cases":
+        """Return these cases followed by the `other` ones."""
         covariates = pd.concat([self.covariates, other.covariates], ignore_index=True)
         pairs = zip(self._arrays.items(), other._arrays.values(), strict=True)
         arrays = {name: np.concatenate([own, others]) for (name, own), others in pairs}
@@ -71,14 +72,14 @@ class Cases:
         return Cases(covariates, unsigned=self.unsigned, counts=counts, **arrays)
 
     def usable(self) -> "Cases":
-        """Infinite scores and infinite noise get answers, but have no part in a fit."""
+        """Return the cases that can enter a fit: those with a finite score and standard error."""
         usable = np.isfinite(self.z)
         if self.noise is not None:
             usable &= self.noise < 1e150  # its square must be finite
         return self if usable.all() else self.take(usable)
 
     def hashes(self) -> Array:
-        """A hash of each row's content."""
+        """Return a 64-bit hash of each case's score, covariates, standard error and df."""
         hashes = np.zeros(len(self), dtype=np.uint64)
         covariates = (column.array for _, column in self.covariates.items())
         for column in (self.z, *covariates, *[*self._arrays.values()][2:]):
@@ -92,7 +93,7 @@ class Cases:
         return {name: each for name, each in arrays.items() if each is not None}
 
     def in_canonical_order(self) -> "Cases":
-        """Sorted by content, so that no learner can depend on the order of the rows."""
+        """Return the cases sorted by their values, so that no fit depends on the order of rows."""
         keys = [
             column.to_numpy()
             if column.dtype == float
@@ -102,19 +103,25 @@ class Cases:
         return self.take(np.lexsort([*[*self._arrays.values()][1:], self.z, *keys[::-1]]))
 
     def mirrored(self, values: Array) -> tuple[Array, Array]:
-        """One value for each row, with their weights; and its negative, if signs are unknown."""
+        """Return `values`, which has one entry for each case, and the cases' weights.
+
+        If the signs of the scores are unknown, each value appears with both signs, at half weight.
+        """
         if self.unsigned:
             return np.concatenate([-values, values]), np.tile(self.weights / 2, 2)
         return values, self.weights
 
     def pooled(self, values: Array) -> tuple[Array, Array]:
-        """The same, sorted."""
+        """Return the cases' `values` in ascending order, with their weights.
+
+        If the signs of the scores are unknown, each value appears with both signs, at half weight.
+        """
         values, weights = self.mirrored(values)
         order = np.argsort(values)
         return values[order], weights[order]
 
     def location_scale(self, values: Array) -> tuple[float, float]:
-        """The median and IQR/1.349 of one value for each row."""
+        """Return the weighted median and robust sd (IQR/1.349) of one value for each case."""
         median, sd = robust_location_scale(*self.pooled(values))
         if not sd > 0:
             raise NoNullError("Half of the scores or more are equal, so there is no spread to fit.")

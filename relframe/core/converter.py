@@ -26,7 +26,10 @@ from relframe.numerics.arrays import NORMAL_IQR
 
 @attrs.frozen(eq=False, slots=False)
 class Converter:
-    """The cases that were fitted, their model of relevance, and the `tied` ones left out."""
+    """A fitted model of relevance, which can fit the engine at any value of the covariates.
+
+    `cases` are those that were fitted, and `tied` those left out of the fit for their tied scores.
+    """
 
     settings: Settings
     cases: Cases
@@ -34,7 +37,10 @@ class Converter:
     tied: Cases
 
     def coarse(self) -> "Converter":
-        """The same with shorter LASERs, for engine fits that are shared and so not exact anyway."""
+        """Return a converter whose LASERs have nearly equal scores merged, to fit faster.
+
+        It serves engine fits that several cases share, which are approximate anyway.
+        """
         if self.settings.sampling == "random":
             return self
         flattened = attrs.evolve(self.flattened, relevance=self.relevance.coarse())
@@ -46,11 +52,14 @@ class Converter:
 
     @functools.cached_property
     def all_cases(self) -> Cases:
-        """The cases that were fitted, and the tied ones."""
+        """The cases that were fitted, followed by those left out for their tied scores."""
         return self.cases.joined(self.tied) if len(self.tied) else self.cases
 
     def locate(self, cases: Cases) -> Location:
-        """Several steps ask about the fitted cases, so their answer is kept."""
+        """Return the model's centre, scale and coefficients at each case's covariates.
+
+        The answer for the fitted cases is cached, as several steps ask for it.
+        """
         return self._location if cases is self.cases else self.flattened.locate(cases)
 
     @functools.cached_property
@@ -63,7 +72,7 @@ class Converter:
 
     @property
     def is_global(self) -> bool:
-        """Whether every case is judged alike."""
+        """Whether the analysis uses no covariates or standard errors, so one fit serves all."""
         return not (self.flattened.covariates.columns or self.relevance.null_is_given)
 
     @property
@@ -72,7 +81,10 @@ class Converter:
 
     @functools.cached_property
     def offers(self) -> frozenset[str]:
-        """What the engine's fits can answer, seen on these data or else on well-behaved ones."""
+        """The names of the answers that the engine can give, such as "lfdr" or "prior".
+
+        They are read from a fit to these data, or from a trial fit if that fails.
+        """
         try:
             frame = None if self.is_global else self.rough_null
             fit = EngineFit.of(self.engine, self.pooled_sample(), frame)
@@ -85,9 +97,10 @@ class Converter:
 
     @functools.cached_property
     def question(self) -> str:
-        """Which null the cases are judged by: its scope, as in `NullChoice`.
+        """The kind of null in effect: "relevant", "global", "bounded" or "theoretical".
 
-        An engine may set a known null aside for its own, or take N(0, 1) when it is given none.
+        It can differ from the null that was asked for. An engine may estimate its own in place of a
+        known one, or take N(0, 1) when it is given none.
         """
         null = self.flattened.null
         if null.source in ("known", "engine"):
@@ -98,15 +111,16 @@ class Converter:
 
     @functools.cached_property
     def rough_null(self) -> Null:
-        """The median and a robust sd of the flattened scores."""
+        """A normal null with the median and robust sd of all the centred and scaled scores."""
         low, middle, high = self.pooled_sample().quantile([0.25, 0.5, 0.75])
         return Null(middle, (high - low) / NORMAL_IQR or 1.0)
 
     def pooled_sample(self) -> Sample:
+        """Return the centred and scaled scores of all the cases, not reweighted for any x."""
         return Sample(self.relevance.y, self.relevance.weights, size=self.size)
 
     def sample(self, coefficients: Array, bag: int = 0) -> Sample:
-        """The LASER at these coefficients, on the scale of y."""
+        """Return the LASER: the centred and scaled scores, reweighted by these coefficients."""
         values, weights = self.relevance.laser(coefficients)
         if not weights.sum() > 0:
             raise EngineFailure("The relevance function is nowhere positive at this x.")
@@ -117,7 +131,7 @@ class Converter:
         return Sample(values, weights, size=self.size)
 
     def fit_engine(self, coefficients: Array) -> BaggedFit:
-        """Algorithm 2: feed the LASER to the global engine."""
+        """Return the engine fitted to the LASER with these coefficients (Algorithm 2)."""
         lasers = [self.sample(coefficients, bag) for bag in range(self.settings.bags)]
         bags = tuple(
             EngineFit.of(self.engine, laser, self._null(laser, coefficients)) for laser in lasers
@@ -132,12 +146,12 @@ class Converter:
 
     @functools.cached_property
     def pooled_bag(self) -> EngineFit:
-        """The engine fitted to all the flattened scores, with no reweighting."""
+        """The engine's fit to all the centred and scaled scores, with no reweighting."""
         sample = self.pooled_sample()
         return EngineFit.of(self.engine, sample, self._null(sample, np.zeros(1)))
 
     def _null(self, laser: Sample, coefficients: Array) -> Null | None:
-        """The null that standardises a LASER, or None to leave that to the engine."""
+        """Return the null by which to standardise a LASER, or None if the engine finds its own."""
         choice = self.flattened.null
         if choice.source != "null_engine":
             return self.relevance.null(coefficients) or choice.known
@@ -169,9 +183,13 @@ def _lfdr_factor(fit: EngineFit, laser: Sample) -> float:
 
 
 def _normalized_density(relevance: Relevance, coefficients: Array, total: float, y: Array) -> Array:
+    """Return the relevance function at the scores y, scaled to average 1 over the cases."""
     return relevance.density(coefficients, y) / total
 
 
 def stream(seed: int, *purpose: int) -> np.random.Generator:
-    """Random numbers that depend on the seed and the purpose, not on who draws them or when."""
+    """Return a random generator that depends only on the seed and the codes in `purpose`.
+
+    Its numbers are then the same whichever process draws them, and in whatever order.
+    """
     return np.random.default_rng([seed, *purpose])

@@ -1,4 +1,4 @@
-"""Turns covariates into the design that a learner sees."""
+"""Turns covariates into the design matrix that a learner is fitted to."""
 
 import functools
 import itertools
@@ -12,8 +12,8 @@ from relframe.core.contract.errors import DataError, counted, listing, warn
 from relframe.core.ranks import COVARIATE_DEGREE, RankPolynomials
 from relframe.numerics import Array
 
-MAX_LEVELS = 1000  # each is a column of the design
-MIN_IN_LEVEL = 10  # fewer say nothing of a level's own null
+MAX_LEVELS = 1000  # each level takes a column of the design matrix
+MIN_IN_LEVEL = 10  # fewer cases cannot estimate a level's own null
 _MAX_KNOTS = 4096  # keeps the look-up of ranks in a large table quick
 _ROWS_IN_CACHE = 2000
 _MAX_PRODUCTS = 150  # keeps a search over the design's columns quick
@@ -21,7 +21,7 @@ _MAX_PRODUCTS = 150  # keeps a search over the design's columns quick
 
 @attrs.frozen(eq=False)
 class Ordered:
-    """A covariate whose values have an order. Only that order is used."""
+    """A numeric covariate, which is represented by polynomials in its ranks."""
 
     name: str
     polynomials: RankPolynomials
@@ -31,6 +31,7 @@ class Ordered:
         return self.polynomials.basis
 
     def locate(self, column: pd.Series) -> Array:
+        """Return the row of `basis` that represents each value."""
         return self.polynomials.locate(column.to_numpy(dtype=float))
 
     def ranks(self, rows: Array) -> Array:
@@ -38,6 +39,7 @@ class Ordered:
         return ranks
 
     def novelty(self, column: pd.Series) -> str | None:
+        """Return a warning if any value lies outside the range that was fitted, or else None."""
         low, high = self.polynomials.knots[[0, -1]]
         if column.between(low, high).all():
             return None
@@ -46,7 +48,10 @@ class Ordered:
 
 @attrs.frozen(eq=False)
 class Nominal:
-    """A covariate of unordered labels. Its last row serves for labels that were never seen."""
+    """A categorical covariate, which is represented by standardised indicator columns.
+
+    `rows` maps each label to its row of `basis`. The last row serves labels that were never seen.
+    """
 
     name: str
     labels: pd.Index
@@ -55,6 +60,7 @@ class Nominal:
 
     @classmethod
     def fit(cls, name: str, column: pd.Series, weights: Array) -> "Nominal":
+        """Return the covariate with the levels of this column, of which rare ones are pooled."""
         codes, labels = pd.factorize(column.astype(str), sort=True)
         seen = np.bincount(codes)
         if len(labels) > max(len(codes) / 2, 2):
@@ -86,6 +92,7 @@ class Nominal:
         return cls(name, pd.Index(labels), np.append(rows, len(shares)), basis)
 
     def locate(self, column: pd.Series) -> Array:
+        """Return the row of `basis` that represents each label."""
         codes, labels = pd.factorize(column)
         rows: Array = self.rows[self.labels.get_indexer(labels.astype(str))][codes]
         return rows
@@ -94,6 +101,7 @@ class Nominal:
         return pd.Categorical.from_codes(rows, range(len(self.basis)), validate=False)
 
     def novelty(self, column: pd.Series) -> str | None:
+        """Return a warning if any label was not among those fitted, or else None."""
         unseen = sorted(set(column.astype(str)) - set(self.labels))
         if not unseen:
             return None
@@ -109,7 +117,7 @@ class Covariates:
 
     @classmethod
     def fit(cls, frame: pd.DataFrame, weights: Array, *, products: bool = False) -> "Covariates":
-        """Learn the ranks and levels, and drop a covariate that adds nothing to the others."""
+        """Return the covariates of a table, without any that are constant or duplicates."""
         kept: dict[bytes, Ordered | Nominal] = {}
         most_knots = _MAX_KNOTS if weights.max() > 1 else None
         for name, column in frame.items():
@@ -136,19 +144,23 @@ class Covariates:
         return tuple(column.name for column in self.columns)
 
     def design(self, frame: pd.DataFrame) -> "Design":
-        """The design at these rows."""
+        """Return the design, which is the learner's input, for the rows of this table."""
         rows = {column.name: column.locate(frame[column.name]) for column in self.columns}
         return Design(self, rows, frame)
 
     def warn_if_new(self, frame: pd.DataFrame) -> None:
-        """Say so if a row lies where there were no data."""
+        """Warn if a row has a covariate outside the fitted range, or a label that is new."""
         for column in self.columns:
             if message := column.novelty(frame[column.name]):
                 warn(message)
 
 
 def _signature(covariate: Ordered | Nominal, rows: Array, column: pd.Series) -> bytes:
-    """Equal for covariates that order the cases alike, in reverse, or group them alike."""
+    """Return a key that is equal for two covariates if one duplicates the other.
+
+    They are duplicates if they rank the cases in the same or the reverse order, or group them
+    alike.
+    """
     if isinstance(covariate, Nominal) or rows.max() <= 1:
         return b"groups" + bytes(pd.factorize(rows)[0])
     exact = np.unique(column.to_numpy(), return_inverse=True)[1]
@@ -157,7 +169,7 @@ def _signature(covariate: Ordered | Nominal, rows: Array, column: pd.Series) -> 
 
 @attrs.frozen(eq=False, slots=False)
 class Design:
-    """Some rows of the covariates, in each form that a learner may ask for."""
+    """The covariates of some cases, in each form that a learner may ask for as its input."""
 
     covariates: Covariates
     rows: Mapping[str, Array]
@@ -167,12 +179,12 @@ class Design:
         return len(self.frame)
 
     def take(self, rows: Array | slice) -> "Design":
-        """The design at some of these rows."""
+        """Return the design of the selected rows."""
         taken = {name: each[rows] for name, each in self.rows.items()}
         return Design(self.covariates, taken, self.frame.iloc[rows])
 
     def without(self, name: str | None) -> "Design":
-        """The design with one covariate left out, if it has that one."""
+        """Return the design without the named covariate, or unchanged if it has no such one."""
         if name not in self.covariates.names:
             return self
         others = tuple(each for each in self.covariates.columns if each.name != name)
@@ -180,13 +192,16 @@ class Design:
 
     @functools.cached_property
     def ranks(self) -> pd.DataFrame:
-        """A column for each covariate: ranks in (0, 1), or a categorical."""
+        """A table of the covariates: numeric ones as ranks in (0, 1), others as categoricals."""
         columns = {each.name: each.ranks(self.rows[each.name]) for each in self.covariates.columns}
         return pd.DataFrame(columns, copy=False)
 
     @functools.cached_property
     def polynomials(self) -> Array:
-        """T_X: the bases side by side, then their products in pairs if the recipe wants them."""
+        """The design matrix T_X of each covariate's rank polynomials or indicator columns.
+
+        Their pairwise products follow, if the recipe asks for interactions.
+        """
         blocks = [each.basis.take(self.rows[each.name], axis=0) for each in self.covariates.columns]
         terms, width = self._product_terms(), sum(block.shape[1] for block in blocks)
         polynomials = np.empty((len(self), width + len(terms)))
@@ -199,7 +214,7 @@ class Design:
 
     @functools.cached_property
     def raw(self) -> Array:
-        """Ordered covariates on their own scale, and the indicators of nominal ones."""
+        """A matrix of the numeric covariates' own values, and indicators of categorical ones."""
         return np.column_stack([
             self.frame[each.name].to_numpy(dtype=float).clip(*_finite_range(each))
             if isinstance(each, Ordered)
@@ -209,12 +224,18 @@ class Design:
 
     @functools.cached_property
     def named(self) -> pd.DataFrame:
-        """The covariates as they were read. One that is left out is constant, to keep its name."""
+        """A table of the covariates as they were read, under their own names.
+
+        A covariate that is not in use is set to a constant, so that its column is still there.
+        """
         left_out = self.frame.columns.difference(self.covariates.names)
         return self.frame.assign(**dict.fromkeys(left_out, 1.0))
 
     def _product_terms(self) -> list[tuple[int, int, int, int]]:
-        """The products of lowest total degree, as many whole degrees as fit."""
+        """Return the interactions to include, each as (covariate, column, covariate, column).
+
+        They are added by rising total degree, while all those of a degree fit within the limit.
+        """
         if not self.covariates.products:
             return []
         degrees = [

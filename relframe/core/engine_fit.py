@@ -1,4 +1,4 @@
-"""An engine fitted to the LASER at one point, answering on the scale of y."""
+"""Wraps an engine's fit to one LASER, so that it answers for centred and scaled scores y."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -22,11 +22,11 @@ _FAR = 40.0  # null sds, at which any two-sided p-value is small
 
 
 class EngineFailure(DataError):
-    """An engine raised, or broke the contract. Other points may still succeed."""
+    """An engine raised an error or gave an invalid answer. Its fits at other x may still work."""
 
 
 def attempt(engine: Any, call: Callable[[], Answer]) -> Answer:
-    """Call into an engine, and name it in whatever goes wrong."""
+    """Return the result of `call`, and raise any error as an EngineFailure naming the engine."""
     try:
         return call()
     except EngineFailure:
@@ -37,7 +37,10 @@ def attempt(engine: Any, call: Callable[[], Answer]) -> Answer:
 
 @attrs.frozen(eq=False)
 class EngineFit:
-    """One fit to one LASER. `frame` standardised the LASER; it is None if that went in bare."""
+    """An engine's fit to one LASER, whose answers are checked and put on the scale of y.
+
+    `frame` is the null by which the LASER was standardised before the fit, or None if it was not.
+    """
 
     engine: Any
     fit: Any
@@ -48,7 +51,7 @@ class EngineFit:
 
     @classmethod
     def of(cls, engine: Any, laser: Sample, frame: Null | None) -> "EngineFit":
-        """Fit the engine to the LASER, in units in which its null is N(0, 1)."""
+        """Return the engine's fit to a LASER, which is first standardised by the null `frame`."""
         if frame is not None:
             values = frame.standardize(laser.values).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
             laser = Sample(values, laser.weights, size=laser.size, null=Null(0, 1, frame.pi0))
@@ -56,6 +59,7 @@ class EngineFit:
 
     @classmethod
     def _lift(cls, engine: Any, fit: Any, frame: Null | None) -> "EngineFit":
+        """Check an engine's raw fit, and return it with its null and prior on the scale of y."""
         offered, unit = offers(fit), frame or Null()
         prior, null = None, unit
         if missing := (declared_offers(engine) or offered) - offered:
@@ -72,7 +76,7 @@ class EngineFit:
 
     @property
     def details(self) -> dict[str, Any]:
-        """Whatever else the engine chooses to report, in its own units."""
+        """The `details` dictionary that the engine's fit may report, in the engine's own units."""
         details = getattr(self.fit, "details", None)
         return dict(details) if isinstance(details, dict) else {}
 
@@ -80,7 +84,7 @@ class EngineFit:
         return self._at_scores("lfdr", y)
 
     def pvalue(self, y: Array) -> Array:
-        """The engine's p-values, or failing that the two-sided tail areas of the null."""
+        """Return the engine's p-values, or the null's two-sided tail areas if it gives none."""
         return self._at_scores("pvalue", y) if "pvalue" in self.offers else self.null.pvalue(y)
 
     def adjust(self, p: Array) -> Array:
@@ -103,7 +107,10 @@ class EngineFit:
         return attempt(self.engine, call)
 
     def columns(self, y: Array) -> dict[str, Array]:
-        """The engine's own columns. One that is no mapping is the fit's private business."""
+        """Return any extra output columns that the engine computes for these scores.
+
+        If the engine's `columns` does not return a mapping or a table, it is ignored.
+        """
 
         def call() -> dict[str, Array]:
             scores = self._in_frame(y).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
@@ -119,6 +126,7 @@ class EngineFit:
         return attempt(self.engine, call) if "columns" in self.offers else {}
 
     def require_two_sides(self) -> None:
+        """Raise an error if the engine's p-values are one-sided."""
         if "pvalue" in self.offers:
             far = self.pvalue(self.null.mean + self.null.sd * np.array([-_FAR, _FAR]))
             if far.min() < 0.5 < far.max():
@@ -131,6 +139,7 @@ class EngineFit:
         return y if self.frame is None else self.frame.standardize(y)
 
     def _at_scores(self, method: str, y: Array) -> Array:
+        """Return the engine's "lfdr" or "pvalue" at the scores y; it is 0 for an infinite one."""
         scores = self._in_frame(y)
         finite = np.isfinite(scores)
         if finite.all():
@@ -141,6 +150,8 @@ class EngineFit:
         return answer
 
     def _probabilities(self, method: str, argument: Array) -> Array:
+        """Return what a method of the engine's fit gives, with NaN for values outside [0, 1]."""
+
         def call() -> Array:
             with np.errstate(all="ignore"):
                 answer = np.asarray(getattr(self.fit, method)(argument))
@@ -156,7 +167,11 @@ class EngineFit:
 
 @attrs.frozen(eq=False)
 class Indirect:
-    """Theorem 3: the pooled lfdr, times π₀(x)/π₀ · f₀(y | x)/f₀(y) ÷ d_x(y)."""
+    """Computes the local false discovery rate at x from the global one (the paper's Theorem 3).
+
+    The global lfdr is multiplied by the ratio of the null's weighted density π₀f₀(y) at x to that
+    overall, and divided by the relevance function d_x(y).
+    """
 
     pooled: EngineFit
     density: Callable[[Array], Array]
@@ -173,7 +188,10 @@ class Indirect:
 
 @attrs.frozen(eq=False, slots=False)
 class BaggedFit:
-    """The fits to one or more LASERs at a point. Curves have a row for each bag."""
+    """The engine's fits at one x, one for each random LASER (bag), or a single fit.
+
+    `lfdr` and `pvalue` return a matrix, with a row for each bag.
+    """
 
     bags: tuple[EngineFit, ...]
     indirect: Indirect | None = None
@@ -217,7 +235,7 @@ class BaggedFit:
         return {name: np.mean([each[name] for each in bags], axis=0) for name in bags[0]}
 
     def _is_asked(self, y: Array, alternative: str) -> Array | bool:
-        """Whether each score lies on a side of the null that is asked about."""
+        """Return whether each score lies on the side of the null that `alternative` tests."""
         if alternative == "two-sided":
             return True
         scores = self.null.standardize(y)
@@ -225,7 +243,10 @@ class BaggedFit:
 
 
 def unstandardized(prior: Prior, frame: Null) -> Prior:
-    """Under a shape, an effect is how far it moves a case's median score."""
+    """Return a prior that was fitted to standardised scores, converted back to their own scale.
+
+    If the null is not normal, an effect is measured by how far it moves a case's median score.
+    """
     if shape := frame.shape:
         effects = shape.from_normal(prior.effects) - shape.from_normal(np.zeros(1))
         prior = Prior(effects, prior.weights, prior.noise_sd)

@@ -1,4 +1,4 @@
-"""Where the null comes from. It is decided here, once, before anything is fitted."""
+"""Decides where the null distribution comes from, once, before anything is fitted."""
 
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ Source = Literal["standard_errors", "known", "model", "null_engine", "engine"]
 
 @attrs.frozen
 class NullChoice:
-    """The null of one fit.
+    """The decision on which null distribution a fit uses, and on what estimates it.
 
     Attributes
     ----------
@@ -42,8 +42,9 @@ class NullChoice:
 
 @attrs.frozen(kw_only=True)
 class NullRequest:
-    """What was asked of the null, before the data are seen. The fields are as in `NullChoice`.
+    """The user's and the recipe's choices about the null, before the data are seen.
 
+    Fields that `NullChoice` also has mean the same here.
     `engine` is the recipe's null engine, unless `engine_is_chosen`. With no covariates, an engine
     finds its own null unless another is asked for, or it `defers_to_model`. With
     `bounds_adaptivity`, no engine may take more than a bounded share of the cases for signals.
@@ -67,13 +68,14 @@ class NullRequest:
 
     @property
     def given(self) -> Null | None:
-        """The known null, unless that is just N(0, 1)."""
+        """The null distribution that the user specified, or None if it is unset or N(0, 1)."""
         known = self.known
         return known if known and (known.shape or (known.mean, known.sd) != (0, 1)) else None
 
     def resolve(
         self, *, has_covariates: bool, has_errors: bool, model_has_null: bool, df: float | None
     ) -> NullChoice:
+        """Return the choice of null that follows from this request and these facts of the data."""
         is_asked = self.scope is not None or self.tails == "heavy"
         source: Source
         if has_errors:
@@ -95,7 +97,7 @@ class NullRequest:
         return NullChoice(source, scope, self.known, self.tails, engine, link, abundance)
 
     def without_covariates(self) -> "NullRequest":
-        """What the engine would do by default, but for a known null."""
+        """Return the request for a global analysis: a known null, or else the engine's default."""
         tails = self.tails if self.defers_to_model else None
         scope = self.scope if self.known else None
         return attrs.evolve(self, scope=scope, tails=tails, engine_is_chosen=False)

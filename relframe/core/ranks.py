@@ -12,7 +12,10 @@ SCORE_DEGREE, COVARIATE_DEGREE = 6, 4  # the paper's choices
 
 @attrs.frozen(eq=False)
 class RankPolynomials:
-    """The distinct values of a sample, with the rank u = (midrank − ½)/N and the basis at each."""
+    """Orthonormal polynomials in the ranks of a sample, tabulated at its distinct values.
+
+    `knots` are those values, `ranks` their u = (midrank − ½)/N, and `basis` has a row for each.
+    """
 
     knots: Array
     ranks: Array
@@ -22,7 +25,10 @@ class RankPolynomials:
     def fit(
         cls, values: Array, weights: Array, degree: int, most_knots: int | None = None
     ) -> "RankPolynomials":
-        """Polynomials in u with mean 0, sample sd 1 and a positive leading coefficient."""
+        """Return the polynomials in the ranks of a weighted sample, up to this degree.
+
+        Each has mean 0, sample sd 1 and a positive leading coefficient.
+        """
         knots, position = np.unique(values, return_inverse=True)
         counts = np.bincount(position, weights)
         if most_knots and len(knots) > most_knots:
@@ -35,7 +41,7 @@ class RankPolynomials:
         return cls(knots, ranks, np.ascontiguousarray(basis[:, 1:]))
 
     def locate(self, values: Array) -> Array:
-        """The row of each value: that of the next knot above it, or the end row beyond them."""
+        """Return each value's row of `basis`: that of the next knot at or above it, or the last."""
         rows: Array = np.minimum(search_many(self.knots, values), len(self.knots) - 1)
         return rows
 
@@ -45,7 +51,10 @@ class RankPolynomials:
 
 
 def _thinned(knots: Array, counts: Array, most: int) -> tuple[Array, Array]:
-    """Fewer knots, closest together at the ends, where a curve in the ranks is steepest."""
+    """Return at most `most` of the knots, with the counts of the others merged into them.
+
+    They are closest together at the ends, where a polynomial in the ranks is steepest.
+    """
     cumulative = np.cumsum(counts)
     levels = (1 - np.cos(np.linspace(0, np.pi, most))) / 2 * cumulative[-1]
     kept = np.unique(np.minimum(np.searchsorted(cumulative, levels), len(knots) - 1))

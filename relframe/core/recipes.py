@@ -10,7 +10,7 @@ from relframe.core.contract.errors import UsageError, unknown
 
 @attrs.frozen
 class Recipe:
-    """The default for each choice.
+    """A named set of defaults for the model, the learner, the engines and the selection rule.
 
     The null engines serve where the model of relevance does not settle the null itself.
     `options` holds plugin options that apply when a plugin is chosen by name and customized, and
@@ -90,6 +90,7 @@ CHOICES = {
 
 
 def choice(option: str, value: object) -> str:
+    """Return an option's value as text, or raise an error if it is not among those allowed."""
     if value not in CHOICES[option]:
         raise UsageError(unknown(option, value, CHOICES[option]))
     return str(value)

@@ -1,4 +1,4 @@
-"""The protocol of every model of relevance. On its own, it is the model of cases that are alike.
+"""The base class of the models of relevance, which by itself treats all the cases as alike.
 
 A model flattens the scores, y = (z − center)/scale, and describes how y at x differs from the
 whole by the relevance function d_x(y) = f(y | x)/f(y). LASER(x), the artificial relevant sample
@@ -23,10 +23,11 @@ from relframe.numerics.shapes import Shape
 
 @attrs.frozen
 class FitOptions:
-    """What a model of relevance is told. A learner of None leaves its curve constant.
+    """The options for fitting a model of relevance. A learner of None leaves its curve constant.
 
-    A fit that `is_rough` need only tell near scores from far ones. `engine_has_atom` says that the
-    engine's prior has its own point mass at 0, and `moderates` that standard errors may be raw.
+    A fit that `is_rough` need only tell central scores from extreme ones. `engine_has_atom` says
+    that the engine's prior has its own point mass at 0. `moderates` says that the standard errors
+    may still need empirical Bayes moderation.
     """
 
     learner: Any
@@ -39,7 +40,9 @@ class FitOptions:
 
 @attrs.frozen(eq=False)
 class Location:
-    """Where some rows lie. A row of `coefficients` sets d_x; known `noise` is in units of y.
+    """The fitted model's centre, scale and coefficients at the covariates of some cases.
+
+    A row of `coefficients` sets the relevance function d_x. Known `noise` is in units of y.
 
     With known noise, `zero_share` is the prior probability of an effect of exactly 0, if there is
     any, and `bias` is the mean noise of such an effect. The noise is Student's t if it has `df`.
@@ -61,7 +64,7 @@ class Location:
 
     @property
     def likelihood(self) -> CountLikelihood:
-        """The `counts`, for code that only serves cases which have them."""
+        """The likelihood of the cases' counts. It may be asked for only if they have counts."""
         assert self.counts is not None
         return self.counts
 
@@ -76,20 +79,23 @@ class Location:
         return Location(*map(part, attrs.astuple(self, recurse=False)))
 
     def flatten(self, z: Array | float) -> Array:
+        """Return the scores z centred and scaled for their covariates: y = (z − center)/scale."""
         t = self.link.from_normal(np.asarray(z)) if self.link else z
         y: Array = (t - self.center) / self.scale
         return self.link.to_normal(y) if self.link else y
 
     def unflatten(self, y: Array) -> Array:
+        """Return centred and scaled scores y on the original scale of z."""
         t: Array = self.center + self.scale * (self.link.from_normal(y) if self.link else y)
         return self.link.to_normal(t) if self.link else t
 
 
 @attrs.frozen(eq=False)
 class Relevance:
-    """The flattened scores y, sorted and weighted, and how to reweight them for an x.
+    """A model of relevance, which reweights the scores of all cases to represent any one x.
 
-    With `centers_null`, the null of y is known to have mean 0.
+    `y` holds the centred and scaled scores in ascending order, with their `weights`. With
+    `centers_null`, the null of y is known to have mean 0.
     """
 
     y: Array
@@ -102,23 +108,26 @@ class Relevance:
     """Whether the cases bring their own noise, so that no engine may estimate a null."""
 
     def locate(self, design: Design, cases: Cases) -> Location:
-        """The centre, scale and coefficients of these cases."""
+        """Return the model's centre, scale and coefficients at the covariates of these cases."""
         return Location(np.zeros(len(design)), np.ones(len(design)), np.zeros((len(design), 1)))
 
     def residuals(self, where: Location, cases: Cases) -> Array:
-        """The scores of these cases, in the units of `y`."""
+        """Return the scores of these cases, centred and scaled for their covariates."""
         return where.flatten(cases.z)
 
     def density(self, coefficients: Array, y: Array) -> Array:
-        """d_x(y) for one row of coefficients, up to a constant."""
+        """Return the relevance function d_x at the scores y, up to a constant factor."""
         return np.ones(len(y))
 
     def laser(self, coefficients: Array) -> tuple[Array, Array]:
-        """LASER(x) as values and weights (Algorithm 1, without drawing)."""
+        """Return LASER(x): all the scores, and their weights at the x with these coefficients.
+
+        This is the paper's Algorithm 1, with weights in place of random draws.
+        """
         return self.y, self.weights * self.density(coefficients, self.y)
 
     def null(self, coefficients: Array) -> Null | None:
-        """The null of y, if the model settles it."""
+        """Return the null distribution of y, or None if this model does not estimate one."""
         return None
 
     def log_likelihood(self, where: Location, cases: Cases) -> Array | None:
@@ -129,28 +138,31 @@ class Relevance:
         return None
 
     def with_heavy_tails(self, coefficients: Array, weights: Array) -> "Relevance | None":
-        """The same with a null whose tails are fitted too, if the model settles the null."""
+        """Return the model refitted with a heavy-tailed null, or None if it estimates no null."""
         return None
 
     def coarse(self) -> "Relevance":
-        """The same with y merged where it is dense, if no engine could tell."""
+        """Return the model with nearly equal scores merged, so that engines fit it faster."""
         return self
 
     def lp(self, coefficients: Array) -> Array:
-        """LP_1 … LP_6 at one x: the means of the rank polynomials over the LASER."""
+        """Return the LP coefficients at one x: the LASER's means of six rank polynomials."""
         basis = RankPolynomials.fit(self.y, self.weights, SCORE_DEGREE)(self.y)
         lp = np.average(basis, axis=0, weights=self.laser(coefficients)[1])
         return np.append(lp.round(12) + 0.0, np.zeros(SCORE_DEGREE - len(lp)))
 
 
 def fit_flat(cases: Cases, design: Design, options: FitOptions) -> Relevance:
-    """No customizing."""
+    """Return the trivial model of relevance, in which the scores do not depend on covariates."""
     return Relevance(*cases.pooled(cases.z), centers_null=cases.unsigned)
 
 
 @attrs.frozen(eq=False)
 class Flattened:
-    """A fitted model of relevance. The `shift` of a bounded null replaces its centre."""
+    """A fitted model of relevance, together with its covariates and its choice of null.
+
+    Under a bounded null, `shift` gives the centre of the scores in place of the model's own.
+    """
 
     covariates: Covariates
     relevance: Relevance

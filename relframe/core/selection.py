@@ -1,4 +1,4 @@
-"""From evidence (an lfdr or a p-value for each case) to q-values."""
+"""Turns the evidence on each case, a local false discovery rate or a p-value, into q-values."""
 
 import functools
 from collections.abc import Callable
@@ -24,14 +24,14 @@ _RUNNING_MEANS = ("lfdr", "lfsr")
 
 
 class SelectionRule(Protocol):
-    """Turns the column that it names as `evidence` into q-values."""
+    """The interface of a rule that turns the output column named by `evidence` into q-values."""
 
     @property
     def evidence(self) -> str: ...
 
     @property
     def adjust(self) -> Adjust | None:
-        """An engine's own function, which must see every case at once."""
+        """The engine's own function for adjusting p-values, if any. It needs all cases at once."""
 
     def q_values(self, values: Array) -> Array: ...
 
@@ -42,7 +42,10 @@ class SelectionRule(Protocol):
 
 @attrs.frozen
 class Rule:
-    """The running mean of lfdr or lfsr; for p-values BH, or the engine's own `adjust`.
+    """The standard rules that compute q-values from local false discovery rates or p-values.
+
+    For an lfdr or lfsr, the q-value is the running mean of the sorted values. For p-values it is
+    that of Benjamini and Hochberg (BH), or of the engine's own `adjust`.
 
     Sun and Cai (2007), JASA 102, 901–912; Benjamini and Hochberg (1995), JRSS B 57, 289–300.
     """
@@ -51,7 +54,7 @@ class Rule:
     adjust: Adjust | None = None
 
     def sorted_q(self, values: Array, counts: Array, total: float | None = None) -> Array:
-        """The q-values of distinct ascending values that occur `counts` times each."""
+        """Return the q-values of distinct ascending values that occur `counts` times each."""
         seen = np.cumsum(counts)
         if self.evidence in _RUNNING_MEANS:
             q: Array = np.multiply(values, counts, dtype=float)
@@ -64,7 +67,7 @@ class Rule:
         return q.clip(0, 1, out=q)
 
     def q_values(self, values: Array) -> Array:
-        """The q-value of each case among all of these. Cases with no evidence get none."""
+        """Return the q-value of each case, given the evidence on all. NaN stays NaN."""
         order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
         ascending = values[order]
         counts = np.diff(np.flatnonzero(np.r_[True, ascending[1:] != ascending[:-1], True]))
@@ -84,12 +87,12 @@ class Rule:
         return Tally.of(values)
 
     def q_function(self, tally: "Tally") -> Callable[[Array], Array]:
-        """`q_values` for one partition, given the tally of them all."""
+        """Return a function that gives one partition's q-values, from the whole table's tally."""
         table = TableQValues(self, np.exp(tally.bins / 1000), tally.q(self), tally.counts)
         return functools.partial(_at_bins, table)
 
     def curve(self, values: Array, counts: Array) -> "LaserQValues":
-        """The q-value that any case would have among a weighted sample, such as a LASER."""
+        """Return a function that gives any case's q-value within a weighted sample (a LASER)."""
         distinct, totals = _totals(values, counts)
         q = self.sorted_q(distinct, totals)
         if len(distinct) > _MAX_STEPS:
@@ -102,9 +105,10 @@ class Rule:
 
 @attrs.frozen
 class ListRule:
-    """An engine's own list. In place of q-values, it gives 0 to the selected and 1 to the rest.
+    """The rule for an engine that selects cases itself: q is 0 if selected, and 1 if not.
 
-    `adjust` takes all the standardised scores. They go in sorted, and equal ones share their fate.
+    `adjust` takes all the standardised scores, in ascending order, and returns which are selected.
+    Equal scores are selected only if all of them are.
     """
 
     adjust: Adjust
@@ -132,7 +136,7 @@ class ListRule:
 
 @attrs.frozen(eq=False)
 class LaserQValues:
-    """The q-value that a case would have among the members of a LASER: a step function."""
+    """A step function from a case's lfdr or p-value to its q-value among a LASER's members."""
 
     evidence: str
     values: Array
@@ -149,7 +153,7 @@ class LaserQValues:
 
 @attrs.frozen(eq=False)
 class Tally:
-    """Counts of evidence in bins 0.1% wide. Tallies of partitions add up to that of the whole."""
+    """A histogram of p-values or lfdrs in bins 0.1% wide, which can be summed over partitions."""
 
     bins: Array
     counts: Array
@@ -163,7 +167,7 @@ class Tally:
         return Tally(bins, np.bincount(position, np.concatenate([self.counts, other.counts])))
 
     def q(self, rule: Rule) -> Array:
-        """The q-value of each bin, from its upper edge, so never smaller than the exact ones."""
+        """Return each bin's q-value, from its upper edge, so that none is below the exact one."""
         return rule.sorted_q(np.exp(self.bins / 1000), self.counts)
 
 
@@ -184,19 +188,19 @@ def _at_bins(q_values: "TableQValues", values: Array) -> Array:
 
 
 def log_bins(values: Array) -> Array:
-    """A thousand times the logarithm, rounded up."""
+    """Return each value's bin on a logarithmic scale: 1000 times its logarithm, rounded up."""
     bins: Array = np.ceil(np.log(np.maximum(values, 1e-320)) * 1000)
     return bins
 
 
 def dps(lfdr: Array) -> Array:
-    """The discovery propensity score, −log₁₀ lfdr. It stops at 300, so that it stays finite."""
+    """Return the discovery propensity score, −log₁₀ lfdr, capped at 300 to keep it finite."""
     score: Array = 0 - np.log10(np.maximum(lfdr, 1e-300))
     return score
 
 
 def plain_pvalues(z: Array, alternative: str) -> Array:
-    """p-values under N(0, 1)."""
+    """Return the one-sided or two-sided p-values of z-scores under N(0, 1)."""
     if alternative == "two-sided":
         return Null().pvalue(z)
     p: Array = special.ndtr(-z if alternative == "greater" else z)
@@ -205,11 +209,11 @@ def plain_pvalues(z: Array, alternative: str) -> Array:
 
 @attrs.frozen(eq=False, slots=False)
 class TableQValues:
-    """The evidence and the q-values of the rows, which are sorted only if new rows come.
+    """A function that gives q-values to new rows, from those of a table already analysed.
 
-    Evidence that was seen gets the q-value that it had. Any other gets about what it would have
-    had as one more row, and never depends on the other new rows. Under a rule with no such formula
-    it gets that of the next weaker evidence.
+    An lfdr or p-value that occurred in the table gets the q-value that it had there. Any other gets
+    about what it would have had as one more row, and never depends on the other new rows. Under a
+    rule with no such formula, it gets the q-value of the next weaker evidence.
     """
 
     rule: "SelectionRule"
@@ -219,7 +223,7 @@ class TableQValues:
 
     @functools.cached_property
     def _steps(self) -> tuple[Array, Array, Array]:
-        """Distinct ascending evidence, its q-values, and how many cases are at least as strong."""
+        """The table's distinct p-values or lfdrs in ascending order, their q-values and ranks."""
         order = np.argsort(self.seen)[: np.count_nonzero(~np.isnan(self.seen))]
         ends = np.flatnonzero(np.diff(self.seen[order], append=np.inf))
         ranks = ends + 1 if self.counts is None else np.cumsum(self.counts[order])[ends]
@@ -246,7 +250,7 @@ class TableQValues:
 
 
 def share_selected(p: Array, weights: Array) -> float:
-    """The share of the cases that BH selects at 0.1."""
+    """Return the weighted share of the cases that BH selects at a false discovery rate of 0.1."""
     order = np.argsort(p)
     is_selected = Rule("p").sorted_q(p[order], weights[order]) <= REFERENCE_ALPHA
     return float(np.average(is_selected, weights=weights[order]))

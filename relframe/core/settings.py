@@ -10,7 +10,9 @@ from relframe.core.recipes import Recipe
 
 @attrs.frozen(kw_only=True)
 class Settings:
-    """Most fields are the keywords of the same names.
+    """All the choices of one analysis, with defaults filled in and the plugins constructed.
+
+    Most fields are the keywords of the same names.
 
     `global_engine` is `engine` without the recipe's options, and `pilot_learner` is the recipe's
     own, which sorts the cases of a large table for sampling. `is_plain` says that the engine learns

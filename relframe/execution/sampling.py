@@ -167,6 +167,7 @@ def _uniform_sketch(cases: Cases, for_pilot: bool = False) -> Sketch:
 def _tail_sketch(
     pilot: Flattened | None, center: float, unit: float, most: int, cases: Cases
 ) -> Sketch:
+    """Return a sample of the cases, stratified by their scores as a pilot fit standardises them."""
     cases = cases.usable()
     y = ((pilot.residuals(cases) if pilot and len(cases) else cases.z) - center) / unit
     return Sketch.of(cases, tail_strata(y), most)

@@ -112,7 +112,10 @@ class Answers:
 
 @attrs.frozen(eq=False)
 class Scorer:
-    """All that a partition needs in order to score its own cases, and one `example` of a case."""
+    """The fitted model and engine fits, which compute the output columns for any partition.
+
+    `example` is the location of one case, from which the names of the columns can be found.
+    """
 
     flattened: Flattened
     anchors: Anchors
@@ -168,6 +171,7 @@ class Scorer:
         return self.answer(cases.z, *self.locate(cases)) if len(cases) else Answers(0)
 
     def score_fitted(self, converter: Converter) -> Answers:
+        """Return the output columns of the cases to which the model was fitted."""
         where = converter.locate(converter.cases)
         return self.answer(converter.cases.z, where, self.anchors.groups(where.coefficients))
 
@@ -178,7 +182,7 @@ class Scorer:
 
     @staticmethod
     def fit_of_each(groups: list[tuple[int, Array | slice]], rows: int) -> Array:
-        """Return the position among the `answerers` of the one that serves each row."""
+        """Return, for each row, the index in `answerers` of the engine fit that serves it."""
         fits = np.empty(rows, dtype=np.intp)
         for anchor, served in groups:
             fits[served] = anchor
@@ -194,6 +198,7 @@ class Scorer:
 
 
 def _answer_group(group: tuple[Answerer | str, Array, Location]) -> tuple[dict[str, Array], Notes]:
+    """Return the output columns and the notes of the cases that share one engine fit."""
     columns = group[0] if isinstance(group[0], str) else _or_failure(answer, *group)
     if isinstance(columns, str):
         return {}, {Note("engine", columns): np.ones(1, dtype=bool)}
@@ -203,6 +208,7 @@ def _answer_group(group: tuple[Answerer | str, Array, Location]) -> tuple[dict[s
 
 
 def _or_failure(call: Callable[..., Any], *arguments: Any) -> Any:
+    """Return the result of a call, or the error message if the engine fails in it."""
     try:
         return call(*arguments)
     except EngineFailure as failure:

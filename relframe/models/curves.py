@@ -102,6 +102,7 @@ class Curve:
         return np.square(self.regression.standard_error(design.without(self.ignores))[:, 0])
 
     def at_least(self, least: float) -> "Curve":
+        """Return the curve with any values below `least` raised to it."""
         if self.regression is None:
             return Curve(offset=max(self.offset, least))
         floor = least - self.offset

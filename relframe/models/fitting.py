@@ -21,7 +21,7 @@ from relframe.models.normal_means.relevance import fit_normal_means
 from relframe.models.ties import tied
 from relframe.models.two_groups.relevance import fit_two_groups_relevance
 
-MIN_CASES = 20  # fewer have no quartiles to speak of
+MIN_CASES = 20  # fewer cases cannot estimate the quartiles of a null
 _MIN_UNTIED = 0.3  # with a smaller share of distinct scores, the ties are the null
 MODELS: dict[str, Callable[[Cases, Design, FitOptions], Relevance]] = {
     "counts": fit_counts,
@@ -32,6 +32,7 @@ MODELS: dict[str, Callable[[Cases, Design, FitOptions], Relevance]] = {
 
 
 def model_name(cases: Cases, settings: Settings) -> str:
+    """Return the name of the model of relevance that suits these cases and settings."""
     if cases.counts:
         return "counts"
     return settings.relevance if cases.noise is None else "normal_means"
@@ -40,19 +41,22 @@ def model_name(cases: Cases, settings: Settings) -> str:
 def fit_converter(
     cases: Cases, settings: Settings, all_cases: Callable[[], Cases] | None = None
 ) -> Converter:
-    """`all_cases` gathers those of which the `cases` may be a sample."""
+    """Fit the model of relevance to the cases, and return it as a Converter.
+
+    If `cases` is a sample of a larger table, `all_cases` is a function that returns all of that.
+    """
     cases, tied = without_ties(cases, settings)
     flattened = with_neighbours(flatten(cases, settings), cases, all_cases)
     return Converter(settings, cases, flattened, tied)
 
 
 def refit(converter: Converter, settings: Settings) -> Converter:
-    """The same cases under other settings."""
+    """Return a converter fitted to the same cases under other settings."""
     return fit_converter(converter.all_cases, settings)
 
 
 def with_heavy_tails(converter: Converter) -> Converter | None:
-    """What ``tails="heavy"`` would give, if that is something else."""
+    """Return the converter refitted with ``tails="heavy"``, or None unless its tails are normal."""
     settings, cases, flattened = converter.settings, converter.cases, converter.flattened
     if settings.null.tails != "normal":
         return None
@@ -65,7 +69,7 @@ def with_heavy_tails(converter: Converter) -> Converter | None:
 
 
 def without_covariates(converter: Converter) -> Converter:
-    """The global analysis of the same cases, with the engine's own defaults."""
+    """Return a converter fitted to the same cases with no covariates, and the engine's defaults."""
     cases = attrs.evolve(converter.cases, covariates=converter.cases.covariates.iloc[:, :0])
     null = converter.settings.null.without_covariates()
     settings = attrs.evolve(
@@ -75,7 +79,7 @@ def without_covariates(converter: Converter) -> Converter:
 
 
 def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flattened:
-    """Learn the covariates' bases, resolve the null, and fit the model of relevance."""
+    """Return the model of relevance fitted to the cases, with its covariates and its null."""
     frame = cases.covariates.iloc[:, :0] if settings.is_plain else cases.covariates
     has_errors = cases.noise is not None or cases.counts is not None
     if has_errors and frame.shape[1] and frame.iloc[:, -1].nunique() == 1:
@@ -110,6 +114,7 @@ def flatten(cases: Cases, settings: Settings, is_rough: bool = False) -> Flatten
 
 
 def _refuse_unfit_null(null: Null, cases: Cases) -> None:
+    """Raise an error if a null that the user gave cannot apply to these cases."""
     if cases.noise is not None:
         raise UsageError("Standard errors already give each case its null, so no other is taken.")
     points = null.sd * np.arange(4)
@@ -118,8 +123,9 @@ def _refuse_unfit_null(null: Null, cases: Cases) -> None:
 
 
 def without_ties(cases: Cases, settings: Settings) -> tuple[Cases, Cases]:
-    """The cases to fit, in canonical order, and those whose ties would distort the fit."""
-    if settings.is_plain:  # nothing is learned, so any cases will do, and one stands in for none
+    """Return the cases to fit, in canonical order, and those left out for their tied scores."""
+    if settings.is_plain:
+        # Plain BH fits nothing, so it needs no minimum. An empty table gets one placeholder case.
         stand_in = cases.at(cases.covariates.reindex([0]))
         return (cases if len(cases) else stand_in).in_canonical_order(), cases.take(slice(0))
     if len(cases) < MIN_CASES:

@@ -12,7 +12,10 @@ _SPIKE_HEIGHT = 8  # times its neighbours', which rounding alone never gives
 
 
 def tied(cases: Cases) -> Array:
-    """The rows whose ties rounding does not explain, such as those of genes with a single read."""
+    """Return a mask of the cases in central spikes of equal scores that rounding cannot explain.
+
+    Genes with a single read are an example.
+    """
     values, position, rows = np.unique(cases.z, return_inverse=True, return_counts=True)
     if rows.max() < _MIN_COPIES or len(values) < 3:
         return np.zeros(len(cases), dtype=bool)

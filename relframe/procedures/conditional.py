@@ -1,4 +1,4 @@
-"""A fitted model, asked about one x in the user's own terms (paper, Supplements D and H)."""
+"""Evaluates a fitted model at covariate values that a user gives (paper, Supplements D and H)."""
 
 import functools
 from typing import Any
@@ -28,30 +28,38 @@ LEVELS = (np.arange(200) + 0.5) / 200
 
 @attrs.frozen(eq=False)
 class Conditional:
-    """x is a value, a value for each covariate in order, or a mapping from their names."""
+    """A fitted model that can be evaluated at any value x of the covariates.
+
+    x is a value, a value for each covariate in order, or a mapping from their names.
+    """
 
     converter: Converter
     reader: Reader
 
     @single_threaded()
     def overall(self) -> LocalFit:
-        """The engine's global fit, for scores that have no noise of their own."""
+        """Return the engine's fit without covariates, for scores that have no standard errors."""
         converter = without_covariates(self.converter)
         where = converter.flattened.locate(converter.cases.take(slice(1)))
         return LocalFit(converter, converter.fit_engine(where.coefficients[0]), where)
 
     def locate(self, x: Any) -> Location:
+        """Return the model's centre, scale and coefficients at x, and warn if x is out of range."""
         point = self._point(x)
         self.converter.flattened.covariates.warn_if_new(point.covariates)
         return self.converter.flattened.locate(point)
 
     @single_threaded()
     def at(self, x: Any) -> LocalFit:
+        """Return the engine fitted to the sample that is relevant to x."""
         where = self.locate(x)
         return LocalFit(self.converter, self.converter.fit_engine(where.coefficients[0]), where)
 
     def laser(self, x: Any, *, drawn: bool = False) -> Sample:
-        """LASER(x) on the scale of z: weighted, or `drawn` as the settings say."""
+        """Return the sample of z-scores that is relevant to x, LASER(x).
+
+        It is a weighted sample. With `drawn`, it is resampled if the `sampling` option says so.
+        """
         where = self.locate(x)
         values, weights = self.converter.relevance.laser(where.coefficients[0])
         if drawn:
@@ -61,7 +69,10 @@ class Conditional:
 
     @single_threaded()
     def relevance(self, x: Any, bootstrap: int, level: float) -> pd.DataFrame:
-        """d_x at even ranks u, with a standard error and a band if `bootstrap` > 1."""
+        """Return a table of the relevance function at x, over evenly spaced ranks u.
+
+        It has a standard error and a confidence band if `bootstrap` is more than 1.
+        """
         d = _d(self.converter.relevance, self.locate(x).coefficients[0])
         curve = pd.DataFrame({"u": LEVELS, "d": d})
         if bootstrap < 2:
@@ -74,7 +85,7 @@ class Conditional:
 
     @single_threaded()
     def along(self, covariate: str) -> pd.DataFrame:
-        """N_rel, conditional quantiles and the relevant null along one covariate."""
+        """Return a table of the scores' quantiles, null and N_rel along one covariate."""
         converter = self.converter
         if covariate not in converter.flattened.covariates.names:
             raise UsageError(unknown("covariate", covariate, converter.flattened.covariates.names))
@@ -113,6 +124,7 @@ class Conditional:
         return model_name(self.converter.cases, self.converter.settings) == "lp"
 
     def _point(self, x: Any) -> Cases:
+        """Return a placeholder case that has the covariates x."""
         point = self.reader.kinds.point(x)
         if (noise := self.reader.noise(point)) is not None and noise[0] < 0:
             raise UsageError(f"A standard error cannot be {noise[0]:g}.")
@@ -120,7 +132,7 @@ class Conditional:
 
 
 def density(sample: Sample, z: ArrayLike) -> Array:
-    """A normal-kernel estimate, with Silverman's bandwidth."""
+    """Return a sample's density at z, by a normal kernel with Silverman's bandwidth."""
     bandwidth = 0.9 * sample.robust_null().sd * min(sample.size, len(sample.values)) ** -0.2
     points, weights = sample.binned(bandwidth / 5)
     kernels = np.exp(normal_logpdf((np.asarray(z, dtype=float)[..., None] - points) / bandwidth))
@@ -129,13 +141,14 @@ def density(sample: Sample, z: ArrayLike) -> Array:
 
 
 def cdf(sample: Sample, z: ArrayLike) -> Array:
+    """Return a weighted sample's empirical distribution function at z."""
     below = np.append(0, np.cumsum(sample.weights) / sample.size).clip(0, 1)
     share: Array = below[np.searchsorted(sample.values, np.asarray(z, dtype=float), side="right")]
     return share
 
 
 def _d(relevance: Relevance, coefficients: Array) -> Array:
-    """The relevance function, renormalised to be a density in u."""
+    """Return the relevance function at evenly spaced ranks, scaled to integrate to 1."""
     y = Sample(relevance.y, relevance.weights).quantile(LEVELS)
     mass = np.average(relevance.density(coefficients, relevance.y), weights=relevance.weights)
     d: Array = relevance.density(coefficients, y) / mass
@@ -143,6 +156,7 @@ def _d(relevance: Relevance, coefficients: Array) -> Array:
 
 
 def _bootstrap_d(converter: Converter, point: Cases, draw: int) -> Array:
+    """Return the relevance function at a point, refitted to one bootstrap resample of the cases."""
     cases, settings = converter.cases, converter.settings
     rows = np.sort(stream(settings.seed, 3, draw).integers(len(cases), size=len(cases)))
     resample = cases.take(rows)
@@ -155,7 +169,7 @@ def _bootstrap_d(converter: Converter, point: Cases, draw: int) -> Array:
 
 
 def _path_along(converter: Converter, covariate: str, points: int = 25) -> Cases:
-    """Values of one covariate across its range, with the others at their most typical."""
+    """Return placeholder cases that span one covariate, with the others at their median or mode."""
     frame = converter.cases.covariates
     column = frame[covariate]
     if pd.api.types.is_float_dtype(column):

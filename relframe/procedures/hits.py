@@ -28,7 +28,10 @@ _OF_A_MODEL = (
 
 
 def options_for_hits(options: Options, **others: object) -> Options:
-    """Plain BH. `others` are the keywords that would need the whole table."""
+    """Return the options for plain BH on a table of hits, or raise an error if any conflict.
+
+    `others` are the keywords that would need the whole table, and so must be unset.
+    """
     chosen = [k for k, plain in _PLAIN.items() if getattr(options, k) not in (None, plain)]
     others |= {name: getattr(options, name) for name in _OF_A_MODEL}
     chosen += [name for name, value in others.items() if value is not None and value is not False]
@@ -41,6 +44,7 @@ def options_for_hits(options: Options, **others: object) -> Options:
 
 
 def select_among_hits(criterion: Criterion, tests: int, source: ParsedTable) -> Selection:
+    """Return the hits that BH selects, given that `tests` tests were made in all."""
     alternative = source.plan.statistic.alternative
     criterion = attrs.evolve(criterion, selection="pooled", alternative=alternative)
     with open_study(source, attrs.evolve(source.settings(), is_plain=True)) as study:
@@ -65,6 +69,7 @@ def select_among_hits(criterion: Criterion, tests: int, source: ParsedTable) -> 
 
 
 def _q_values(tests: int, ascending: Array) -> Array:
+    """Return BH's q-values for the smallest p-values, in ascending order, of `tests` in all."""
     if tests < len(ascending):
         raise UsageError(
             f"There are {counted(len(ascending), 'case')}, so more than {counted(tests, 'test')} "

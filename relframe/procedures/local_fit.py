@@ -21,12 +21,14 @@ from relframe.procedures.shrinkage.estimator import AnyEstimator, Intervals, est
 
 
 class NotOffered(UsageError, AttributeError):
-    """The engine has no such answer; `hasattr` says so too."""
+    """The error for an answer that the engine does not give, which makes `hasattr` False too."""
 
 
 @attrs.frozen(eq=False, repr=False)
 class LocalFit:
-    """Whatever the engine's global fit offers, at one x. Bags are averaged.
+    """An engine's fit at one x, which gives its null, p-values, lfdr and prior on the scale of z.
+
+    If the engine was fitted to several random samples (bags), the answers are their average.
 
     Attributes
     ----------
@@ -58,7 +60,7 @@ class LocalFit:
 
     @property
     def null(self) -> Null:
-        """The relevant null."""
+        """The null distribution of the scores at this x."""
         null = self._fit.null.rescaled(self.center, self._scale)
         if (link := self._where.link) is None:
             return null
@@ -67,7 +69,7 @@ class LocalFit:
         return shaped(null, Shape((z - null.mean) / null.sd, scores, f"z of {link.name}"))
 
     def pvalue(self, z: ArrayLike) -> Array:
-        """Relevant p-values: the engine's own, or else the two-sided tail areas of the null."""
+        """Return the p-values of z at this x: the engine's, or the null's two-sided tail areas."""
         return self._curve(self._fit.pvalue, z)
 
     @property
@@ -78,7 +80,7 @@ class LocalFit:
 
     @property
     def prior(self) -> Prior:
-        """The relevant prior."""
+        """The prior distribution of the effects at this x."""
         self._require("prior")
         priors = self._fit.priors
         effects = np.concatenate([prior.effects for prior in priors])
@@ -94,7 +96,7 @@ class LocalFit:
     def posterior(
         self, z: float, *, interval: str = "smoothed", finite_bayes: int = 0
     ) -> Posterior:
-        """The posterior of one case's effect."""
+        """Return the posterior distribution of the effect of a case at this x with the score z."""
         self._require("prior")
         if np.ndim(z) or not np.isfinite(z):
             raise UsageError("posterior takes one finite score; prior.posterior takes many.")

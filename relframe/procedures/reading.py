@@ -28,7 +28,7 @@ from relframe.tables.read import TableFile
 
 @attrs.frozen(eq=False)
 class ParsedTable:
-    """A table with its plan, and the options that were `asked` for."""
+    """An input table, the plan of which columns to read, and the options that were `asked` for."""
 
     source: Source
     plan: Plan
@@ -36,12 +36,13 @@ class ParsedTable:
 
     @property
     def options(self) -> Options:
-        """With the layout's defaults."""
+        """The user's options, with the engine and the null defaulted to suit this table."""
         asked, defaults = self.asked, self.plan.options
         engine, null = defaults.get("engine", asked.engine), defaults.get("null", asked.null)
         return attrs.evolve(asked, engine=engine, null=null)
 
     def settings(self) -> Settings:
+        """Return the settings of the fit, from the options and what the table's layout implies."""
         settings = self.options.resolve(self.plan.request.to_estimate)
         null, layout = settings.null, self.plan.own_layout
         if layout and layout.normalized:
@@ -49,6 +50,7 @@ class ParsedTable:
         return attrs.evolve(settings, null=null, moderates=not self.plan.is_moderated)
 
     def frame(self) -> Any:
+        """Return the table as a DataFrame, with the columns in use parsed as numbers or labels."""
         plan, layout = self.plan, self.plan.layout
         labels = [*plan.labels, *plan.by, *(layout.rows if layout else ())]
         numbers = [*plan.statistic.sources, *plan.x_columns, *plan.decoy_names[: len(plan.decoys)]]
@@ -60,19 +62,26 @@ class ParsedTable:
         return self.source.parsed(numbers, labels)
 
     def open(self) -> Table:
-        """Check what can be checked before any fit, and read the covariates' kinds."""
+        """Run the checks that need no fit, and return the table ready to be read as cases."""
         run_table_checks(Preview(self.plan, self.source.columns, self.options.null))
         return open_table(self.frame(), self.plan)
 
     def of_parts(self, seed: int, jobs: int) -> Callable[[Any], "ParsedTable"]:
-        """What understands some of the rows by themselves. It does not hold the table."""
+        """Return a function that parses one group of rows as a table of its own.
+
+        The function holds no reference to the whole table, so it is cheap to send to another
+        process.
+        """
         request = attrs.evolve(self.plan.request, by=None, id=self.plan.id, can_split=False)
         return functools.partial(_parse, request, attrs.evolve(self.asked, rng=seed, jobs=jobs))
 
 
 @contextmanager
 def parse_table(data: Any, request: Request, options: Options) -> Iterator[ParsedTable]:
-    """Within this, any cluster is connected, and an error says which columns were chosen."""
+    """Yield the input as a ParsedTable, with any Dask cluster connected for the duration.
+
+    An error raised within the context gains a line that says which columns were chosen.
+    """
     options = options.loaded()
     data, request = _by_names(data, request, options)
     if request.takes_options and not request.to_estimate and options.null_engine is None:
@@ -89,7 +98,7 @@ def parse_table(data: Any, request: Request, options: Options) -> Iterator[Parse
 
 
 def _parse(request: Request, options: Options, data: Any) -> ParsedTable:
-    """The warnings of planning go with the plan, so that the result keeps them."""
+    """Return the table with its columns and default null chosen, and any warnings in its plan."""
     source = source_of(data)
     with collect_warnings() as warnings:
         plan = make_plan(source, request, options.registry or default_registry())
@@ -102,7 +111,7 @@ def _parse(request: Request, options: Options, data: Any) -> ParsedTable:
 
 
 def _by_names(data: Any, request: Request, options: Options) -> tuple[Any, Request]:
-    """A table that holds any arrays, and the request with the names of their columns."""
+    """Return a table with any arrays or images as columns, and a request that names them."""
     parts = {"x": request.x, "id": request.id, "by": request.by}
     parts |= {"decoy": request.decoys, "control": request.control, **request.roles}
     if has_images(data, parts):
@@ -136,6 +145,7 @@ def _by_names(data: Any, request: Request, options: Options) -> tuple[Any, Reque
 
 
 def _check_for_dask(options: Options, roles: Mapping[str, Any]) -> None:
+    """Raise an error for options that do not work on Dask: `exact`, and inputs given as arrays."""
     if options.exact:
         raise UsageError("exact needs the whole table in memory, so it does not work on Dask.")
     lists = (each if isinstance(each, list | tuple) else [each] for each in roles.values())

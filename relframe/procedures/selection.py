@@ -1,4 +1,4 @@
-"""What the procedures of `discover` share."""
+"""The types that the procedures of `discover` share: their criterion, baseline and outcome."""
 
 import functools
 from collections.abc import Callable
@@ -17,6 +17,7 @@ TEST_COLUMNS = ("p_relevant", "q_value", "lfdr", "dps", "discovery")
 
 
 def strength_of_test(columns: dict[str, Array], z: Array) -> Array:
+    """Return a number by which to rank the cases, larger for a smaller lfdr or p-value."""
     evidence = columns["dps"] if "dps" in columns else dps(columns["p_relevant"])
     distance = np.abs(z - columns["null_mean"]) / columns["null_sd"]
     strength: Array = evidence + 1e-9 * np.minimum(distance, 1e4)  # distance breaks ties
@@ -25,7 +26,7 @@ def strength_of_test(columns: dict[str, Array], z: Array) -> Array:
 
 @attrs.frozen(kw_only=True)
 class Criterion:
-    """The choices of `discover` that turn evidence into a list."""
+    """The options of `discover` that decide which cases are selected, such as `alpha`."""
 
     alpha: float
     lfdr_cutoff: float | None
@@ -35,12 +36,13 @@ class Criterion:
     threshold: float | None
 
     def recorded(self) -> dict[str, Any]:
+        """Return these options as a dictionary for the result, without an unset threshold."""
         return attrs.asdict(self, filter=lambda f, value: f.name != "threshold" or bool(value))
 
 
 @attrs.frozen
 class Baseline:
-    """The textbook method beside which a list is reported: BH on these p-values."""
+    """The textbook method that the summary compares with: BH on the p-values from `pvalues`."""
 
     name: str
     pvalues: Callable[[Cases], Array]
@@ -69,9 +71,10 @@ def _plain_pvalues(alternative: str, cases: Cases) -> Array:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Selection:
-    """What a procedure found. `terms` state its question, and the condition of its answer.
+    """The outcome of a selection procedure, from which the result of `discover` is built.
 
-    `recount` gives the list's length under the other null that the summary mentions.
+    `terms` are the summary's sentences on the question asked, and on what the answer assumes.
+    `recount` gives the number of discoveries under the other null that the summary mentions.
     """
 
     record: TableRecord

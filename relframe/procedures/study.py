@@ -34,7 +34,7 @@ from relframe.procedures.unused_options import warn_of_unused_model_options
 
 
 class Record(TypedDict):
-    """The fields of every result that say how it came about."""
+    """The fields that every result has: the options, seed, versions, warnings and fitted model."""
 
     options: dict[str, Any]
     seed: int
@@ -46,6 +46,8 @@ class Record(TypedDict):
 
 
 class TableRecord(Record):
+    """The fields of a result that also has an answer for every row of the table."""
+
     n: int
     table: Any
     digest: Digest
@@ -54,7 +56,7 @@ class TableRecord(Record):
 
 @attrs.frozen(eq=False)
 class Study:
-    """A table with its model fitted, and the warnings and facts about its input so far."""
+    """A table with its fitted model, and the warnings and facts gathered about it so far."""
 
     table: Table
     converter: Converter
@@ -67,6 +69,7 @@ class Study:
         return Conditional(self.converter, self.table.reader)
 
     def require(self, any_of: Set[str], task: str) -> None:
+        """Raise an error unless the engine gives one of the answers that this task needs."""
         _require(self.converter.engine, self.converter.offers, any_of, task, self.registry)
 
     def require_signs(self) -> None:
@@ -74,6 +77,7 @@ class Study:
             raise UsageError("An effect has a sign, and p-values alone do not. Add --sign COLUMN.")
 
     def scorer(self, answerer_at: AnswererAt, most_fits: int = MAX_ANCHORS) -> Scorer:
+        """Fit the engine across the covariates, and return a scorer that answers for any case."""
         converter, partitions = self.converter, self.table.partitions
         if not isinstance(partitions, InMemory):
             return Scorer.fit(converter, answerer_at, converter.cases, 1, most_fits)
@@ -89,7 +93,7 @@ class Study:
         tests: bool = False,
         only_describes: bool = False,
     ) -> None:
-        """Run the shared checks, and then the procedure's `own`."""
+        """Run the shared checks of the data and the fit, and then the procedure's `own` checks."""
         rows, notes = (digest.rows, digest.notes) if digest else self.table.count_notes()
         plan = self.table.reader.plan
         evidence = Evidence(
@@ -99,7 +103,10 @@ class Study:
         self.facts.extend(run_checks(evidence, plan.layout, own(evidence) if own else ()))
 
     def record(self, **task_options: Any) -> Record:
-        """Call it last, once every warning has been given."""
+        """Return the options, seed, versions and warnings for the result to keep.
+
+        Call it last, once every warning has been given.
+        """
         converter, reader, plan = self.converter, self.table.reader, self.table.reader.plan
         ids = list(plan.id) if len(plan.id) > 1 else next(iter(plan.id), None)
         options = {**reader.statistic.columns, "x": list(reader.kinds.by_name), "id": ids}
@@ -120,6 +127,7 @@ class Study:
         )
 
     def table_record(self, answered: Answered, **task_options: Any) -> TableRecord:
+        """Return the fields for a result: those of `record`, and the table with its answers."""
         table, digest, decision = answered
         record = self.record(**task_options)
         return {
@@ -133,7 +141,7 @@ class Study:
 
 @contextmanager
 def open_study(source: ParsedTable, settings: Settings) -> Iterator[Study]:
-    """Read the table and fit the converter. Within this, the warnings are gathered."""
+    """Read the table, fit the model, and yield both as a Study that collects later warnings."""
     registry, null = source.asked.registry or default_registry(), settings.null
     with collect_warnings() as warnings, single_threaded():
         if null.engine_is_chosen and (offered := probe(null.engine)):
@@ -151,7 +159,7 @@ def open_study(source: ParsedTable, settings: Settings) -> Iterator[Study]:
 
 
 def _described(converter: Converter) -> dict[str, object]:
-    """The settings as JSON can hold them."""
+    """Return the settings of a fit as a dictionary that can be written as JSON."""
     settings, null_engine = converter.settings, converter.flattened.null.engine
     null: dict[str, object] = {"null": settings.null.scope}
     if given := settings.null.given:
@@ -175,7 +183,7 @@ def _described(converter: Converter) -> dict[str, object]:
 def _require(
     engine: Any, offered: frozenset[str], any_of: Set[str], task: str, registry: Registry
 ) -> None:
-    """Refuse an engine that offers none of what a task needs, and name those that do."""
+    """Raise an error if an engine gives no answer that a task needs, naming engines that do."""
     if any_of & offered:
         return
     engines = (each for each in entries(registry) if each.kind == "engine" and each.plugin)

@@ -1,4 +1,4 @@
-"""Messages are written with the command line's flags. Python's callers read them as keywords."""
+"""Rewords messages for Python's callers, by turning the command line's flags into keywords."""
 
 import re
 from collections.abc import Iterator
@@ -20,6 +20,7 @@ _NUMBER = re.compile(r"-?[\d.]+(e[+-]?\d+)?")
 
 @contextmanager
 def keeping_flags() -> Iterator[None]:
+    """Keep the flags in messages within this context, as the command line needs them."""
     token = _keeps_flags.set(True)
     try:
         yield
@@ -28,11 +29,15 @@ def keeping_flags() -> Iterator[None]:
 
 
 def as_keywords(text: str) -> str:
-    """'--x a --x b --null bounded' becomes 'x=["a", "b"], null="bounded"'."""
+    """Return a message with its command-line flags rewritten as Python keywords.
+
+    For example, '--x a --x b --null bounded' becomes 'x=["a", "b"], null="bounded"'.
+    """
     return text if _keeps_flags.get() else _RUN.sub(lambda run: _call(run[0]), text)
 
 
 def _call(flags: str) -> str:
+    """Return a run of flags and their values as the keyword arguments of a Python call."""
     values: dict[str, list[str]] = {}
     for switch, name, value in re.findall(_FLAG, flags):
         keyword = "rng" if name == "seed" else (switch or name).replace("-", "_")
@@ -44,6 +49,7 @@ def _call(flags: str) -> str:
 
 
 def _literal(value: str) -> str:
+    """Return a flag's value as Python would write it: in quotes, unless it is a number."""
     if not value or _NUMBER.fullmatch(value) or value in ("COLUMN", "N"):
         return value
     return value if value[0] in "'\"" else f'"{value}"'

@@ -15,7 +15,11 @@ _LP_RESAMPLES = 20  # each is one regression; the other models are too slow to r
 
 @attrs.frozen(eq=False)
 class PointPictures:
-    """They show `point` unless asked for another. `curve` is its relevance, if that is at hand."""
+    """Draws the relevance function and the LASER at one value of the covariates.
+
+    That value is `point`, unless a picture is given another. `curve` is the relevance function at
+    `point`, if it has been computed already.
+    """
 
     fitted: Conditional
     point: dict[str, Any]
@@ -23,7 +27,7 @@ class PointPictures:
     curve: pd.DataFrame | None = None
 
     def relevance(self, ax: Axes, at: Any = None, bootstrap: int | None = None) -> None:
-        """How much more or less common each rank is at this x than overall."""
+        """The relevance function: how much more or less common each rank is here than overall."""
         point, curve = self._point(at), self.curve
         if bootstrap is None:
             bootstrap = _LP_RESAMPLES if self.fitted.is_quick_to_refit else 0
@@ -32,7 +36,7 @@ class PointPictures:
         local.relevance(curve, self.level, at_point(point), ax)
 
     def laser(self, ax: Axes, at: Any = None) -> None:
-        """From the density of all scores to the density at this x, over the LASER's histogram."""
+        """The density of all the scores, and that at this x over the histogram of its LASER."""
         point, label = self._point(at), self.fitted.reader.statistic.label
         local.laser(self.fitted.laser(point), self.fitted.scores, label, at_point(point), ax)
 

@@ -23,7 +23,7 @@ SUMMARY_ROWS = 10
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Result:
-    """The part of a result that says how it came about.
+    """The base class of all results, which records the options, seed and versions of the run.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class Result:
     _title: ClassVar[str]
 
     def summary(self) -> str:
-        """The verdict in plain words, and the table that matters most."""
+        """Return the findings in plain words, followed by a short table of the top rows."""
         return self._text(self._verdict(may_refit=True))
 
     def _text(self, verdict: list[str]) -> str:
@@ -62,7 +62,7 @@ class Result:
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary as JSON can hold it."""
+        """Return the summary, the main figures and the options as a dictionary fit for JSON."""
         shared = {name: getattr(self, name) for name in ("warnings", "options", "seed", "versions")}
         summary = list(map(as_keywords, self._verdict(may_refit=True)))
         return dict(jsonable({"n": self.n, **self._facts(), "summary": summary, **shared}))
@@ -94,30 +94,36 @@ class Result:
         return f"{text}<p><b>{html.escape(caption)}</b></p>{as_text(table).to_html(index=False)}"
 
     def _verdict(self, may_refit: bool = False) -> list[str]:
-        """The summary's sentences. Counts under another null need a refit."""
+        """Return the sentences of the summary.
+
+        With `may_refit`, they may include counts under another null, which take a second fit.
+        """
         raise NotImplementedError
 
     def _highlights(self) -> tuple[str, pd.DataFrame]:
+        """Return the caption and the rows of the short table that ends the summary."""
         raise NotImplementedError
 
     def _facts(self) -> dict[str, Any]:
+        """Return the entries of `to_dict` that are particular to this kind of result."""
         raise NotImplementedError
 
     def _pictures(self) -> dict[str, Picture]:
-        """Those that make sense for this result, by kind. The first is the default."""
+        """Return the functions that draw this result's plots, by kind. The first is the default."""
         raise NotImplementedError
 
     def _renaming(self) -> list[str]:
+        """Return a sentence on any output columns renamed to avoid a clash with the input's."""
         return []
 
     def _method(self, of_engine: bool = True) -> list[str]:
-        """How the table was read and analysed."""
+        """Return the summary's sentences on how the table was read and analysed."""
         read, facts = self._fitted.reader.plan.recognized, " ".join(self._input_facts)
         lines = read, facts and f"Input: {facts}", of_engine and self._engine(), *self._renaming()
         return [line for line in lines if line]
 
     def _engine(self) -> str:
-        """Return the sentence that names the engine, the learner and the covariates."""
+        """Return the summary's sentence that names the engine, the covariates and the learner."""
         fit, options = self._fit, self.options
         method = f"Method: engine {fit.engine.name}"
         if fit.covariates:

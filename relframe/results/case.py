@@ -1,4 +1,4 @@
-"""What `case` returns."""
+"""The result class of `case`, with its summary and its plots."""
 
 import math
 from functools import partial
@@ -17,7 +17,7 @@ from relframe.results.formats import Picture, at_point
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Case(Result):
-    """What `case` returns.
+    """The result of `case`: the answers for one case, with and without the covariates.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""What the demonstration returns."""
+"""The result class of the demonstration, with its summary and its plots."""
 
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from relframe.results.formats import Picture
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Demo(Result):
-    """The same engine without and with the covariate."""
+    """The result of the demonstration: one study's discoveries without and with its covariate."""
 
     global_: Discoveries
     customized: Discoveries
@@ -25,6 +25,7 @@ class Demo(Result):
         return self.customized.table
 
     def score(self, found: Discoveries) -> dict[str, int]:
+        """Return the numbers of true signals found, of false discoveries, and of signals missed."""
         chosen, signal = found.table["discovery"], found.table["theta"] != 0
         counts = {"found": chosen & signal, "false": chosen & ~signal, "missed": ~chosen & signal}
         return {name: int(each.sum()) for name, each in counts.items()}

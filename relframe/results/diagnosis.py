@@ -1,4 +1,4 @@
-"""What `diagnose` returns."""
+"""The result class of `diagnose`, with its summary and its plots."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -20,12 +20,15 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Diagnosis(TableResult):
-    """What `diagnose` returns. In its methods, x is given as for a model's `at`.
+    """The result of `diagnose`: whether and how the scores depend on the covariates.
+
+    In its methods, x is a value, a value for each covariate in order, or a mapping from their
+    names.
 
     Attributes
     ----------
     p_value
-        Of the hypothesis that the scores do not depend on the covariates.
+        The p-value of the hypothesis that the scores do not depend on the covariates.
     homogeneous
         Whether that hypothesis stands, at `alpha`.
     findings
@@ -40,26 +43,31 @@ class Diagnosis(TableResult):
     _title = "Diagnosis"
 
     def relevance(self, x: Any, *, bootstrap: int = 100, level: float = 0.8) -> pd.DataFrame:
-        """The relevance function d at ranks u, with its bootstrap `se`, `lower` and `upper`."""
+        """Return a table of the relevance function d at ranks u, for the covariates x.
+
+        Its columns `se`, `lower` and `upper` come from `bootstrap` resamples.
+        """
         draws = whole_number("bootstrap", bootstrap, default=0, least=0)
         return self._fitted.relevance(x, draws, probability("level", level))
 
     def density(self, x: Any, z: ArrayLike) -> Array:
-        """f(z | x)."""
+        """Return the conditional density of the scores at z, given the covariates x."""
         return conditional.density(self._fitted.laser(x), z)
 
     def cdf(self, x: Any, z: ArrayLike) -> Array:
-        """F(z | x)."""
+        """Return the conditional distribution function of the scores at z, given covariates x."""
         return conditional.cdf(self._fitted.laser(x), z)
 
     def quantile(self, x: Any, q: ArrayLike) -> Array:
-        """Q(q | x)."""
+        """Return the conditional quantiles of the scores at levels q, given the covariates x."""
         if not ((np.asarray(q) >= 0) & (np.asarray(q) <= 1)).all():
             raise UsageError("Quantile levels must lie between 0 and 1.")
         return self._fitted.laser(x).quantile(q)
 
     def along(self, covariate: str | None = None) -> pd.DataFrame:
-        """N_rel, conditional quantiles and the relevant null along one covariate.
+        """Return a table of the scores' quantiles and null at values along one covariate.
+
+        Its column `n_rel` is the effective number of relevant cases.
 
         The null comes by both approaches of Supplement D: `null_mean` and `null_sd` from the null
         engine on the LASER, and `q50` and `quartile_sd` from the conditional quartiles. Any other
@@ -68,6 +76,7 @@ class Diagnosis(TableResult):
         return self._fitted.along(covariate or self._main_covariate())
 
     def _main_covariate(self) -> str:
+        """Return the name of the covariate on which the scores depend most strongly."""
         names = self._fit.covariates
         mains = self.findings[self.findings["covariate"].isin(names)]
         return str(mains.loc[mains["correlation"].idxmax(), "covariate"])
@@ -92,6 +101,7 @@ class Diagnosis(TableResult):
         return lines + self._method(of_engine=False)
 
     def _what_moves(self) -> list[str]:
+        """Return a sentence for each covariate that moves the centre, spread, skew or tails."""
         found = self.findings[self.findings["p_value"] <= self.options["alpha"]]
         found = found.sort_values("correlation", ascending=False)
         degrees = pd.cut(

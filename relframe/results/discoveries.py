@@ -1,4 +1,4 @@
-"""What `discover` returns."""
+"""The result class of `discover`, with the wording of its summary."""
 
 import functools
 import operator
@@ -42,7 +42,7 @@ _RULES = {
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Discoveries(TableResult):
-    """What `discover` returns.
+    """The result of `discover`: the table with its q-values, and the number of discoveries.
 
     Attributes
     ----------
@@ -54,7 +54,7 @@ class Discoveries(TableResult):
         What the cases were judged by: the "relevant", "bounded", "global" or "theoretical" null,
         "decoys" or "controls".
     null_distribution
-        That of (score − null_mean)/null_sd. If it has `df`, the score is t, and the quotient is
+        The null of (score − null_mean)/null_sd. With `df`, the score is t, and the quotient is
         mapped to z on those degrees of freedom. It is then N(0, 1), unless it has a `shape`, whose
         `quantiles` map to `normal_scores` along straight lines.
     guarantee
@@ -94,7 +94,7 @@ class Discoveries(TableResult):
 
     @property
     def _has_stated_null(self) -> bool:
-        """Whether the cases were judged by the stated null as it stands, with no shift to see."""
+        """Whether the null in effect is the stated one, with at most a negligible shift."""
         is_unmoved = self.question == "bounded" and is_near_standard(self._digest.shown["y"])
         return is_unmoved or self.question == "theoretical"
 
@@ -112,6 +112,7 @@ class Discoveries(TableResult):
         ]
 
     def _comparison(self) -> str:
+        """Return a sentence on how many cases plain BH, or the table's own adjustment, selects."""
         bh = f"{self._baseline.name} selects {self.plain_bh:,}."
         is_same_test = self.question != "threshold" and self.options["alternative"] == "two-sided"
         if not (is_same_test and isinstance(self.table, pd.DataFrame)):
@@ -134,7 +135,7 @@ class Discoveries(TableResult):
         return f"{counted(self.discoveries, 'discovery')} among {cases}{each}."
 
     def _line(self, may_refit: bool) -> str:
-        """What is said of this result as one of several groups."""
+        """Return this group's line in the summary of an analysis by groups."""
         bh = f"{self._baseline.name} selects {self.plain_bh:,}."
         others = self._alternatives() if may_refit else []
         return " ".join([self._headline(counted(self.n, self._noun)), bh, *others])
@@ -161,7 +162,7 @@ class Discoveries(TableResult):
         return attrs.evolve(self, discoveries=digest.discoveries, plain_bh=bh, recount=None)
 
     def _alternatives(self) -> list[str]:
-        """What the list would be without the assumption that it rests on."""
+        """Return a sentence on the count under an estimated or a heavy-tailed null, if relevant."""
         if (
             not self._fitted.reader.plan.own_test
             and (count := self.with_estimated_null) is not None
@@ -190,6 +191,7 @@ class Discoveries(TableResult):
         return f"{method} Selected by {'adaptive BH' if is_unweighted else _RULES[self.rule]}."
 
     def _null(self) -> list[str]:
+        """Return the summary's sentences that describe an estimated or a shifted null."""
         if self.null_distribution is None or self.question == "theoretical":
             return []
         shown = self._digest.shown["y"]
@@ -198,7 +200,7 @@ class Discoveries(TableResult):
         return [*describe_shift(shown), *describe_surplus(shown)]
 
     def _difference(self) -> str:
-        """Why the count is far from plain BH's, if it is."""
+        """Return a sentence on why the count is far from plain BH's, or "" if it is not."""
         fewer, more = sorted([self.discoveries, self.plain_bh])
         if more - fewer < max(10, 0.2 * more) or self.question not in (*_ESTIMATED, "bounded"):
             return ""
@@ -241,6 +243,7 @@ class Discoveries(TableResult):
 
 
 def discoveries_of(selection: Selection, kind: type[Discoveries] = Discoveries) -> Discoveries:
+    """Return the result object for what a selection procedure found."""
     return kind(
         **selection.record,
         discoveries=selection.record["digest"].discoveries,
@@ -257,7 +260,10 @@ def discoveries_of(selection: Selection, kind: type[Discoveries] = Discoveries) 
 
 @attrs.frozen(eq=False, slots=False)
 class _Recounts:
-    """A summary needs every group's refit, so the first that is asked for starts them all."""
+    """Computes each group's number of discoveries under another null, when first asked.
+
+    A summary needs the count of every group, so the first request runs all the refits in parallel.
+    """
 
     by_label: Mapping[str, Callable[[], int | None] | None]
     jobs: int
@@ -273,7 +279,7 @@ class _Recounts:
 
 
 def _total_recount(parts: Mapping[str, Discoveries]) -> int | None:
-    """The total under the other null, if every group has a count there."""
+    """Return the groups' total discoveries under the other null, or None if one has no count."""
     counts = [
         each.with_estimated_null if each.question == "theoretical" else each.survive_heavy_tails
         for each in parts.values()

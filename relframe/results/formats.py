@@ -1,4 +1,4 @@
-"""Values as JSON holds them, and as people read them."""
+"""Converts values for JSON, and formats them as text for people to read."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,13 +10,13 @@ import pandas as pd
 from relframe.numerics import Array
 
 Picture = Callable[..., None]
-"""Takes the axes and any options. Its docstring is its caption."""
+"""A function that draws on the axes given to it. Its docstring is its caption in the report."""
 
 TOP_ROWS = 20
 
 
 def jsonable(value: Any) -> Any:
-    """Plain Python values, with None for a number that JSON cannot hold."""
+    """Return a value as plain lists, dicts and scalars for JSON, with None for NaN or infinity."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, np.ndarray | np.generic):
@@ -31,7 +31,7 @@ def jsonable(value: Any) -> Any:
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """A table with its numbers rounded for reading."""
+    """Return a table with every cell as text, and its numbers rounded for reading."""
     return table.map(_cell)
 
 
@@ -45,12 +45,13 @@ def _cell(value: Any) -> str:
 
 
 def printable(text: str, most: int = 60) -> str:
-    """Text from a table, short and with nothing that would move a terminal's cursor."""
+    """Return text cut to `most` characters, with control characters replaced by spaces."""
     text = "".join(c if c.isprintable() else " " for c in text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def span(ends: Array) -> str:
+    """Return a range as text, such as "0.9 to 1.2", or one number if both ends round alike."""
     low, high = (
         f"{round(end, 2) + 0.0:.3g}" if 0.1 < abs(ends).max() < 1e3 else f"{end:.2g}"
         for end in ends
@@ -59,6 +60,6 @@ def span(ends: Array) -> str:
 
 
 def at_point(point: Mapping[str, Any]) -> str:
-    """' at x = 3', or nothing where there are no covariates."""
+    """Return covariate values as a phrase such as " at x = 3", or "" if there are none."""
     parts = [f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in point.items()]
     return f" at {', '.join(parts)}" if parts else ""

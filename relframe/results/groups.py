@@ -22,7 +22,7 @@ _MAX_LISTED, _MAX_DRAWN = 40, 24
 
 
 class ByLabel(dict[str, Answer]):
-    """Keyed by the labels' text. A value such as 0, or a tuple of values, finds its group too."""
+    """A dictionary keyed by group labels as text, which also takes keys such as 0 or a tuple."""
 
     def __getitem__(self, key: object) -> Answer:
         return super().__getitem__(_text_of(key))
@@ -40,7 +40,11 @@ def _text_of(key: object) -> str:
 
 @attrs.frozen(eq=False)
 class Split:
-    """The rows in each group, why any group has no answers, and the `results` of the others."""
+    """The results of a table's groups, with methods that summarise them together.
+
+    `columns` define the groups, and `sizes` counts the rows of each. `reasons` has the error of
+    each group that failed, and `results` the result of each other one.
+    """
 
     columns: Sequence[str]
     sizes: Mapping[str | None, int]
@@ -57,6 +61,7 @@ class Split:
         return f"{groups} analysed apart ({as_flags({'by': self.columns})})"
 
     def verdict(self, may_refit: bool) -> list[str]:
+        """Return the summary's line for each group, and then the sentences on their methods."""
         lines = [
             f"{self.by} = {printable(label)}: "
             + (self.results[label]._line(may_refit) if label in self.results else "not analysed.")
@@ -73,6 +78,7 @@ class Split:
         return [*lines, *by_message(self.by, methods, len(self.results))]
 
     def warnings(self, of_each: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
+        """Return the warnings and failures of all the groups, with like messages merged."""
         said = [(label, f"Not analysed. {reason}") for label, reason in self.reasons.items()]
         said += [(label, text) for label, texts in of_each.items() for text in texts]
         warnings = by_message(self.by, said, len(of_each) + len(self.reasons))
@@ -82,7 +88,7 @@ class Split:
         return tuple(warnings)
 
     def highlights(self) -> tuple[str, pd.DataFrame]:
-        """The first of each group, then the second of each, and so on."""
+        """Return a caption and a table of top cases: each group's first, then its second, etc."""
         captions, tables = zip(*(each._highlights() for each in self.results.values()), strict=True)
         top = pd.concat(dict(zip(self.results, tables, strict=True)))
         top.insert(0, self.by, top.index.get_level_values(0), allow_duplicates=True)
@@ -91,6 +97,7 @@ class Split:
         return f"{caption}, in each group", top.reset_index(drop=True)
 
     def facts(self) -> dict[str, Any]:
+        """Return each group's size, error and results, for the JSON summary."""
         rows = [
             {"group": label, "rows": size, "error": self.reasons.get(label)}
             | (self.results[label].to_dict() if label in self.results else {"n": 0})
@@ -101,14 +108,14 @@ class Split:
         return {"groups": [{k: v for k, v in row.items() if k not in shared} for row in rows]}
 
     def pictures(self) -> dict[str, Picture]:
-        """The main picture of each group, under the group's label."""
+        """Return the function that draws each group's main plot, by the group's label."""
         return {
             label: _titled(next(iter(result._pictures().values())), f"{self.by} = {label}")
             for label, result in list(self.results.items())[:_MAX_DRAWN]
         }
 
     def apply(self, rows: Any) -> tuple[Any, Sequence[str]]:
-        """New rows with the answers of their own groups' results, and the warnings."""
+        """Return new rows with the answers from their own group's fit, and any warnings."""
         groups, judged, reasons = self.answer(rows, lambda result, part: result._judged(part))
         table = groups.merged({label: each[0] for label, each in judged.items()}, reasons)
         split = attrs.evolve(self, sizes=groups.sizes, reasons=reasons)
@@ -117,7 +124,10 @@ class Split:
     def answer(
         self, rows: Any, answer: Callable[[Any, Any], Answer]
     ) -> tuple[Groups, dict[str, Answer], dict[str, str]]:
-        """New rows in groups, the `answer` from each one's result, and why any has none."""
+        """Split new rows into groups, and call `answer` on each group's result and its rows.
+
+        Returns the groups, the answers by label, and the error message of each group that has none.
+        """
         groups, answers, reasons = groups_of(rows, self.columns), {}, {}
         for label, part in groups.parts():
             try:
@@ -133,7 +143,10 @@ class Split:
 
 
 def by_message(by: str, said: Iterable[tuple[str, str]], groups: int) -> list[str]:
-    """Each thing that was said of some groups, once, even if its numbers differ between them."""
+    """Return the groups' messages with duplicates merged, each naming the groups it concerns.
+
+    Messages that differ only in their numbers count as duplicates.
+    """
     alike: dict[str, dict[str, str]] = {}
     for label, text in said:
         alike.setdefault(_without_numbers(text), {})[printable(label)] = text
@@ -148,7 +161,7 @@ def by_message(by: str, said: Iterable[tuple[str, str]], groups: int) -> list[st
 
 
 def none_analysed(by: str, reasons: Mapping[str, str]) -> str:
-    """A refusal stays short, so it gives only the commonest reason, and a group that has it."""
+    """Return the error message for when every group failed, with the commonest reason."""
     kinds = {label: _without_numbers(text) for label, text in reasons.items()}
     counts = Counter(kinds.values())
     label = max(kinds, key=lambda each: counts[kinds[each]], default=None)
@@ -163,6 +176,8 @@ def _without_numbers(text: str) -> str:
 
 
 def _titled(picture: Picture, title: str) -> Picture:
+    """Return a function that draws the same plot, with `title` put before its own title."""
+
     def draw(ax: "Axes") -> None:
         picture(ax)
         ax.set_title(f"{title}. {ax.get_title(loc='left')}", loc="left", parse_math=False)

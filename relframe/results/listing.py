@@ -1,4 +1,4 @@
-"""The report's list: every discovery, or every estimate, as rows of text."""
+"""Builds the report's table of every discovery, or every estimate, as rows of text."""
 
 from collections.abc import Sequence
 
@@ -42,7 +42,10 @@ _MEANINGS = {
 
 @attrs.frozen(eq=False)
 class Column:
-    """Its `kind` is "number", "text", or "choice" for text with a few values to choose among."""
+    """One column of the report's table of cases, with its cells as text and its explanation.
+
+    Its `kind` is "number", "text", or "choice" for text with a few values to filter by.
+    """
 
     name: str
     cells: Sequence[str]
@@ -61,6 +64,8 @@ class Column:
 
 @attrs.frozen(eq=False)
 class Listing:
+    """One table of the report, with its title and the sentence that introduces it."""
+
     title: str
     columns: list[Column]
     lead: str = ""
@@ -72,7 +77,10 @@ class Listing:
 
 @attrs.frozen(eq=False)
 class _Part:
-    """The listed cases of one table. `signs` are of all its discoveries, listed or not."""
+    """The columns that one group contributes to the report's table of cases.
+
+    `signs` has the direction of each of its discoveries, whether or not there is room to list it.
+    """
 
     columns: list[Column]
     signs: Array
@@ -80,7 +88,7 @@ class _Part:
 
 
 def listings_of(result: Result) -> list[Listing]:
-    """A map is read by its clusters, so they come before its voxels."""
+    """Return the tables for a result's report. For an image, clusters come before voxels."""
     if not isinstance(result, Discoveries | Estimates):
         caption, table = result._highlights()
         return [Listing(caption, _columns_of(table))]
@@ -92,6 +100,7 @@ def listings_of(result: Result) -> list[Listing]:
 
 
 def _of_cases(result: TableResult) -> Listing:
+    """Return the report's table of discoveries or estimates, or of the nearest cases if none."""
     is_test = isinstance(result, Discoveries)
     groups: dict[str, TableResult] = dict(result.groups) or dict.fromkeys([""], result)
     results = {k: v for k, v in groups.items() if _length(v)}
@@ -114,17 +123,22 @@ def _columns_of(table: pd.DataFrame) -> list[Column]:
 
 
 def _length(result: TableResult) -> int:
+    """Return how many cases a result has to list: its discoveries, or all its estimates."""
     return result.discoveries if isinstance(result, Discoveries) else result.n
 
 
 def _shares(lengths: list[int]) -> list[int]:
-    """Short lists stay whole, and long ones share the rest of the room evenly."""
+    """Return how many rows of each group to list, so that the total stays within MAX_ROWS.
+
+    Short lists stay whole, and long ones share the rest of the room evenly.
+    """
     limits = np.arange(1, MAX_ROWS + 1)
     most = limits[np.minimum.outer(limits, lengths).sum(axis=1) <= MAX_ROWS].max(initial=1)
     return [min(each, int(most)) for each in lengths]
 
 
 def _lead(is_test: bool, total: int, listed: int, parts: list[_Part]) -> str:
+    """Return the sentence above the table, on how many cases it lists and in what order."""
     text = counted(total, "discovery" if is_test else "estimate")
     signs = np.concatenate([each.signs for each in parts])
     if len(signs) == total:
@@ -139,7 +153,10 @@ def _lead(is_test: bool, total: int, listed: int, parts: list[_Part]) -> str:
 
 
 def _stacked(parts: dict[str, _Part], by: str | None) -> list[Column]:
-    """Groups may have been read differently, so a column can be blank in some."""
+    """Return the groups' columns stacked into one table, with a column of group labels.
+
+    Groups may have been read differently, so a column can be blank in some.
+    """
     tables, known = [], dict[tuple[str, str], Column]()
     for label, part in parts.items():
         first, *rest = part.columns
@@ -154,6 +171,7 @@ def _stacked(parts: dict[str, _Part], by: str | None) -> list[Column]:
 
 
 def _part(result: TableResult, most: int) -> _Part:
+    """Return the columns that list one group's strongest cases, up to `most` of them."""
     reader, renamed = result._decision.reader, result._digest.renamed
     answers = _answers(result)
     needed = [
@@ -203,6 +221,7 @@ def _part(result: TableResult, most: int) -> _Part:
 
 
 def _answers(result: TableResult) -> list[str]:
+    """Return the names of the output columns to show in the report's table."""
     present = result._digest.shown["y"]
     sizes = (*RATIO_COLUMNS, "lfsr") if "posterior_ratio" in present else POSTERIOR_COLUMNS
     names = _TESTS if isinstance(result, Discoveries) else (*sizes, "prob_beyond")
@@ -210,6 +229,7 @@ def _answers(result: TableResult) -> list[str]:
 
 
 def _of_digest(result: TableResult, most: int) -> _Part:
+    """Return the listed cases from the result's stored top rows, without reading its table."""
     shown, reader = result._digest.shown, result._fitted.reader
     if "discovery" in shown["y"] and _length(result):
         shown = shown[shown["y", "discovery"]]
@@ -226,7 +246,7 @@ def _of_digest(result: TableResult, most: int) -> _Part:
 def _inputs(
     result: TableResult, frame: pd.DataFrame, landmarks: Landmarks, z: Array
 ) -> list[Column]:
-    """What the table says of each case: its names, place, covariates, effect and score."""
+    """Return the input columns to list for each case: names, place, effect, score, covariates."""
     reader, marks = result._decision.reader, landmarks.columns
     plan, kinds = reader.plan, reader.kinds.by_name
     columns = [_names(frame, [name for name in plan.id if name in frame], plan.noun)]
@@ -260,7 +280,7 @@ def _inputs(
 
 
 def _names(frame: pd.DataFrame, ids: list[str], noun: str) -> Column:
-    """As the table spells them, so that 007 and 1e5 stay what they are."""
+    """Return the column of case names, spelled as in the input, so that 007 stays 007."""
     place = "row {}" if pd.api.types.is_numeric_dtype(frame.index) else "{}"
     names = case_names(frame, ids) or [None] * len(frame)
     cells = [
@@ -277,7 +297,10 @@ def _texts(column: pd.Series) -> list[str]:
 def _signs(
     result: TableResult, frame: pd.DataFrame, landmarks: Landmarks, departures: Array
 ) -> tuple[Array, str]:
-    """Each case's direction and what it means; or none, if the table does not tell."""
+    """Return the sign of each case's effect, and a phrase that says where the signs come from.
+
+    Both are empty if the table gives no direction.
+    """
     if label := landmarks.labels.get("effect"):
         effects = landmarks.read(frame, np.arange(len(frame)))["effect"].to_numpy()
         if not np.isnan(effects).any():

@@ -1,4 +1,4 @@
-"""The answers for an image: as an image again, as clusters, and as slices."""
+"""Presents the results for an image: as an output image, a table of clusters, and slices."""
 
 import functools
 from typing import TYPE_CHECKING, Any
@@ -24,7 +24,10 @@ _NEAREST = 0.001  # the usual uncorrected p at which to look at a map
 
 @attrs.frozen(eq=False, slots=False)
 class Map:
-    """A `table` of the voxels of `image`. `renamed` has any answers that took other names."""
+    """The results for an image, held as a `table` with a row for each voxel of `image`.
+
+    `renamed` maps any output column that had to take another name to that name.
+    """
 
     image: Image
     table: pd.DataFrame
@@ -47,6 +50,7 @@ class Map:
         return self._has("discovery") or self._has("lfsr")
 
     def sentence(self) -> list[str]:
+        """Return the summary's sentence on how many clusters the discoveries form, if any."""
         if not (self._has("discovery") and self._answer("discovery").any()):
             return []
         return [
@@ -55,6 +59,7 @@ class Map:
         ]
 
     def highlights(self) -> tuple[str, pd.DataFrame]:
+        """Return a caption, and a table of the largest clusters with their peak voxels."""
         rows, sizes = self._peaks
         table = {"voxels": sizes, **{name: self.table[name].to_numpy()[rows] for name in WORLD}}
         table[self.statistic.label] = self._scores[rows]
@@ -82,7 +87,7 @@ class Map:
 
     @functools.cached_property
     def _chosen(self) -> tuple[str, Array]:
-        """What the clusters are called, and the voxels that make them."""
+        """The title of the table of clusters, and a mask of the voxels that form the clusters."""
         if not self._has("discovery"):
             return f"Clusters of lfsr ≤ {_SURE_SIGN}", self._answer("lfsr") <= _SURE_SIGN
         if (found := self._answer("discovery")).any():
@@ -92,7 +97,10 @@ class Map:
 
     @functools.cached_property
     def _labels(self) -> Array:
-        """Each row's cluster, or 0. Voxels of one sign that touch, if only at a corner, are one."""
+        """The number of each voxel's cluster, or 0 for a voxel that is in none.
+
+        A cluster is a set of voxels of one sign that touch, if only at a corner.
+        """
         from scipy import ndimage
 
         labels, is_high = np.zeros(len(self.table), dtype=np.intp), self._departures > 0
@@ -104,7 +112,7 @@ class Map:
 
     @functools.cached_property
     def _peaks(self) -> tuple[Array, Array]:
-        """The peak's row and the size of each of the largest clusters."""
+        """The table row of the peak voxel, and the size, of each of the largest clusters."""
         sizes, at, rows = np.bincount(self._labels)[1:], np.column_stack(self._at), []
         largest = np.argsort(-sizes, kind="stable")[:TOP_ROWS]
         for label in largest + 1:
@@ -129,6 +137,7 @@ class Map:
         return tuple(self.table[name].to_numpy() for name in INDICES)
 
     def _volume(self, values: Array, outside: float) -> Array:
+        """Return one value for each voxel as a 3-D array, with `outside` beyond the mask."""
         volume = np.full(self.image.values.shape, outside, values.dtype)
         volume[self._at] = values
         return volume

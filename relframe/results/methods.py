@@ -1,4 +1,4 @@
-"""A methods paragraph for one run. Each sentence is read off the fit, and not off the request."""
+"""Writes the methods paragraph of a report, from what was fitted and not what was requested."""
 
 from collections.abc import Mapping, Sequence
 
@@ -29,6 +29,7 @@ _BH = "the Benjamini–Hochberg procedure (Benjamini and Hochberg 1995)"
 
 
 def methods_of(result: TableResult) -> str:
+    """Return a paragraph that describes the analysis, for the methods section of a paper."""
     parts: Mapping[str, TableResult] = dict(result.groups) or dict.fromkeys([""], result)
     steps = (_statistic, _null, _model, _engine, _sample, _answers)
     said = {label: [step(each) for step in steps] for label, each in parts.items()}
@@ -44,7 +45,7 @@ def methods_of(result: TableResult) -> str:
 
 
 def _by_group(said: Mapping[str, list[str]]) -> list[str]:
-    """What all groups share, and then the rest, as when one is too small for an empirical null."""
+    """Return the methods sentences that all groups share, and then those of particular groups."""
     first = next(iter(said.values()))
     shared = [text for text in first if all(text in each for each in said.values())]
     labels: dict[str, list[str]] = {}
@@ -59,6 +60,7 @@ def _by_group(said: Mapping[str, list[str]]) -> list[str]:
 
 
 def _opening(result: TableResult) -> str:
+    """Return the first methods sentence, on how many cases were analysed and in what groups."""
     parts, layout = result.groups.values() or [result], result._fitted.reader.plan.layout
     tool = f" from {layout.tool}" if layout and layout.tool else ""
     text = f"We analysed {counted(result.n, result._noun)}{tool} with relframe "
@@ -74,6 +76,7 @@ def _opening(result: TableResult) -> str:
 
 
 def _statistic(result: TableResult) -> str:
+    """Return the methods sentence on which statistic was read, and how it was converted."""
     statistic, options = result._fitted.reader.statistic, result.options
     if family := statistic.family:
         columns = (" out of " if family.is_of_trials else " per ").join(statistic.sources)
@@ -100,6 +103,7 @@ def _statistic(result: TableResult) -> str:
 
 
 def _null(result: TableResult) -> str:
+    """Return the methods sentence on the null distribution."""
     fit, options = result._fit, result.options
     question = result.question if isinstance(result, Discoveries) else fit.question
     if "events" in options:
@@ -146,6 +150,7 @@ def _null_of_counts(result: TableResult, question: str) -> str:
 
 
 def _errors(result: TableResult) -> str:
+    """Return the methods sentence on whether the standard errors were adjusted."""
     changes = ["moderated for their few degrees of freedom"] * result._fit.moderates_errors
     if result._fit.widens_errors:
         changes.append("allowed to widen under a bounded empirical null (Efron 2004)")
@@ -153,6 +158,7 @@ def _errors(result: TableResult) -> str:
 
 
 def _model(result: TableResult) -> str:
+    """Return the methods sentences on how the covariates were modelled."""
     fit, names = result._fit, result._fit.covariates
     if not names:
         return "No covariates were used."
@@ -176,6 +182,7 @@ def _model(result: TableResult) -> str:
 
 
 def _engine(result: TableResult) -> str:
+    """Return the methods sentence on the engine and what it was fitted to."""
     fit, engine, bags = result._fit, _plugin(result._fit.engine), int(result.options["bags"])
     is_test = isinstance(result, Discoveries)
     if fit.is_plain or (getattr(result, "rule", None) == "bh" and "events" in result.options):
@@ -197,6 +204,7 @@ def _engine(result: TableResult) -> str:
 
 
 def _sample(result: TableResult) -> str:
+    """Return the methods sentences on any subsampling, and on tied rows left out of the fit."""
     fit, text = result._fit, []
     if fit.is_sampled and not result.options.get("guarantee"):
         text.append("Large tables are fitted on a weighted sample, as this one was.")
@@ -210,6 +218,7 @@ def _answers(result: TableResult) -> str:
 
 
 def _selection(found: Discoveries) -> str:
+    """Return the methods sentences on the rule that selected the discoveries."""
     options, alpha = found.options, found.options["alpha"]
     side = options["alternative"]
     text = "" if side == "two-sided" else f"Tests were one-sided ({side}). "
@@ -260,6 +269,7 @@ def _selection(found: Discoveries) -> str:
 
 
 def _posterior(result: TableResult) -> str:
+    """Return the methods sentences on the posterior summaries that are reported."""
     options = result.options
     level = f"{options['level'] * 100:g}%"
     interval = f"{level} highest posterior density intervals"
@@ -281,7 +291,7 @@ def _posterior(result: TableResult) -> str:
 
 
 def _plugin(plugin: PluginName) -> str:
-    """Return a plugin's name, followed by its method if it is a built-in."""
+    """Return a plugin's name in quotes, with a short description if it is a built-in one."""
     name = plugin.name
     return (
         f"“{name}” ({_PLUGINS[name]})" if plugin.is_built_in and name in _PLUGINS else f"“{name}”"

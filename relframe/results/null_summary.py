@@ -1,4 +1,4 @@
-"""The empirical null, in words."""
+"""Writes the summary's sentences that describe an estimated null distribution."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +16,7 @@ _NOTABLE_WIDTH = 1.25  # effects in a fifth of the cases widen the scores by les
 
 
 def describe_null(answers: pd.DataFrame, distribution: Mapping[str, Any]) -> str:
+    """Return a sentence that gives the empirical null's mean, sd and any fitted shape."""
     centers, scales = map(span, _ranges(answers))
     df, shape = distribution["df"], distribution["shape"]
     text = f"Empirical null: mean {centers} and sd {scales}"
@@ -45,7 +46,10 @@ def describe_shift(answers: pd.DataFrame) -> list[str]:
 
 
 def describe_surplus(answers: pd.DataFrame) -> list[str]:
-    """What a list under the bounded null rests on, where that matters."""
+    """Return a caution if the scores are much wider than the bounded null, or else nothing.
+
+    The discoveries then rest on taking that extra width for real effects.
+    """
     known = answers[answers["weight"].gt(0) & answers["p_relevant"].notna()]
     p = np.quantile(known["p_relevant"], 0.5, weights=known["weight"], method="inverted_cdf")
     width = special.ndtri(max(p, 1e-300) / 2) / special.ndtri(0.25)
@@ -58,11 +62,13 @@ def describe_surplus(answers: pd.DataFrame) -> list[str]:
 
 
 def is_near_standard(answers: pd.DataFrame) -> bool:
+    """Return whether the null has a mean near 0 and an sd near 1 for nearly all the cases."""
     centers, scales = _ranges(answers)
     return bool(np.abs(centers).max() < 0.1 and np.abs(np.log(scales)).max() < 0.04)
 
 
 def _ranges(answers: pd.DataFrame) -> list[Array]:
+    """Return the 5th and 95th percentiles, over the cases, of the null's mean and of its sd."""
     known = answers.dropna(subset="null_sd")
     return [
         np.quantile(known[name], [0.05, 0.95], weights=known["weight"], method="inverted_cdf")

@@ -1,4 +1,4 @@
-"""Whether the null fits, in a sentence.
+"""Judges whether the null distribution fits the scores, and says so in a sentence.
 
 It is judged by λ, the genomic inflation factor of the p-values. The discoveries are set aside, so
 that clear signals do not count against the null.
@@ -35,14 +35,17 @@ _SURPLUS_OF_EMPIRICAL = "Not fully: {found}, so weak effects are common or the n
 
 @attrs.frozen
 class Verdict:
-    """`fits` is None where the scores cannot tell, or where the list does not rest on it."""
+    """Whether the null distribution fits the scores, with a sentence that says so.
+
+    `fits` is None where the scores cannot tell, or where the discoveries do not rest on the null.
+    """
 
     fits: bool | None
     text: str
 
 
 def null_verdict(found: Discoveries) -> Verdict | None:
-    """None if the list was not made by testing against a null."""
+    """Return the verdict on whether the null fits, or None if no null was tested against."""
     if found.question == "threshold":
         return None
     if "tests" in found.options:
@@ -62,6 +65,10 @@ def null_verdict(found: Discoveries) -> Verdict | None:
 
 
 def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verdict:
+    """Return the verdict on the null, from the inflation and the balance of unselected scores.
+
+    Inflation is checked overall, and within ranges of the first few covariates.
+    """
     # Correlated cases, as in a map, are worth fewer independent ones.
     worth = 1 / found._fit.design_effect
     inflation, excess = _inflation(rest, worth)
@@ -105,7 +112,10 @@ def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verd
 
 
 def _inflation(cases: pd.DataFrame, worth: float) -> tuple[float, float]:
-    """λ, and its distance from 1 in units of what is tolerated: the larger, the fewer the cases."""
+    """Return the genomic inflation factor λ of some cases, and log λ divided by its tolerance.
+
+    The tolerance is wider for fewer cases. Each case counts as `worth` independent ones.
+    """
     p = np.quantile(cases["p_relevant"], 0.5, weights=cases["weight"], method="inverted_cdf")
     inflation = float(special.chdtri(1, max(p, 1e-300)) / special.chdtri(1, 0.5))
     size = min(len(cases), worth * cases["weight"].sum())
@@ -118,7 +128,10 @@ def _lambda(inflation: float) -> str:
 
 
 def _of_counts(rest: pd.DataFrame) -> Verdict:
-    """The p-values of counts are discrete, so their median says little."""
+    """Return the verdict on the null of counts, from the share of unlisted cases with p < 0.05.
+
+    The p-values of counts are discrete, so their median says little.
+    """
     share = np.average(rest["p_relevant"] < 0.05, weights=rest["weight"])
     said = f"{share:.1%} of the unlisted cases have p < 0.05, where the null predicts up to 5%"
     if share > 0.05 + max(0.02, 3 * math.sqrt(0.05 * 0.95 / len(rest))):

@@ -1,4 +1,4 @@
-"""The adjusted p-values that a table came with."""
+"""Finds the column of adjusted p-values that the input table already had."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,10 @@ from relframe.results.table import TableResult
 
 
 def own_adjusted(result: TableResult, table: pd.DataFrame) -> str | None:
-    """The input's adjusted p-values: those that best follow its scores, if it has several."""
+    """Return the name of the input's own column of adjusted p-values, or None if it has none.
+
+    Of several such columns, it is the one whose ranks agree best with the scores.
+    """
     digest, reader = result._digest, result._decision.reader
     added = {digest.renamed.get(name, name) for name in digest.shown["y"]}
     some = table.iloc[:: len(table) // SAMPLE_ROWS + 1]

@@ -26,6 +26,7 @@ def _shown(found: Any) -> "Shown":
 
 
 def pictures_of_discoveries(found: Any) -> dict[str, Picture]:
+    """Return the functions that draw each plot that suits a result of `discover`, by kind."""
     from relframe.plots import tables
 
     shown = _shown(found)
@@ -44,7 +45,7 @@ def pictures_of_discoveries(found: Any) -> dict[str, Picture]:
 
 
 def judged_of(found: Any) -> "Judged | None":
-    """The scores with their null, if there is one to hold them against."""
+    """Return the scores and their null for the plots of fit, or None if they cannot be compared."""
     from relframe.plots.null_fit import Judged
 
     shown, name = _shown(found), None
@@ -61,6 +62,7 @@ def judged_of(found: Any) -> "Judged | None":
 
 
 def _of_the_null(found: Any) -> dict[str, Picture]:
+    """Return the histogram and the Q–Q plot that compare the scores with their null."""
     from relframe.plots import null_fit
 
     if not (judged := judged_of(found)):
@@ -69,6 +71,7 @@ def _of_the_null(found: Any) -> dict[str, Picture]:
 
 
 def _of_alpha(found: Any, shown: "Shown") -> dict[str, Picture]:
+    """Return the plot of the number of discoveries against the false discovery rate α."""
     from relframe.plots.list_length import against_alpha
 
     counts = {"plain BH": found.plain_bh}
@@ -79,7 +82,10 @@ def _of_alpha(found: Any, shown: "Shown") -> dict[str, Picture]:
 
 
 def _least_alpha(found: Any, shown: "Shown") -> Array:
-    """At which each case is selected: its q-value, unless the cap on the lfdr holds it back."""
+    """Return the smallest α at which each case is selected.
+
+    That is its q-value, unless the cap on the local false discovery rate holds it back.
+    """
     q: Array = shown.answers["q_value"].to_numpy()
     if "lfdr" not in shown.answers or found.rule not in ("lfdr", "lfdr_cutoff"):
         return q
@@ -90,6 +96,7 @@ def _least_alpha(found: Any, shown: "Shown") -> Array:
 
 
 def _familiar(found: Any, shown: "Shown") -> dict[str, Picture]:
+    """Return the Manhattan, volcano and MA plots for which the table has the columns."""
     from relframe.plots import familiar
 
     if not (labels := found._digest.landmarks.labels):

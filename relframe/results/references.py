@@ -1,4 +1,4 @@
-"""The works that a methods paragraph may cite, by the words that cite them."""
+"""The full references that a methods paragraph may cite, keyed by author and year."""
 
 REFERENCES = {
     "Barber and Candès 2015": "Barber RF, Candès EJ (2015). Controlling the false discovery rate "
@@ -34,4 +34,5 @@ REFERENCES = {
 
 
 def cited_in(text: str) -> list[str]:
+    """Return the full reference of each work that the text cites."""
     return [reference for words, reference in REFERENCES.items() if words in text]

@@ -1,4 +1,4 @@
-"""Renders a result as one page that needs no other file."""
+"""Renders a result as one self-contained HTML page."""
 
 import base64
 import contextlib
@@ -66,7 +66,7 @@ def write_report(
 def write_page(
     result: Result, path: str | os.PathLike[str], command: str | None, source: str | None
 ) -> None:
-    """`source` is the name of the input, which only the command line knows."""
+    """Write a result's HTML report, headed by `source`, the name of the input file, if given."""
     check_is_html(path)
     verdict, *explanation = map(as_keywords, result._verdict(may_refit=True))
     shown = len(explanation) if len(explanation) <= _MAX_LINES else _MAX_LINES // 2
@@ -108,7 +108,7 @@ def _template() -> jinja2.Template:
 
 
 def _drawn(sections: list[Section]) -> list[dict[str, Any]]:
-    """The sections with their figures. A caption is given once, under its first picture."""
+    """Return the report's sections with their plots drawn. A repeated caption appears once."""
     drawn, said = [], set[str]()
     for section in sections:
         figures = []
@@ -127,7 +127,10 @@ def _caption(picture: Picture) -> str:
 
 
 def _figure(picture: Picture) -> dict[str, str]:
-    """A picture as SVG, or why there is none. Its points are a bitmap, so its size is bounded."""
+    """Return a plot's title and its SVG image, or a message that says why it was not drawn.
+
+    The points within the SVG are a bitmap, so that its size is bounded.
+    """
     figure, image = Figure(figsize=_SIZE), io.BytesIO()
     ax = figure.subplots(gridspec_kw=_MARGINS)
     try:
@@ -156,6 +159,9 @@ def _figure(picture: Picture) -> dict[str, str]:
 
 
 def _needs_measuring(ax: Axes) -> bool:
-    """Names as ticks, or a colour bar, may not fit the margins. Measuring doubles the time."""
+    """Return whether a plot has named ticks or a colour bar, which may not fit fixed margins.
+
+    Only such plots get a measured layout, as measuring doubles the time to draw.
+    """
     locators = ax.xaxis.get_major_locator(), ax.yaxis.get_major_locator()
     return len(ax.figure.axes) > 1 or any(isinstance(each, FixedLocator) for each in locators)

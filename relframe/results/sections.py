@@ -36,6 +36,8 @@ _NOTHING = (
 
 @attrs.frozen
 class Section:
+    """One section of the report: its title, its plots, an introduction and any verdict."""
+
     title: str
     pictures: list[Picture]
     lead: str = ""
@@ -43,6 +45,7 @@ class Section:
 
 
 def sections_of(result: Result) -> list[Section]:
+    """Return the sections of plots in a result's report, in order."""
     if groups := getattr(result, "groups", None):
         return _of_groups(combination(names(result.options["by"])), groups)
     if isinstance(result, RateDiscoveries):
@@ -84,7 +87,7 @@ def _of_rates(found: RateDiscoveries) -> list[Section]:
 
 
 def _of_groups(by: str, groups: Mapping[str, Result]) -> list[Section]:
-    """For each group, the fit of its null if it has one, and its main picture."""
+    """Return a report section on how the groups' nulls fit, and one of plots for each group."""
     verdicts = {k: null_verdict(v) for k, v in groups.items() if isinstance(v, Discoveries)}
     sections = _fit_of_groups(by, {label: each for label, each in verdicts.items() if each})
     for label, result in list(groups.items())[:_MAX_GROUPS]:
@@ -101,6 +104,7 @@ def _of_groups(by: str, groups: Mapping[str, Result]) -> list[Section]:
 
 
 def _fit_of_groups(by: str, verdicts: Mapping[str, Verdict]) -> list[Section]:
+    """Return the report section that says in which groups the null fits the scores."""
     if not verdicts:
         return []
     if len({*verdicts.values()}) == 1:

@@ -1,4 +1,4 @@
-"""Results that answer for every row: of one table, of its groups, or of new cases."""
+"""The base class of results with an answer for every row: of a table, its groups or new cases."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -43,7 +43,7 @@ NO_GUARANTEE = (
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class TableResult(Result):
-    """`table` has every input row and column, in order, and then the answers.
+    """A result whose `table` has every input row and column, in order, and then the answers.
 
     It is a Dask DataFrame if the input was. If the table was analysed `by` columns, `groups` has
     the result of each group, by its label.
@@ -57,7 +57,7 @@ class TableResult(Result):
     _reference: "TableResult | None" = None
 
     def apply(self, table: Any = None, **arrays: ArrayLike) -> pd.DataFrame:
-        """Answer for new rows, each by itself, with this result's fitted model and its cut-off.
+        """Return answers for new rows, each judged alone by this result's model and cut-off.
 
         Parameters
         ----------
@@ -83,7 +83,7 @@ class TableResult(Result):
         return answered
 
     def to_image(self, column: str | None = None) -> Any:
-        """A column of `table` as a nibabel image, on the grid of the image that was analysed.
+        """Return a column of `table` as a nibabel image, on the grid of the analysed image.
 
         Parameters
         ----------
@@ -148,19 +148,22 @@ class TableResult(Result):
     def _own_pictures(self) -> dict[str, Picture]:
         raise NotImplementedError
 
-    # And these if it can be of groups, or of new cases.
+    # A result that can combine groups, or answer for new cases, supplies these too.
 
     def _headline(self, cases: str, is_of_groups: bool = False) -> str:
+        """Return the summary's first sentence, given a phrase that counts the `cases`."""
         raise NotImplementedError
 
     def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
+        """Return this result with its counts summed over the groups, and the groups' results."""
         raise NotImplementedError
 
     def _recounted(self, frame: Any, digest: Digest) -> Self:
+        """Return this result with its counts replaced by those of the new rows in `frame`."""
         return self
 
     def _table_of(self, table: Any, arrays: dict[str, Any]) -> pd.DataFrame:
-        """The arrays as a table, under the names that the fit read."""
+        """Return new cases given as arrays as a table, with the column names that the fit read."""
         frame, given = with_arrays(table, arrays)
         plan = self._decision.reader.plan
         fitted = {**plan.statistic.columns, "x": plan.x, "by": self.options.get("by")}
@@ -176,12 +179,14 @@ class TableResult(Result):
         return frame.rename(columns=names)
 
     def _new_rows(self, data: Any) -> Any:
+        """Return a table of new cases, read and checked for the columns that the fit needs."""
         if self.options.get("guarantee"):
             raise UsageError(NO_GUARANTEE)
         readers = [each._decision.reader for each in self.groups.values() or [self]]
         return new_rows(data, readers, self._split.columns if self._split else ())
 
     def _judged(self, frame: Any) -> tuple[Any, Digest, Sequence[str]]:
+        """Return new rows with this fit's answers added, a digest of them, and any warnings."""
         reader = self._decision.reader
         if not {*reader.plan.id} <= {*by_address(frame).columns}:  # they only name the cases
             reader = attrs.evolve(reader, plan=attrs.evolve(reader.plan, id=()))
@@ -192,6 +197,7 @@ class TableResult(Result):
         return answered, digest, warnings
 
     def _shown(self) -> "Shown":
+        """Return the covariates and answers of the cases that the plots show."""
         from relframe.plots.tables import Shown
 
         shown, reader = self._digest.shown, self._fitted.reader
@@ -199,7 +205,7 @@ class TableResult(Result):
         return Shown(covariates, shown["y"], reader.kinds.by_name, reader.statistic.label, self.n)
 
     def _top(self, columns: tuple[str, ...]) -> pd.DataFrame:
-        """The strongest cases, with their first few covariates."""
+        """Return a table of the strongest cases, with a few covariates and these output columns."""
         top, reader = self._digest.shown.head(TOP_ROWS), self._fitted.reader
         kinds = reader.kinds.by_name
         table = {"case": top["y", "label"]}
@@ -241,7 +247,7 @@ def combined(
 
 
 def of_new_cases(reference: Found, data: Any) -> Found:
-    """The result whose table is what ``reference.apply(data)`` gives."""
+    """Return a result for the new cases in `data`, judged by the fit to the reference table."""
     rows = reference._new_rows(data)
     if not reference._split:
         return _of_rows(reference, rows)
@@ -251,6 +257,7 @@ def of_new_cases(reference: Found, data: Any) -> Found:
 
 
 def _of_rows(reference: Found, frame: Any) -> Found:
+    """Return a result for new rows of a single group, judged by that group's reference fit."""
     table, digest, warnings = reference._judged(frame)
     if not digest.answered:
         raise DataError(warnings[0] if warnings else "The table of new cases has no rows.")

@@ -25,14 +25,19 @@ from relframe.core.relevance import FitOptions
 from relframe.core.selection import share_selected
 from relframe.models.bounded import SHARED_ERROR
 from relframe.models.normal_means.variances import VariancePrior, fit_variance_prior
-from relframe.models.normal_means.widening import BoundedNull, fit_bounded_null, scale_at, shoulders
+from relframe.models.normal_means.widening import (
+    BoundedNull,
+    fit_bounded_null,
+    quantile_ratio,
+    scale_at,
+)
 from relframe.numerics import Array
 from relframe.numerics.shapes import Shape
 from relframe.numerics.student import t_cdf, t_link
 
 _EFFECTS_PER_DISCOVERY = 14  # tuned: with more, real contrasts get over 5% of their signs wrong
 # Hidden factors give bounded correlations, and so a flat top; effects of all sizes give long tails.
-_FLAT_TOP, _FLAT_TOP_SPREAD = 0.95, 0.015  # in `shoulders`
+_FLAT_TOP, _FLAT_TOP_SPREAD = 0.95, 0.015  # in `quantile_ratio`
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +81,8 @@ def fit_noise(cases: Cases, design: Design, options: FitOptions) -> Noise:
 def _hidden_width(link: Shape | None, weights: Array, t: Array) -> float:
     """The surplus sd of t, as far as a flat top shows that hidden factors made it."""
     surplus = max(scale_at(0.5, link, weights, t) ** 2 - 1, 0)
-    flatness = _FLAT_TOP - 1 / math.sqrt(len(t)) - shoulders(link, weights, t)  # less its error
+    error = 1 / math.sqrt(len(t))  # the sampling error of the quantile ratio
+    flatness = _FLAT_TOP - error - quantile_ratio(link, weights, t)
     return math.sqrt(special.expit(flatness / _FLAT_TOP_SPREAD) * surplus)
 
 

@@ -22,8 +22,9 @@ Fit
 ---
 M and log S are M-estimates, fitted through the learner. H₀ is tested three ways: for outliers, by
 Simes' test under its own null; for width, by the log-normal law of the scale about 0 in studies
-with no effects; and for shoulders that are higher than T's, as effects of all sizes give and hidden
-factors do not. With p the product of the three p-values, H₁ gets the weight
+with no effects; and for a ratio of the 90% to the 50% quantile of |t| above T's, as effects of all
+sizes give and hidden factors do not. With p the product of the three p-values, H₁ gets the
+weight
 
     w = 1 / (1 + (p/0.003)²)
 
@@ -61,7 +62,7 @@ from relframe.numerics.shapes import Shape
 # From random splits of one condition, in RNA-seq and microarray studies:
 _LOG_SCALE_SD = 0.35  # of the overall scale; it passed 1.7 in 3% of them
 _TAIL_POWER = 0.7  # correlations are bounded, so a wide null's tails are narrower than its centre
-_SHOULDER_SD = 0.03  # of `shoulders`, which was under 0.97 wherever the scale was over 1.3
+_RATIO_SD = 0.03  # of `quantile_ratio`, which was under 0.97 wherever the scale was over 1.3
 _MIN_SCALE = 0.75  # a narrower centre comes from discrete tests, whose tails are not narrow
 _MAX_SHIFT = 3.5  # normalisation was seen to shift unchanged proteins by up to 2
 
@@ -73,7 +74,11 @@ _CENTER_PENALTY = 0.3  # halves the shift where the cases are 1.7 times as wide 
 
 @attrs.frozen(eq=False)
 class BoundedNull:
-    """M and log S, the `weight` w of H₁, and the share of M that is kept."""
+    """The fitted bounded null, which gives the centre and scale of the noise at any covariates.
+
+    `center` and `log_scale` are the robust curves M and log S. `weight` is that of the hypothesis
+    H₁ that some cases have effects, and `center_share` is the share of M that is kept.
+    """
 
     center: Curve
     log_scale: Curve
@@ -82,7 +87,7 @@ class BoundedNull:
     min_scale: float = 1.0
 
     def __call__(self, design: Design) -> tuple[Array, Array]:
-        """m and s."""
+        """Return the null's centre m and scale s at each row of the design."""
         log_scale, w = self.log_scale(design), self.weight
         if_null = _TAIL_POWER * np.maximum(log_scale, 0)
         if_effects = log_scale.clip(math.log(self.min_scale), 0)
@@ -90,6 +95,7 @@ class BoundedNull:
 
 
 def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> BoundedNull:
+    """Return the bounded null fitted to the cases, as the module's docstring describes."""
     link = options.null.link
     t = link.from_normal(cases.z) if link else cases.z
     problem = _without_far_regions(Problem.of(cases, design, options))
@@ -101,11 +107,11 @@ def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> Bound
     scores = Location(*if_null(design), np.zeros((len(t), 1)), link=link).flatten(cases.z)
     p_outliers = _simes(Null().pvalue(scores), cases.weights)
     p_width = special.ndtr(-math.log(scale_of(t)) / _LOG_SCALE_SD)
-    error = math.hypot(_SHOULDER_SD, 1 / math.sqrt(problem.effective_rows))
-    # A null that correlation has narrowed has high shoulders too.
-    height = min(shoulders(link, cases.weights, robust.y), scale_of(t))
-    p_shoulders = min(2 * special.ndtr((1 - height) / error), 1)
-    weight = 1 / (1 + (p_outliers * p_width * p_shoulders / _EVEN_ODDS_P) ** 2)
+    error = math.hypot(_RATIO_SD, 1 / math.sqrt(problem.effective_rows))
+    # A null that correlation has narrowed has a high quantile ratio too.
+    ratio = min(quantile_ratio(link, cases.weights, robust.y), scale_of(t))
+    p_ratio = min(2 * special.ndtr((1 - ratio) / error), 1)
+    weight = 1 / (1 + (p_outliers * p_width * p_ratio / _EVEN_ODDS_P) ** 2)
     surplus = max(scale_of(t - robust.center), 1) ** 2 - 1
     share = 1 / (1 + weight * _CENTER_PENALTY * surplus**2)
     share /= 1 + (min(abs(problem.mean(robust.center)), 1e3) / _MAX_SHIFT) ** 8
@@ -115,19 +121,25 @@ def fit_bounded_null(cases: Cases, design: Design, options: FitOptions) -> Bound
 
 
 def scale_at(level: float, link: Shape | None, weights: Array, t: Array) -> float:
-    """This quantile of |t|, over that of |T|."""
+    """Return the scale of the statistics t: a quantile of |t|, divided by that under the null."""
     size = np.quantile(np.abs(t), level, weights=weights, method="inverted_cdf")
     usual = special.ndtri(np.array((1 + level) / 2))
     return max(float(size / (link.from_normal(usual) if link else usual)), 1e-3)
 
 
-def shoulders(link: Shape | None, weights: Array, t: Array) -> float:
-    """The scale at the 90% point over that at the median: 1 for T, and less for a flat top."""
+def quantile_ratio(link: Shape | None, weights: Array, t: Array) -> float:
+    """Return the ratio of the 90% quantile of |t| to its median, relative to that under the null.
+
+    It is 1 for the null's own shape, above 1 for heavier tails, and below 1 for a flat top.
+    """
     return scale_at(0.9, link, weights, t) / scale_at(0.5, link, weights, t)
 
 
 def _without_far_regions(problem: Problem) -> Problem:
-    """In a map, what is far from the stated null is signal, even if it fills a whole lobe."""
+    """Return the problem with an image's extreme voxels given almost no weight in the fit.
+
+    In an image, scores far from the stated null are signal, even if they fill a whole region.
+    """
     if not problem.correlation.is_map:
         return problem
     cases, correlation = problem.cases, problem.correlation.trimmed(problem.cases.z)
@@ -137,5 +149,6 @@ def _without_far_regions(problem: Problem) -> Problem:
 
 
 def _simes(p: Array, weights: Array) -> float:
+    """Return Simes' p-value for the hypothesis that every case is null."""
     order = np.argsort(p)
     return float(Rule("p").sorted_q(p[order], weights[order])[0])

@@ -29,7 +29,7 @@ own penalty:
 
        mean log[p₀ f₀(y) + e^(−λ) Σ p_k φ(y − θ_k)] − log s − (4/(N·D̂ + 1) + 0.4 q) D
 
-   Here λ = 2/√N + 0.02 for N independent cases. A narrower null with effects in its shoulders fits
+   Here λ = 2/√N + 0.02 for N independent cases. A narrower null with weak effects beside it fits
    noise as well as the true null does, and λ settles that tie in favour of the wider one. The last
    term is an adaptive lasso (Zou 2006) on D = Σ √I_j |ψ_j|, where the shape's parameters ψ_j have
    Fisher information I_j. D̂ and q, the share of effects from 3 to 4.5, are from the unpenalised

@@ -10,8 +10,8 @@ MIN_LIKELY_SIGNALS, MIN_SURE_SIGNALS = 25, 6  # any pattern in fewer is sampling
 # The shape of the null
 MAX_TAIL = 0.05  # 1/df: a heavier null would absorb effects of all sizes
 MAX_HEAVY_TAIL = 0.3  # under tails="heavy"; the variance stays finite
-MAX_SIGNAL_SHARE = 0.3  # a normal null that leaves more as signals may sit on a shoulder
-MODERATE_EFFECTS = (3.0, 4.5)  # smaller ones may be the null's shoulders; no shape reaches larger
+MAX_SIGNAL_SHARE = 0.3  # a normal null that leaves more as signals may be off centre
+MODERATE_EFFECTS = (3.0, 4.5)  # a null's shape can mimic smaller effects, but not larger ones
 SHAPE_PENALTY = 4.0  # leaves the null normal if a free shape is within 2 standard errors of that
 MAX_SHAPE_ROWS = 20_000  # weak signals mimic a shape however many the rows are
 SHAPE_PENALTY_PER_EFFECT = 0.4  # moderate effects come with weak ones, which pass for a shape

@@ -1,4 +1,8 @@
-"""The steps of the EM algorithm. Each takes a state, and returns the next."""
+"""The steps of the EM algorithm that fits the two-groups model.
+
+Each takes a state, and returns the next. The null has the centre m(x) and the scale s(x). The tilts
+a(x), b(x) and c(x) set the signals' log odds, direction and size.
+"""
 
 import functools
 import math
@@ -43,7 +47,7 @@ State = TypeVar("State")
 
 @attrs.frozen(eq=False)
 class Problem:
-    """What stays fixed during a fit. `shares` are the cases' weights, and sum to 1."""
+    """The data and options that stay fixed during an EM fit. The cases' `shares` sum to 1."""
 
     cases: Cases
     design: Design
@@ -69,7 +73,7 @@ class Problem:
 
     @property
     def effective_size(self) -> float:
-        """Of the whole table, if the rows are a weighted sample of it."""
+        """The effective number of independent cases in the whole table, not just in its sample."""
         size = float(self.cases.weights.sum())
         return size / (1 + (self.correlation.design_effect - 1) * size / len(self.cases))
 
@@ -89,7 +93,10 @@ class Problem:
 
 @attrs.frozen(eq=False, slots=False)
 class NullFit:
-    """The curves m and log s, their values at the cases, and f₀. With a `link`, `z` holds t."""
+    """The fitted null: its curves of centre and log scale, their values, and its density f₀.
+
+    With a `link`, `z` holds t statistics.
+    """
 
     z: Array
     link: Shape | None
@@ -109,7 +116,7 @@ class NullFit:
 
     @functools.cached_property
     def precision(self) -> Array:
-        """1/s."""
+        """The reciprocal of the null's scale, 1/s, at each case."""
         return np.exp(-self.log_scale)
 
     @functools.cached_property
@@ -135,14 +142,14 @@ class NullFit:
         )
 
     def standardized(self, problem: Problem, mean: float, sd: float) -> "NullFit":
-        """Shifted so that a null of y with this mean and sd becomes standard."""
+        """Return the null moved and rescaled so that scores y with this mean and sd get 0 and 1."""
         typical_scale = problem.mean(self.precision) / problem.mean(np.square(self.precision))
         return self.shifted(mean * typical_scale, math.log(sd))
 
 
 @attrs.frozen(eq=False)
 class Fit:
-    """The state of EM: the null, the curves a, b and c with their values, and the E-step.
+    """The state of the EM algorithm: the null, the signals' curves, and the last E-step.
 
     `pooled` is the mean of the cases' `priors`, and `ratios` holds φ(y − θ_k)/f₀(y).
     """
@@ -157,12 +164,14 @@ class Fit:
 
 
 def log_likelihood(problem: Problem, fit: Fit) -> float:
-    """The mean over the cases."""
+    """Return the mean log-likelihood of the cases under the two-groups fit."""
     of_null = fit.null.density.logpdf(fit.null.y.clip(-FAR, FAR)) + fit.null.log_jacobian
     return problem.mean(np.log(fit.responsibilities.ratio) + of_null)
 
 
 def run_em(problem: Problem, start: Fit) -> Fit:
+    """Return the fit that EM iterations reach from `start`."""
+
     def iteration(fit: Fit) -> tuple[Fit, float]:
         fit = update_tilts(problem, fit)
         null = update_null(problem, fit) if problem.null_follows_x else fit.null
@@ -174,7 +183,10 @@ def run_em(problem: Problem, start: Fit) -> Fit:
 
 
 def robust_null(problem: Problem, start: NullFit) -> NullFit:
-    """m and s by EM under a t distribution, on which a few signals have little influence."""
+    """Return the null's centre and scale curves, fitted by EM under a t distribution.
+
+    Its heavy tails give a few signals little influence.
+    """
 
     def weights(null: NullFit) -> Array:
         weights: Array = (START_DF + 1) / (START_DF + np.square(null.residuals))
@@ -209,7 +221,7 @@ def _iterate(
 
 
 def update_tilts(problem: Problem, fit: Fit) -> Fit:
-    """M-step 1: a, b and c in turn."""
+    """Return the fit with the curves of the signals' odds, sign and size updated (M-step 1)."""
     signal, design_effect = fit.responsibilities.signal, problem.correlation.design_effect
     are_many = signal @ signal >= MIN_LIKELY_SIGNALS * design_effect
     # A few sure signals can show where they lie, but not how their side or size changes.
@@ -233,13 +245,13 @@ def update_tilts(problem: Problem, fit: Fit) -> Fit:
 
 
 def _centered(problem: Problem, fit: Fit, curve: Curve, values: Array) -> tuple[Curve, Array]:
-    """The curve less its mean among the signals."""
+    """Return a curve and its values, shifted to have a mean of 0 among the signals."""
     level = problem.mean(values * fit.priors.probability) / problem.mean(fit.priors.probability)
     return curve.shifted(-level), values - level
 
 
 def _with_tilt(problem: Problem, fit: Fit, which: int, curve: Curve, values: Array) -> Fit:
-    """Take the new curve, unless it fits far worse than the last.
+    """Return the fit with one of the signals' curves replaced, unless that fits far worse.
 
     Where signals have become rare, their odds carry little information, and a learner shrinks them
     back toward those where signals are common.
@@ -259,7 +271,7 @@ def _with_tilt(problem: Problem, fit: Fit, which: int, curve: Curve, values: Arr
 
 
 def update_null(problem: Problem, fit: Fit) -> NullFit:
-    """M-step 2: m and log s."""
+    """Return the null with its centre and scale curves updated by one step (M-step 2)."""
     y, signal = fit.null.y.clip(-FAR, FAR), fit.responsibilities.signal
     u = fit.null.density.standardize(y)
     location_score, scale_score = (1 - signal) * u, (1 - signal) * (u * u - 1)
@@ -271,7 +283,10 @@ def update_null(problem: Problem, fit: Fit) -> NullFit:
 def _step_center(
     problem: Problem, null: NullFit, score: Array, information: Array | float
 ) -> NullFit:
-    """The score and the information are in units of s."""
+    """Return the null with its centre curve updated by one step of Fisher scoring.
+
+    The score and the information are in units of the null's scale.
+    """
     if problem.cases.unsigned:
         return null
     parts = null.center, score * null.precision, information * np.square(null.precision)
@@ -286,7 +301,10 @@ def _step_scale(problem: Problem, null: NullFit, score: Array) -> NullFit:
 
 
 def update_pooled(problem: Problem, null: NullFit, last: Fit | None = None) -> Fit:
-    """M-step 3, and then the E-step. With no `last` state, the priors are the same at every x."""
+    """Return the fit with the overall null and the shares of effects refitted (M-step 3).
+
+    The E-step follows. With no `last` state, the priors are the same at every x.
+    """
     cases, size, is_known = problem.cases, problem.effective_size, bool(problem.null.known)
     tilts = last.tilts if last else (Curve(),) * 3
     coefficients = last.coefficients if last else np.zeros((len(cases), 3), order="F")

@@ -35,12 +35,12 @@ class Tilt:
         return np.stack([np.sign(self.effects), np.log(np.abs(self.effects))])
 
     def at(self, coefficients: Array) -> tuple[float, Array]:
-        """π and the g_k, for one row of coefficients."""
+        """Return the probability of a signal, and that of each effect given a signal, at one x."""
         shape = np.exp(self.log_shape + coefficients[1:] @ self.features)
         return special.expit(self.log_odds + coefficients[0]), shape / shape.sum()
 
     def factors(self, b: Array, c: Array) -> Array:
-        """exp(b·sign θ + c·log|θ|), with each size's power computed once for both signs."""
+        """Return exp(b·sign θ + c·log|θ|), the factor on each effect θ in each case's prior."""
         if not (b.any() or c.any()):
             return np.ones((len(self.effects), 1))
         factors, rising = np.empty((len(self.effects), len(b))), np.exp(b)
@@ -52,7 +52,7 @@ class Tilt:
         return factors
 
     def likelihood_ratios(self, y: Array) -> Array:
-        """φ(y − θ)/f₀(y)."""
+        """Return the likelihood ratio φ(y − θ)/f₀(y) of each effect θ, at each score y."""
         y = y.clip(-FAR, FAR)
         ratios: Array = np.multiply.outer(self.effects, y)
         ratios -= np.square(self.effects)[:, None] / 2
@@ -81,9 +81,9 @@ class Priors:
         null: Null,
         like: "Priors | None" = None,
     ) -> "Priors":
-        """Those of the family whose priors at these coefficients average to the pooled fit.
+        """Return the cases' priors at these coefficients, set to average to the `pooled` fit.
 
-        Priors that are `like` them have the same b and c, and lend their factors.
+        If `like` is given, it must have the same coefficients b and c, and its factors are reused.
         """
         present = np.flatnonzero(pooled.shares[1:] > 0) + 1
         target = pooled.shares[present]
@@ -113,7 +113,7 @@ class Priors:
         return cls(tilt, 1 / (1 + against * np.exp(-tilt.log_odds)), factors)
 
     def _total(self, signals: Array) -> Array:
-        """How many have each effect, if each case stands for so many signals."""
+        """Return the expected count of each effect, given each case's expected count of signals."""
         signals = signals if self.factors.shape[1] > 1 else signals.sum(keepdims=True)
         total: Array = np.exp(self.tilt.log_shape) * (self.factors @ (signals / self._norms))
         return total
@@ -124,6 +124,7 @@ class Priors:
         return np.exp(self.tilt.log_shape) @ self.factors if has_effects else np.ones(1)
 
     def posterior(self, ratios: Array) -> "Responsibilities":
+        """Return each case's posterior probability of a signal, from its likelihood ratios."""
         tilt, base = self.tilt, np.exp(self.tilt.log_shape)
         functions = base * np.vstack([np.ones(len(base)), tilt.features])
         factors, sums = np.broadcast_to(self.factors, ratios.shape), np.empty((3, ratios.shape[1]))
@@ -136,7 +137,10 @@ class Priors:
         return Responsibilities(sums[0], sums[1:], total)
 
     def score(self, which: int, responsibilities: "Responsibilities") -> tuple[Array, Array]:
-        """Each case's score for one coefficient, and the information if its effect were seen."""
+        """Return each case's likelihood score and complete-data information for one coefficient.
+
+        `which` is 0 for the signals' log odds, 1 for their direction, and 2 for their size.
+        """
         if which == 0:
             # Where all the cases are signals, π can round to 1.
             variance = np.maximum(self.probability * (1 - self.probability), 1e-12)
@@ -151,9 +155,10 @@ class Priors:
 
 @attrs.frozen(eq=False)
 class Responsibilities:
-    """Each case's posterior probability of being a `signal`, and the mean features of its effect.
+    """The result of the E-step: each case's posterior probability of being a `signal`.
 
-    `ratio` is the score's likelihood relative to the null's.
+    `features` has the posterior means of sign θ and log|θ|, counted as 0 for a null case. `ratio`
+    is the score's likelihood relative to the null's.
     """
 
     signal: Array

@@ -36,11 +36,11 @@ _FINE_BIN = 0.004  # in null sds: a small part of any engine's own bins
 
 @attrs.frozen(eq=False)
 class TwoGroupsRelevance(Relevance):
-    """d_x(y) = f(y | x)/f(y), with both densities from the fitted model.
+    """The fitted two-groups model, as a relevance function d_x(y) = f(y | x)/f(y).
 
-    `size` is the effective number of independent cases. `refit` moves the curves' null as a
-    whole. `excess` is how much denser the scores are than the model, at `_MIDDLE`. On a grid,
-    `neighbours` moves the coefficients.
+    `size` is the effective number of independent cases. `refit` is a shift and a scale factor for
+    the null at every x. `density_ratio` is the observed density of the scores over the model's, at
+    the points `_MIDDLE`. On a grid, `neighbours` adjusts the coefficients by the nearby scores.
     """
 
     center: Curve
@@ -51,7 +51,7 @@ class TwoGroupsRelevance(Relevance):
     standard_null: Null
     size: float
     refit: tuple[float, float] = (0.0, 1.0)
-    excess: Array | None = None
+    density_ratio: Array | None = None
     correlation: Correlation = attrs.Factory(Correlation)
     neighbours: Callable[[Design, Array], Array] | None = None
 
@@ -77,7 +77,10 @@ class TwoGroupsRelevance(Relevance):
         return densities
 
     def with_heavy_tails(self, coefficients: Array, weights: Array) -> "TwoGroupsRelevance":
-        """The same curves, and a null whose tails are fitted too. The arguments are the cases'."""
+        """Return the model with the same curves, and a null refitted to allow heavy tails.
+
+        `coefficients` and `weights` are those of the fitted cases.
+        """
         start = ShapedNull.rough(self.y, self.weights)
         found = fit_shaped_null(
             self.y, self.weights, self.size, self.centers_null, start, MAX_HEAVY_TAIL
@@ -112,21 +115,21 @@ class TwoGroupsRelevance(Relevance):
         return density
 
     def _ratios(self, y: Array) -> tuple[Array, Array]:
-        """The density under each effect, and that of all the cases, relative to the null's."""
+        """Return the density of y under each effect, and overall, both divided by the null's."""
         ratios, signals = self.tilt.likelihood_ratios(y), self.pooled.shares[1:]
         overall = self.pooled.shares[0] + signals[signals > 0] @ ratios
-        if self.excess is not None:
-            overall = overall * np.interp(y, _MIDDLE, self.excess)
+        if self.density_ratio is not None:
+            overall = overall * np.interp(y, _MIDDLE, self.density_ratio)
         return ratios, overall
 
     @functools.cached_property
     def _own_ratios(self) -> tuple[Array, Array]:
-        """Every LASER reweights the same y."""
+        """The density ratios at the fitted scores, cached because every LASER needs them."""
         return self._ratios(self.y)
 
 
 def _predictive_scale(center: Curve, log_scale: Curve, design: Design) -> Array:
-    """s(x), widened where m and s are uncertain."""
+    """Return the null's scale at each case, widened for the error in the fitted curves."""
     variance = np.exp(2 * log_scale(design)) + center.variance(design)
     # An error of sd δ in log s fattens the tail at t as a scale larger by t²δ²/2 would; t = 3.
     scale: Array = np.sqrt(variance) * np.exp(np.minimum(4.5 * log_scale.variance(design), 0.5))
@@ -134,7 +137,10 @@ def _predictive_scale(center: Curve, log_scale: Curve, design: Design) -> Array:
 
 
 def _with_thicker_tails(shape: Shape | None) -> Null:
-    """A flat top would thin the far tails, of which the fit says little."""
+    """Return a null of this shape, with its far tails made no thinner than the fit can support.
+
+    A flat-topped shape would otherwise imply thin tails, of which the fit says little.
+    """
     if shape is None:
         return Null()
     departure = float(np.abs(shape.to_normal(_MIDDLE) - _MIDDLE).max())
@@ -144,7 +150,7 @@ def _with_thicker_tails(shape: Shape | None) -> Null:
 def fit_two_groups_relevance(
     cases: Cases, design: Design, options: FitOptions
 ) -> TwoGroupsRelevance:
-    """Fit the curves, and widen the null by what the fit leaves uncertain."""
+    """Return the two-groups model fitted to the cases, with its null widened for fitting error."""
     problem, known = Problem.of(cases, design, options), options.null.known
     fit, size = best_fit(problem, options.is_rough), problem.effective_size
     null = fit.null if known else fit.null.shifted(0, LEVEL_ERROR / size)
@@ -162,11 +168,19 @@ def fit_two_groups_relevance(
     relevance = attrs.evolve(relevance, correlation=problem.correlation)
     if options.null.tails == "heavy":
         return relevance.with_heavy_tails(fit.coefficients, cases.weights)
-    return attrs.evolve(relevance, excess=_excess(relevance)) if known else relevance
+    return (
+        attrs.evolve(relevance, density_ratio=_observed_over_expected(relevance))
+        if known
+        else relevance
+    )
 
 
-def _excess(relevance: TwoGroupsRelevance) -> Array:
-    """A known null cannot bend to conservative p-values, so a LASER must not inherit them."""
+def _observed_over_expected(relevance: TwoGroupsRelevance) -> Array:
+    """Return the ratio of observed to expected counts of scores, in bins from −3 to 3.
+
+    A known null cannot adapt to conservative p-values. Dividing by this ratio keeps their surplus
+    of central scores out of the LASERs.
+    """
     pooled, step = relevance.pooled, _MIDDLE[1] - _MIDDLE[0]
     edges = np.append(_MIDDLE - step / 2, _MIDDLE[-1] + step / 2)
     nulls = special.ndtr(relevance.standard_null.standardize(edges)) * pooled.shares[0]

@@ -1,4 +1,4 @@
-"""The likelihood has several local maxima: runs EM from each start, and chooses among them."""
+"""Runs EM from several starts and keeps the best fit, as the likelihood has local maxima."""
 
 import functools
 
@@ -30,6 +30,7 @@ from relframe.numerics.two_groups import signal_penalty
 
 
 def best_fit(problem: Problem, is_rough: bool) -> Fit:
+    """Return the best two-groups fit among the starts, or just the first start if `is_rough`."""
     cases, choice = problem.cases, problem.null
     link = None if choice.known else choice.link
     z = link.from_normal(cases.z) if link else cases.z
@@ -45,7 +46,7 @@ def best_fit(problem: Problem, is_rough: bool) -> Fit:
 
 
 def _penalized(problem: Problem, fit: Fit) -> float:
-    """The mean log-likelihood less λ·mean(π²).
+    """Return a fit's mean log-likelihood, less a penalty λ·mean(π²) on its share of signals.
 
     A region of nothing but signals fits as well as a shifted null does, and the penalty decides.
     """
@@ -54,9 +55,10 @@ def _penalized(problem: Problem, fit: Fit) -> float:
 
 
 def _against_constant_null(problem: Problem, fit: Fit, constant: NullFit) -> Fit:
-    """Where signals are half of the cases, the robust start takes them for the null.
+    """Return the better of `fit` and a fit that starts from a null that does not vary with x.
 
-    So fit the signals alone under a constant null, for as long as that may come to fit better.
+    Where signals are half of the cases, the robust start takes them for the null. So the signals
+    are fitted alone under a constant null, for as long as that may come to fit better.
     """
     other = update_pooled(problem, constant)
     goal, value = _penalized(problem, fit), _penalized(problem, other)
@@ -71,7 +73,10 @@ def _against_constant_null(problem: Problem, fit: Fit, constant: NullFit) -> Fit
 
 
 def _with_shape(problem: Problem, normal: Fit, start: NullFit) -> Fit:
-    """Let the null have a shape, under an adaptive lasso that leaves it normal without evidence."""
+    """Return the fit with a non-normal null if the data support one, or else the `normal` fit.
+
+    An adaptive lasso penalises the departure from normality.
+    """
     last = None if normal.pooled.shares[1:].sum() > MAX_SIGNAL_SHARE else normal
     null, symmetric = last.null if last else start, problem.cases.unsigned
     values, weights = problem.cases.pooled(null.y)

@@ -26,6 +26,7 @@ _MIN_COMPARED = 10
 def check_assumptions(
     question: GuaranteeQuestion, partitions: Partitions, evidence: Evidence
 ) -> Iterator[Finding]:
+    """Yield a warning if decoys or controls are too few, or controls are unlike the other cases."""
     source, digest = question.source, evidence.digest
     if digest and not digest.discoveries and (text := _too_few(question, partitions, digest)):
         yield Finding("warning", "too_few_decoys", text=text)
@@ -34,7 +35,7 @@ def check_assumptions(
 
 
 def _too_few(question: GuaranteeQuestion, partitions: Partitions, digest: Digest) -> str | None:
-    """With no discoveries, say so if more decoys or controls are all that is lacking."""
+    """Return a warning if the list is empty only for want of more decoys or controls, or None."""
     source, alpha = question.source, question.alpha
     tally = partitions.fold(functools.partial(tally_of, question), Tally.merge)
     is_decoy = tally.bins % 2 == 1
@@ -62,6 +63,7 @@ def _too_few(question: GuaranteeQuestion, partitions: Partitions, digest: Digest
 
 
 def _unlike_controls(question: GuaranteeQuestion, controls: Cases, others: Cases) -> str | None:
+    """Return a warning if the controls differ from the rest in scores or covariates, or None."""
     if len(controls) < _MIN_COMPARED:
         return None
     by_chance = 4 * math.sqrt(1 / len(controls) + 1 / len(others))
@@ -83,13 +85,13 @@ def _unlike_controls(question: GuaranteeQuestion, controls: Cases, others: Cases
 
 
 def _middle(question: GuaranteeQuestion, cases: Cases) -> tuple[float, float]:
-    """The median and robust sd of the flattened scores."""
+    """Return the median and the robust sd of these cases' centred and scaled scores."""
     median, sd = robust_location_scale(*cases.pooled(question.scorer.flattened.residuals(cases)))
     return median, max(sd, 1e-9)
 
 
 def _gap(some: Array, others: Array) -> float:
-    """Kolmogorov's distance."""
+    """Return the Kolmogorov–Smirnov distance between two samples."""
     points = np.unique(others)
     below = (np.searchsorted(np.sort(each), points, "right") / len(each) for each in (some, others))
     return float(np.abs(np.subtract(*below)).max())

@@ -1,4 +1,4 @@
-"""What real scores compete with: the protocol, decoy scores, and negative controls."""
+"""The two sources of null scores that real scores compete with: decoys and negative controls."""
 
 import functools
 import operator
@@ -17,31 +17,35 @@ from relframe.numerics import Array
 from relframe.procedures.guarantee.seqstep import competition_statistics
 
 Keys = Callable[[Array], Array]
-"""Takes a row of scores for each case, and gives their keys at that case's x."""
+"""A function from a row of scores for each case to their sort keys; the least is the strongest."""
 
 
 class DecoySource(Protocol):
-    """A source of decoys."""
+    """The interface of a source of known null scores, with which the real scores compete."""
 
     name: ClassVar[str]
 
     @property
     def odds(self) -> float:
-        """Against a null case's real score winning."""
+        """The odds that a decoy, and not the real score, wins the competition of a null case."""
 
     @property
     def dilution(self) -> float:
-        """How much rarer signals are in the pool than among the real scores."""
+        """The factor by which signals are rarer once the decoys are pooled with the real scores."""
 
     def pooled(self, cases: Cases) -> Cases:
-        """What may be fitted: it is the same whichever scores are real."""
+        """Return the real and the decoy scores as one set of cases, not marked as either."""
 
-    def competition_statistics(self, cases: Cases, keys: Keys) -> Array: ...
+    def competition_statistics(self, cases: Cases, keys: Keys) -> Array:
+        """Return a number for each case that codes its winning score's rank, and if a decoy won."""
 
 
 @attrs.frozen
 class Decoys:
-    """Each case brings `odds` scores that are exchangeable with its own if it is null."""
+    """A source of decoys in which each case has `odds` extra scores, as from permuted labels.
+
+    They must be exchangeable with the case's real score if it is null.
+    """
 
     odds: float
     seed: int
@@ -58,7 +62,10 @@ class Decoys:
         return attrs.evolve(cases.bare().take(rows), z=members.ravel())
 
     def competition_statistics(self, cases: Cases, keys: Keys) -> Array:
-        """Each case puts forward its most convincing member. Ties are broken at random."""
+        """Return a number for each case that codes its strongest score, and if that is a decoy.
+
+        Ties between the real score and decoys are broken at random.
+        """
         members = _members(cases)
         found = keys(members)
         best = found.min(axis=1)
@@ -68,15 +75,17 @@ class Decoys:
 
 
 def _members(cases: Cases) -> Array:
+    """Return a matrix with a row for each case: its real score, and then its decoys."""
     assert cases.decoys is not None
     return np.column_stack([cases.z, cases.decoys])
 
 
 @attrs.frozen(eq=False)
 class Controls:
-    """Known nulls among the rows. The competition is then BH on conformal p-values.
+    """A source of decoys that are rows of the table known to be null (negative controls).
 
-    See Marandon et al. (2024). `samples` stand for the `controls` and for the `others`.
+    The competition is then BH on conformal p-values; see Marandon et al. (2024). `controls` and
+    `others` count the two kinds of row, and `samples` has a sample of each.
     """
 
     controls: int
@@ -87,6 +96,7 @@ class Controls:
 
     @classmethod
     def among(cls, partitions: Partitions) -> "Controls":
+        """Count and sample the controls and the other rows of a table, and return them."""
         controls, others = partitions.fold(_count_controls, operator.add)
         if not (controls and others):
             which = "Every" if controls else "No"
@@ -116,4 +126,5 @@ def _count_controls(cases: Cases) -> Array:
 
 
 def _marked(mark: bool, cases: Cases) -> Cases:
+    """Return the cases that are controls if `mark` is True, and the others if it is False."""
     return cases.take(np.equal(np.asarray(cases.is_control), mark)).bare()

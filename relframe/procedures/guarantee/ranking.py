@@ -1,4 +1,4 @@
-"""An engine's evidence at one x as an order on scores, by which cases compete with decoys."""
+"""Ranks real and decoy scores by the engine's evidence, for the competition between them."""
 
 import functools
 
@@ -28,7 +28,9 @@ _TIE_BREAK = 0.01  # the power of the null's tail area in a key: it only matters
 
 @attrs.frozen(eq=False)
 class Ranker:
-    """The engine's lfdr, or else its q-value among the LASER's members, on a grid of scores.
+    """Ranks scores at one x by the engine's lfdr, or by their q-value if it gives no lfdr.
+
+    That evidence is tabulated on a grid of scores.
 
     It is made to fall outward from the null's centre, so that no engine can reward the rounded or
     tied values that real scores have. `dilution` is how much rarer signals are in the pool that was
@@ -56,7 +58,7 @@ class Ranker:
         return self.tester.fit
 
     def keys(self, y: Array) -> Array:
-        """From 0 for the most convincing score to 1."""
+        """Return each score's sort key, from 0 for the strongest evidence to 1 for the least."""
         scores = self.fit.null.standardize(y).clip(-1e3, 1e3)
         signed = {"two-sided": np.abs(scores), "greater": scores, "less": -scores}
         tail = np.maximum(special.log_ndtr(-signed[self.tester.alternative]), -1e4)
@@ -65,7 +67,7 @@ class Ranker:
         return keys
 
     def columns(self, y: Array, where: Location) -> dict[str, Array]:
-        """The usual answers, for a score that is known to be real."""
+        """Return the test's output columns, with the lfdr corrected for the decoys in the fit."""
         columns = self.tester.at_scores(y)
         if (lfdr := columns.get("lfdr")) is not None:
             columns["lfdr"] = lfdr / (lfdr + self.dilution * (1 - lfdr))
@@ -77,7 +79,10 @@ CONTROL = Note("control", "a control, which is never a discovery")
 
 @attrs.frozen
 class GuaranteeQuestion:
-    """The scorer's answerers are rankers, fitted to the pool of real scores and decoys."""
+    """Computes each case's output columns when real scores compete with decoys or controls.
+
+    The scorer holds `Ranker` objects, which were fitted to the real scores and the decoys together.
+    """
 
     scorer: Scorer
     source: DecoySource
@@ -105,6 +110,7 @@ class GuaranteeQuestion:
         return answers
 
     def _keys(self, where: Location, groups: list[tuple[int, Array | slice]], z: Array) -> Array:
+        """Return the sort keys of a matrix of scores, each row ranked at its own case's x."""
         keys, y = np.full(z.shape, np.nan), where.flatten(z.T).T
         for anchor, rows in groups:
             if isinstance(ranker := self.scorer.answerers[anchor], Ranker):
@@ -119,5 +125,5 @@ class GuaranteeQuestion:
         return in_order(columns | {"discovery": columns["q_value"] <= self.alpha}, TEST_COLUMNS)
 
     def strength(self, columns: dict[str, Array], z: Array) -> Array:
-        """Controls come last."""
+        """Return a number by which to rank the cases for display, which puts controls last."""
         return np.where(np.isnan(columns["q_value"]), 0, 1) * strength_of_test(columns, z)

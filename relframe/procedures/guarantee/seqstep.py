@@ -12,7 +12,7 @@ from relframe.numerics import Array
 
 
 def competition_statistics(keys: Array, is_decoy: Array) -> Array:
-    """One number for each case: its key's bin, and whether a decoy won.
+    """Return an integer for each case that codes its binned sort key, and whether a decoy won.
 
     Keys lie in [0, 1], and the least is the strongest. Equal bins enter the list together.
     """
@@ -22,9 +22,10 @@ def competition_statistics(keys: Array, is_decoy: Array) -> Array:
 
 @attrs.frozen
 class SeqStep:
-    """Selects the real winners down to the last at which (1 + decoys)/(odds · reals) ≤ α.
+    """The Selective SeqStep+ rule, which computes q-values from a competition with decoys.
 
-    `odds` are those against a null case's real score winning.
+    It selects the cases whose real score won, down to the last rank at which (1 + decoy wins)/(odds
+    · real wins) ≤ α. `odds` are those against a null case's real score winning.
     """
 
     odds: float
@@ -49,6 +50,7 @@ class SeqStep:
 
 
 def _look_up(real_statistics: Array, q: Array, values: Array) -> Array:
+    """Return the q-value of each competition statistic, which is 1 where a decoy won."""
     position, distinct = pd.factorize(values, use_na_sentinel=False)
     found: Array = np.where(distinct % 2 == 1, 1.0, np.interp(distinct, real_statistics, q))[
         position
