@@ -36,8 +36,8 @@ from relframe.procedures.shrinkage.posteriors import Bounds
 from relframe.procedures.shrinkage.procedure import prior_misfit
 from relframe.procedures.study import open_study
 
-# Effects at a bound are counted from the p-values in this range. Few signals have such p-values,
-# and so have few of the effects that lie far inside the bounds.
+# Effects at a bound are counted from the p-values in this range. Those beyond the bounds mostly
+# have smaller ones, and those far inside them have larger ones.
 _MIDDLE = 0.25, 0.5
 
 
@@ -68,6 +68,7 @@ def select_by_threshold(criterion: Criterion, source: ParsedTable) -> Selection:
 
 
 def _refuse_other_questions(criterion: Criterion, source: ParsedTable) -> None:
+    """Refuse a table that has no effects or counts, and the options of a test against a null."""
     refuse_for_counts(source, {})
     if not (source.plan.statistic.family or isinstance(source.plan.statistic, Effect)):
         raise UsageError(

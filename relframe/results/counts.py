@@ -59,7 +59,7 @@ class RateEstimates(Estimates):
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class RateDiscoveries(Discoveries):
-    """A list of unusual rates. Counts have one null, so no other is offered or counted under."""
+    """A list of unusual rates. Counts have only one null, so the summary suggests no other."""
 
     def _difference(self) -> str:
         if self.question == "threshold" or self.plain_bh < 2 * self.discoveries + 10:

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from relframe.core.contract.errors import DataError
 from relframe.core.contract.posterior import Posterior
+from relframe.likelihoods.normal import Normal
 from relframe.numerics import Array
-from relframe.numerics.student import t_logpdf
 
 # Effects closer than this many noise sds are points of a density, not separate atoms.
 FINE_GRID = 0.3
@@ -77,7 +77,7 @@ def posterior_under_t(prior: Prior, z: Array, noise: Array | None, df: Array | N
     """Return the posterior of θ given z = θ + noise·T, where T is Student's t on `df` degrees."""
     if df is None or noise is None:
         return prior.posterior(z, noise)
-    logs = t_logpdf(np.subtract.outer(prior.effects, z) / noise, df)
+    logs = Normal(z, noise, df).log_values(prior.effects[:, None]) + np.log(noise)
     logs += np.log(prior.weights * _ROOT_TWO_PI)[:, None]
     peak = logs.max(axis=0)
     return _normalized(prior, np.exp(logs - peak), -peak)
