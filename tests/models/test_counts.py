@@ -1,6 +1,7 @@
 """The numerics of the model for counts, against closed forms."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -10,6 +11,7 @@ from relframe.models.counts import grid
 from relframe.models.counts.null import _Ordinary, quantile_residuals
 from relframe.models.counts.posterior import RatePrior
 from relframe.models.counts.spread import Spread
+from relframe.models.counts.trend import RankTrend
 
 EVENTS = np.array([0, 1, 0, 7, 2, 0, 30, 100, 350, 3e4, 1.2e8])
 SIZES = np.array([1, 1, 7, 7, 20, 200, 100, 1e3, 1e3, 1e6, 1e9])
@@ -61,3 +63,11 @@ def test_quantile_residuals_of_small_counts_are_standard_normal():
 
 def test_a_giant_case_does_not_fall_between_the_points_of_the_grid():
     assert grid.likelihoods(located(Binomial)).sum(axis=1).min() > 1.5
+
+
+@pytest.mark.parametrize(("level_variance", "slope"), [(1e-6, 2.0), (100.0, 0.0)])
+def test_the_trend_follows_the_counts_only_as_far_as_they_inform_it(level_variance, slope):
+    ranks = pd.DataFrame({"x": (np.arange(20) + 0.5) / 20})
+    scores = special.ndtri(ranks.to_numpy())
+    fitted = RankTrend(level_variance).fit(ranks, 2 * scores).predict(ranks)
+    np.testing.assert_allclose(fitted, slope * scores, atol=0.05)

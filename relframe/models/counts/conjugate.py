@@ -29,7 +29,6 @@ _MIN_LOG_DISPERSION = math.log(1e-8)  # below this, rounding swamps the differen
 _CURVE_PENALTY = 20.0  # the information of 40 large cases; fewer cannot show a curve in the spread
 _MAX_LEVERAGE = 0.9  # a learner's error is approximate, and leaving out divides by 1 − leverage
 _END_SHARE = 0.025  # of the cases count as an end of a covariate, up to as many as a level needs
-_TRIMMED = 0.1  # of the rates are winsorised at each end for the start; outliers must be fewer
 _PILOT_TOLERANCE = 0.3  # the change in link(μ) that ends the pilot fit, whose own sd is 1
 _MAX_STEPS = 30  # a backstop, as scoring takes about ten steps
 _TOLERANCE = 1e-4  # the mean squared change that ends a fit, in units of each case's own variance
@@ -120,13 +119,9 @@ def _held_out(fit: ConjugateRegression, data: Training, left_out: Array) -> Coun
 
 
 def _starting_link(data: Training) -> float:
-    """Return the link of the winsorised mean rate, in which no case has over the median size."""
-    counts, shares = data.counts, [_TRIMMED, 1 - _TRIMMED]
-    sizes = data.weights * np.minimum(counts.size, np.median(counts.size))
-    ends = np.quantile(counts.rate, shares, weights=sizes, method="inverted_cdf")
-    rate, half_event = np.average(counts.rate.clip(*ends), weights=sizes), 0.5 / sizes.sum()
-    highest = 1 - half_event if counts.is_of_trials else np.inf
-    return float(counts.link(np.clip(rate, half_event, highest)))
+    """Return the link of the mean rate, in which no case counts for more than the median size."""
+    sizes = data.weights * np.minimum(data.counts.size, np.median(data.counts.size))
+    return float(data.counts.link(np.average(data.counts.rate, weights=sizes)))
 
 
 def _of_high_leverage(data: Training) -> Array:
@@ -206,7 +201,7 @@ def _mean_step(
     step = trust * score + slope * information * level_variance / 2, information, data.weights
     trend, base = Curve(), np.zeros(len(link))
     if needs_trend(learner):
-        trend, base = scoring_step(RankTrend(), data.design, link, *step, reach=1.0)
+        trend, base = scoring_step(RankTrend(level_variance), data.design, link, *step, reach=1.0)
     curve, rest = scoring_step(learner, data.design, link - base, *step, reach=1.0)
     return attrs.evolve(fit, trend=trend, curve=curve, level_variance=level_variance), base + rest
 

@@ -17,6 +17,8 @@ from scipy import special
 from relframe.models.crossfit import HeldOut
 from relframe.numerics import Array
 
+_SLOPE_SD = 1.0  # the prior sd of a slope; with none, a study with few events would diverge
+
 
 def needs_trend(learner: Any) -> bool:
     """Return whether this learner may average locally, or sees only low-degree rank polynomials."""
@@ -26,10 +28,13 @@ def needs_trend(learner: Any) -> bool:
 
 @attrs.frozen
 class RankTrend:
-    """Weighted least squares on each ordered covariate's rank, its normal score, and that squared.
+    """Ridge regression on each ordered covariate's rank, its normal score, and that score squared.
 
-    These three are close to a straight line in a covariate that is uniform, normal or skewed.
+    Together these come close to a straight line in a covariate that is uniform, normal or skewed.
+    A learner gets only relative weights, so `level_variance` gives the inverse of their true sum.
     """
+
+    level_variance: float
 
     name = "trend"
     design = "ranks"
@@ -37,11 +42,9 @@ class RankTrend:
     def fit(self, design: pd.DataFrame, responses: Array, weights: Array | None = None) -> "_Fit":
         terms, w = _terms(design), np.ones(len(design)) if weights is None else weights
         origin, level = (np.average(each, axis=0, weights=w) for each in (terms, responses))
-        terms, responses = terms - origin, responses - level
-        inverse = np.linalg.pinv((terms.T * w) @ terms, rcond=1e-10, hermitian=True)
-        slopes = inverse @ (terms.T * w) @ responses
-        variance = w @ np.square(responses - terms @ slopes)[:, 0] / len(w)
-        return _Fit(origin, level, slopes, variance * inverse)
+        weighted = (terms - origin).T * (w / w.sum() / self.level_variance)
+        covariance = np.linalg.inv(weighted @ (terms - origin) + np.eye(len(origin)) / _SLOPE_SD**2)
+        return _Fit(origin, level, covariance @ weighted @ (responses - level), covariance)
 
 
 @attrs.frozen(eq=False)
@@ -60,6 +63,7 @@ class _Fit:
 
 
 def _terms(design: pd.DataFrame) -> Array:
+    """Return the trend's three columns for each ordered covariate."""
     ranks = design.select_dtypes("number").to_numpy(dtype=float)
     scores = special.ndtri(ranks)
     return np.hstack([ranks, scores, np.square(scores)])
