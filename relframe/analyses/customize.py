@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 
 from relframe.analyses import keywords as kw
 from relframe.core import recipes
+from relframe.core.capabilities import probe
+from relframe.core.contract.errors import UsageError
 from relframe.core.settings import Settings
-from relframe.inputs.arrays import covariates_and_scores
+from relframe.inputs.arrays import covariates_and_statistic
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Request
 from relframe.inputs.values import names
 from relframe.numerics import Array
 from relframe.procedures.conditional import Conditional
+from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.local_fit import LocalFit
 from relframe.procedures.reading import parse_table
 from relframe.procedures.study import open_study
@@ -53,21 +56,46 @@ class EngineToFit:
     def __repr__(self) -> str:
         return _as_a_call("Converter", self._given)
 
-    def fit(self, X: Any, z: ArrayLike) -> Customized:
-        """Return a model of how the scores z depend on X: a table, vector, matrix or None.
+    def fit(
+        self,
+        X: Any,
+        z: ArrayLike | None = None,
+        *,
+        effect: ArrayLike | None = None,
+        se: ArrayLike | None = None,
+        df: ArrayLike | None = None,
+        events: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+    ) -> Customized:
+        """Return a model of how the cases depend on X: a table, vector, matrix or None.
 
-        Rows with a missing value are left out, with a warning.
+        Give the scores `z`; or `effect` with `se`, and perhaps `df`; or `events` with `trials` or
+        `exposure`. The standard error or the size is then the last covariate. Rows with a missing
+        value are left out, with a warning.
         """
-        frame, scores, covariates = covariates_and_scores(X, z)
+        if se is not None and effect is None:
+            z, effect = None, z
+        given = {"z": z, "effect": effect, "events": events}
+        if all(each is None for each in given.values()):
+            raise UsageError("Give scores as z; or effect and se; or events and their size.")
+        given |= {"se": se, "df": df, "trials": trials, "exposure": exposure}
+        statistic = {role: each for role, each in given.items() if each is not None}
+        frame, roles, covariates = covariates_and_statistic(X, statistic)
+        options, settings = self._options, self._settings
+        # An engine that has no prior tests each effect over its standard error.
+        to_estimate = events is not None or (se is not None and "prior" in probe(settings.engine))
         request = Request(
-            roles={"z": scores}, x=covariates, categorical=names(self._given.get("categorical"))
-        )
-        with (
-            parse_table(frame, request, self._options) as table,
-            open_study(table, self._settings) as study,
-        ):
-            study.check(only_describes=True)
-            return Customized(study.fitted, self._given)
+            roles=roles, x=covariates, categorical=names(self._given.get("categorical")),
+            to_estimate=to_estimate,
+        )  # fmt: skip
+        with parse_table(frame, request, options) as table:
+            refuse_for_counts(table, {})
+            with open_study(table, table.settings() if to_estimate else settings) as study:
+                if to_estimate:
+                    study.require({"prior"}, "estimate effects or rates")
+                study.check(only_describes=True)
+                return Customized(study.fitted, self._given)
 
 
 def _as_a_call(name: str, given: dict[str, Any]) -> str:
@@ -95,7 +123,8 @@ def customize(
     Returns
     -------
     EngineToFit
-        Its ``fit(X, z)`` gives a model with ``at(x)`` and ``laser(x)``.
+        Its ``fit(X, z)`` gives a model with ``at(x)`` and ``laser(x)``. It also takes
+        `effect` and `se`, or `events` with `trials` or `exposure`.
 
     References
     ----------

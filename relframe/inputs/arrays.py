@@ -168,14 +168,27 @@ def named_columns(given: Any, rows: int, stem: str = "x") -> dict[str, Any]:
     return dict(columns)
 
 
-def covariates_and_scores(covariates: Any, z: Any) -> tuple[pd.DataFrame, str, list[str]]:
-    """Join covariates and scores into a table, and return it with their columns' names."""
-    require_values("z", z)
+def covariates_and_statistic(
+    covariates: Any, statistic: Mapping[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any], list[str]]:
+    """Join covariates and the vectors of a statistic into a table.
+
+    Return the table, the statistic's columns by role, and the names of the covariates.
+    """
     require_values("X", covariates)
-    if np.ndim(z) != 1:
-        raise UsageError(f"z must be a vector of scores, not of shape {np.shape(z)}.")
-    columns = {} if covariates is None else named_columns(covariates, len(z))
-    frame, labels = pd.DataFrame(index=range(len(z))), _labels(None, [*columns.values(), z])
+    roles = dict(statistic)
+    vectors = {role: each for role, each in roles.items() if role != "df" or np.ndim(each)}
+    for role, values in vectors.items():
+        require_values(role, values)
+        if np.ndim(values) != 1:
+            what = "scores" if role == "z" else "numbers"
+            raise UsageError(f"{role} must be a vector of {what}, not of shape {np.shape(values)}.")
+    rows = len(next(iter(vectors.values())))
+    columns = {} if covariates is None else named_columns(covariates, rows)
+    frame = pd.DataFrame(index=range(rows))
+    labels = _labels(None, [*columns.values(), *vectors.values()])
     for name, values in columns.items():
         frame = _with_column(frame, name, values, labels)[0]
-    return *_with_column(frame, "z", z, labels), list(columns)
+    for role, values in vectors.items():
+        frame, roles[role] = _with_column(frame, role, values, labels)
+    return frame, roles, list(columns)

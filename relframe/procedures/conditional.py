@@ -17,6 +17,7 @@ from relframe.core.converter import Converter, stream
 from relframe.core.engine_fit import EngineFailure, EngineFit
 from relframe.core.relevance import Location, Relevance
 from relframe.execution.parallel import parallel_map, single_threaded
+from relframe.inputs.counts import is_fractional
 from relframe.inputs.reader import Reader
 from relframe.models.fitting import flatten, model_name, without_covariates
 from relframe.numerics import Array, normal_logpdf
@@ -47,7 +48,15 @@ class Conditional:
         """Return the model's centre, scale and coefficients at x, and warn if x is out of range."""
         point = self._point(x)
         self.converter.flattened.covariates.warn_if_new(point.covariates)
-        return self.converter.flattened.locate(point)
+        where = self.converter.flattened.locate(point)
+        if not (family := self.reader.statistic.family):
+            return where
+        name = self.reader.statistic.sources[-1]
+        size = point.covariates[name].to_numpy(dtype=float)
+        if not 0 < size[0] < np.inf or (family.is_of_trials and is_fractional(size)[0]):
+            kind = "whole number" if family.is_of_trials else "number"
+            raise UsageError(f"{name} must be a positive {kind}, not {size[0]:g}.")
+        return attrs.evolve(where, counts=family(np.zeros(1), size))
 
     @single_threaded()
     def at(self, x: Any) -> LocalFit:
