@@ -3,6 +3,7 @@ from . import numerics as numerics
 from . import testing as testing
 from .analyses.adjust import adjust as adjust
 from .analyses.case import case as case
+from .analyses.compare import compare as compare
 from .analyses.customize import customize as customize
 from .analyses.diagnose import diagnose as diagnose
 from .analyses.discover import discover as discover
@@ -34,6 +35,7 @@ from .core.contract.registry import engine as engine
 from .core.contract.registry import learner as learner
 from .core.contract.sample import Sample as Sample
 from .results.case import Case as Case
+from .results.comparison import Comparison as Comparison
 from .results.diagnosis import Diagnosis as Diagnosis
 from .results.discoveries import Discoveries as Discoveries
 from .results.estimates import Estimates as Estimates

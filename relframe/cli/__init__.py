@@ -3,7 +3,7 @@
 import click
 
 import relframe
-from relframe.cli import analyses, extras, plugins
+from relframe.cli import analyses, compare, extras, plugins
 from relframe.cli.console import Console
 
 
@@ -23,6 +23,6 @@ def main() -> None:
 
 for _command in (
     extras.demo, analyses.discover, analyses.estimate, analyses.case, analyses.diagnose,
-    analyses.laser, extras.simulate, plugins.plugins, plugins.check,
+    analyses.laser, compare.compare, extras.simulate, plugins.plugins, plugins.check,
 ):  # fmt: skip
     main.add_command(_command)

@@ -40,8 +40,7 @@ def flag(name: str, help: str) -> Callable[[Any], Any]:
     return click.option(f"--{name}", is_flag=True, help=help)
 
 
-table = together(
-    click.argument("file"),
+columns = together(
     text("z", "COL", "The column of z-scores."),
     text("p", "COL", "The column of p-values, in place of --z."),
     text("neglog10p", "COL", "The column of -log10 p-values, in place of --p."),
@@ -78,6 +77,7 @@ table = together(
         "An image of the voxels to use, if FILE is an image. Each COL is then an image too.",
     ),
 )
+table = together(click.argument("file"), columns)
 identifier = text(
     "id", "COL", "A column that names the cases; repeatable.  [default: guessed]", multiple=True
 )
@@ -106,13 +106,8 @@ seed = click.option(
     metavar="N",
     help="The seed of all random numbers.  [default: 0]",
 )
-relevance = together(
-    one_of("recipe", f"A named set of defaults.  [default: {DEFAULT_RECIPE}]"),
-    text(
-        "learner",
-        "NAME",
-        "The regression method that learns how the scores depend on the covariates.",
-    ),
+recipe = one_of("recipe", f"A named set of defaults.  [default: {DEFAULT_RECIPE}]")
+fitting = together(
     one_of(
         "center",
         "How the scores' centre follows the covariates: by the learner, a line, or not at all.",
@@ -122,6 +117,15 @@ relevance = together(
     flag("exact", "Fit on every row and at every distinct covariate value, which is slow."),
     count("jobs", "N", -1, "The number of processes to use; -1 for all cores."),
     seed,
+)
+relevance = together(
+    recipe,
+    text(
+        "learner",
+        "NAME",
+        "The regression method that learns how the scores depend on the covariates.",
+    ),
+    fitting,
 )
 sampling = together(
     one_of("relevance", "The model of how the scores depend on the covariates; lp is the paper's."),

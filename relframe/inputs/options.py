@@ -41,6 +41,7 @@ class Options:
     jobs: int | None = None
     rng: np.random.Generator | int | None = None
     scheduler: str | None = None
+    is_one_of_several: bool = False  # in a comparison, `set` may name the other plugins too
 
     @property
     def suits_bounded_null(self) -> bool:
@@ -57,6 +58,12 @@ class Options:
         """Whether the user has left the engine, the null and the model all to their defaults."""
         chosen = self.engine, self.null, self.null_engine, self.recipe, self.relevance, self.tails
         return all(each is None for each in chosen) and not (self.set or self.indirect)
+
+    def draw_seed(self) -> int:
+        """Return the seed that `rng` is, or one that is drawn from it if it is a generator."""
+        if isinstance(self.rng, np.random.Generator):
+            return int(self.rng.integers(2**32))
+        return whole_number("The seed", self.rng, default=0, least=0)
 
     def loaded(self) -> "Options":
         """Return these options with any plugin files loaded into their registry."""
@@ -99,10 +106,11 @@ class Options:
             indirect=bool(self.indirect),
             exact=bool(self.exact),
             jobs=whole_number("jobs", self.jobs, default=1, least=-1) or 1,
-            seed=_seed(self.rng),
             prior_has_atom=to_estimate and has_zero_atom(engine),
+            seed=self.draw_seed(),
         )
-        maker.check_all_used()
+        if not self.is_one_of_several:
+            maker.check_all_used()
         return settings
 
     def _completed(
@@ -152,12 +160,6 @@ def _scope_and_known(given: Any) -> tuple[str | None, Null | None]:
         f"null must be {listing(CHOICES['null'])}, a relframe.Null, or a frozen continuous "
         f"distribution of scipy.stats; not a {type(given).__name__}."
     )
-
-
-def _seed(rng: np.random.Generator | int | None) -> int:
-    if isinstance(rng, np.random.Generator):
-        return int(rng.integers(2**32))
-    return whole_number("The seed", rng, default=0, least=0)
 
 
 def _assignments(

@@ -11,6 +11,7 @@ from relframe.checks.catalogue import run_table_checks
 from relframe.checks.table import Preview
 from relframe.core.contract.errors import RelframeError, UsageError, collect_warnings
 from relframe.core.contract.registry import default_registry
+from relframe.core.converter import Converter
 from relframe.core.recipes import choice
 from relframe.core.settings import Settings
 from relframe.execution.opening import is_on_dask, open_table, source_of
@@ -22,17 +23,22 @@ from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan, Request, make_plan
 from relframe.inputs.sources import Source
 from relframe.inputs.voxels import has_images, table_of_voxels
+from relframe.models.fitting import fit_converter
 from relframe.tables.folders import connected
 from relframe.tables.read import TableFile
 
 
 @attrs.frozen(eq=False)
 class ParsedTable:
-    """An input table, the plan of which columns to read, and the options that were `asked` for."""
+    """An input table, the plan of which columns to read, and the options that were `asked` for.
+
+    A comparison replaces `fit`, so that its engines share one model of relevance.
+    """
 
     source: Source
     plan: Plan
     asked: Options
+    fit: Callable[..., Converter] = fit_converter
 
     @property
     def options(self) -> Options:

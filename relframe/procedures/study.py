@@ -26,7 +26,7 @@ from relframe.execution.partitions import InMemory
 from relframe.execution.sampling import cases_to_fit
 from relframe.execution.scorer import AnswererAt, Scorer
 from relframe.execution.table import Answered, DecisionRule, Table
-from relframe.models.fitting import fit_converter, model_name
+from relframe.models.fitting import model_name
 from relframe.procedures.conditional import Conditional
 from relframe.procedures.fit_facts import FitFacts
 from relframe.procedures.reading import ParsedTable
@@ -148,7 +148,7 @@ def open_study(source: ParsedTable, settings: Settings) -> Iterator[Study]:
             _require(null.engine, offered, {"null"}, "be the null engine", registry)
         table = source.open()
         all_cases = functools.partial(table.partitions.fold, Cases.usable, Cases.joined)
-        converter = fit_converter(cases_to_fit(table.partitions, settings), settings, all_cases)
+        converter = source.fit(cases_to_fit(table.partitions, settings), settings, all_cases)
         study = Study(table, converter, registry, warnings)
         if converter.relevance.null_is_given and null.engine_is_chosen:
             raise UsageError("With known standard errors there is no null for a null engine.")

@@ -49,7 +49,7 @@ def write_report(
     Parameters
     ----------
     result
-        What `discover`, `estimate`, `case` or `diagnose` returned.
+        What `discover`, `estimate`, `case`, `diagnose` or `compare` returned.
     path
         The file to write, whole or not at all.
     command

@@ -9,6 +9,7 @@ from relframe.core.contract.errors import counted, listing
 from relframe.execution.groups import combination
 from relframe.inputs.values import names
 from relframe.results.base import Result
+from relframe.results.comparison import Comparison
 from relframe.results.counts import RateDiscoveries
 from relframe.results.discoveries import Discoveries
 from relframe.results.formats import Picture, printable
@@ -48,6 +49,12 @@ def sections_of(result: Result) -> list[Section]:
     """Return the sections of plots in a result's report, in order."""
     if groups := getattr(result, "groups", None):
         return _of_groups(combination(names(result.options["by"])), groups)
+    if isinstance(result, Comparison):
+        pictures = result._pictures().values()
+        return [
+            Section(study.name or "Figures", [partial(each, study=study.name) for each in pictures])
+            for study in result._studies
+        ]
     if isinstance(result, RateDiscoveries):
         return _of_rates(result)
     if isinstance(result, Discoveries):

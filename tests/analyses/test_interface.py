@@ -24,7 +24,7 @@ def test_the_examples_in_a_docstring_run(name, tmp_path, monkeypatch):
     assert failed == 0 < attempted
 
 
-@pytest.mark.parametrize("name", ["discover", "estimate", "case", "diagnose", "laser"])
+@pytest.mark.parametrize("name", ["discover", "estimate", "case", "diagnose", "laser", "compare"])
 def test_every_option_is_a_documented_keyword(name):
     function = getattr(relframe, name)
     keywords = inspect.signature(function).parameters

@@ -5,23 +5,12 @@ A prior is (effects, chances): arrays that broadcast to one row for each case, o
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, special, stats
+from scipy import ndimage, stats
 
 import relframe
+from relframe.analyses.known_truth import PRIORS, one_sided, two_sided, with_oracle
 
-TRUTH = ["z", "theta", "null_mean", "null_sd"]
-
-
-def columns(*values):
-    return np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, values)))
-
-
-def one_sided(share, size):
-    return columns(0.0, size), columns(1 - share, share)
-
-
-def two_sided(share, size):
-    return columns(0.0, size, -size), columns(1 - share, share / 2, share / 2)
+TRUTH = ["z", "theta", "null_mean", "null_sd", "oracle_q_value", "oracle_posterior_mean"]
 
 
 def normal_effects(share, mean, sd):
@@ -232,16 +221,7 @@ def linked(rng):
     return draw(rng, {"x": x}, two_sided(0.0, 4.0), noise=noise)
 
 
-STANDARD = {
-    "funnel": built_in("funnel", lambda s: one_sided((s.x <= 32).to_numpy() / 11, 4.49)),
-    "funnel_null": built_in("funnel_null", lambda s: one_sided(0.0, 4.49)),
-    "flat": built_in("flat", lambda s: two_sided(0.05, 3.5)),
-    "enriched": built_in("enriched", lambda s: one_sided(0.25 * s.x.to_numpy() ** 4, 3.0)),
-    "noisy": built_in("noisy", lambda s: two_sided(0.05, 4.0)),
-    "wave": built_in("wave", lambda s: two_sided(0.03, 4 * s.null_sd.to_numpy())),
-    "hill": built_in("hill", lambda s: two_sided(0.02, 4 * s.null_sd.to_numpy())),
-    "batches": built_in("batches", lambda s: two_sided(0.03, 4 * s.null_sd.to_numpy())),
-}
+STANDARD = {name: built_in(name, prior) for name, prior in PRIORS.items()}
 FURTHER = {
     design.__name__: design
     for design in (
@@ -275,14 +255,9 @@ def covariates(study):
     return [name for name in study.columns if name not in TRUTH]
 
 
-def oracle(study, prior):
-    """The true lfdr and the true posterior mean of null_mean + theta."""
-    effects, chances = prior
-    mean, sd = study.null_mean.to_numpy(), study.null_sd.to_numpy()
-    residual = (study.z.to_numpy() - mean)[:, None] - effects
-    with np.errstate(divide="ignore"):
-        posterior = special.softmax(np.log(chances) - np.square(residual / sd[:, None]) / 2, axis=1)
-    return posterior[:, 0], mean + (posterior * effects).sum(axis=1)
+def drawn(design, seed):
+    """Return one study of a design, with the answers of its oracle."""
+    return with_oracle(*DESIGNS[design](np.random.default_rng(seed)))
 
 
 def lowest_lfdr(lfdr, alpha):

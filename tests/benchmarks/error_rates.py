@@ -1,131 +1,74 @@
-"""False discovery rate and power of relframe and of its peers.
+"""False discovery rate and power of relframe and of its peers, by `relframe.compare`.
 
 python -m tests.benchmarks.error_rates [--seeds 200] [--peer-seeds 20] [DESIGN ...]
 """
 
 import argparse
-import warnings
+import functools
 
-import joblib
-import numpy as np
 import pandas as pd
 from scipy import stats
 
 import relframe
 from tests.benchmarks import ihw
-from tests.benchmarks.designs import (
-    DESIGNS,
-    HEAVY,
-    SHAPES,
-    covariates,
-    fdp_and_power,
-    lowest_lfdr,
-    oracle,
-)
+from tests.benchmarks.designs import DESIGNS, HEAVY, SHAPES, covariates, drawn
 
 ALPHA = 0.1
 # The only designs in which N(0, 1) is the true null, and the covariate may be informative.
 THEORETICAL = ("flat", "enriched", "korthauer_sine", "korthauer_cubic")
-
-
-def discover(study, **options):
-    with warnings.catch_warnings(action="ignore", category=relframe.RelframeWarning):
-        return relframe.discover(study, z="z", **{"x": covariates(study)} | options).table
+CUSTOMIZED, GLOBAL, ORACLE = (0, "customized"), (0, "global"), (1, "customized")
+PLAIN_BH = {"engine": "bh", "null": "theoretical", "x": []}
 
 
 def pvalues(study):
     return 2 * stats.norm.sf(study.z.abs())
 
 
-def default(study, prior):
-    table = discover(study)
-    return {
-        "default": table.discovery,
-        "default at 0.05": table.discovery & (table.q_value <= 0.05),
-    }
-
-
-def with_options(label, **options):
-    def method(study, prior):
-        try:
-            return {label: discover(study, **options).discovery}
-        except relframe.DataError:  # a refusal selects nothing
-            return {label: np.zeros(len(study), dtype=bool)}
-
-    return method
-
-
-def global_locfdr(study, prior):
-    return {
-        "global locfdr": lowest_lfdr(relframe.engine("locfdr").fit(study.z).lfdr(study.z), ALPHA)
-    }
-
-
-def best_possible(study, prior):
-    lfdr = oracle(study, prior)[0]
-    return {"oracle": lowest_lfdr(lfdr, ALPHA), "oracle at 0.05": lowest_lfdr(lfdr, 0.05)}
-
-
-def global_bh(study, prior):
-    return {"global BH": stats.false_discovery_control(pvalues(study)) <= ALPHA}
-
-
-def weighted_bh(study, prior):
+def with_ihw(design, seed):
+    """Return a study with IHW's adjusted p-values in the oracle's place, as IHW is no engine."""
+    study = drawn(design, seed)
     # IHW takes one covariate. The last is the one that moves the spread, but for `useless`.
     names = covariates(study)
-    return {
-        "IHW": ihw.adjusted(pvalues(study), study[names[-1 if len(names) < 3 else 0]])[0] <= ALPHA
-    }
+    covariate = study[names[-1 if len(names) < 3 else 0]]
+    return study.assign(oracle_q_value=ihw.adjusted(pvalues(study), covariate)[0])
 
 
+# Each method has the options of one comparison, and the row and side that each label is read from.
 METHODS = {
-    "default": default,
-    "oracle": best_possible,
-    "global_bh": global_bh,
-    "theoretical": with_options("default, theoretical null", null="theoretical"),
-    "heavy": with_options("heavy tails", tails="heavy"),
+    "default": ({}, {"default": CUSTOMIZED, "oracle": ORACLE}),
+    "strict": ({"alpha": 0.05}, {"default at 0.05": CUSTOMIZED, "oracle at 0.05": ORACLE}),
+    "global_bh": (PLAIN_BH, {"global BH": GLOBAL, "oracle": ORACLE}),
+    "theoretical": ({"null": "theoretical"}, {"default, theoretical null": CUSTOMIZED}),
+    "heavy": ({"tails": "heavy"}, {"heavy tails": CUSTOMIZED}),
 }
 PEERS = {
-    "locfdr": with_options("engine locfdr", engine="locfdr"),
-    "bh": with_options("engine bh", engine="bh"),
-    "paper": with_options("paper recipe", recipe="paper"),
-    "global_locfdr": global_locfdr,
-    "ihw": weighted_bh,
+    "locfdr": ({"engine": "locfdr"}, {"engine locfdr": CUSTOMIZED, "global locfdr": GLOBAL}),
+    "bh": ({"engine": "bh"}, {"engine bh": CUSTOMIZED}),
+    "paper": ({"recipe": "paper", "engine": "locfdr", "learner": "lm"}, {"paper": CUSTOMIZED}),
+    "ihw": (PLAIN_BH, {"IHW": ORACLE}),
 }
-LEARNERS = {name: with_options(f"learner {name}", learner=name) for name in ("lm", "lasso", "knn")}
-
-
-def one_study(design, seed, methods):
-    study, prior = DESIGNS[design](np.random.default_rng(seed))
-    return [
-        (label, *fdp_and_power(chosen, study))
-        for method in methods
-        for label, chosen in (METHODS | PEERS | LEARNERS)[method](study, prior).items()
-    ]
+LEARNERS = {
+    name: ({"learner": name}, {f"learner {name}": CUSTOMIZED}) for name in ("lm", "lasso", "knn")
+}
 
 
 def measure(design, methods, seeds, peer_seeds, jobs=1):
-    """FDR and power of each method, with standard errors."""
-    applies = {
-        "theoretical": design in THEORETICAL,
-        "heavy": design in HEAVY,
-        "oracle": design not in SHAPES | HEAVY,
-    }
-    methods = [each for each in methods if applies.get(each, True)]
-    runs = joblib.Parallel(jobs)(
-        joblib.delayed(one_study)(
-            design, seed, [m for m in methods if m in METHODS or seed < peer_seeds]
-        )
-        for seed in range(seeds)
-    )
-    rows = pd.DataFrame([row for run in runs for row in run], columns=["method", "fdp", "power"])
-    return rows.groupby("method", sort=False).agg(
-        seeds=("fdp", "size"),
-        fdr=("fdp", "mean"),
-        fdr_se=("fdp", "sem"),
-        power=("power", "mean"),
-        power_se=("power", "sem"),
-    )
+    """Return each method's FDR and power, with standard errors, and a note of any failure."""
+    applies = {"theoretical": design in THEORETICAL, "heavy": design in HEAVY}
+    usual = {"engine": "mixture", "learner": "smooth", "x": covariates(drawn(design, 0))}
+    rows = {}
+    for method in (each for each in methods if applies.get(each, True)):
+        options, labels = (METHODS | PEERS | LEARNERS)[method]
+        studies = seeds if method in METHODS else peer_seeds
+        draw = functools.partial(with_ihw if method == "ihw" else drawn, design)
+        table = relframe.compare(simulate=draw, studies=studies, jobs=jobs, **usual | options).table
+        assert method not in METHODS or "Failed" not in table.note[0], table.note[0]
+        for label, (row, side) in labels.items():
+            if not (label.startswith("oracle") and design in SHAPES | HEAVY):
+                figures = table.loc[row].filter(regex=f"^(fdr|power)_{side}")
+                rows[label] = [studies, *figures, table.note[row]]
+    columns = ["seeds", "fdr", "fdr_se", "power", "power_se", "note"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
 def main():
@@ -137,12 +80,12 @@ def main():
     parser.add_argument("--methods", default=",".join(available), help="also lm, lasso, knn")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-    print("| design | method | seeds | FDR | se | power | se |\n" + "| --- " * 7 + "|")
+    print("| design | method | seeds | FDR | se | power | se | note |\n" + "| --- " * 8 + "|")
     for design in args.designs:
         table = measure(design, args.methods.split(","), args.seeds, args.peer_seeds, args.jobs)
-        for method, seeds, *figures in table.itertuples():
+        for method, seeds, *figures, note in table.itertuples():
             cells = " | ".join(f"{each:.3f}" for each in figures)
-            print(f"| {design} | {method} | {seeds} | {cells} |", flush=True)
+            print(f"| {design} | {method} | {seeds} | {cells} | {note} |", flush=True)
 
 
 if __name__ == "__main__":

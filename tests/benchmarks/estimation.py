@@ -1,17 +1,16 @@
-"""Squared error of `estimate`, and the coverage of its intervals.
+"""Squared error of `estimate`, and the coverage of its intervals, by `relframe.compare`.
 
 python -m tests.benchmarks.estimation [--seeds 200] [--coverage-seeds 10]
 """
 
 import argparse
-import warnings
+import functools
 
-import joblib
 import numpy as np
 import pandas as pd
 
 import relframe
-from tests.benchmarks.designs import DESIGNS, STANDARD, covariates, oracle
+from tests.benchmarks.designs import STANDARD
 
 INTERVALS = {"plain": {"interval": "plain"}, "finite Bayes": {"finite_bayes": 50}, "smoothed": {}}
 PRIORS = {
@@ -22,20 +21,21 @@ PRIORS = {
 }
 
 
-def estimate(*data, **options):
-    with warnings.catch_warnings(action="ignore", category=relframe.RelframeWarning):
-        return relframe.estimate(*data, **options).table
+def compare(simulate, studies, engine="npmle", **options):
+    table = relframe.compare(
+        simulate=simulate, studies=studies, engine=engine, learner="smooth", **options
+    ).table
+    assert not table.note.str.contains("Failed").any(), table.note.tolist()
+    return table.set_index("engine")
 
 
-def squared_errors(design, seed):
-    study, prior = DESIGNS[design](np.random.default_rng(seed))
-    answers = {
-        "default": estimate(study, z="z", x=covariates(study)).posterior_mean,
-        "oracle": oracle(study, prior)[1],
-        "global npmle": estimate(study, z="z").posterior_mean,
+def squared_errors(design, seeds, jobs=1):
+    table = compare(design, seeds, jobs=jobs)
+    return {
+        "default": table.squared_error_customized["npmle"],
+        "oracle": table.squared_error_customized["oracle"],
+        "global npmle": table.squared_error_global["npmle"],
     }
-    truth = study.null_mean + study.theta
-    return {name: np.mean(np.square(each - truth)) for name, each in answers.items()}
 
 
 def known_noise_study(prior, seed, n=2000, spread=0.0):
@@ -45,16 +45,13 @@ def known_noise_study(prior, seed, n=2000, spread=0.0):
     return pd.DataFrame({"theta": theta, "se": se, "effect": theta + se * rng.standard_normal(n)})
 
 
-def coverage(prior, seed, engine, intervals=INTERVALS, spread=0.0):
+def coverage(prior, seeds, engine, intervals=INTERVALS, spread=0.0, jobs=1):
     """The share of 80% intervals that hold the truth: of all cases, and of the top 5% by score."""
-    study = known_noise_study(prior, seed, spread=spread)
-    top = (study.effect / study.se).abs().rank(pct=True) > 0.95
-    shares = {}
+    draw, shares = functools.partial(known_noise_study, prior, spread=spread), {}
     for name, options in intervals.items():
-        table = estimate(study, effect="effect", se="se", engine=engine, **options)
-        covered = study.theta.between(table.lower, table.upper)
-        shares |= {name: covered.mean(), f"{name}, top": covered[top].mean()}
-    return shares
+        table = compare(draw, seeds, engine, effect="effect", se="se", jobs=jobs, **options)
+        shares |= {name: table.coverage_customized, f"{name}, top": table.coverage_top_customized}
+    return pd.DataFrame(shares)
 
 
 def main():
@@ -63,30 +60,18 @@ def main():
     parser.add_argument("--coverage-seeds", type=int, default=10)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-
-    def mean_over(seeds, work, first, *rest):
-        runs = (joblib.delayed(work)(first, seed, *rest) for seed in range(seeds))
-        return pd.DataFrame(joblib.Parallel(args.jobs)(runs)).mean()
-
-    shares = {
-        (engine, prior): mean_over(args.coverage_seeds, coverage, prior, engine)
-        for engine in ("npmle", "ash", "deconv", "dsprior")
-        for prior in PRIORS
-    }
-    print(pd.DataFrame(shares).T.round(2).to_string())
-    unequal = {
-        prior: mean_over(args.coverage_seeds, coverage, prior, "npmle", {"smoothed": {}}, 0.8)
-        for prior in PRIORS
-    }
-    print(
-        "\nWith unequal standard errors\n" + pd.DataFrame(unequal).T.round(2).to_string(),
-        flush=True,
-    )
+    for title, engines, intervals, spread in (
+        ("With equal standard errors", ["npmle", "ash", "deconv", "dsprior"], INTERVALS, 0.0),
+        ("With unequal standard errors", "npmle", {"smoothed": {}}, 0.8),
+    ):
+        shares = {
+            prior: coverage(prior, args.coverage_seeds, engines, intervals, spread, args.jobs)
+            for prior in PRIORS
+        }
+        print(f"{title}\n{pd.concat(shares).round(2).to_string()}\n", flush=True)
     if args.seeds:
-        errors = pd.DataFrame(
-            {name: mean_over(args.seeds, squared_errors, name) for name in STANDARD}
-        ).T
-        print("\n" + errors.assign(target=1.25 * errors.oracle + 0.02).round(3).to_string())
+        errors = pd.DataFrame({k: squared_errors(k, args.seeds, args.jobs) for k in STANDARD}).T
+        print(errors.assign(target=1.25 * errors.oracle + 0.02).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import relframe
+from relframe.analyses.known_truth import oracle
 from tests.benchmarks import designs
 from tests.benchmarks.error_rates import pvalues
 from tests.support import discover
@@ -90,7 +91,7 @@ def with_nulls(design, source, rng):
         options = {"control": "mark"}
     if design == "overconfident":
         options |= {"engine": Boastful(), "learner": Memorising()}
-    return study, designs.oracle(study, prior)[0], table, options
+    return study, oracle(study, prior)[0], table, options
 
 
 def one_study(design, source, seed, alphas):

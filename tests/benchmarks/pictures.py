@@ -24,6 +24,9 @@ def draw(name, result, *panels):
 
 def main():
     draw("demo.png", demo(), ("global", {}), ("customized", {}))
+    example = DOCS.parent / "examples/relframe-storey/relframe_storey.py"
+    engines = relframe.compare(simulate="wave", studies=4, learner="smooth", plugin=example)
+    draw("comparison.png", engines, ("fdr", {}), ("power", {}))
     genes = relframe.discover(relframe.simulate("genes").dropna())
     by_expression = ("histogram", {"covariate": "baseMean"})
     draw("genes.png", genes, by_expression, ("qq", {}), ("ma", {}), ("alpha", {}))

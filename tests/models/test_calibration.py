@@ -19,7 +19,7 @@ WITH_SIGNALS = [name for name in STANDARD if name != "funnel_null"]
     "design", [*WITH_SIGNALS, "dense", "sudden", "crowded", "skewed_x", "all_sizes"]
 )
 def test_error_rate_and_power(design):
-    table = measure(design, ["default", "oracle"], seeds=8, peer_seeds=0)
+    table = measure(design, ["default", "strict"], seeds=8, peer_seeds=0)
     for label, most in (("", 0.11), (" at 0.05", 0.055)):
         ours, oracle = table.loc[f"default{label}"], table.loc[f"oracle{label}"]
         share = 0.88 if design == "all_sizes" else 0.9
@@ -31,7 +31,7 @@ def test_error_rate_and_power(design):
     ("design", "documented"), [("disc", 0.112), ("corner", 0.094), ("spatial", 0.11)]
 )
 def test_the_hardest_designs_are_no_worse_than_the_docs_admit(design, documented):
-    table = measure(design, ["default", "oracle"], seeds=8, peer_seeds=0)
+    table = measure(design, ["default"], seeds=8, peer_seeds=0)
     assert table.fdr["default"] <= documented + 2 * table.fdr_se["oracle"]
 
 
@@ -42,7 +42,7 @@ def test_studies_with_no_signal_rarely_give_a_discovery(design):
 
 @pytest.mark.parametrize(("design", "gain"), [("enriched", 0.15), ("korthauer_sine", 0.05)])
 def test_the_theoretical_null_keeps_its_rate_and_uses_the_covariate(design, gain):
-    table = measure(design, ["theoretical", "global_bh", "oracle"], seeds=4, peer_seeds=0)
+    table = measure(design, ["theoretical", "global_bh"], seeds=4, peer_seeds=0)
     ours = table.loc["default, theoretical null"]
     assert ours.fdr <= 0.11 + 2 * table.fdr_se["oracle"]
     assert ours.power > table.power["global BH"] + gain
@@ -50,6 +50,6 @@ def test_the_theoretical_null_keeps_its_rate_and_uses_the_covariate(design, gain
 
 @pytest.mark.parametrize("design", WITH_SIGNALS)
 def test_squared_error(design):
-    errors = pd.DataFrame([squared_errors(design, seed) for seed in range(2)]).mean()
+    errors = pd.Series(squared_errors(design, seeds=2))
     assert np.isfinite(errors).all()
     assert errors["default"] <= 1.25 * errors["oracle"] + 0.02

@@ -115,7 +115,7 @@ def test_the_prior_may_depend_on_the_standard_error():
 
 @pytest.mark.parametrize("prior", PRIORS)
 def test_the_default_interval_covers_and_the_plain_one_does_not(prior):
-    shares = pd.DataFrame([coverage(prior, seed, "npmle") for seed in range(3)]).mean()
+    shares = coverage(prior, 3, "npmle").loc["npmle"]
     assert shares["smoothed"] > 0.78
     assert shares["plain"] < shares["finite Bayes"]
     assert shares["plain, top"] < 0.75

@@ -60,8 +60,10 @@ class RatePrior:
         logs = counts.log_values(theta := grid.midpoints(edges))
         mass = np.exp(logs - logs.max(axis=0))
         mass *= np.diff(grid.interpolate(self.cdf, positions), axis=0) + 1e-15  # flat off the grid
-        mass /= mass.sum(axis=0)
-        return RatePosterior(where, edges, counts.inverse_link(theta), mass, mass.cumsum(axis=0))
+        log_total = logs.max(axis=0) + np.log(total := mass.sum(axis=0))
+        mass /= total
+        rates = counts.inverse_link(theta)
+        return RatePosterior(where, edges, rates, mass, mass.cumsum(axis=0), log_total)
 
 
 def _convolved(prior: Prior) -> Array:
@@ -75,7 +77,7 @@ class RatePosterior:
     """Posteriors on cells, with a column for each case.
 
     The `edges` are values of θ. Each cell has a rate, a `mass`, and the `cumulative` mass up to its
-    upper edge.
+    upper edge. `log_total` is the log of the masses' sum before they were normalised.
     """
 
     where: Location
@@ -83,6 +85,15 @@ class RatePosterior:
     rates: Array
     mass: Array
     cumulative: Array
+    log_total: Array
+
+    def log_marginal(self) -> Array:
+        """Return the log probability of each count under the prior."""
+        counts = self.where.likelihood
+        # The likelihood's constant is found where the count is probable, from its two tail areas.
+        theta = counts.link((counts.events + 0.5) / (counts.size + counts.is_of_trials))
+        constant = np.log(counts.tails(theta).sum(axis=0) - 1) - counts.log_values(theta)
+        return np.asarray(self.log_total + constant)
 
     def moments(self) -> tuple[Array, Array]:
         """Return the posterior mean and sd of each rate."""

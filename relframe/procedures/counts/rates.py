@@ -31,6 +31,9 @@ class RateEstimator:
     def posterior(self, z: float, where: Location) -> Posterior:
         return self.prior.posterior(where).as_mixture()
 
+    def log_marginal(self, y: Array, where: Location) -> Array:
+        return self.prior.posterior(where).log_marginal()
+
     def _summaries(self, where: Location) -> dict[str, Array]:
         assert where.peers is not None
         posterior, mean, counts = self.prior.posterior(where), where.peers.rate, where.likelihood

@@ -1,6 +1,7 @@
 """Turns an engine's fit at one x into posterior summaries, under the cases' own likelihood."""
 
 import attrs
+import numpy as np
 
 from relframe.core.contract.posterior import Posterior
 from relframe.core.converter import Converter
@@ -13,6 +14,8 @@ from relframe.models.normal_means.relevance import NormalMeansRelevance
 from relframe.numerics import Array
 from relframe.procedures.counts.rates import RateEstimator
 from relframe.procedures.shrinkage.posteriors import Bounds, Posteriors
+
+_STEP = 1e-4  # of y, over which the slope of the map from y to z is taken
 
 
 @attrs.frozen
@@ -56,6 +59,11 @@ class Estimator:
     def posterior(self, z: float, where: Location) -> Posterior:
         """Return the whole posterior of one case, on the scale of z."""
         return self.posteriors.posterior(z, where)
+
+    def log_marginal(self, y: Array, where: Location) -> Array:
+        """Return the log of each case's marginal likelihood, as a density of z."""
+        slope = (where.unflatten(y + _STEP) - where.unflatten(y - _STEP)) / (2 * _STEP)
+        return np.asarray(self.posteriors.log_marginal(y, where) - np.log(slope))
 
 
 AnyEstimator = Estimator | RateEstimator

@@ -160,15 +160,28 @@ class Posteriors:
         """
         if where.zero_share is None and not (self.atom.probability or min_share):
             return None
+        atom, of_zero = self._prior_atom(y, where, min_share)
+        log_odds = special.logit(atom.probability) + of_zero - log_density
+        return attrs.evolve(atom, probability=special.expit(log_odds))
+
+    def _prior_atom(self, y: Array, where: Location, min_share: float = 0.0) -> tuple[Atom, Array]:
+        """Return the prior's atom at 0, and the log density of each score under that atom."""
         of_model = 0.0 if where.zero_share is None else where.zero_share
         share = np.clip(1 - (1 - self.atom.probability) * (1 - of_model), min_share, 1 - 1e-12)
         noise, at = np.full(len(y), self.noise_sd), np.full(len(y), self.atom.at)
         if where.noise is not None:
             noise = where.noise.clip(1e-100, _MAX_NOISE * self.noise_sd)
             y, at = np.where(np.isinf(where.noise), 0.0, y), where.flatten(0)
-        evidence = t_logpdf((y - at - where.bias) / noise, where.df) - np.log(noise) - log_density
-        width = self.atom.width * np.minimum(noise, self.noise_sd)
-        return Atom(special.expit(special.logit(share) + evidence), at, width)
+        log_density = t_logpdf((y - at - where.bias) / noise, where.df) - np.log(noise)
+        return Atom(share, at, self.atom.width * np.minimum(noise, self.noise_sd)), log_density
+
+    def log_marginal(self, y: Array, where: Location) -> Array:
+        """Return the log density of each score under the prior, on the scale of y."""
+        others = self._moments(y, where, None)["log_density"]
+        atom, of_zero = self._prior_atom(y, where)
+        with np.errstate(divide="ignore"):
+            shares = np.log(atom.probability), np.log1p(-atom.probability)
+        return np.asarray(np.logaddexp(shares[0] + of_zero, shares[1] + others))
 
     def _own_noise(self, where: Location) -> tuple[Array | None, Array | None]:
         """Return each case's noise sd and its degrees of freedom, if the cases bring their own.
