@@ -1,0 +1,1 @@
+"""Several contrasts, analysed together: matching their cases, borrowing, and replication."""
