@@ -7,6 +7,7 @@ import attrs
 
 from relframe.analyses import keywords as kw
 from relframe.analyses.groups import by_group
+from relframe.analyses.joint import JointRequest
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import probability, whole_number
@@ -41,6 +42,9 @@ def discover(
     threshold: float | None = None,
     reference: Any = None,
     tests: int | None = None,
+    joint: bool = False,
+    noise_correlation: Any = None,
+    at_least: int | None = None,
     **keywords: Unpack[kw.AnalysisKeywords],
 ) -> Discoveries:
     """Find the cases that stand out, each judged against the cases that are relevant to it.
@@ -74,6 +78,10 @@ def discover(
     tests
         For a table of hits only: how many tests were made, in each group if there are groups.
         The list and the q-values are then plain BH's.
+    {joint}
+    at_least
+        Add `q_at_least`, the q-value that a case has an effect of one sign in at least this many
+        of the groups of `by`. It holds however their noise is correlated.
     {tails}
     {model}
     {scheduler}
@@ -107,12 +115,17 @@ def discover(
     has_guarantee = guarantee or decoy is not None or control is not None
     if reference is not None and has_guarantee:
         raise UsageError(NO_GUARANTEE)
+    together = JointRequest.checked(
+        joint, noise_correlation, at_least, guarantee=guarantee or None, decoy=decoy,
+        control=control, threshold=threshold, reference=reference, tests=tests,
+    )  # fmt: skip
     request = attrs.evolve(
         kw.request_of(keywords), id=id, by=by, decoys=decoy, control=control,
         # The side of a threshold says nothing of how to read p-values.
         alternative=alternative if threshold is None else "two-sided",
         to_estimate=threshold is not None, selects=True, can_split=True, takes_options=True,
         may_bound=threshold is None, guarantee=bool(guarantee) and threshold is None,
+        joint=bool(joint),
     )  # fmt: skip
     options = attrs.evolve(
         kw.options_from(keywords), engine=engine, tails=tails, scheduler=scheduler
@@ -126,7 +139,8 @@ def discover(
         request = attrs.evolve(
             request, x=[], tests=whole_number("tests", tests, default=1, least=1)
         )
-    return by_group(functools.partial(_select, criterion), data, reference, request, options)
+    select = functools.partial(_select, criterion)
+    return by_group(select, data, reference, request, options, together)
 
 
 def _select(criterion: Criterion, table: ParsedTable) -> Discoveries:

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from relframe.analyses.joint import JointRequest
 from relframe.core.contract.errors import (
     DataError,
     RelframeError,
@@ -20,8 +21,10 @@ from relframe.execution.opening import groups_of, is_on_dask
 from relframe.execution.parallel import parallel_map, processes
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan, Request
+from relframe.procedures.joint.matching import share_cases
 from relframe.procedures.reading import ParsedTable, parse_table
 from relframe.results.groups import none_analysed
+from relframe.results.joint import JointFacts
 from relframe.results.table import Found, combined, of_new_cases
 from relframe.tables.folders import connected
 from relframe.tables.images import is_image
@@ -29,15 +32,18 @@ from relframe.tables.images import is_image
 
 def by_group(
     analyse: Callable[[ParsedTable], Found], data: Any, reference: Any, request: Request,
-    options: Options,
+    options: Options, joint: JointRequest | None = None,
 ) -> Found:  # fmt: skip
     """Return the result of `analyse` on the table, or the combined results of its groups.
 
-    With a `reference` table, the model is fitted to that, and then applied to `data`.
+    With a `reference` table, the model is fitted to that, and then applied to `data`. With a
+    `joint` request, the groups are contrasts of the same cases.
     """
     if reference is not None:
         return _by_reference(analyse, data, reference, request, options)
     with parse_table(data, request, options) as whole:
+        if joint:
+            joint.require_groups(whole)
         if not whole.plan.by:
             return analyse(whole)
         groups = groups_of(whole.frame(), whole.plan.by)
@@ -48,6 +54,8 @@ def by_group(
         is_shared = not is_on_dask(groups.frame) and len(parts) >= processes(settings.jobs)
         jobs, jobs_within = (settings.jobs, 1) if is_shared else (1, settings.jobs)
         parse = whole.of_parts(settings.seed, jobs_within)
+        if run := joint and joint.prepared(whole, parts, parse):
+            parts, parse = dict(run.parts), run.parse
         work = functools.partial(_or_refusal, analyse, parse)
         outcomes = zip(parts, parallel_map(work, list(parts.values()), jobs, "groups"), strict=True)
         results, failures = {}, {}
@@ -60,7 +68,11 @@ def by_group(
         if not results:
             kind = next(map(type, failures.values()), DataError)
             raise kind(none_analysed(combination(groups.by), reasons))
-        return _warned(combined(results, reasons, groups, jobs, skipped))
+        if run:
+            results, facts = run.finished(results)
+        else:
+            facts = JointFacts(could_borrow=share_cases(whole.plan, groups.frame, len(results)))
+        return _warned(combined(results, reasons, groups, jobs, skipped, facts))
 
 
 def _skipped_groups(plan: Plan, labels: Collection[str]) -> dict[str, str]:

@@ -120,6 +120,13 @@ id
 by
     A column, or a list of names, whose groups are each analysed by themselves: one for each
     combination. The result's `groups` holds them.""",
+    "joint": """\
+joint
+    Take the groups of `by` as contrasts of the same cases, matched by `id`, and let each borrow
+    from the others.
+noise_correlation
+    With `joint`, the correlation of the noise between the contrasts: a DataFrame with their labels,
+    or a matrix in the order of the result's `groups`. By default it is estimated.""",
     "model": """\
 categorical
     Covariates whose numbers are unordered labels.

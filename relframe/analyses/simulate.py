@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.random import Generator
+from scipy import special
 
 from relframe.core.contract.errors import UsageError, unknown
 from relframe.core.selection import Rule, plain_pvalues
@@ -115,6 +116,28 @@ def _experiment(
     })  # fmt: skip
 
 
+def treatments(rng: Generator, n: int = 3000) -> pd.DataFrame:
+    """Simulate a long limma table of n genes in five treatments, each against the same control.
+
+    A tenth of the genes respond to a drug, more at higher doses, and 5% to its analogue as well as
+    to it. Another 3% respond to the analogue alone, and none to the placebo.
+    """
+    labels, df = ["dose_1", "dose_2", "dose_3", "analogue", "placebo"], 20
+    patterns = np.array([[0.5, 0.75, 1, 0, 0], [0.5, 0.75, 1, 1, 0], [0, 0, 0, 1, 0], [0] * 5])
+    theta = patterns[rng.choice(4, n, p=[0.1, 0.05, 0.03, 0.82])] * rng.normal(0, 1, (n, 1)) + 0.0
+    expression = rng.normal(6, 2, (n, 1))
+    sd = 0.15 + 0.3 * np.exp(-expression.clip(0) / 4)
+    change = theta + sd * (rng.standard_normal((n, 5)) - rng.standard_normal((n, 1))) / np.sqrt(2)
+    t = change / (sd * np.sqrt(rng.chisquare(df, (n, 1)) / df))
+    p = 2 * special.stdtr(df, -np.abs(t))
+    columns = {
+        "logFC": change, "AveExpr": expression.repeat(5, axis=1), "t": t, "P.Value": p,
+        "adj.P.Val": np.apply_along_axis(Rule("p").q_values, 0, p), "theta": theta,
+    }  # fmt: skip
+    names = {"gene": np.tile(_names("gene", n), 5), "contrast": np.repeat(labels, n)}
+    return pd.DataFrame(names | {name: each.ravel("F") for name, each in columns.items()})
+
+
 def schools(rng: Generator, n: int = 2000) -> pd.DataFrame:
     """Simulate schools' gains in a test score, with standard errors largest in small schools."""
     poverty, pupils = rng.beta(2, 3, n), np.ceil(np.exp(rng.normal(4, 0.9, n))) + 4
@@ -146,7 +169,7 @@ def _names(kind: str, n: int) -> pd.Series:
 
 _ALL: tuple[Callable[..., pd.DataFrame], ...] = (
     funnel, funnel_null, flat, enriched, noisy, wave, hill, batches, genes, genes_batch, schools,
-    hospitals,
+    hospitals, treatments,
 )  # fmt: skip
 STUDIES = {study.__name__: study for study in _ALL}
 
@@ -158,7 +181,7 @@ def simulate(name: str, *, n: int | None = None, rng: Generator | int | None = 0
     ----------
     name
         funnel, funnel_null, flat, enriched, noisy, wave, hill or batches; or genes, genes_batch,
-        schools or hospitals, which are laid out as real tables are.
+        treatments, schools or hospitals, which are laid out as real tables are.
     n
         The number of cases. The two funnels have a fixed size.
     rng
@@ -170,7 +193,8 @@ def simulate(name: str, *, n: int | None = None, rng: Generator | int | None = 0
         The covariates (x, or x1 and x2), z, and the truth: theta (0 for a null case), null_mean
         and null_sd. genes has DESeq2's columns, and schools a gain with its se; the truth of
         both is theta, in the effect's units. hospitals has deaths among patients, the true rate
-        as theta, and whether each is an outlier.
+        as theta, and whether each is an outlier. treatments has limma's columns for n genes in
+        each of five contrasts, and the true log fold change as theta.
 
     Examples
     --------

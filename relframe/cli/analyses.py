@@ -18,6 +18,8 @@ def _analyse(task: str, options: dict[str, Any]) -> None:
 @shared.table
 @shared.identifier
 @shared.by
+@shared.joint
+@shared.count("at-least", "K", 1, "Test for an effect of one sign in at least K groups of --by.")
 @shared.alpha
 @shared.threshold("Ask which effects are larger than this, in their own units.")
 @shared.reference

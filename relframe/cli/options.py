@@ -81,6 +81,7 @@ table = together(click.argument("file"), columns)
 identifier = text(
     "id", "COL", "A column that names the cases; repeatable.  [default: guessed]", multiple=True
 )
+joint = flag("joint", "Let the groups of --by borrow from each other, with cases matched by --id.")
 by = text(
     "by",
     "COL",

@@ -41,7 +41,11 @@ def choose_null(plan: Plan, asked: Options, table: Columns) -> ChosenNull:
             f"that suits this table from {tool}",
         ),
         (not request.may_bound, None, "this analysis compares each case with its peers"),
-        (not asked.suits_bounded_null, None, "the method that was chosen estimates its own null"),
+        (
+            not (asked.suits_bounded_null or request.joint),
+            None,
+            "the method that was chosen estimates its own null",
+        ),
         (isinstance(statistic, Rate), None, "counts state no null"),
         (of_layout == "relevant", None, f"the p-values from {tool} are not valid as they stand"),
         (is_effect and is_on_replicates, "bounded", "the effects come from a test on replicates"),
@@ -52,6 +56,7 @@ def choose_null(plan: Plan, asked: Options, table: Columns) -> ChosenNull:
         (request.voxels, "bounded", "a z map comes from a test that states its null"),
         (of_layout == "bounded", "bounded", "the scores give the table's one-sided p-values"),
         (_agrees_with_p(plan, table), "bounded", "the scores agree with the table's p-values"),
+        (request.joint, "bounded", "contrasts can only borrow under a stated null"),
     ]
     matches = (ChosenNull(null, reason) for applies, null, reason in rules if applies)
     return next(matches, ChosenNull(None, "bare scores state no null"))

@@ -38,6 +38,7 @@ class Request:
     derived from a p-value or a t. One that `takes_options` lets a layout set the engine and null,
     where they are among the `open_options` that the user left unset. One that `may_bound` can have
     the bounded null as its default, and one with a `guarantee` has the theoretical null.
+    A `joint` one needs a stated null.
     """
 
     roles: Mapping[str, Any]
@@ -57,6 +58,7 @@ class Request:
     open_options: Sequence[str] = ()
     may_bound: bool = False
     guarantee: bool = False
+    joint: bool = False
     mask: Any = None
     voxels: Voxels | None = None
 
@@ -90,6 +92,7 @@ class Plan:
     totals: Sequence[str | None] = ()
     null_reason: str = ""
     derived: Derived = attrs.Factory(dict)
+    added_x: Sequence[str] = ()  # the covariates that the analysis computed itself
 
     @property
     def x_columns(self) -> list[str]:
@@ -157,7 +160,8 @@ class Plan:
         layout = self.layout
         if not (layout and self.is_chosen):
             return None
-        keywords = {**self.statistic.columns, "x": self.x, **self.options}
+        x = [name for name in self.x if name not in self.added_x]
+        keywords = {**self.statistic.columns, "x": x, **self.options}
         flags = as_flags(keywords | {"by": self.by})
         if not layout.tool:
             return f"Read by the names of its columns: {flags}."

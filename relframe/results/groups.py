@@ -13,6 +13,7 @@ from relframe.execution.groups import Groups, combination
 from relframe.execution.opening import groups_of
 from relframe.inputs.statistics import as_flags
 from relframe.results.formats import TOP_ROWS, Picture, printable
+from relframe.results.joint import JointFacts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +51,7 @@ class Split:
     sizes: Mapping[str | None, int]
     reasons: Mapping[str, str]
     results: Mapping[str, Any]
+    joint: JointFacts = attrs.Factory(JointFacts)
 
     @property
     def by(self) -> str:
@@ -58,7 +60,8 @@ class Split:
     def describe(self) -> str:
         answered, failed = len(self.results), len(self.reasons)
         groups = f"{answered:,} of " * bool(failed) + counted(answered + failed, "group")
-        return f"{groups} analysed apart ({as_flags({'by': self.columns})})"
+        how = "together" if self.joint.borrowing else "apart"
+        return f"{groups} analysed {how} ({as_flags({'by': self.columns})})"
 
     def verdict(self, may_refit: bool) -> list[str]:
         """Return the summary's line for each group, and then the sentences on their methods."""
@@ -105,7 +108,8 @@ class Split:
             if label is not None
         ]
         shared = ("options", "seed", "versions")
-        return {"groups": [{k: v for k, v in row.items() if k not in shared} for row in rows]}
+        groups = [{k: v for k, v in row.items() if k not in shared} for row in rows]
+        return {**self.joint.facts(), "groups": groups}
 
     def pictures(self) -> dict[str, Picture]:
         """Return the function that draws each group's main plot, by the group's label."""

@@ -30,6 +30,7 @@ from relframe.results.as_keywords import as_keywords
 from relframe.results.base import Result
 from relframe.results.formats import TOP_ROWS, Picture
 from relframe.results.groups import ByLabel, Split
+from relframe.results.joint import JointFacts
 from relframe.results.maps import Map
 
 if TYPE_CHECKING:
@@ -82,6 +83,12 @@ class TableResult(Result):
             warn(as_keywords(message))
         return answered
 
+    @property
+    def noise_correlation(self) -> pd.DataFrame | None:
+        """The correlation of the noise between the contrasts under ``joint=True``, or else None."""
+        borrowing = self._split and self._split.joint.borrowing
+        return borrowing.correlation.copy() if borrowing else None
+
     def to_image(self, column: str | None = None) -> Any:
         """Return a column of `table` as a nibabel image, on the grid of the analysed image.
 
@@ -110,7 +117,8 @@ class TableResult(Result):
         cases = counted(self.n, "new " * bool(self._reference) + self._noun)
         if split := self._split:
             headline = self._headline(f"{cases}, in {split.describe()}", is_of_groups=True)
-            return [headline, *split.verdict(may_refit)]
+            joint = split.joint.sentences(self._noun, self._fitted.reader.plan.request.to_estimate)
+            return [headline, *joint, *split.verdict(may_refit)]
         if not (reference := self._reference):
             first, *rest = self._findings(may_refit)
             return [first, *(self._map.sentence() if self._map else ()), *rest]
@@ -182,6 +190,10 @@ class TableResult(Result):
         """Return a table of new cases, read and checked for the columns that the fit needs."""
         if self.options.get("guarantee"):
             raise UsageError(NO_GUARANTEE)
+        if self.options.get("joint"):
+            raise UsageError(
+                "A joint fit cannot answer for new rows. Analyse the old and the new in one table."
+            )
         readers = [each._decision.reader for each in self.groups.values() or [self]]
         return new_rows(data, readers, self._split.columns if self._split else ())
 
@@ -224,7 +236,7 @@ Found = TypeVar("Found", bound=TableResult)
 
 def combined(
     results: Mapping[str, Found], reasons: Mapping[str, str], groups: Groups, jobs: int = 1,
-    skipped: Mapping[str, str] | None = None,
+    skipped: Mapping[str, str] | None = None, joint: JointFacts | None = None,
 ) -> Found:  # fmt: skip
     """Return one result for the groups of a table, whose counts are their totals.
 
@@ -234,6 +246,7 @@ def combined(
     first = next(iter(results.values()))
     total, parts = first._totalled(results, jobs)
     split = Split(groups.by, groups.sizes, reasons, parts)
+    split = attrs.evolve(split, joint=joint or JointFacts())
     reasons = {**reasons, **(skipped or {})}
     return attrs.evolve(
         total,

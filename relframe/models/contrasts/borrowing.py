@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from relframe.core.selection import REFERENCE_ALPHA
 from relframe.models.contrasts.components import blocks
+from relframe.models.contrasts.noise import MIN_SHARED
 from relframe.models.contrasts.prior import SharingPrior, fit_prior, mixture_weights, scale_grid
 from relframe.numerics import Array
 
@@ -76,7 +77,9 @@ class SharingModel:
         ]
         gains = log_densities.sum(axis=0, where=is_seen) - alone
         found = np.array([_count_bh(z[~np.isnan(z)]) for z in self.z.T])
-        return means, (gains > _MIN_GAIN) & (found.sum() - found >= _MIN_DISCOVERIES)
+        shared = is_seen[is_seen.sum(axis=1) > 1].sum(axis=0)
+        has_effects = found.sum() - found >= _MIN_DISCOVERIES
+        return means, (gains > _MIN_GAIN) & has_effects & (shared >= MIN_SHARED)
 
 
 def log_likelihood_alone(z: Array, precision: Array, variance: float) -> float:

@@ -91,7 +91,9 @@ class Components:
 
     def log_likelihood(self) -> Array:
         """Return log p(z), less a constant that is the same for every pattern and scale."""
-        return np.asarray(-(np.einsum("snk,nk->sn", self.solved, self.y) + self.log_determinant) / 2)
+        return np.asarray(
+            -(np.einsum("snk,nk->sn", self.solved, self.y) + self.log_determinant) / 2
+        )
 
     def projections(self) -> tuple[Array, Array]:
         """Return h = v'T⁻¹z and g = v'T⁻¹v, for each contrast's column v of V."""

@@ -16,7 +16,7 @@ def noise_covariance(z: Array) -> Array:
     """Estimate V from scores with a row for each case, and NaN where one is missing.
 
     It is the covariance of the rows inside its own 60% ellipsoid, corrected for that trimming.
-    No variance is under 1. Two contrasts that share too few cases count as uncorrelated.
+    No variance is under 1. Two contrasts that share too few cases get the others' median.
     """
     is_seen = ~np.isnan(z)
     counts, scores = is_seen.sum(axis=1).clip(1), np.nan_to_num(z)
@@ -31,7 +31,9 @@ def noise_covariance(z: Array) -> Array:
         kept, seen = scores[is_kept], is_seen[is_kept].astype(float)
         squares = np.square(kept).T @ seen
         sds = np.sqrt(np.maximum(np.diag(squares) / seen.sum(axis=0).clip(1), 1))
-        correlation = has_enough * (kept.T @ kept) / np.sqrt(squares * squares.T).clip(1e-12)
+        correlation = kept.T @ kept / np.sqrt(squares * squares.T).clip(1e-12)
+        known = correlation[np.triu(has_enough, 1)]
+        correlation[~has_enough] = np.median(known) if known.size else 0
         covariance = positive_definite(correlation) * np.outer(sds, sds)
     return covariance
 

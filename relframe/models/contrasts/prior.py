@@ -95,7 +95,9 @@ def _log_likelihoods(
     matrix = np.empty((sum(map(len, scales)), len(z)))
     for block in blocks(z, precision, _MAX_SCALES):
         pairs = zip(patterns, scales, strict=True)
-        matrix[:, block.rows] = np.vstack([Components.of(*p, block).log_likelihood() for p in pairs])
+        matrix[:, block.rows] = np.vstack(
+            [Components.of(*p, block).log_likelihood() for p in pairs]
+        )
     return matrix
 
 
@@ -132,7 +134,9 @@ def _starting_shapes(z: Array, count: int) -> list[Array]:
     """
     directions = z / np.linalg.norm(z, axis=1, keepdims=True)
     cosines = np.square(directions[evenly(np.arange(len(z)), 500)] @ directions.T)
-    covered = np.maximum(np.square(directions).max(axis=1), directions.sum(axis=1) ** 2 / z.shape[1])
+    covered = np.maximum(
+        np.square(directions).max(axis=1), directions.sum(axis=1) ** 2 / z.shape[1]
+    )
     shapes = [directions.T @ directions]
     for _ in range(count - 1):
         best = cosines[(cosines - covered).clip(0).sum(axis=1).argmax()]

@@ -52,7 +52,7 @@ class Matched:
     size: int
 
     def matrix(self, values_of: Callable[[Contrast], Array]) -> Array:
-        """Return a row for each case and a column for each contrast, with NaN where it is absent."""
+        """Return a row for each case and a column for each contrast, with NaN for no test."""
         matrix = np.full((self.size, len(self.contrasts)), np.nan)
         for column, contrast in zip(matrix.T, self.contrasts.values(), strict=True):
             column[contrast.places] = values_of(contrast)

@@ -1,0 +1,137 @@
+"""The steps that an analysis of groups gains when it takes them as contrasts of the same cases."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relframe.core.contract.errors import UsageError
+from relframe.core.selection import plain_pvalues
+from relframe.execution.opening import is_on_dask
+from relframe.execution.question import output_names
+from relframe.inputs.values import whole_number
+from relframe.numerics import Array
+from relframe.procedures.joint.borrowing import predict_scores, require_signs, with_prediction
+from relframe.procedures.joint.matching import Contrast, Matched, match_cases
+from relframe.procedures.joint.replication import partial_conjunction
+from relframe.procedures.reading import ParsedTable
+from relframe.results.joint import JointFacts, Replication
+from relframe.results.table import Found
+
+Parse = Callable[[Any], ParsedTable]
+
+
+@attrs.frozen(eq=False)
+class JointRequest:
+    """Whether the contrasts borrow, any noise `correlation` given, and any K for `at_least`."""
+
+    borrows: bool
+    correlation: Any
+    at_least: int | None
+
+    @classmethod
+    def checked(
+        cls, joint: bool, correlation: Any, at_least: int | None = None, **others: Any
+    ) -> "JointRequest | None":
+        """Return the request, or None if there is none. It cannot go with any of the `others`."""
+        if correlation is not None and not joint:
+            raise UsageError("noise_correlation is only used with --joint.")
+        if not joint and at_least is None:
+            return None
+        if at_least is not None:
+            at_least = whole_number("at_least", at_least, default=1, least=1)
+        request = cls(bool(joint), correlation, at_least)
+        for name in (name for name, value in others.items() if value is not None):
+            raise UsageError(f"{request.flag} cannot be combined with --{name}.")
+        return request
+
+    @property
+    def flag(self) -> str:
+        return "--joint" if self.borrows else "--at-least"
+
+    def require_groups(self, whole: ParsedTable) -> None:
+        if not whole.plan.by:
+            raise UsageError(f"{self.flag} needs several contrasts: name their column with --by.")
+        if is_on_dask(whole.frame()):
+            raise UsageError(f"{self.flag} needs the table in memory, so it does not work on Dask.")
+
+    def prepared(self, whole: ParsedTable, parts: Mapping[str, Any], parse: Parse) -> "JointRun":
+        """Match the cases, and predict each score from the other contrasts if they borrow."""
+        matched = match_cases(whole.plan, parts, parse)
+        for contrast in matched.contrasts.values():
+            require_signs(contrast)
+        if self.at_least and self.at_least > len(matched.contrasts):
+            raise UsageError(
+                f"--at-least {self.at_least} is more than the {len(matched.contrasts)} contrasts."
+            )
+        if not (self.borrows and not whole.plan.request.to_estimate):
+            return JointRun(self, matched, JointFacts(), parts, parse)
+        borrowing, predictions = predict_scores(matched, self.correlation)
+        paired = {label: (part, predictions.get(label)) for label, part in parts.items()}
+        parse_paired = functools.partial(_with_prediction, parse)
+        return JointRun(self, matched, JointFacts(borrowing), paired, parse_paired)
+
+
+@attrs.frozen(eq=False)
+class JointRun:
+    """The matched cases, and the `parts` that each group's analysis is to `parse`."""
+
+    request: JointRequest
+    matched: Matched
+    facts: JointFacts
+    parts: Mapping[str, Any]
+    parse: Parse
+
+    def finished(self, results: Mapping[str, Found]) -> tuple[dict[str, Found], JointFacts]:
+        """Return the groups' results with the answers that need them all, and the facts to tell."""
+        at_least, facts = self.request.at_least, self.facts
+        options = {"joint": self.request.borrows} | ({"at_least": at_least} if at_least else {})
+        results = {k: attrs.evolve(r, options=r.options | options) for k, r in results.items()}
+        if at_least:
+            contrasts = {label: self.matched.contrasts[label] for label in results}
+            q = _replication(attrs.evolve(self.matched, contrasts=contrasts), results, at_least)
+            results = {k: _with_q(r, contrasts[k].column(q)) for k, r in results.items()}
+            alpha = next(iter(results.values())).options["alpha"]
+            found = Replication(at_least, alpha, int((q <= alpha).sum()), int((q >= 0).sum()))
+            facts = attrs.evolve(facts, replication=found)
+        return results, facts
+
+
+def _with_prediction(parse: Parse, part: tuple[Any, Array | None]) -> ParsedTable:
+    frame, prediction = part
+    table = parse(frame)
+    return table if prediction is None else with_prediction(table, frame, prediction)
+
+
+def _replication(matched: Matched, results: Mapping[str, Found], at_least: int) -> Array:
+    """Return each matched case's q-value for an effect of one sign in so many contrasts."""
+    if at_least > len(results):
+        return np.full(matched.size, np.nan)
+    tails = {each: _tail_areas(each, results[label]) for label, each in matched.contrasts.items()}
+    p = matched.matrix(tails.__getitem__)
+    is_one_sided = next(iter(results.values())).options["alternative"] != "two-sided"
+    # The sign bit holds the side, so that a tail area keeps its precision on either.
+    other_side = [np.where(np.signbit(side), 1 + side, side) for side in (p, -p)]
+    return partial_conjunction([np.abs(p)] if is_one_sided else other_side, at_least)
+
+
+def _tail_areas(contrast: Contrast, result: Found) -> Array:
+    """Return the one-sided p-values of a contrast's cases, negated for those below the null."""
+    renamed, z = result._digest.renamed, contrast.cases.z
+    p, center = (
+        result.table[renamed.get(name, name)].to_numpy(float)[contrast.rows]
+        for name in ("p_relevant", "null_mean")
+    )
+    alternative = result.options["alternative"]
+    if stated := contrast.table.settings().null.known:
+        p = np.maximum(p, plain_pvalues(stated.standardize(z), alternative))
+    return np.asarray(np.copysign(p / (1 + (alternative == "two-sided")), z - center))
+
+
+def _with_q(result: Found, q: Array) -> Found:
+    table = result.table.copy(deep=False)
+    name = output_names(table.columns, ["q_at_least"])["q_at_least"]
+    table.insert(table.shape[1] - 1, name, q)  # the notes stay last
+    return attrs.evolve(result, table=table)
