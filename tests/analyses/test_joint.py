@@ -47,11 +47,12 @@ def test_borrowing_finds_more_and_keeps_the_error_rate(study, apart, together):
 def test_the_summary_tells_of_the_noise_and_of_who_borrows(apart, together):
     assert together.noise_correlation.loc["dose_1", "placebo"] == pytest.approx(0.5, abs=0.1)
     summary = " ".join(repr(together).split())
-    assert "analysed together" in summary and "is estimated at 0." in summary
+    assert "analysed together" in summary
+    assert "is estimated at 0." in summary
     assert "do not predict placebo" in summary
     facts = json.loads(json.dumps(together.to_dict(), allow_nan=False))
     assert facts["borrowing"] == ["dose_1", "dose_3"]
-    assert "joint=True lets each borrow" in " ".join(repr(apart).split())
+    assert "--joint lets each borrow" in " ".join(repr(apart).split())
     assert apart.noise_correlation is None
 
 
@@ -103,7 +104,7 @@ def test_a_given_correlation_is_matched_by_its_labels():
         (lambda t: t.assign(p=special.ndtr(t["z"])), {"z": None, "p": "p"}, "needs its sign"),
         (None, {"by": None}, "needs several contrasts"),
         (None, {"null": "relevant"}, "needs a stated null"),
-        (None, {"guarantee": True}, "cannot be combined with guarantee"),
+        (None, {"guarantee": True}, "cannot be combined with --guarantee"),
         (None, {"at_least": 4}, "more than the 3 contrasts"),
         (None, {"at_least": 0}, "at_least"),
         (None, {"noise_correlation": np.eye(2)}, "each of the 3 contrasts"),

@@ -72,7 +72,9 @@ def test_no_score_shapes_its_own_prior():
     [
         scores(sparse((2000, 4)), np.eye(4)),
         scores(np.zeros((2000, 4))),
-        0.8 * scores(np.zeros((2000, 4))) / np.sqrt(stats.chi2.rvs(12, 0, 1 / 12, (2000, 1), 0)),
+        0.8
+        * scores(np.zeros((2000, 4)))
+        / np.sqrt(np.random.default_rng(3).gamma(6, 1 / 6, (2000, 1))),
     ],
     ids=["unrelated", "no effects", "shared variances"],
 )
