@@ -62,7 +62,7 @@ def mixture_weights(log_likelihoods: Array, counts: Array) -> Array:
     """Return the weights by EM, given a row for each component. The first row is the null's."""
     likelihoods = np.exp(log_likelihoods - log_likelihoods.max(axis=0))
     likelihoods[likelihoods < 1e-30] = 0  # subnormal products are very slow
-    weights = np.append(0.8, np.full(len(likelihoods) - 1, 0.2 / (len(likelihoods) - 1)))
+    weights: Array = np.append(0.8, np.full(len(likelihoods) - 1, 0.2 / (len(likelihoods) - 1)))
     for _ in range(_WEIGHT_STEPS):
         weights *= likelihoods @ (counts / (weights @ likelihoods))
         weights[0] += _NULL_PSEUDOCOUNT
