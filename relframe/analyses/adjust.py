@@ -11,6 +11,7 @@ from relframe.core.contract.errors import UsageError
 from relframe.core.selection import MAX_LFDR, Rule
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.objects import require_values
+from relframe.inputs.tails import without_rounding_error
 from relframe.models.fitting import MIN_CASES
 from relframe.numerics import Array
 
@@ -76,7 +77,7 @@ def _checked(p: Any) -> Array:
     if np.ndim(p) != 1:
         raise UsageError(f"p must be a vector of p-values, not of shape {np.shape(p)}.")
     column = pd.Series(p)
-    values = as_numbers(column)
+    values = without_rounding_error(as_numbers(column))
     is_wrong = column.notna().to_numpy() & ~((values >= 0) & (values <= 1))
     if is_wrong.any():
         raise UsageError(

@@ -130,6 +130,10 @@ class Relevance:
         """Return the null distribution of y, or None if this model does not estimate one."""
         return None
 
+    def null_share(self, coefficients: Array) -> float:
+        """Return the share of null cases at one x, or 1 if the model does not estimate it."""
+        return 1.0
+
     def log_likelihood(self, where: Location, cases: Cases) -> Array | None:
         """Return the log density of each case's score under the model, if the model has one.
 

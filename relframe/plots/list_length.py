@@ -13,9 +13,10 @@ from relframe.plots.tables import Shown
 
 
 def against_alpha(
-    data: Shown, least_alpha: Array, alpha: float, counts: Mapping[str, int], ax: Axes
-) -> None:
-    """The curves show the number of discoveries at each false discovery rate α.
+    data: Shown, least_alpha: Array, error_rate: str, alpha: float, counts: Mapping[str, int],
+    ax: Axes,
+) -> None:  # fmt: skip
+    """The curves show the number of discoveries at each error rate α.
 
     One is relframe's, and the other is that of plain Benjamini–Hochberg (BH). Where a curve is
     steep, many cases are borderline; where it is flat, no further case is convincing. Choose α
@@ -46,4 +47,4 @@ def against_alpha(
         ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         ax.set_ylim(-0.03 * most, 1.08 * most)
     ax.set_xlim(0, alphas[-1])
-    finish(ax, f"Discoveries against α{data.caveat}", "false discovery rate α", "discoveries")
+    finish(ax, f"Discoveries against α{data.caveat}", f"{error_rate} α", "discoveries")

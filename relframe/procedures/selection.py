@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from relframe.core.cases import Cases
+from relframe.core.contract.null import Null
 from relframe.core.selection import dps, plain_pvalues
 from relframe.likelihoods.base import pvalues_of
 from relframe.numerics import Array
@@ -38,6 +39,18 @@ class Criterion:
     def recorded(self) -> dict[str, Any]:
         """Return these options as a dictionary for the result, without an unset threshold."""
         return attrs.asdict(self, filter=lambda f, value: f.name != "threshold" or bool(value))
+
+
+@attrs.frozen
+class Stated:
+    """The null that the input states. A `bounded` one may have been shifted for `p_relevant`."""
+
+    null: Null
+    alternative: str
+    is_bounded: bool
+
+    def pvalues(self, z: Array) -> Array:
+        return plain_pvalues(self.null.standardize(z), self.alternative)
 
 
 @attrs.frozen
@@ -83,6 +96,8 @@ class Selection:
     question: str
     rule: str
     terms: tuple[str, ...]
+    error_rate: str = "FDR"
+    weighted_by: tuple[str, ...] = ()
     guarantee: dict[str, Any] | None = None
     null_distribution: dict[str, Any] | None = None
     recount: Callable[[], int | None] | None = None

@@ -28,6 +28,7 @@ from relframe.results.pictures import pictures_of_discoveries
 from relframe.results.table import TableResult
 
 _ESTIMATED = ("relevant", "global")
+_ERROR_RATES = {"FDR": "false discovery rate", "FWER": "family-wise error rate"}
 _RULES = {
     "select": "the engine's own list",
     "adjust": "the engine's own adjustment of its p-values",
@@ -63,6 +64,8 @@ class Discoveries(TableResult):
         What selected: the engine's "select" or "adjust", its "lfdr", "bh" on its p-values,
         "weighted_bh" with weights from its lfdr, a fixed "lfdr_cutoff", or for a guarantee
         "cross_weighted_bh" or a "competition".
+    error_rate
+        What α bounds: "FDR", unless the engine's own rule declares another, such as "FWER".
     survive_heavy_tails
         How many discoveries would remain under ``tails="heavy"``; None where that does not apply.
     with_estimated_null
@@ -75,6 +78,8 @@ class Discoveries(TableResult):
     guarantee: dict[str, Any] | None
     rule: str
     null_distribution: dict[str, Any] | None = None
+    error_rate: str = "FDR"
+    _weighted_by: tuple[str, ...] = ()
     _terms: tuple[str, ...]
     _baseline: Baseline
     _recount: Callable[[], int | None] | None
@@ -128,7 +133,15 @@ class Discoveries(TableResult):
 
     def _level(self) -> str:
         cutoff = self.options["lfdr_cutoff"]
-        return f"an lfdr of at most {cutoff:g}" if cutoff else f"α = {self.options['alpha']:g}"
+        if cutoff:
+            return f"an lfdr of at most {cutoff:g}"
+        named = f"a {self._error_rate_name} of " * (self.error_rate != "FDR")
+        return f"{named}α = {self.options['alpha']:g}"
+
+    @property
+    def _error_rate_name(self) -> str:
+        """The error rate in words, or as the engine declared it."""
+        return _ERROR_RATES.get(self.error_rate, self.error_rate)
 
     def _headline(self, cases: str, is_of_groups: bool = False) -> str:
         each = f", each at {self._level()}" * is_of_groups
@@ -181,11 +194,16 @@ class Discoveries(TableResult):
     def _engine(self) -> str:
         fit, names = self._fit, self.options["x"]
         method = super()._engine()
-        if fit.is_plain and names and "tests" not in self.options:
+        if self._weighted_by:
+            method = (
+                f"Method: engine {fit.engine.name}, on p-values that are cross-weighted by "
+                f"{', '.join(self._weighted_by)} with learner {fit.learner.name}."
+            )
+        elif fit.is_plain and names and "tests" not in self.options:
             method = (
                 f"Method: engine {fit.engine.name}, plain: under a known null its "
-                f"p-values owe nothing to {', '.join(names)}. With --guarantee it gains from "
-                "covariates."
+                f"p-values owe nothing to {', '.join(names)}. Under the default null it gains "
+                "from covariates."
             )
         is_unweighted = self.rule == "weighted_bh" and fit.is_global
         return f"{method} Selected by {'adaptive BH' if is_unweighted else _RULES[self.rule]}."
@@ -230,6 +248,7 @@ class Discoveries(TableResult):
             "plain_bh",
             "question",
             "rule",
+            "error_rate",
             "guarantee",
             "survive_heavy_tails",
             "with_estimated_null",
@@ -252,6 +271,8 @@ def discoveries_of(selection: Selection, kind: type[Discoveries] = Discoveries) 
         guarantee=selection.guarantee,
         rule=selection.rule,
         null_distribution=selection.null_distribution,
+        error_rate=selection.error_rate,
+        weighted_by=selection.weighted_by,
         terms=selection.terms,
         baseline=selection.baseline,
         recount=selection.recount,

@@ -27,7 +27,7 @@ _MAX_COVARIATES, _MAX_NAME = 3, 200
 _TESTS = ("p_relevant", "q_value", "lfdr")
 _MEANINGS = {
     "p_relevant": "the p-value under the null that judged this case",
-    "q_value": "the share of false discoveries expected in a list that ends at this case",
+    "q_value": "the smallest α at which this case is a discovery",
     "lfdr": "local false discovery rate: the posterior probability that this case is null",
     "posterior_mean": "the estimate of the true effect, after shrinkage",
     "posterior_sd": "the uncertainty of that estimate",

@@ -160,6 +160,11 @@ def _errors(result: TableResult) -> str:
 def _model(result: TableResult) -> str:
     """Return the methods sentences on how the covariates were modelled."""
     fit, names = result._fit, result._fit.covariates
+    if weighted_by := getattr(result, "_weighted_by", ()):
+        return (
+            f"The p-values were cross-weighted (Ignatiadis and Huber 2021) by {_and(weighted_by)}, "
+            f"with the learner {_plugin(fit.learner)}."
+        )
     if not names:
         return "No covariates were used."
     what = "The distribution of the scores"
@@ -189,7 +194,7 @@ def _engine(result: TableResult) -> str:
         return ""
     if is_test and "events" in result.options and result.options.get("threshold") is None:
         return f"The engine {engine} was fitted to randomised quantile residuals."
-    if not fit.covariates:
+    if not fit.covariates or (isinstance(result, Discoveries) and result._weighted_by):
         return f"The engine was {engine}."
     text = (
         f"The engine {engine} was fitted to the data as reweighted for each case's covariates "
@@ -222,7 +227,7 @@ def _selection(found: Discoveries) -> str:
     options, alpha = found.options, found.options["alpha"]
     side = options["alternative"]
     text = "" if side == "two-sided" else f"Tests were one-sided ({side}). "
-    level = f"at a false discovery rate of {alpha:g}"
+    level = f"at a {found._error_rate_name} of {alpha:g}"
     lfdr, cases = "local false discovery rate (lfdr)", f"{found._noun[0].upper()}{found._noun[1:]}s"
     if found.rule == "cross_weighted_bh" and found.guarantee:
         return (

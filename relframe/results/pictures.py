@@ -78,7 +78,8 @@ def _of_alpha(found: Any, shown: "Shown") -> dict[str, Picture]:
     if not found.options["lfdr_cutoff"]:
         counts["relframe"] = found.discoveries
     least = _least_alpha(found, shown)
-    return {"alpha": partial(against_alpha, shown, least, found.options["alpha"], counts)}
+    level = found._error_rate_name, found.options["alpha"]
+    return {"alpha": partial(against_alpha, shown, least, *level, counts)}
 
 
 def _least_alpha(found: Any, shown: "Shown") -> Array:

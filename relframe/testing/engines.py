@@ -301,8 +301,8 @@ def error_rate_enriched(engine: Any) -> None:
     """An engine must control the FDR when signals of one sign are common at some values of x."""
     if offers(_fit(engine)) & TESTS:
         advice = (
-            "Signals that crowd to one side make a second hump. A fit that cannot follow it, as a "
-            "unimodal prior cannot, takes null cases for weak signals."
+            "Signals that crowd to one side make a second hump. The engine's null and its p-values "
+            "must not be drawn toward it."
         )
         expect_error_rate(enriched_study, 12, advice, 1.1 * ALPHA, engine=engine, x="x")
 

@@ -75,3 +75,7 @@ def test_a_rule_with_no_adjusted_p_values_is_refused(data):
     for options in ({"engine": engine}, {"lfdr_cutoff": 0.2}):
         with pytest.raises(relframe.UsageError, match="no adjusted"):
             relframe.adjust(data.p, **options)
+
+
+def test_a_p_value_within_rounding_of_1_is_1():
+    np.testing.assert_allclose(relframe.adjust([0.01, 1 + 1e-12]), [0.02, 1])

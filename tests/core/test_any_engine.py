@@ -63,10 +63,9 @@ def test_a_mirror_rule_is_not_fooled_by_p_values_without_signs():
     assert discover(None, p=p, engine=engine, null="theoretical").discoveries == 0
 
 
-def test_a_list_cannot_be_cut_to_one_side_but_can_be_guaranteed():
+def test_a_list_can_be_of_one_side_or_guaranteed():
     options = {"z": "z", "x": "x", "engine": Offering({"select": mirror})}
-    with pytest.raises(relframe.UsageError, match="both sides at once"):
-        discover(study("enriched"), alternative="less", **options)
+    assert discover(study("enriched"), alternative="less", **options).discoveries == 0
     assert discover(study("enriched"), guarantee=True, **options).discoveries > 150
 
 

@@ -12,9 +12,9 @@ from scipy import interpolate, stats
 
 import relframe
 from relframe.core.cases import Cases
-from relframe.procedures.fdr.questions import Stated
-from relframe.procedures.guarantee.cross_weighting import _Folds
+from relframe.procedures.fdr.cross_weighting import _Folds
 from relframe.procedures.guarantee.seqstep import SeqStep, competition_statistics
+from relframe.procedures.selection import Stated
 from tests.benchmarks import guarantee
 from tests.support import cli, cli_json, discover, study, table, true_and_false
 
@@ -202,7 +202,7 @@ def test_an_engine_with_only_p_values_gains_from_covariates():
     assert true_and_false(found.table.discovery, truth.theta != 0)[0] > 1.1 * found.plain_bh
     plain = discover(data, z="z", x="x", engine="bh", null="theoretical")
     assert plain.discoveries == plain.plain_bh
-    assert "--guarantee" in plain.summary()
+    assert "plain" in plain.summary()
 
 
 def test_a_given_null():

@@ -99,7 +99,7 @@ WRONG_ENGINES = {
     "no_signal": Engine(lambda z, _: sound(z) ** 2),
     "error_rate_global": Engine(lambda z, _: sound(z), method="lfdr"),
     "error_rate_customized": Settled(),
-    "error_rate_enriched": Unimodal(),
+    "error_rate_enriched": Engine(lambda z, _: sound(z) / 2),
 }
 
 
@@ -163,6 +163,10 @@ def test_a_check_tells_wrong_from_right(name, wrong, right):
     with pytest.raises(AssertionError) as failure:
         named(wrong)[name]()
     assert "To pass:" not in str(failure.value)  # the check's own advice, and no mere crash
+
+
+def test_a_unimodal_prior_keeps_its_error_rate_when_customized():
+    assert named(Unimodal())["error_rate_enriched"].outcome() == ("passed", "")
 
 
 def test_a_sound_engine_with_heavy_tails_passes():

@@ -20,8 +20,10 @@ Function = Callable[[Array], ArrayLike]
 _in_cloudpickle = ContextVar("in_cloudpickle", default=False)
 
 
-def from_adjust(function: Function, *, name: str | None = None) -> Engine:
+def from_adjust(function: Function, *, name: str | None = None, error_rate: str = "FDR") -> Engine:
     """Return an engine that selects cases with a function that adjusts a study's p-values.
+
+    `error_rate` names what the adjustment controls, such as "FWER".
 
     Examples
     --------
@@ -29,7 +31,9 @@ def from_adjust(function: Function, *, name: str | None = None) -> Engine:
     >>> relframe.discover(p=[0.001, 0.04, 0.5], engine=bonferroni, null="theoretical").discoveries
     1
     """
-    return _Adjusting(function, _name(function, name, "from_adjust"))
+    engine = _Adjusting(function, _name(function, name, "from_adjust"))
+    engine.error_rate = error_rate
+    return engine
 
 
 def from_lfdr(function: Function, *, name: str | None = None) -> Engine:
@@ -91,6 +95,7 @@ class _OfAFunction:
 
 class _Adjusting(_OfAFunction):
     offers: ClassVar = ("pvalue", "adjust")
+    error_rate = "FDR"
 
     def fit(self, sample: Sample | ArrayLike) -> "_AdjustingFit":
         return _AdjustingFit((Sample.of(sample).null or Null()).pvalue, self.function)

@@ -30,6 +30,7 @@ class Engine(Protocol):
         """Fit the engine to a sample, and return an object that follows any `Supports…` protocol.
 
         The class may list that object's members in `offers`, which spares relframe a trial fit.
+        If the object's own rule does not control the FDR, the class names its `error_rate`.
         """
 
 

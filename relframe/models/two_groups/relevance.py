@@ -68,6 +68,9 @@ class TwoGroupsRelevance(Relevance):
         shift, factor = self.refit
         return Location(self.center(design) + shift * scale, factor * scale, coefficients)
 
+    def null_share(self, coefficients: Array) -> float:
+        return 1 - self.tilt.at(coefficients)[0]
+
     def log_likelihood(self, where: Location, cases: Cases) -> Array:
         y, (a, b, c) = where.flatten(cases.z), where.coefficients.T
         priors = Priors(self.tilt, special.expit(self.tilt.log_odds + a), self.tilt.factors(b, c))

@@ -12,18 +12,24 @@ _NOTABLE_SHIFT = 2 * SHARED_ERROR  # valid studies seldom have a median further 
 
 def check_list(
     plain_bh: int, spread: Spread | None, hidden_factor: float,
-    recount: Callable[[], int | None] | None, evidence: Evidence,
+    recount: Callable[[], int | None] | None, is_bh_valid: bool, evidence: Evidence,
 ) -> Iterator[Finding]:  # fmt: skip
     """Yield the warnings for a list. `recount` gives its length under the free empirical null.
 
-    The `spread` of the scores is given if the null is the bounded one.
+    The `spread` of the scores is given if the null is the bounded one. A list is compared with
+    BH's unless the table's layout says that its p-values are not valid.
     """
     assert evidence.digest is not None
     if recount is None:  # the cases are counts, which BH judges by a different question
         return
     found = evidence.digest.discoveries
     facts = {"bh": plain_bh, "found": found}
-    if evidence.by_estimated_null and plain_bh >= _MIN_LIST and found < plain_bh / 4:
+    if (
+        evidence.by_estimated_null
+        and is_bh_valid
+        and plain_bh >= _MIN_LIST
+        and found < plain_bh / 4
+    ):
         yield Finding("warning", "far_below_bh", facts)
     if spread is None or max(found, plain_bh) < _MIN_LIST:
         return

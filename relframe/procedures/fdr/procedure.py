@@ -16,11 +16,13 @@ from relframe.core.settings import Settings
 from relframe.execution.scorer import Scorer
 from relframe.inputs.plan import Plan
 from relframe.models.bounded import Spread
+from relframe.models.fitting import MIN_CASES
 from relframe.numerics.shapes import Shape
 from relframe.procedures.fdr.checks import check_list
-from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, question_for, usable_offers
+from relframe.procedures.fdr.cross_weighting import CrossWeights
+from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, question_for, stated_null
 from relframe.procedures.fdr.side_counts import recounter
-from relframe.procedures.fdr.weights import fit_weights
+from relframe.procedures.fdr.weights import EQUAL_SHARE, fit_weights
 from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Baseline, Criterion, Selection
 from relframe.procedures.study import Study, open_study
@@ -69,16 +71,20 @@ def _select(criterion: Criterion, source: ParsedTable) -> Selection:
             Baseline.of(study.converter.cases, criterion.alternative),
         )
         rule = _rule_name(criterion, study)
-        question = question_for(criterion, converter, study.scorer)
         spread = Spread.of(converter.cases) if converter.question == "bounded" else None
         # p-values alone hide the scale of t, and a flat top can be seen only on that scale.
         hidden_factor = spread.hidden_factor if spread and source.plan.has_known_scale else 0.0
+        cross_weights = _cross_weights(criterion, study, rule, hidden_factor)
+        question = question_for(criterion, converter, study.scorer, cross_weights)
         if rule == "weighted_bh":
             question = _with_weights(question, study, hidden_factor)
         answered = study.table.answer(question)
         plain_bh = study.table.count_bh(criterion.alpha, baseline.pvalues)
         recount = recounter(criterion, converter, answered.digest, source.options)
-        checks = functools.partial(check_list, plain_bh, spread, hidden_factor, recount)
+        is_valid = (
+            not (layout := source.plan.own_layout) or layout.options.get("null") != "relevant"
+        )
+        checks = functools.partial(check_list, plain_bh, spread, hidden_factor, recount, is_valid)
         study.check(answered.digest, checks, tester=question.scorer, tests=True)
         return Selection(
             baseline=baseline,
@@ -86,6 +92,8 @@ def _select(criterion: Criterion, source: ParsedTable) -> Selection:
             null_distribution=_null_distribution(converter, question.scorer),
             question=converter.question,
             rule="lfdr_cutoff" if criterion.lfdr_cutoff else rule,
+            error_rate=_error_rate_of(converter.engine) if rule in ("select", "adjust") else "FDR",
+            weighted_by=cross_weights.covariates.names if cross_weights else (),
             terms=terms(converter.question, settings, source.plan),
             recount=recount,
             record=study.table_record(answered, **criterion.recorded()),
@@ -103,14 +111,42 @@ def _completed(criterion: Criterion, source: ParsedTable) -> tuple[Criterion, Se
 
 def _rule_name(criterion: Criterion, study: Study) -> str:
     """Return the name of the rule that gives q-values, after refusing an engine that has none."""
-    study.require({"lfdr", "pvalue"} if study.converter.cases.counts else TESTS, "test cases")
+    study.require(TESTS, "test cases")
     if criterion.lfdr_cutoff:
         study.require({"lfdr"}, "use an lfdr cut-off")
-    converter, offers = study.converter, usable_offers(study.converter)
-    rule = next((each for each in ("select", "adjust", "lfdr") if each in offers), "bh")
+    converter = study.converter
+    rule = next((each for each in ("select", "adjust", "lfdr") if each in converter.offers), "bh")
     is_stated = converter.question in ("bounded", "theoretical")
     may_weight = converter.settings.null.bounds_adaptivity and criterion.selection == "pooled"
     return "weighted_bh" if rule == "lfdr" and is_stated and may_weight else rule
+
+
+def _error_rate_of(engine: Any) -> str:
+    """Return the error rate that an engine's own rule controls: its `error_rate`, or "FDR"."""
+    declared = getattr(engine, "error_rate", None)
+    return declared if isinstance(declared, str) and declared else "FDR"
+
+
+def _cross_weights(
+    criterion: Criterion, study: Study, rule: str, hidden_factor: float
+) -> CrossWeights | None:
+    """Return weights for an engine that has no lfdr to rank by, if a stated null allows them."""
+    converter, settings = study.converter, study.converter.settings
+    stated = stated_null(settings, criterion.alternative)
+    is_plain_bh = rule == "bh" and settings.null.scope == "theoretical"
+    has_own_rule = rule in ("select", "adjust", "bh") and criterion.selection == "pooled"
+    can_learn = converter.cases.covariates.shape[1] and converter.size >= MIN_CASES
+    if not (stated and has_own_rule and can_learn) or is_plain_bh or criterion.lfdr_cutoff:
+        return None
+    if converter.question not in ("bounded", "theoretical"):  # the engine has a null of its own
+        return None
+    # Weights for each side would break the symmetry that a mirror rule counts on. Along the
+    # abundance, they would learn artefacts of normalisation.
+    by_side = rule != "select" and settings.null.abundance not in converter.cases.covariates
+    weights = CrossWeights.fit(
+        study.table.partitions, stated, settings, is_adaptive=False, by_side=by_side
+    )
+    return attrs.evolve(weights, strength=(1 - EQUAL_SHARE) * (1 - hidden_factor))
 
 
 def _with_weights(

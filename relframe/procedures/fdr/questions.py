@@ -5,22 +5,23 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
+from scipy import special
 
 from relframe.core.cases import Cases
-from relframe.core.contract.errors import UsageError
-from relframe.core.contract.null import Null
-from relframe.core.contract.options import name_of
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import BaggedFit, EngineFailure
 from relframe.core.relevance import Location
-from relframe.core.selection import MAX_LFDR, LaserQValues, ListRule, Rule, dps, plain_pvalues
+from relframe.core.selection import MAX_LFDR, LaserQValues, ListRule, Rule, dps
+from relframe.core.settings import Settings
 from relframe.execution.question import EngineQuestion, in_order
 from relframe.execution.row_hashes import row_hashes, uniform
 from relframe.execution.scorer import AnswererAt, Answers, Scorer
 from relframe.numerics import Array
 from relframe.procedures.counts.outliers import CountTester
+from relframe.procedures.fdr.cross_weighting import CrossWeights
+from relframe.procedures.fdr.null_count import NullCountRule
 from relframe.procedures.fdr.weights import Tested, Weights
-from relframe.procedures.selection import TEST_COLUMNS, Criterion, strength_of_test
+from relframe.procedures.selection import TEST_COLUMNS, Criterion, Stated, strength_of_test
 
 
 @attrs.frozen(eq=False)
@@ -73,24 +74,13 @@ def rule_of(fit: BaggedFit) -> Rule:
 
 
 @attrs.frozen
-class Stated:
-    """The null that the input states. A `bounded` one may have been shifted for `p_relevant`."""
-
-    null: Null
-    alternative: str
-    is_bounded: bool
-
-    def pvalues(self, z: Array) -> Array:
-        return plain_pvalues(self.null.standardize(z), self.alternative)
-
-
-@attrs.frozen
 class FdrQuestion(EngineQuestion):
     """Turns evidence into discoveries. `rule` is None where each x has its own q-values.
 
     If the null is `stated`, no q-value is below the p-value under it: a discovery must at least be
     significant by its own test. The rule may then select by `p_weighted`, which applies any
-    `weights`, and under a bounded null is from the larger of the shifted and the stated p-value.
+    `weights` from the engine's lfdr, or any `cross_weights`. Under a bounded null it is from the
+    larger of the shifted and the stated p-value.
     """
 
     rule: Rule | None
@@ -99,6 +89,7 @@ class FdrQuestion(EngineQuestion):
     lfdr_cutoff: float | None = None
     stated: Stated | None = None
     weights: Weights | None = None
+    cross_weights: CrossWeights | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -122,6 +113,8 @@ class FdrQuestion(EngineQuestion):
         fits = self.scorer.fit_of_each(groups, len(cases))
         is_above = self.stated.null.standardize(cases.z) > 0
         weighted = self.weights.weighted(p, fits, is_above) if self.weights else p
+        if self.cross_weights:
+            weighted = self.cross_weights.for_any_rule(p, cases)
         answers.columns.update(p_stated=stated, p_weighted=weighted)
         return answers, Tested(p, fits, is_above, cases.weights)
 
@@ -144,21 +137,35 @@ class FdrQuestion(EngineQuestion):
 
 @attrs.frozen
 class ListQuestion(EngineQuestion):
-    """Hands every case's standardised score to an engine that only gives a list."""
+    """Hands a standard score for every case to an engine that only gives a list.
+
+    If the cases' p-values are not simply the two tails of their standardised scores, the question
+    `by_p` gives them, and the engine gets the scores that have those p-values as their two tails.
+    """
 
     rule: ListRule
+    alternative: str
+    by_p: FdrQuestion | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
         return (*self.scorer.columns, self.rule.evidence)
 
     def score(self, cases: Cases) -> Answers:
-        answers = self.scorer.score(cases)
-        if "null_sd" in (columns := answers.columns):
+        answers = (self.by_p or self.scorer).score(cases)
+        if "null_sd" not in (columns := answers.columns):
+            return answers
+        if self.by_p:
+            columns.pop("p_stated", None)
+            p = columns.pop("p_weighted", columns["p_relevant"])
+            scores = np.copysign(special.ndtri(p.clip(1e-300) / 2), cases.z - columns["null_mean"])
+        else:
             scores = self.scorer.standardize(cases.z, columns["null_mean"], columns["null_sd"])
-            if cases.unsigned:  # to a mirror rule, scores of one sign would all be signals
-                scores *= np.sign(uniform(row_hashes(cases, cases.z[:, None], 0), 0) - 0.5)
-            columns[self.rule.evidence] = scores
+        if cases.unsigned or cases.counts or self.alternative != "two-sided":
+            # The signs are then not symmetric under the null, as a mirror rule needs them to be.
+            signs = np.sign(uniform(row_hashes(cases, cases.z[:, None], 0), 0) - 0.5)
+            scores = np.abs(scores) * signs
+        columns[self.rule.evidence] = scores
         return answers
 
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
@@ -173,39 +180,48 @@ class ListQuestion(EngineQuestion):
         return strength_of_test(columns, z)
 
 
-def usable_offers(converter: Converter) -> frozenset[str]:
-    """Return the engine's answers that can be used. Its own list needs continuous scores."""
-    return converter.offers - {"select"} if converter.cases.counts else converter.offers
-
-
 def question_for(
-    criterion: Criterion, converter: Converter, scorer_of: Callable[[AnswererAt], Scorer]
+    criterion: Criterion,
+    converter: Converter,
+    scorer_of: Callable[[AnswererAt], Scorer],
+    cross_weights: CrossWeights | None = None,
 ) -> FdrQuestion | ListQuestion:
     """Fit the engine across x, and return the question that selects by the engine's rule."""
-    alpha, alternative = criterion.alpha, criterion.alternative
-    if "select" in usable_offers(converter) and not criterion.lfdr_cutoff:
-        if alternative != "two-sided":
-            raise UsageError(
-                f"The engine {name_of(converter.engine)} gives a list for both sides at once, and "
-                "one side of that would not keep its error rate. Test both, or use another engine."
-            )
-        scorer = scorer_of(functools.partial(Tester.at, alternative, False))
-        return ListQuestion(
-            scorer, ListRule(functools.partial(converter.pooled_bag.select, alpha=alpha))
-        )
+    alpha, alternative, counts = criterion.alpha, criterion.alternative, converter.cases.counts
+    gives_list = "select" in converter.offers and not criterion.lfdr_cutoff
     asks_local = criterion.selection == "local"
-    is_local = asks_local and not converter.is_global
-    tester_at = CountTester.at if converter.cases.counts else Tester.at
+    is_local = asks_local and not (converter.is_global or gives_list)
+    tester_at = CountTester.at if counts else Tester.at
     scorer = scorer_of(functools.partial(tester_at, alternative, is_local))
-    has_own_rule = "adjust" in converter.offers and not (is_local or converter.cases.counts)
-    rule = rule_of(BaggedFit((converter.pooled_bag,)) if has_own_rule else scorer.fits[0])
+    has_own_rule = bool({"adjust", "select"} & converter.offers) and not (is_local or counts)
+    fit = BaggedFit((converter.pooled_bag,)) if has_own_rule else scorer.fits[0]
+    rule, stated = rule_of(fit), stated_null(converter.settings, alternative)
     highest = min(2 * alpha, MAX_LFDR) if asks_local else MAX_LFDR
     cap = highest if rule.evidence == "lfdr" else None
-    null, stated = converter.settings.null, None
+    if stated and rule.evidence == "p_relevant":
+        rule = attrs.evolve(rule, evidence="p_weighted")
+    elif rule.evidence == "lfdr" and not (asks_local or gives_list) and _may_misfit(converter):
+        rule = NullCountRule.of(converter, scorer, alternative)
+    question = FdrQuestion(
+        scorer, None if is_local else rule, alpha, cap, criterion.lfdr_cutoff, stated,
+        cross_weights=cross_weights,
+    )  # fmt: skip
+    if not gives_list:
+        return question
+    needs_p = counts or cross_weights or converter.flattened.shift or alternative != "two-sided"
+    select = functools.partial(fit.bags[0].select, alpha=alpha)
+    return ListQuestion(scorer, ListRule(select), alternative, question if needs_p else None)
+
+
+def stated_null(settings: Settings, alternative: str) -> Stated | None:
+    """Return the null that the input states, unless the recipe is the paper's, which ignores it."""
+    null = settings.null
     if null.known and null.bounds_adaptivity:
-        stated = Stated(null.known, alternative, is_bounded=null.scope == "bounded")
-        if rule.evidence == "p_relevant":
-            rule = attrs.evolve(rule, evidence="p_weighted")
-    return FdrQuestion(
-        scorer, None if is_local else rule, alpha, cap, criterion.lfdr_cutoff, stated
-    )
+        return Stated(null.known, alternative, is_bounded=null.scope == "bounded")
+    return None
+
+
+def _may_misfit(converter: Converter) -> bool:
+    """Return whether an engine other than the model's own is fitted to LASERs under a free null."""
+    is_free = converter.question in ("relevant", "global") and not converter.cases.counts
+    return is_free and not (converter.is_global or converter.settings.null.defers_to_model)

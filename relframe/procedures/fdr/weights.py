@@ -57,7 +57,7 @@ from relframe.numerics import Array
 
 # Of the weight, which every case keeps whatever the engine says. Less is needed if the null is
 # exact, as no hidden factor then misleads the engine.
-_EQUAL_SHARE, _EQUAL_SHARE_IF_EXACT = 0.25, 0.05
+EQUAL_SHARE, _EQUAL_SHARE_IF_EXACT = 0.25, 0.05
 _MAX_WEIGHT = 20.0  # so that a few cases cannot take the whole budget of false discoveries
 _PSEUDOCOUNT = 20  # discoveries; weights that are learned from fewer mostly follow their noise
 _TIE_BREAK = 0.01  # the power of the p-value that multiplies the lfdr: it only orders equal ones
@@ -135,7 +135,7 @@ def fit_weights(
         table[:] = table[:, [int(alternative == "greater")]]
     elif (is_exact or is_map) and not relevance.centers_null:
         table *= 2 * (by_side + 1) / (by_side + 1).sum()
-    full = Weights(1 + (1 - (_EQUAL_SHARE_IF_EXACT if is_exact else _EQUAL_SHARE)) * (table - 1))
+    full = Weights(1 + (1 - (_EQUAL_SHARE_IF_EXACT if is_exact else EQUAL_SHARE)) * (table - 1))
     found = sample.count_selected(full, rows.sum())
     weights = Weights(1 + trust * found / (found + _PSEUDOCOUNT) * (full.table - 1))
     pi0 = _null_share(weights, sample, rows, is_exact)

@@ -1,6 +1,6 @@
 """Finite-sample control of the FDR, however wrong the engine and the learner are.
 
-Under a known null, `cross_weighting` learns weights for BH. With `decoys` or controls, a model that
+Under a known null, `fdr.cross_weighting` weights BH. With `decoys` or controls, a model that
 cannot see which scores are real ranks the cases (`ranking`). The decoys that rank high then
 estimate how many nulls do (`seqstep`).
 

@@ -22,14 +22,14 @@ from relframe.models.correlation import find_correlation
 from relframe.models.fitting import fit_converter
 from relframe.numerics import Array
 from relframe.procedures.fdr import procedure as fdr
-from relframe.procedures.fdr.questions import FdrQuestion, Stated, Tester
+from relframe.procedures.fdr.cross_weighting import CrossWeights
+from relframe.procedures.fdr.questions import FdrQuestion, Tester
 from relframe.procedures.fdr.side_counts import recounter
 from relframe.procedures.guarantee.checks import check_assumptions
-from relframe.procedures.guarantee.cross_weighting import CrossWeights
 from relframe.procedures.guarantee.decoys import Controls, Decoys
 from relframe.procedures.guarantee.ranking import GuaranteeQuestion, Ranker
 from relframe.procedures.reading import ParsedTable
-from relframe.procedures.selection import Baseline, Criterion, Selection, strength_of_test
+from relframe.procedures.selection import Baseline, Criterion, Selection, Stated, strength_of_test
 from relframe.procedures.study import open_study
 
 _MAX_FITS = 50  # of the engine: the error rate does not rest on their precision
@@ -61,7 +61,7 @@ def _by_cross_weighting(criterion: Criterion, table: ParsedTable, settings: Sett
         _refuse_correlated(study.converter.cases)
         study.require(TESTS, "test cases")
         stated = Stated(settings.null.known or Null(), alternative, is_bounded=False)
-        weights = CrossWeights.fit(study.table.partitions, stated, settings)
+        weights = CrossWeights.fit(study.table.partitions, stated, settings, is_adaptive=True)
         scorer = study.scorer(functools.partial(Tester.at, alternative, False), _MAX_FITS)
         answered = study.table.answer(_CrossWeightedQuestion(scorer, weights, criterion.alpha))
         study.check(answered.digest, tester=scorer, tests=True)
@@ -93,7 +93,7 @@ class _CrossWeightedQuestion(EngineQuestion):
 
     def score(self, cases: Cases) -> Answers:
         answers = self.scorer.score(cases)
-        answers.columns[self.rule.evidence] = self.weights.weighted(cases)
+        answers.columns[self.rule.evidence] = self.weights.for_bh(cases)
         return answers
 
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
