@@ -10,6 +10,7 @@ import numpy as np
 
 from relframe.analyses import known_truth
 from relframe.core.contract.errors import DataError, RelframeError, UsageError, collect_warnings
+from relframe.execution.table import LocalTable
 from relframe.inputs.columns import by_address, match_column
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Request
@@ -70,6 +71,9 @@ class StudySource:
             options.resolve(request.to_estimate)  # a wrong option is no engine's failure
             plan, opened = table.plan, table.open()
             effects = _truth_of(table, truth) if truth else None
+            if effects is not None and not is_test:  # so that both sides estimate the same cases
+                is_read = LocalTable(table.frame(), opened.reader).reading.rows
+                effects = np.where(is_read, effects, np.nan)
         if is_test and effects is not None and not (effects == 0).any():
             raise DataError(
                 f"{truth} is never 0, so no discovery could be false. To compare estimates of it, "

@@ -109,7 +109,7 @@ def opened(file: str, options: dict[str, Any]) -> Iterator[TableFile | str]:
         yield sources[0]
 
 
-def with_stdout_to_stderr(task: Callable[..., Any], *data: Any, **options: Any) -> Any:
+def with_stdout_to_stderr(task: Callable[..., Any], /, *data: Any, **options: Any) -> Any:
     """Run an analysis with standard output redirected to standard error.
 
     A plugin that prints then cannot corrupt the JSON or the table on standard output.

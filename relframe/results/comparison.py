@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 import pandas as pd
-from scipy import special
 
 from relframe.core.contract.errors import UsageError, counted, listing, unknown
 from relframe.procedures.comparison.runs import FOLDS, ORACLE
@@ -42,6 +41,7 @@ _NULLS = {
     "theoretical": "the theoretical null, N(0, 1)",
     "given": "the distribution that was given",
 }
+_FEW_STUDIES = 5  # with fewer, Student's t puts a 95% interval beyond three standard errors
 _OWN_ERRORS = "each case's own sampling error"
 _HOW_TO_CHOOSE = (
     "Running several methods and keeping the longest list voids the error rate. Held-out "
@@ -91,9 +91,13 @@ class Comparison(Result):
             where = f"{counted(count, 'simulated study')} of {listing(s.name for s in studies)}"
         aim = f"lists at α = {options['alpha']:g}" if self._is_test else "estimates"
         lines = [f"A comparison of {what} on {where}, by their {aim}."]
+        is_alike = len({*map(_terms, studies)}) == 1
         for study in studies:
-            about = f"In {study.name}: " * (len(studies) > 1)
-            lines += [about + each for each in (*self._findings(study), _terms(study)) if each]
+            said = [*self._findings(study), *[_terms(study)] * (not is_alike)]
+            lines += [f"In {study.name}: {' '.join(said)}"] if said and studies[1:] else said
+        lines += [_terms(studies[0])] * is_alike
+        if 1 < (count or 1) < _FEW_STUDIES:
+            lines.append("With so few studies, the standard errors are themselves rough.")
         return [*lines, *self._notes(), _HOW_TO_CHOOSE]
 
     @property
@@ -113,17 +117,17 @@ class Comparison(Result):
         rows = _by_side(self._rows(study))
         if "fdr" in rows:
             is_fwer = (rows["error_rate"] == "FWER") & rows["fwer_se"].notna()
-            # A standard error from a few studies is itself uncertain, which Student's t allows for.
-            count = self.options["studies"] or 1
-            t = special.stdtrit(count - 1 if count > 1 else self.n, 0.975)
-            fdr, fwer = (rows[each] - t * rows[f"{each}_se"].fillna(0) for each in ("fdr", "fwer"))
+            fdr, fwer = (rows[each] - 2 * rows[f"{each}_se"].fillna(0) for each in ("fdr", "fwer"))
             is_over = fwer.where(is_fwer, fdr) > self.options["alpha"]
             if is_over.any():
                 over = listing(rows.index[is_over], 6)
-                yield f"The error rate is significantly over α for: {over}."
+                yield f"The error rate is over α by more than two standard errors for: {over}."
             if len(power := rows.loc[~is_over, "power"].dropna()) > 1:
-                others = "Of the others, the" if is_over.any() else "The"
-                yield f"{others} most powerful is {power.idxmax()}, at {power.max():.2f}."
+                best, lead = power.idxmax(), "Of the others, the" if is_over.any() else "The"
+                yield (
+                    f"{lead} most powerful is {best}, which finds {power[best]:.0%} of the signals "
+                    f"at an FDR of {rows['fdr'][best]:.2f}."
+                )
         elif "squared_error" in rows:
             errors = rows["squared_error"]
             yield f"The least squared error is {errors.min():.3g}, by {errors.idxmin()}."
@@ -140,9 +144,11 @@ class Comparison(Result):
         lines, table = [], self.table
         for note, rows in table[table["note"] != ""].groupby("note", sort=False):
             is_whole = len(rows) == table["engine"].isin(rows["engine"]).sum()
-            parts = ["engine"] if is_whole else ["study", "engine", "learner"]
-            names = rows.filter(parts).apply(lambda row: " ".join(row.dropna()), axis=1).unique()
-            lines.append(f"{listing(names, 6)}: {note}")
+            names = rows["engine"]
+            if not is_whole:
+                names += (" with " + rows["learner"].astype("string")).fillna("")
+                names += " on " + rows["study"] if self._studies[1:] else ""
+            lines.append(f"{listing(names.unique(), 6)}: {note}")
         return lines
 
     @property
@@ -199,7 +205,8 @@ class Comparison(Result):
 def _terms(study: StudyFacts) -> str:
     """Return the sentences that say how a study was read, and which null its rows share."""
     is_free = study.null in ("relevant", "global")
-    null = _OWN_ERRORS if study.has_errors and is_free else _NULLS[study.null]
+    null = _NULLS["global" if is_free and not study.covariates else study.null]
+    null = _OWN_ERRORS if study.has_errors and is_free else null
     customized = f"The customized figures use {listing(study.covariates)}."
     if not study.covariates:
         customized = "There is no covariate, so every figure is global."

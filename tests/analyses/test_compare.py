@@ -81,7 +81,13 @@ def test_a_row_gives_its_error_rate_or_why_it_failed(simulated):
     assert table.error_rate.tolist() == ["FDR", "FWER", "FDR"]
     assert np.isnan(table.power_customized["broken"])
     assert "in 3 of 3 studies" in table.note["broken"]
-    for words in ("R is not installed", "FWER", "share one null", "voids the error rate"):
+    for words in (
+        "broken: Failed",
+        "R is not installed",
+        "FWER",
+        "share one null",
+        "voids the error rate",
+    ):
         assert words in said(simulated)
 
 
@@ -112,7 +118,7 @@ def test_an_engine_that_would_assume_a_standard_null_gets_the_shared_one():
     assert compare(wide, z="z", truth="theta", engine="bh").table.fdr_global[0] < 0.25
     stated = compare(wide, z="z", truth="theta", engine="bh", null="theoretical")
     assert stated.table.fdr_global[0] > 0.8
-    assert "significantly over α for: global bh" in said(stated)
+    assert "two standard errors for: global bh" in said(stated)
 
 
 def test_a_truth_may_be_flags_and_a_test_one_sided():
@@ -134,6 +140,13 @@ def test_estimates_beside_the_oracle():
     assert_allclose(ours.squared_error_customized_se, errors.sem())
     assert_allclose(ours.coverage_customized, rows.theta.between(rows.lower, rows.upper).mean())
     assert 0.9 < table.squared_error_customized["oracle"] / errors.mean() < 1
+
+
+def test_a_row_without_its_covariate_counts_on_neither_side():
+    data = small(0)
+    data.loc[:9, ["x", "theta"]] = np.nan, 1000.0
+    row = compare(data, z="z", x="x", truth="theta", engine="npmle").table.iloc[0]
+    assert row.squared_error_global < 2
 
 
 def test_lists_without_a_truth():
@@ -169,7 +182,8 @@ def test_the_held_out_likelihood_is_a_probability_of_the_counts():
 def test_the_command_reads_a_file_and_writes_the_table(tmp_path):
     small(0).to_csv(file := tmp_path / "study.csv", index=False)
     options = "--z", "z", "--truth", "theta", "--engine", "bh", "--engine", "npmle"
-    rows = cli_json("compare", file, *options, "-o", tmp_path / "table.csv")["table"]
+    rows = cli_json("compare", file, *options, "--task", "discover", "-o", tmp_path / "table.csv")
+    rows = rows["table"]
     assert rows[0]["power_global"] == pytest.approx(
         pd.read_csv(tmp_path / "table.csv").power_global[0]
     )
