@@ -7,6 +7,7 @@ import attrs
 
 from relframe.analyses import keywords as kw
 from relframe.analyses.groups import by_group
+from relframe.analyses.joint import JointRequest
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import positive
@@ -31,6 +32,8 @@ def estimate(
     threshold: float | None = None,
     alternative: recipes.Alternative = "two-sided",
     reference: Any = None,
+    joint: bool = False,
+    noise_correlation: Any = None,
     **keywords: Unpack[kw.AnalysisKeywords],
 ) -> Estimates:
     """Estimate each case's effect, shrunk by the prior of the cases that are relevant to it.
@@ -47,6 +50,7 @@ def estimate(
         Add `prob_beyond`, the probability that the effect is larger than this, on that side or on
         both. For counts it is a rate: above it, or with "less" below it.
     {reference}
+    {joint}
     {model}
     {scheduler}
 
@@ -71,6 +75,8 @@ def estimate(
         raise UsageError("In estimate, --alternative is the side of a --threshold: give one.")
     threshold = None if threshold is None else positive("threshold", threshold)
     intervals = Intervals.checked(level, interval, finite_bayes)
+    others = {"reference": reference, "finite-bayes": finite_bayes or None}
+    together = JointRequest.checked(joint, noise_correlation, None, **others)
     request = attrs.evolve(
         kw.request_of(keywords), id=id, by=by, to_estimate=True, can_split=True, may_bound=True
     )
@@ -78,7 +84,7 @@ def estimate(
     analyse = functools.partial(
         _estimate, intervals, threshold, recipes.choice("alternative", alternative)
     )
-    return by_group(analyse, data, reference, request, options)
+    return by_group(analyse, data, reference, request, options, together)
 
 
 def _estimate(

@@ -6,17 +6,28 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from relframe.core.contract.errors import UsageError
-from relframe.core.selection import plain_pvalues
+from relframe.core.selection import Rule, plain_pvalues
+from relframe.execution.digest import Digest
 from relframe.execution.opening import is_on_dask
 from relframe.execution.question import output_names
+from relframe.execution.scorer import Answers
 from relframe.inputs.values import whole_number
 from relframe.numerics import Array
-from relframe.procedures.joint.borrowing import predict_scores, require_signs, with_prediction
+from relframe.procedures.joint.borrowing import (
+    Borrowing,
+    given_noise,
+    predict_scores,
+    require_signs,
+    with_prediction,
+)
+from relframe.procedures.joint.effects import joint_posteriors
 from relframe.procedures.joint.matching import Contrast, Matched, match_cases
 from relframe.procedures.joint.replication import partial_conjunction
 from relframe.procedures.reading import ParsedTable
+from relframe.procedures.shrinkage.bounds import bounds_of
 from relframe.results.joint import JointFacts, Replication
 from relframe.results.table import Found
 
@@ -66,7 +77,11 @@ class JointRequest:
             raise UsageError(
                 f"--at-least {self.at_least} is more than the {len(matched.contrasts)} contrasts."
             )
-        if not (self.borrows and not whole.plan.request.to_estimate):
+        if self.correlation is not None:  # checked now, and labelled in case a group fails later
+            labels = list(matched.contrasts)
+            given = pd.DataFrame(given_noise(self.correlation, labels), labels, labels)
+            self = attrs.evolve(self, correlation=given)
+        if whole.plan.request.to_estimate or not self.borrows:  # effects borrow after their fits
             return JointRun(self, matched, JointFacts(), parts, parse)
         borrowing, predictions = predict_scores(matched, self.correlation)
         paired = {label: (part, predictions.get(label)) for label, part in parts.items()}
@@ -89,9 +104,13 @@ class JointRun:
         at_least, facts = self.request.at_least, self.facts
         options = {"joint": self.request.borrows} | ({"at_least": at_least} if at_least else {})
         results = {k: attrs.evolve(r, options=r.options | options) for k, r in results.items()}
+        contrasts = {label: self.matched.contrasts[label] for label in results}
+        matched = attrs.evolve(self.matched, contrasts=contrasts)
+        if self.request.borrows and not facts.borrowing and len(results) > 1:
+            borrowing, results = _with_joint_posteriors(matched, results, self.request.correlation)
+            facts = JointFacts(borrowing)
         if at_least:
-            contrasts = {label: self.matched.contrasts[label] for label in results}
-            q = _replication(attrs.evolve(self.matched, contrasts=contrasts), results, at_least)
+            q = _replication(matched, results, at_least)
             results = {k: _with_q(r, contrasts[k].column(q)) for k, r in results.items()}
             alpha = next(iter(results.values())).options["alpha"]
             found = Replication(at_least, alpha, int((q <= alpha).sum()), int((q >= 0).sum()))
@@ -103,6 +122,37 @@ def _with_prediction(parse: Parse, part: tuple[Any, Array | None]) -> ParsedTabl
     frame, prediction = part
     table = parse(frame)
     return table if prediction is None else with_prediction(table, frame, prediction)
+
+
+def _with_joint_posteriors(
+    matched: Matched, results: Mapping[str, Found], correlation: Any
+) -> tuple[Borrowing, dict[str, Found]]:
+    """Return the groups' estimates, with multivariate posteriors in those that borrow."""
+    first = next(iter(results.values()))
+    options, bounds = first.options, None
+    if threshold := options.get("threshold"):
+        bounds = bounds_of(first._fitted.reader.statistic, threshold, options["alternative"])
+    fits = {label: each._fitted.converter for label, each in results.items()}
+    borrowing, columns = joint_posteriors(matched, fits, correlation, options["level"], bounds)
+    replaced = {k: _with_columns(results[k], matched.contrasts[k], columns[k]) for k in columns}
+    return borrowing, {**results, **replaced}
+
+
+def _with_columns(result: Found, contrast: Contrast, new: Mapping[str, Array]) -> Found:
+    """Return a group's result with new answers where they are not NaN, and all that follows."""
+    width, decision = contrast.local.frame.shape[1], result._decision
+    frame, added = result.table.iloc[:, :width], result.table.iloc[:, width:-1]
+    names = {name: old for old, name in result._digest.renamed.items()}
+    columns = {names.get(str(k), str(k)): each.to_numpy() for k, each in added.items()}
+    is_kept = np.isnan(new["lfsr"]) | np.isnan(columns["lfsr"])
+    columns |= {name: np.where(is_kept, columns[name], each) for name, each in new.items()}
+    order, question = list(columns), decision.question
+    finished = question.finish(columns | {"q_value": Rule("lfsr").q_values(columns["lfsr"])})
+    columns, reading = {name: finished[name] for name in order}, contrast.local.reading
+    answers = Answers(len(frame), columns, dict(reading.notes))
+    table = result.table.assign(**dict(zip(added.columns, columns.values(), strict=True)))
+    digest = Digest.of(frame, decision.reader, reading, answers, question)
+    return attrs.evolve(result, table=table, digest=digest)
 
 
 def _replication(matched: Matched, results: Mapping[str, Found], at_least: int) -> Array:

@@ -56,6 +56,7 @@ def discover(**options: Any) -> None:
 @shared.table
 @shared.identifier
 @shared.by
+@shared.joint
 @shared.intervals
 @shared.threshold("Add the probability that each effect is larger than this.")
 @shared.one_of("alternative", "The side of 0 that --threshold applies to.  [default: two-sided]")

@@ -70,6 +70,35 @@ def test_replicated_genes_have_effects_in_two_contrasts(together):
     assert (genes["theta"].agg(np.count_nonzero)[is_listed] < 2).mean() <= 0.1
 
 
+def test_joint_estimates_are_nearer_the_truth(study):
+    apart, together = (
+        relframe.estimate(study, x=[], threshold=0.5, joint=joint, **NAMES) for joint in (0, 1)
+    )
+    rows, alone = together.table, apart.table
+    assert list(rows) == list(alone)
+    errors = [(each["posterior_mean"] - each["theta"]).pow(2).mean() for each in (rows, alone)]
+    assert errors[0] < 0.8 * errors[1]
+    called = rows.query("lfsr < 0.05")
+    assert (called["posterior_mean"] * called["theta"] <= 0).mean() < 0.05
+    assert called["theta"].between(called["lower"], called["upper"]).mean() > 0.7
+    assert (called["s_value"] <= called["lfsr"] + 1e-12).all()
+    assert rows["prob_beyond"].mean() == pytest.approx((rows["theta"].abs() > 0.5).mean(), rel=0.2)
+    top = together.groups["dose_1"].to_dict()["top"][0]
+    assert top["posterior_mean"] in rows["posterior_mean"].to_numpy()
+
+
+def test_dense_effects_about_a_centre_are_not_taken_for_noise():
+    rng = np.random.default_rng(0)
+    theta = 20 + 3 * rng.normal(size=(600, 1)) + 0.5 * rng.normal(size=(600, 3))
+    table = long_table(theta + rng.normal(size=theta.shape)).assign(se=1.0, theta=theta.ravel())
+    options = {"effect": "z", "se": "se", "joint": True, "noise_correlation": np.eye(3)}
+    rows = relframe.estimate(table, **options, **NAMES).table
+    assert (rows["posterior_mean"] - rows["theta"]).pow(2).mean() < 0.6
+    assert rows["theta"].between(rows["lower"], rows["upper"]).mean() == pytest.approx(
+        0.8, abs=0.06
+    )
+
+
 def test_replication_needs_one_sign():
     z = np.random.default_rng(0).normal(size=(200, 3))
     z[:3] = [[-20, -9, 0], [9, -9, 0], [9, 0, 0]]

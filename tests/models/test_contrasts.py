@@ -7,6 +7,7 @@ from scipy import stats
 from relframe.models.contrasts.borrowing import SharingModel
 from relframe.models.contrasts.components import Components, Pattern, blocks
 from relframe.models.contrasts.noise import noise_covariance
+from relframe.models.contrasts.posterior import NormalMixtures
 
 SHARED_CONTROL = (np.eye(4) + 1) / 2
 
@@ -58,6 +59,14 @@ def test_a_prediction_is_unmoved_by_the_noise_of_its_own_contrast():
     moved = SharingModel(z + 1.5 * SHARED_CONTROL[0], model.precision, model.noise, model.priors)
     assert moved.predictions()[0][:, 0] == pytest.approx(means[:, 0], abs=1e-8)
     assert borrows.all()
+
+
+def test_the_quantiles_of_a_mixture_with_a_point_mass():
+    weights = np.array([[0.05, 0.95, 0.5], [0.95, 0.05, 0.5]])
+    means, variances = np.array([[0, 0, 0], [9, -9, -9.0]]), np.array([[0.0] * 3, [1.0] * 3])
+    quantiles = NormalMixtures.of(np.log(weights), means, variances).quantile(0.1)
+    expected = [9 + stats.norm.ppf(0.05 / 0.95), 0, -9 + stats.norm.ppf(0.2)]
+    assert quantiles == pytest.approx(expected, abs=0.005)
 
 
 def test_no_score_shapes_its_own_prior():

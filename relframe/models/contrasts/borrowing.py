@@ -9,6 +9,7 @@ from scipy import special, stats
 from relframe.core.selection import REFERENCE_ALPHA
 from relframe.models.contrasts.components import blocks
 from relframe.models.contrasts.noise import MIN_SHARED
+from relframe.models.contrasts.posterior import NormalMixtures
 from relframe.models.contrasts.prior import SharingPrior, fit_prior, mixture_weights, scale_grid
 from relframe.numerics import Array
 
@@ -56,6 +57,13 @@ class SharingModel:
                 h, g = map(np.concatenate, zip(*(each.projections() for each in fits), strict=True))
                 log_weights = logs + np.log(prior.weights)[:, None]
                 yield Posteriors(block.rows * _FOLDS + fold, log_weights[:, :, None], h, g)
+
+    def mixtures(self, part: Posteriors, contrast: int) -> tuple[Array, NormalMixtures]:
+        """Return those of some rows that have a score in one contrast, and their posteriors."""
+        is_seen = ~np.isnan(self.z[part.rows, contrast])
+        rows, h, g = part.rows[is_seen], part.h[:, is_seen, contrast], part.g[:, is_seen, contrast]
+        means, variances = self.z[rows, contrast] - h, self.noise[contrast, contrast] - g
+        return rows, NormalMixtures.of(part.log_weights[:, is_seen, 0], means, variances)
 
     def predictions(self) -> tuple[Array, Array]:
         """Return E[μₖ | r] for each score, and whether each contrast has the evidence to borrow."""

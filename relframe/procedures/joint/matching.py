@@ -30,12 +30,20 @@ MAX_CONTRASTS = 100  # the time for each case grows as the cube of their number
 
 @attrs.frozen(eq=False)
 class Contrast:
-    """One group: its `cases`, the mask of the `rows` that gave them, and their matrix `places`."""
+    """One group's `table`, its opened `local` form, and its cases' `places` in the matrix."""
 
     table: ParsedTable
-    cases: Cases
-    rows: Array
+    local: LocalTable
     places: Array
+
+    @property
+    def cases(self) -> Cases:
+        return self.local.reading.cases
+
+    @property
+    def rows(self) -> Array:
+        """The mask of the rows that gave a case."""
+        return self.local.reading.rows
 
     def column(self, values: Array) -> Array:
         """Return a value for each of the group's rows, given one for each of the matched cases."""
@@ -81,7 +89,8 @@ def match_cases(
             with collect_warnings(repeat=False):
                 table = (parsed := parse(part)).open()
                 assert isinstance(table, LocalTable)
-                read[label] = parsed, table.partitions.cases, table.reading.rows
+                if len(table.partitions.cases):
+                    read[label] = parsed, table
         except RelframeError as error:
             failures.append(f" For {label}: {error}")
     if len(read) < 2:
@@ -89,7 +98,7 @@ def match_cases(
             f"Two contrasts or more are needed, and {by} has {len(read)} that can be read."
             + "".join(failures[:1])
         )
-    ids = {label: _ids(parts[label], plan.id)[rows] for label, (*_, rows) in read.items()}
+    ids = {k: _ids(parts[k], plan.id)[each.reading.rows] for k, (_, each) in read.items()}
     for label, each in ids.items():
         _refuse_repeats(each, f"{by} = {label}")
     places = pd.concat(ids.values()).groupby(list(plan.id)).ngroup().to_numpy(float, copy=True)
