@@ -94,9 +94,7 @@ def test_dense_effects_about_a_centre_are_not_taken_for_noise():
     options = {"effect": "z", "se": "se", "joint": True, "noise_correlation": np.eye(3)}
     rows = relframe.estimate(table, **options, **NAMES).table
     assert (rows["posterior_mean"] - rows["theta"]).pow(2).mean() < 0.6
-    assert rows["theta"].between(rows["lower"], rows["upper"]).mean() == pytest.approx(
-        0.8, abs=0.06
-    )
+    assert 0.74 < rows["theta"].between(rows["lower"], rows["upper"]).mean() < 0.86
 
 
 def test_replication_needs_one_sign():

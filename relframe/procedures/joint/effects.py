@@ -2,8 +2,8 @@
 
 A contrast is first analysed alone. That fit supplies its corrected standard errors s, and the
 prior's centre and scale at each x. Then an effect is θ = origin + s·μ, where μ follows the model in
-`models.contrasts`. The origin is 0 under the bounded null, or if the fit has a point mass there, and
-otherwise the fit's centre. The factor a is the fitted second moment of μ, pooled over the
+`models.contrasts`. The origin is 0 under the bounded null, or if the fit has a point mass there,
+and otherwise the fit's centre. The factor a is the fitted second moment of μ, pooled over the
 contrasts, so the covariates set the prior's scale.
 
 The prediction from the other contrasts is not made a covariate here, as it is for tests. The
