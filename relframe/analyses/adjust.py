@@ -34,7 +34,7 @@ def adjust(
         A vector with the p-value of every test that was made. NaN stays in place.
     x
         Covariates that are independent of p under the null: a vector, a matrix or a table. A row
-        that lacks one gets BH's value.
+        that lacks one gets BH's value, or NaN if other keywords change the question or the rule.
     null
         As for `discover`. By default the p-values are trusted, as BH trusts them.
     keywords
@@ -55,7 +55,8 @@ def adjust(
     values = _checked(p)
     by_bh = Rule("p").q_values(values)
     # A handful of p-values need not look like a whole study, so they skip the checks of a table.
-    if np.count_nonzero(~np.isnan(values)) < MIN_CASES and not keywords and null != "relevant":
+    is_stated = null is None or (isinstance(null, str) and null in ("bounded", "theoretical"))
+    if np.count_nonzero(~np.isnan(values)) < MIN_CASES and is_stated and not keywords:
         return by_bh
     given = pd.Series(values, p.index) if isinstance(p, pd.Series) else values
     found = discover(p=given, x=x, null=null, **keywords)
@@ -68,7 +69,8 @@ def adjust(
     if found.rule == "lfdr":  # this rule leaves out any case that is more likely null than not
         lfdr = found.table["lfdr"].to_numpy()
         q = np.where(lfdr > MAX_LFDR, np.maximum(q, lfdr), q)
-    return np.where(np.isnan(q), by_bh, q)
+    asks_as_bh = is_stated and not keywords.keys() & {"alternative", "engine", "guarantee"}
+    return np.where(np.isnan(q) & asks_as_bh, by_bh, q)
 
 
 def _checked(p: Any) -> Array:

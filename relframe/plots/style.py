@@ -105,7 +105,7 @@ def label_decades(axis: Axis) -> None:
 def positions(
     ax: Axes, values: pd.Series, kind: Any, *, jitter: bool = False, axis: str = "x"
 ) -> Array:
-    """Set up an axis for a covariate's type, and return the coordinates of its values on it."""
+    """Set up a plot's axis for a covariate, and return the coordinates of its values there."""
     line = ax.xaxis if axis == "x" else ax.yaxis
     if kind.name in ("label", "graded", "boolean"):
         codes, levels = pd.factorize(

@@ -60,6 +60,8 @@ class TableResult(Result):
     def apply(self, table: Any = None, **arrays: ArrayLike) -> pd.DataFrame:
         """Return answers for new rows, each judged alone by this result's model and cut-off.
 
+        The error rate holds only if the new rows are like the fitted ones, and as rich in signals.
+
         Parameters
         ----------
         table

@@ -79,3 +79,17 @@ def test_a_rule_with_no_adjusted_p_values_is_refused(data):
 
 def test_a_p_value_within_rounding_of_1_is_1():
     np.testing.assert_allclose(relframe.adjust([0.01, 1 + 1e-12]), [0.02, 1])
+
+
+@pytest.mark.filterwarnings("ignore::relframe.RelframeWarning")
+def test_a_row_without_its_covariate_is_not_judged_by_another_question(data):
+    x = data.x.mask(data.index % 10 == 0)
+    adjusted = relframe.adjust(data.p, x, sign=-data.z, alternative="greater")
+    assert not (adjusted <= 0.1).any()
+
+
+@pytest.mark.filterwarnings("ignore::relframe.RelframeWarning")
+@pytest.mark.parametrize("options", [{"engine": "bh"}, {"null": "theoretical"}], ids=str)
+def test_too_few_finite_scores_for_a_fit_get_bh(options):
+    p = np.append(np.zeros(8), np.random.default_rng(0).random(17))
+    np.testing.assert_allclose(relframe.adjust(p, **options), stats.false_discovery_control(p))

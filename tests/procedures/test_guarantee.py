@@ -136,6 +136,16 @@ def test_real_p_values(kind):
     assert (true + false).sum() > 0.95 * plain.sum()
 
 
+def test_null_cases_may_be_mostly_of_one_sign():
+    rng, is_signal, totals = np.random.default_rng(0), np.arange(3000) < 300, np.zeros(2)
+    for _ in range(5):
+        p = 2 * stats.norm.sf(np.abs(rng.standard_normal(3000) + 3 * is_signal))
+        sign = np.where(is_signal | (rng.random(3000) < 0.9), 1, -1)
+        found = discover(None, p=p, sign=sign, guarantee=True, engine="bh")
+        totals += true_and_false(found.table.discovery, is_signal)
+    assert totals[1] < 0.12 * totals.sum()  # α, and two standard errors of a share of 1,000
+
+
 def test_a_case_that_could_be_listed_cannot_change_any_weight():
     rng = np.random.default_rng(0)
     data = study("enriched", n=2000)

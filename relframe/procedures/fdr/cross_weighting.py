@@ -8,8 +8,9 @@ then has Storey's estimate of the weight of its null cases,
 
 and BH selects by p_i·m_k/(n_k·w_i) among the cases with p_i ≤ τ. If the null p-values are
 independent and P(p ≤ t) ≤ t, the FDR is at most α whatever the weights are. That covers p-values
-that are discrete, conservative or piled at any value. The other folds also choose λ ≥ τ, or the
-second form of m_k, so that a pile of large p-values costs nothing against BH.
+that are discrete, conservative or piled at any value. A sign counts as a covariate, so the bound
+must hold among the null cases of each sign. The other folds also choose λ ≥ τ, or the second form
+of m_k, so that a pile of large p-values costs nothing against BH.
 
 That is the guarantee's rule. An engine with a rule of its own gets the p-values p/w, with the
 weights of each fold scaled to average 1. The expected number of null ones under any t is then at
@@ -231,9 +232,9 @@ class CrossWeights:
 
     def _totals(self, cases: Cases) -> Array:
         """Return each fold's number of cases, its sum in m_k, and its largest weight."""
-        (folds, p, _), totals = self.folds(cases), np.zeros((3, _FOLDS))
+        (folds, p, sides), totals = self.folds(cases), np.zeros((3, _FOLDS))
         for fold, rows, weights in self._by_fold(cases, folds):
-            w, limit = weights.mean(axis=1), self.weightings[fold].limit
+            w, limit = weights[np.arange(len(rows)), sides[rows]], self.weightings[fold].limit
             mass = w.sum() if limit is None else w @ (p[rows] > limit) / (1 - limit)
             totals[:, fold] = len(rows), mass, w.max()
         return totals

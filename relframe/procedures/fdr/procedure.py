@@ -14,6 +14,7 @@ from relframe.core.recipes import choice
 from relframe.core.selection import Rule
 from relframe.core.settings import Settings
 from relframe.execution.scorer import Scorer
+from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan
 from relframe.models.bounded import Spread
 from relframe.models.fitting import MIN_CASES
@@ -44,7 +45,7 @@ def select_by_fdr(criterion: Criterion, source: ParsedTable) -> Selection:
         with collect_warnings(repeat=False) as caveats:
             return _select(criterion, source)
     except NoNullError as error:
-        is_open = source.asked.leaves_method_open and not criterion.lfdr_cutoff
+        is_open = _allows_plain_bh(source.asked) and not criterion.lfdr_cutoff
         if not (is_open and source.plan.states_null):
             raise
         caveats.clear()
@@ -60,6 +61,15 @@ def select_by_fdr(criterion: Criterion, source: ParsedTable) -> Selection:
     )
     plain = _select(attrs.evolve(criterion, selection="pooled"), attrs.evolve(source, plan=plan))
     return attrs.evolve(plain, recount=None)  # there is no estimated null to count under
+
+
+def _allows_plain_bh(asked: Options) -> bool:
+    """Return whether the user chose no method, or chose only BH or a stated null by name."""
+    if isinstance(asked.engine, str) and asked.engine == "bh":
+        asked = attrs.evolve(asked, engine=None)
+    if isinstance(asked.null, str) and asked.null in ("bounded", "theoretical"):
+        asked = attrs.evolve(asked, null=None)
+    return asked.leaves_method_open
 
 
 def _select(criterion: Criterion, source: ParsedTable) -> Selection:

@@ -26,7 +26,10 @@ from relframe.procedures.selection import TEST_COLUMNS, Criterion, Stated, stren
 
 @attrs.frozen(eq=False)
 class Tester:
-    """p-values and lfdr; and q-values among the LASER's own members, if selection is local."""
+    """Gives p-values and any lfdr from an engine's fit at one x.
+
+    Under local selection it also gives each score's q-value among the members of that LASER.
+    """
 
     fit: BaggedFit
     alternative: str

@@ -38,7 +38,7 @@ _QUESTIONS = {
     "controls": "does each case stand out from the controls?",
 }
 _CONDITIONS = {
-    "known_null": "the null cases are independent, and their p-values are valid (on each side, "
+    "known_null": "the null cases are independent, and their p-values are valid (for each sign, "
     "if they have signs)",
     "decoys": "the null cases are independent, and each is exchangeable with its decoys",
     "controls": "the null cases are independent, and the controls are like them in both score and "
