@@ -179,7 +179,9 @@ class GwasVcf:
     name = "gwas-vcf"
 
     def recognize(self, table: Mapping[str, pd.Series]) -> list[relframe.Layout]:
-        traits = [name[:-2] for name in table if name.endswith(":ES") and "FORMAT" in table]
+        # Once several traits have been stacked as groups, the fields have no prefix.
+        effects = [name for name in table if name.rpartition(":")[2] == "ES"]
+        traits = [name[:-2] for name in effects if "FORMAT" in table]
         return [
             relframe.Layout(
                 tool="GWAS-VCF",

@@ -16,11 +16,13 @@ from relframe.core.contract.errors import (
     collect_warnings,
     warn,
 )
+from relframe.core.contract.registry import default_registry
 from relframe.execution.groups import combination, labels_in
 from relframe.execution.opening import groups_of, is_on_dask
 from relframe.execution.parallel import parallel_map, processes
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan, Request
+from relframe.inputs.stacking import LongTable, stacked, unpivoted
 from relframe.procedures.joint.matching import share_cases
 from relframe.procedures.reading import ParsedTable, parse_table
 from relframe.results.groups import none_analysed
@@ -109,6 +111,9 @@ def _by_reference(
         raise UsageError("A map is judged by its own voxels, so an image takes no reference.")
     if data is None or any(map(np.ndim, request.roles.values())):
         raise UsageError("With a reference, give the new cases as a table, and name its columns.")
+    options, long = options.loaded(), stacked(data)
+    if not isinstance(data, LongTable):
+        long = unpivoted(long, request.roles, options.registry or default_registry())
     with connected(options.scheduler) if options.scheduler else nullcontext():
         try:
             with collect_warnings(repeat=False):
@@ -118,7 +123,7 @@ def _by_reference(
         except DataError as error:
             error.args = (f"In the reference: {error}",)
             raise
-        return _warned(of_new_cases(fitted, data))
+        return _warned(of_new_cases(fitted, long.table))
 
 
 def _warned(result: Found) -> Found:

@@ -93,7 +93,8 @@ _SECTIONS = {
     "table": """\
 data
     A pandas or Dask DataFrame, a PyDESeq2 `DeseqStats`, or a nibabel image. Leave it out to give
-    the inputs as arrays.
+    the inputs as arrays. `discover` and `estimate` also take a dict of tables, or a table with
+    contrasts side by side, and stack them as groups that a new column `contrast` names.
 z, p, sign, t, df, effect, se
     The statistic, as names of columns or as arrays: `z`; `p` and perhaps `sign`; `t` and `df`,
     which may be a number; or `effect` and `se`, and perhaps `df`. A table from a known tool, or

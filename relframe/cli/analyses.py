@@ -15,7 +15,7 @@ def _analyse(task: str, options: dict[str, Any]) -> None:
 
 
 @click.command()
-@shared.table
+@shared.tables
 @shared.identifier
 @shared.by
 @shared.joint
@@ -48,12 +48,13 @@ def discover(**options: Any) -> None:
 
     FILE is CSV, TSV, text, Parquet, a workbook or a NIfTI image, or - for standard input. Tables
     from the tools that `relframe plugins` lists, such as DESeq2 and PLINK, need no column options.
+    Several files are analysed as groups, each named by its file.
     """
     _analyse("discover", options)
 
 
 @click.command()
-@shared.table
+@shared.tables
 @shared.identifier
 @shared.by
 @shared.joint
@@ -68,7 +69,10 @@ def discover(**options: Any) -> None:
 @shared.scheduler
 @shared.file_format
 def estimate(**options: Any) -> None:
-    """Estimate each case's effect, with an interval."""
+    """Estimate each case's effect, with an interval.
+
+    Several files are analysed as groups, each named by its file.
+    """
     _analyse("estimate", options)
 
 

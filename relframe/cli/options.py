@@ -78,6 +78,7 @@ columns = together(
     ),
 )
 table = together(click.argument("file"), columns)
+tables = together(click.argument("files", nargs=-1, required=True, metavar="FILE..."), columns)
 identifier = text(
     "id", "COL", "A column that names the cases; repeatable.  [default: guessed]", multiple=True
 )

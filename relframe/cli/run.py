@@ -12,10 +12,11 @@ import attrs
 import click
 
 from relframe.cli.console import print_json
-from relframe.core.contract.errors import UsageError, collect_warnings
+from relframe.core.contract.errors import RelframeError, UsageError, collect_warnings
 from relframe.tables.destination import check_is_html, check_writable
 from relframe.tables.images import is_image_path, is_nifti_path, write_image
 from relframe.tables.read import TableFile, load, refuse_unused
+from relframe.tables.stack import labels_of_files
 from relframe.tables.write import format_of, write_table
 
 _FILE_OPTIONS = ("encoding", "sep", "decimal", "skip", "sheet")
@@ -94,19 +95,49 @@ def _number_or_text(text: str) -> float | str:
 
 
 @contextmanager
-def opened(file: str, options: dict[str, Any]) -> Iterator[TableFile | str]:
-    """Yield the table that a file holds, or the path itself if it is that of an image.
+def opened(file: str | list[str], options: dict[str, Any]) -> Iterator[Any]:
+    """Yield the table that a file holds, the path of an image, or several tables by their labels.
 
     The options for reading files are removed from `options`, and any reference is read too.
     """
+    files = [file] if isinstance(file, str) else file
     of_file = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
     with collect_warnings():
-        paths = filter(None, [file, options.get("reference")])
-        sources = [path if is_image_path(path) else load(path, **of_file) for path in paths]
+        labels = labels_of_files(files)
+        paths = [*files, *filter(None, [options.get("reference")])]
+        sources = [_loaded(path, of_file, is_one_of_several=len(files) > 1) for path in paths]
         kinds = ["an image" if isinstance(each, str) else each.kind for each in sources]
         refuse_unused(of_file, kinds)
-        options.update(zip(["reference"], sources[1:], strict=False))
-        yield sources[0]
+        options.update(zip(["reference"], sources[len(files) :], strict=False))
+        yield sources[0] if len(files) == 1 else dict(zip(labels, sources, strict=False))
+
+
+def _loaded(path: str, of_file: dict[str, Any], is_one_of_several: bool) -> TableFile | str:
+    """Return a file's table, or the path of an image. Among several, an error names the file."""
+    if is_image_path(path):
+        if is_one_of_several:
+            raise UsageError(f"{path} is an image. Analyse each image in a run of its own.")
+        return path
+    try:
+        return load(path, **of_file)
+    except RelframeError as error:
+        if is_one_of_several and path not in str(error):
+            error.args = (f"In {path}: {error}",)
+        raise
+
+
+def _in_long_form(source: Any, options: dict[str, Any]) -> Any:
+    """Return several files, or contrasts side by side, as a LongTable with a group for each.
+
+    That is done before the analysis, so that the output can copy the input's cells from it. Any
+    plugin files in `options` are loaded into a registry there, as they may hold layouts.
+    """
+    from relframe.core.contract.registry import default_registry
+    from relframe.inputs.options import Options
+    from relframe.inputs.stacking import stacked, unpivoted
+
+    options["registry"] = Options(plugin=options.pop("plugin", None)).loaded().registry
+    return unpivoted(stacked(source), options, options["registry"] or default_registry())
 
 
 def with_stdout_to_stderr(task: Callable[..., Any], /, *data: Any, **options: Any) -> Any:
@@ -120,11 +151,16 @@ def with_stdout_to_stderr(task: Callable[..., Any], /, *data: Any, **options: An
 
 def analyse(task: Callable[..., Any], options: dict[str, Any]) -> None:
     options = given(options)
-    file = options.pop("file")
-    reference = options.get("reference")
-    if file == reference == "-":
+    takes_groups = "files" in options
+    files = options.pop("files") if takes_groups else [options.pop("file")]
+    file, reference = files[0], options.get("reference")
+    if reference == "-" and "-" in files:
         raise UsageError("Only one of FILE and --reference can come from standard input.")
-    outputs = Outputs.checked(options, [file, *filter(None, [reference])])
+    outputs = Outputs.checked(options, [*files, *filter(None, [reference])])
+    if len(files) > 1:
+        if "scheduler" in options:
+            raise UsageError("With --scheduler, give one table, and its column of groups as --by.")
+        outputs = attrs.evolve(outputs, source=", ".join(PurePath(each).name for each in files))
     if "scheduler" in options and not is_image_path(file):
         from relframe.tables import folders
 
@@ -139,8 +175,11 @@ def analyse(task: Callable[..., Any], options: dict[str, Any]) -> None:
                 folders.write_folder,
             )
         return
-    with opened(file, options) as source:
+    with opened(files, options) as source:
         carried = source if isinstance(source, TableFile) else None
+        if takes_groups and not isinstance(source, str):
+            source = with_stdout_to_stderr(lambda: _in_long_form(source, options))
+            carried = source.table
         if carried and outputs.table and format_of(outputs.table) == ".xlsx":
             from relframe.tables.workbook import check_fits
 

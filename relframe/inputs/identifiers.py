@@ -44,6 +44,16 @@ def case_names(frame: pd.DataFrame, columns: Sequence[str]) -> list[str | None]:
     return [" / ".join(each for each in row if each and each != ".") or None for row in rows]
 
 
+def case_keys(frame: pd.DataFrame, columns: Sequence[str]) -> list[str | None]:
+    """Return each row's name in the form by which cases are matched between contrasts.
+
+    A whole number matches with or without ".0", which pandas adds in a column that has a gap.
+    """
+    names = pd.Series(case_names(frame, columns), dtype="string")
+    keys = names.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+    return list(keys.to_numpy(object, na_value=None))
+
+
 def _identifying_columns(table: Columns, used: set[str]) -> list[str]:
     """Return the columns of texts or whole numbers that are mostly distinct, best first."""
     found = []

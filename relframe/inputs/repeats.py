@@ -20,7 +20,7 @@ _MAX_CODES = 100  # a column with more different numbers is a measurement
 _ROWS_PER_LEVEL = 4
 # A case that is tested in one contrast is tested in most others. A county's name recurs in few
 # other states.
-_MIN_OVERLAP = 1 / 3
+MIN_OVERLAP = 1 / 3
 
 
 @attrs.frozen
@@ -59,7 +59,7 @@ def find_repeats(
             name
             for name in across
             if name in known
-            or not (_is_row_counter(name, rows) or _overlap(rows[name]) < _MIN_OVERLAP)
+            or not (_is_row_counter(name, rows) or _overlap(rows[name]) < MIN_OVERLAP)
         ]
         return Repeats(key, across) if across else None
     counts = rows.index.value_counts()

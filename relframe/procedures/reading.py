@@ -22,6 +22,7 @@ from relframe.inputs.null_rule import choose_null
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Plan, Request, make_plan
 from relframe.inputs.sources import Source
+from relframe.inputs.stacking import LongTable, stacked, unpivoted
 from relframe.inputs.voxels import has_images, table_of_voxels
 from relframe.models.fitting import fit_converter
 from relframe.tables.folders import connected
@@ -86,15 +87,30 @@ class ParsedTable:
 def parse_table(data: Any, request: Request, options: Options) -> Iterator[ParsedTable]:
     """Yield the input as a ParsedTable, with any Dask cluster connected for the duration.
 
+    If the analysis can split a table, several tables or contrasts side by side become its groups.
     An error raised within the context gains a line that says which columns were chosen.
     """
     options = options.loaded()
-    data, request = _by_names(data, request, options)
+    long = stacked(data) if request.can_split else LongTable(data)
+    is_ready = isinstance(data, LongTable) or not request.can_split
+    data, request = _by_names(long.table, request, options)
+    if not (is_ready or request.voxels):
+        registry = options.registry or default_registry()
+        long = unpivoted(attrs.evolve(long, table=data), request.roles, registry)
+        data = long.table
+    if long.by:
+        by = request.by if isinstance(request.by, list | tuple) else [request.by]
+        ids = list(long.id) or None if request.id is None else request.id
+        request = attrs.evolve(request, by=[*long.by, *by], id=ids)
     if request.takes_options and not request.to_estimate and options.null_engine is None:
         given = {"engine": options.engine, "null": options.null}
         request = attrs.evolve(request, open_options=[k for k, v in given.items() if v is None])
     with connected(options.scheduler) if options.scheduler else nullcontext():
-        table = _parse(request, options, data)
+        try:
+            table = _parse(request, options, data)
+        except RelframeError as error:
+            error.args = (f"{error}\n{long.advice}".strip(),)
+            raise
         try:
             yield table
         except RelframeError as error:

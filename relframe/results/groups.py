@@ -14,6 +14,7 @@ from relframe.execution.opening import groups_of
 from relframe.inputs.statistics import as_flags
 from relframe.results.formats import TOP_ROWS, Picture, printable
 from relframe.results.joint import JointFacts
+from relframe.results.shared_cases import SharedCases
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +45,8 @@ class Split:
     """The results of a table's groups, with methods that summarise them together.
 
     `columns` define the groups, and `sizes` counts the rows of each. `reasons` has the error of
-    each group that failed, and `results` the result of each other one.
+    each group that failed, and `results` the result of each other one. `shared` matches their
+    cases, if they have them in common.
     """
 
     columns: Sequence[str]
@@ -52,6 +54,7 @@ class Split:
     reasons: Mapping[str, str]
     results: Mapping[str, Any]
     joint: JointFacts = attrs.Factory(JointFacts)
+    shared: SharedCases | None = None
 
     @property
     def by(self) -> str:
@@ -78,7 +81,11 @@ class Split:
             for line in (*result._terms, *result._method())
             if line not in result._renaming()
         ]
-        return [*lines, *by_message(self.by, methods, len(self.results))]
+        return [
+            *(self.shared.sentences() if self.shared else ()),
+            *lines,
+            *by_message(self.by, methods, len(self.results)),
+        ]
 
     def warnings(self, of_each: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
         """Return the warnings and failures of all the groups, with like messages merged."""
@@ -112,11 +119,16 @@ class Split:
         return {**self.joint.facts(), "groups": groups}
 
     def pictures(self) -> dict[str, Picture]:
-        """Return the function that draws each group's main plot, by the group's label."""
-        return {
+        """Return the function that draws each group's main plot, by the group's label.
+
+        The plots of any shared cases follow, by kind.
+        """
+        own = {
             label: _titled(next(iter(result._pictures().values())), f"{self.by} = {label}")
             for label, result in list(self.results.items())[:_MAX_DRAWN]
         }
+        across = self.shared.pictures() if self.shared else {}
+        return own | {kind: draw for kind, draw in across.items() if kind not in own}
 
     def apply(self, rows: Any) -> tuple[Any, Sequence[str]]:
         """Return new rows with the answers from their own group's fit, and any warnings."""

@@ -63,7 +63,7 @@ def _opening(result: TableResult) -> str:
     """Return the first methods sentence, on how many cases were analysed and in what groups."""
     parts, layout = result.groups.values() or [result], result._fitted.reader.plan.layout
     tool = f" from {layout.tool}" if layout and layout.tool else ""
-    text = f"We analysed {counted(result.n, result._noun)}{tool} with relframe "
+    text = f"We analysed {result._count()}{tool} with relframe "
     text += result.versions["relframe"]
     if split := result._split:
         text += f", separately in each of {counted(len(parts), 'group')} (column {split.by})"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import attrs
 
@@ -48,7 +49,8 @@ class Section:
 def sections_of(result: Result) -> list[Section]:
     """Return the sections of plots in a result's report, in order."""
     if groups := getattr(result, "groups", None):
-        return _of_groups(combination(names(result.options["by"])), groups)
+        by = combination(names(result.options["by"]))
+        return [*_across_groups(result), *_of_groups(by, groups)]
     if isinstance(result, Comparison):
         pictures = result._pictures().values()
         return [
@@ -91,6 +93,12 @@ def _of_rates(found: RateDiscoveries) -> list[Section]:
         return [Section("Figures", [funnel, *others])]
     lead = "The null is how rates vary among ordinary cases: by chance, and by their true spread."
     return [Section(_FIT, [funnel], lead, verdict.text), Section("Other figures", others)]
+
+
+def _across_groups(result: Any) -> list[Section]:
+    """Return the section that compares the groups' answers, if the groups share their cases."""
+    shared = result._split.shared
+    return [Section("Across the groups", list(shared.pictures().values()))] if shared else []
 
 
 def _of_groups(by: str, groups: Mapping[str, Result]) -> list[Section]:

@@ -32,6 +32,7 @@ from relframe.results.formats import TOP_ROWS, Picture
 from relframe.results.groups import ByLabel, Split
 from relframe.results.joint import JointFacts
 from relframe.results.maps import Map
+from relframe.results.shared_cases import SharedCases
 
 if TYPE_CHECKING:
     from relframe.plots.tables import Shown
@@ -115,8 +116,14 @@ class TableResult(Result):
     def _noun(self) -> str:
         return self._fitted.reader.plan.noun
 
+    def _count(self, adjective: str = "") -> str:
+        """Return a phrase that counts the cases, apart from their tests if groups share them."""
+        if self._split and self._split.shared:
+            return self._split.shared.count(self.n, adjective)
+        return counted(self.n, adjective + self._noun)
+
     def _verdict(self, may_refit: bool = False) -> list[str]:
-        cases = counted(self.n, "new " * bool(self._reference) + self._noun)
+        cases = self._count("new " * bool(self._reference))
         if split := self._split:
             headline = self._headline(f"{cases}, in {split.describe()}", is_of_groups=True)
             joint = split.joint.sentences(self._noun, self._fitted.reader.plan.request.to_estimate)
@@ -248,7 +255,7 @@ def combined(
     first = next(iter(results.values()))
     total, parts = first._totalled(results, jobs)
     split = Split(groups.by, groups.sizes, reasons, parts)
-    split = attrs.evolve(split, joint=joint or JointFacts())
+    split = attrs.evolve(split, joint=joint or JointFacts(), shared=SharedCases.of(parts))
     reasons = {**reasons, **(skipped or {})}
     return attrs.evolve(
         total,

@@ -63,7 +63,7 @@ class TableFile:
         name, column = self.table.column_names[position], self.table.column(position)
         column = column if rows is None else column.take(pa.array(rows, pa.int64()))
         if self.is_text:
-            column = cells.typed(name, column, self.decimal, self._usual_decimal_mark)
+            column = cells.typed(name, column, self.decimal, self.usual_decimal_mark)
         return to_series(column)
 
     @property
@@ -75,10 +75,10 @@ class TableFile:
 
     @property
     def has_decimal_commas(self) -> bool:
-        return self.is_text and (self.decimal or self._usual_decimal_mark) == ","
+        return self.is_text and (self.decimal or self.usual_decimal_mark) == ","
 
     @functools.cached_property
-    def _usual_decimal_mark(self) -> str | None:
+    def usual_decimal_mark(self) -> str | None:
         head = self.table.slice(0, 300).columns[:100]
         marks = {cells.decimal_mark(cells.cleaned(column)) for column in head} - {None}
         if self.separator == ";" and not marks:

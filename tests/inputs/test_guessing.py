@@ -49,9 +49,10 @@ def test_one_contrast_with_several_p_values(header, chosen):
         "A_p=p,A_logFC=effect,B_p=other_p,B_logFC=other_effect,FDR=adjusted",
     ],
 )
-def test_several_contrasts_are_still_left_to_the_user(header):
-    with pytest.raises(relframe.UsageError, match="2 contrasts"):
-        discover(written(BOTH, header))
+def test_several_contrasts_are_each_analysed(header):
+    groups = discover(written(BOTH, header), **PLAIN_BH).groups
+    assert_is_bh_on(groups["A"], BOTH.p)
+    assert_is_bh_on(groups["B"], BOTH.other_p)
 
 
 @pytest.mark.parametrize(

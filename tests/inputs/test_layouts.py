@@ -262,11 +262,11 @@ def test_nothing_else_is_guessed(header, message):
     ("spelling", "second"),
     [("{}", "stat#2"), ("{}.1", "stat.1"), ("B_vs_A_{}", "B_vs_A_stat"), ("{} (B)", "stat (B)")],
 )
-def test_contrasts_side_by_side_are_named_with_the_way_to_choose(spelling, second, tmp_path):
+def test_contrasts_side_by_side_can_be_chosen_one_at_a_time(spelling, second, tmp_path):
     other = experiment(1)
     right = deseq2(other).iloc[:, 1:].rename(columns=spelling.format)
     pd.concat([deseq2(DATA), right], axis=1).to_csv(tmp_path / "wide.csv", index=False)
-    refused = cli("discover", tmp_path / "wide.csv")
+    refused = cli("laser", tmp_path / "wide.csv")
     assert (refused.exit_code, refused.stderr.count("--z ")) == (2, 2)
     assert second in refused.stderr.splitlines()[-1]
     options = ["--z", second, "--engine=bh", "--null=theoretical", "-o", tmp_path / "out.csv"]

@@ -139,8 +139,9 @@ def test_gwas_vcf(tmp_path):
     assert "GWAS-VCF: --neglog10p trait0:LP --sign trait0:ES --x trait0:AF" in str(found["summary"])
     assert cli_json("discover", tmp_path / "out.tsv")["discoveries"] == found["discoveries"]
     path.write_bytes(vcf(DATA, OTHER))
-    with pytest.raises(relframe.UsageError, match=r"(?s)2 contrasts.*--neglog10p trait1:LP"):
-        discover(relframe.read_table(path))
+    traits = discover(relframe.read_table(path), **PLAIN_BH).groups
+    assert_is_bh_on(traits["trait0"], DATA.p)
+    assert_is_bh_on(traits["trait1"], OTHER.p)
 
 
 def test_maaslin_s_terms_and_models_are_groups_and_its_failed_fits_are_no_cases(tmp_path):

@@ -81,8 +81,7 @@ def test_two_tails_are_one_test():
         assert "each side by itself" in str(discover(table, **PLAIN_BH).warnings)
     with pytest.raises(relframe.DataError, match="two tails of one test"):
         discover(tails)
-    with pytest.raises(relframe.UsageError, match="2 contrasts"):
-        discover(tails.assign(pval_b=UNIFORM))
+    assert list(discover(tails.assign(pval_b=UNIFORM), **PLAIN_BH).groups) == ["a", "b"]
 
 
 def test_hits_that_were_cut_on_another_test_s_adjusted_p_values():

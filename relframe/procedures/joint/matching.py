@@ -19,7 +19,7 @@ from relframe.execution.groups import combination
 from relframe.execution.opening import is_on_dask
 from relframe.execution.table import LocalTable
 from relframe.inputs.columns import by_address
-from relframe.inputs.covariates import Kind
+from relframe.inputs.identifiers import case_keys
 from relframe.inputs.plan import Plan
 from relframe.models.contrasts.noise import MIN_SHARED
 from relframe.numerics import Array
@@ -127,7 +127,7 @@ def share_cases(plan: Plan, frame: Any, groups: int) -> bool:
 
 def _ids(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     columns = by_address(frame)
-    return pd.DataFrame({k: np.asarray(Kind("label").read(columns[k]), object) for k in names})
+    return pd.DataFrame({k: np.array(case_keys(columns, [k]), object) for k in names})
 
 
 def _refuse_repeats(ids: pd.DataFrame, group: str) -> None:
