@@ -82,7 +82,6 @@ class Split:
             if line not in result._renaming()
         ]
         return [
-            *(self.shared.sentences() if self.shared else ()),
             *lines,
             *by_message(self.by, methods, len(self.results)),
         ]

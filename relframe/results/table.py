@@ -127,7 +127,8 @@ class TableResult(Result):
         if split := self._split:
             headline = self._headline(f"{cases}, in {split.describe()}", is_of_groups=True)
             joint = split.joint.sentences(self._noun, self._fitted.reader.plan.request.to_estimate)
-            return [headline, *joint, *split.verdict(may_refit)]
+            shared = split.shared.sentences() if split.shared else []
+            return [headline, *shared, *joint, *split.verdict(may_refit)]
         if not (reference := self._reference):
             first, *rest = self._findings(may_refit)
             return [first, *(self._map.sentence() if self._map else ()), *rest]
