@@ -66,7 +66,8 @@ def _opening(result: TableResult) -> str:
     text = f"We analysed {result._count()}{tool} with relframe "
     text += result.versions["relframe"]
     if split := result._split:
-        text += f", separately in each of {counted(len(parts), 'group')} (column {split.by})"
+        how = "jointly across" if split.joint.borrowing else "separately in each of"
+        text += f", {how} {counted(len(parts), 'group')} (column {split.by})"
     rows = sum(split.sizes.values()) if split else result._digest.rows
     if rows > result.n:
         text += f", leaving out {counted(rows - result.n, 'row')} with a missing or unusable value"

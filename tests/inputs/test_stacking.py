@@ -173,6 +173,7 @@ def test_contrasts_side_by_side_are_analysed_jointly_as_their_long_table_is():
     for name in ("q_value", "q_at_least"):
         assert_allclose(found.table[name], expected.table[name], rtol=1e-6)
     assert "200 cases (400 tests), in 2 groups analysed together" in repr(found)
+    assert "jointly across 2 groups" in methods_of(found)
 
 
 def test_groups_with_their_own_cases_are_counted_as_they_are():
