@@ -32,9 +32,10 @@ def demo(**options: Any) -> None:
 def simulate(name: str, **options: Any) -> None:
     """Write a simulated study with its truth.
 
-    NAME is genes (a DESeq2 table), genes_batch (the same with a hidden batch effect), schools
-    (estimates with standard errors), hospitals (deaths among patients), or one of these studies
-    of z-scores: funnel, funnel_null, flat, enriched, noisy, wave, hill or batches.
+    NAME is genes (a DESeq2 table), genes_batch (the same with a hidden batch effect), treatments
+    (several contrasts from limma), schools (estimates with standard errors), hospitals (deaths
+    among patients), or one of these studies of z-scores: funnel, funnel_null, flat, enriched,
+    noisy, wave, hill or batches.
     """
     from relframe.cli.run import Outputs
     from relframe.tables.write import write_table

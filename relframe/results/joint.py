@@ -48,6 +48,30 @@ class JointFacts:
             )
         return lines
 
+    def methods(self, to_estimate: bool) -> list[str]:
+        """Return the sentences for a report's methods paragraph."""
+        lines = []
+        if self.borrowing and (borrowers := self.borrowing.borrowers):
+            noise = "given" if self.borrowing.is_given else "estimated"
+            use = (
+                "its posteriors, with central intervals, replaced those described above"
+                if to_estimate
+                else f"the covariate {PREDICTION} was the score that it predicted from the other "
+                "contrasts, made independent of this contrast's noise"
+            )
+            lines.append(
+                "A mixture of multivariate normals (Urbut et al. 2019) was fitted to the effects "
+                f"across contrasts, in three folds, with the noise's correlation {noise}. In "
+                f"{listing(map(printable, borrowers), 8)}, {use}."
+            )
+        if self.replication:
+            lines.append(
+                f"Effects of one sign in at least {counted(self.replication.at_least, 'contrast')} "
+                "were tested by Bonferroni's partial conjunction p-values (Benjamini and Heller "
+                "2008), adjusted for the false discovery rate over the cases."
+            )
+        return lines
+
     def facts(self) -> dict[str, Any]:
         """Return the facts for JSON."""
         facts: dict[str, Any] = {}

@@ -34,6 +34,8 @@ def methods_of(result: TableResult) -> str:
     steps = (_statistic, _null, _model, _engine, _sample, _answers)
     said = {label: [step(each) for step in steps] for label, each in parts.items()}
     sentences = [_opening(result), *_by_group(said)]
+    if result._split:
+        sentences += result._split.joint.methods(not isinstance(result, Discoveries))
     if isinstance(result, Discoveries):
         sentences.append(f"This gave {counted(result.discoveries, 'discovery')}.")
     others = [

@@ -6,6 +6,8 @@ REFERENCES = {
     "Benjamini and Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289–300.",
+    "Benjamini and Heller 2008": "Benjamini Y, Heller R (2008). Screening for partial conjunction "
+    "hypotheses. Biometrics 64, 1215–1222.",
     "Krieger and Yekutieli 2006": "Benjamini Y, Krieger AM, Yekutieli D (2006). Adaptive "
     "linear step-up procedures that control the false discovery rate. Biometrika 93, 491–507.",
     "Efron 2004": "Efron B (2004). Large-scale simultaneous hypothesis testing: the choice of a "
@@ -30,6 +32,9 @@ REFERENCES = {
     "275–294.",
     "Sun and Cai 2007": "Sun W, Cai TT (2007). Oracle and adaptive compound decision rules for "
     "false discovery rate control. Journal of the American Statistical Association 102, 901–912.",
+    "Urbut et al. 2019": "Urbut SM, Wang G, Carbonetto P, Stephens M (2019). Flexible statistical "
+    "methods for estimating and testing effects in genomic studies with multiple conditions. "
+    "Nature Genetics 51, 187–195.",
 }
 
 

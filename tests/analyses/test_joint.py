@@ -9,6 +9,7 @@ from scipy import special
 
 import relframe
 from relframe.procedures.joint.replication import partial_conjunction
+from relframe.results.methods import methods_of
 
 NAMES = {"by": "contrast", "id": "gene"}
 
@@ -54,6 +55,7 @@ def test_the_summary_tells_of_the_noise_and_of_who_borrows(apart, together):
     assert facts["borrowing"] == ["dose_1", "dose_3"]
     assert "--joint lets each borrow" in " ".join(repr(apart).split())
     assert apart.noise_correlation is None
+    assert "In dose_1, dose_3, the covariate predicted_z" in methods_of(together)
 
 
 def test_a_contrast_that_borrows_nothing_has_the_answers_of_by(apart, together):

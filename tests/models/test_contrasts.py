@@ -91,6 +91,14 @@ def test_nothing_is_borrowed_without_evidence(z):
     assert not SharingModel.fit(z, noise_covariance(z)).predictions()[1].any()
 
 
+def test_a_few_strong_cases_show_which_of_many_contrasts_share_effects():
+    effects = sparse((1000, 1), share=0.12) * (np.arange(30) < 15) / 2
+    z = effects + np.random.default_rng(0).normal(size=effects.shape)
+    means, borrows = SharingModel.fit(z, np.eye(30)).predictions()
+    assert borrows.tolist() == [True] * 15 + [False] * 15
+    assert np.square(means - effects).sum() < 0.15 * np.square(effects).sum()
+
+
 def test_a_contrast_with_too_few_cases_for_its_correlations_does_not_borrow():
     z = scores(sparse((1500, 1), share=0.3))
     z[90:, 3] = np.nan

@@ -12,6 +12,7 @@ from relframe.numerics import Array
 
 _MAX_LEARNED = 6  # patterns
 _CASES_PER_CONTRAST = 5  # strong cases for each learned pattern; fewer only give it their noise
+_FEWEST_CASES, _ENOUGH_CASES = 20, 50  # for a pattern of low rank, however many the contrasts
 _MAX_STRONG, _MAX_WEAK = 2000, 4000  # cases in a fit, so that its time does not grow with the table
 _PATTERN_STEPS, _WEIGHT_STEPS = 20, 200  # of EM
 _NULL_PSEUDOCOUNT = 9  # as in ash: of two priors that fit alike, it prefers that with more zeros
@@ -62,12 +63,12 @@ def mixture_weights(log_likelihoods: Array, counts: Array) -> Array:
     """Return the weights by EM, given a row for each component. The first row is the null's."""
     likelihoods = np.exp(log_likelihoods - log_likelihoods.max(axis=0))
     likelihoods[likelihoods < 1e-30] = 0  # subnormal products are very slow
-    weights: Array = np.append(0.8, np.full(len(likelihoods) - 1, 0.2 / (len(likelihoods) - 1)))
+    weights = np.append(0.8, np.full(len(likelihoods) - 1, 0.2 / (len(likelihoods) - 1)))
     for _ in range(_WEIGHT_STEPS):
         weights *= likelihoods @ (counts / (weights @ likelihoods))
         weights[0] += _NULL_PSEUDOCOUNT
         weights = np.maximum(weights / weights.sum(), 1e-30)
-    return weights
+    return np.asarray(weights)
 
 
 def evenly(rows: Array, most: int) -> Array:
@@ -105,9 +106,10 @@ def _learned_patterns(
     z: Array, precision: Array, noise: Array, fixed: Sequence[Pattern], grid: Array
 ) -> list[Pattern]:
     """Return the patterns that EM fits to the strong cases, in a mixture with the `fixed` ones."""
-    count = min(_MAX_LEARNED, len(z) // (_CASES_PER_CONTRAST * len(noise)))
-    if not count:
+    if len(z) < _FEWEST_CASES:
         return []
+    cases_each = min(_CASES_PER_CONTRAST * len(noise), _ENOUGH_CASES)
+    count = min(max(len(z) // cases_each, 1), _MAX_LEARNED)
     learned = [Pattern.of(shape, noise) for shape in _starting_shapes(np.nan_to_num(z), count)]
     of_fixed = _log_likelihoods(z, precision, fixed, [grid] * len(fixed))
     parts = list(blocks(z, precision, count * len(grid)))
