@@ -69,7 +69,7 @@ class Evidence:
 
     @functools.cached_property
     def selected(self) -> Selected | None:
-        """The fitted cases with their nulls and p-values, or None if the analysis tests no cases."""
+        """The fitted cases with their nulls and p-values, or None if no cases were tested."""
         if not (self.tester and self.digest):
             return None
         columns = self.tester.score_fitted(self.converter).columns

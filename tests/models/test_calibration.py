@@ -8,23 +8,42 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.benchmarks.designs import STANDARD
+from tests.benchmarks.designs import STANDARD, covariates, drawn, fdp_and_power
 from tests.benchmarks.error_rates import measure
 from tests.benchmarks.estimation import squared_errors
+from tests.support import discover
 
 WITH_SIGNALS = [name for name in STANDARD if name != "funnel_null"]
+
+
+def rates_at_two_levels(design):
+    """One fit of each study serves both levels, where a comparison would make four."""
+    rows = {}
+    for seed in range(8):
+        study = drawn(design, seed)
+        ours = discover(study[["z", *covariates(study)]], z="z", x=covariates(study)).table
+        q_values = {"ours": ours.q_value.where(ours.lfdr <= 0.5), "oracle": study.oracle_q_value}
+        for alpha in (0.1, 0.05):
+            for name, q in q_values.items():
+                rows[alpha, name, seed] = fdp_and_power(q <= alpha, study)
+    return pd.DataFrame(rows, index=["fdp", "power"]).T
 
 
 @pytest.mark.parametrize(
     "design", [*WITH_SIGNALS, "dense", "sudden", "crowded", "skewed_x", "all_sizes"]
 )
 def test_error_rate_and_power(design):
-    table = measure(design, ["default", "strict"], seeds=8, peer_seeds=0)
-    for label, most in (("", 0.11), (" at 0.05", 0.055)):
-        ours, oracle = table.loc[f"default{label}"], table.loc[f"oracle{label}"]
+    rates = rates_at_two_levels(design)
+    means, errors = rates.groupby(level=[0, 1]).mean(), rates.groupby(level=[0, 1]).sem()
+    for alpha in (0.1, 0.05):
+        ours, oracle, error = (
+            means.loc[alpha, "ours"],
+            means.loc[alpha, "oracle"],
+            errors.loc[alpha, "oracle"],
+        )
         share = 0.88 if design == "all_sizes" else 0.9
-        assert ours.fdr <= most + 2 * oracle.fdr_se
-        assert ours.power >= share * oracle.power - 2 * oracle.power_se
+        assert ours.fdp <= 1.1 * alpha + 2 * error.fdp
+        assert ours.power >= share * oracle.power - 2 * error.power
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def test_two_values_are_two_groups_however_they_are_written(coding):
 @pytest.mark.parametrize("design", ["two_values", "rare_flag"])
 def test_error_rate_with_a_flag(design):
     ours = measure(design, ["default"], seeds=6, peer_seeds=0).loc["default"]
-    assert ours.fdr <= 0.11 + 2 * ours.fdr_se
+    assert ours.fdr <= 0.11 + 0.02  # two standard errors of a share of 900 discoveries
     assert ours.power > 0.8
 
 

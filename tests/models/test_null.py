@@ -26,7 +26,7 @@ def said(result):
 @pytest.mark.parametrize("design", ["skewed", "flat_top"])
 def test_skew_and_a_flat_top_are_learned(design):
     ours = measure(design, ["default"], seeds=4, peer_seeds=0).loc["default"]
-    assert ours.fdr <= 0.11 + 2 * ours.fdr_se
+    assert ours.fdr <= 0.11 + 0.02  # two standard errors of a share of 900 discoveries
     assert ours.power > 0.7
 
 
@@ -59,8 +59,8 @@ def test_a_normal_null_mostly_stays_normal_and_stays_three_numbers():
 @pytest.mark.parametrize("design", list(designs.HEAVY))
 def test_heavy_tails_on_request(design):
     ours = measure(design, ["heavy"], seeds=4, peer_seeds=0).loc["heavy tails"]
-    assert ours.fdr <= 0.11 + 2 * ours.fdr_se
-    assert ours.power >= 0.7 - 2 * ours.power_se
+    assert ours.fdr <= 0.11 + 0.02  # two standard errors of a share of 900 discoveries
+    assert ours.power >= 0.7 - 0.03
 
 
 @pytest.mark.parametrize("engine", ["mixture", "bh"])

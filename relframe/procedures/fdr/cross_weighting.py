@@ -220,7 +220,7 @@ class CrossWeights:
 
     def for_any_rule(self, p: Array, cases: Cases) -> Array:
         """Return these cases' p-values with the weights applied. None over τ becomes smaller."""
-        weighted = p / (1 + self.strength * (self._p_and_weights(cases)[1] - 1))
+        weighted: Array = p / (1 + self.strength * (self._p_and_weights(cases)[1] - 1))
         return np.where(p > _CENSORED, weighted.clip(p, 1), weighted.clip(max=1))
 
     def _p_and_weights(self, cases: Cases) -> tuple[Array, Array]:
