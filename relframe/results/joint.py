@@ -86,7 +86,7 @@ class JointFacts:
 def _describe_borrowing(borrowing: Borrowing, to_estimate: bool) -> str:
     apart = [printable(k) for k in borrowing.correlation if k not in borrowing.borrowers]
     if not borrowing.borrowers:
-        return "Nothing is borrowed, as no contrast is predicted by effects in the others."
+        return "Nothing is borrowed, as no contrast shows evidence of sharing effects with others."
     how = (
         "through a multivariate prior of the effects, in place of the engine's"
         if to_estimate
@@ -95,7 +95,7 @@ def _describe_borrowing(borrowing: Borrowing, to_estimate: bool) -> str:
     if not apart:
         return f"Each contrast borrows from the others, {how}."
     return (
-        f"Borrowing is {how}. The others do not predict {listing(apart, 8)}, which "
+        f"Borrowing is {how}. There is no clear evidence of sharing for {listing(apart, 8)}, which "
         f"{'is' if len(apart) == 1 else 'are'} analysed apart."
     )
 

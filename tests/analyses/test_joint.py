@@ -50,7 +50,7 @@ def test_the_summary_tells_of_the_noise_and_of_who_borrows(apart, together):
     summary = " ".join(repr(together).split())
     assert "analysed together" in summary
     assert "is estimated at 0." in summary
-    assert "do not predict placebo" in summary
+    assert "no clear evidence of sharing for placebo" in summary
     facts = json.loads(json.dumps(together.to_dict(), allow_nan=False))
     assert facts["borrowing"] == ["dose_1", "dose_3"]
     assert "--joint lets each borrow" in " ".join(repr(apart).split())
@@ -97,6 +97,13 @@ def test_dense_effects_about_a_centre_are_not_taken_for_noise():
     rows = relframe.estimate(table, **options, **NAMES).table
     assert (rows["posterior_mean"] - rows["theta"]).pow(2).mean() < 0.6
     assert 0.74 < rows["theta"].between(rows["lower"], rows["upper"]).mean() < 0.86
+
+
+def test_estimates_do_not_borrow_where_effects_hide_the_noise():
+    rng = np.random.default_rng(0)
+    table = long_table(2 * rng.standard_t(3, (600, 1)) + rng.normal(size=(600, 2))).assign(se=1.0)
+    found = relframe.estimate(table, effect="z", se="se", joint=True, **NAMES)
+    assert found.to_dict()["borrowing"] == []
 
 
 def test_replication_needs_one_sign():

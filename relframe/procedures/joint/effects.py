@@ -33,6 +33,9 @@ from relframe.procedures.joint.matching import Contrast, Matched
 from relframe.procedures.shrinkage.posteriors import Bounds
 
 _ORDINARY_VARIANCE = 2.0  # of z, where a hidden factor adds as much as the stated noise has
+# Of a contrast's central variance over its noise's. With more, effects hide the correlation of the
+# noise, and an error in that passes for shared effects. Such a contrast neither borrows nor lends.
+_MAX_SURPLUS = 1.5
 _MAX_RATIO = 100.0  # of a case's factor a to the median one, so that the scales' grid covers all
 _MAX_SCORE = 1e6  # a case with a larger one keeps the answers of its own contrast
 
@@ -84,16 +87,22 @@ def joint_posteriors(
     scores = Standardized(
         *(matched.matrix(partial(_field, own, name)) for name in attrs.fields_dict(Standardized))
     )
-    cases = np.flatnonzero(~np.isnan(scores.z).all(axis=1))
-    scores, labels = scores.take(cases), list(matched.contrasts)
-    if correlation is not None:
-        noise = given_noise(correlation, labels)
+    labels, is_given = list(matched.contrasts), correlation is not None
+    if is_given:
+        noise, kept = given_noise(correlation, labels), np.arange(len(labels))
     else:
-        noise = noise_covariance(scores.z)
-        sds = np.sqrt([*map(_noise_variance, noise.diagonal(), fits.values())])
-        noise = correlation_of(noise) * np.outer(sds, sds)
-    model = SharingModel.fit(scores.z, noise, _pooled_scale(scores))
-    borrowing = Borrowing.of(matched, noise, correlation is not None, model.predictions()[1])
+        central = noise_covariance(scores.z)
+        variances = np.array([*map(_noise_variance, central.diagonal(), fits.values())])
+        noise = correlation_of(central) * np.sqrt(np.outer(variances, variances))
+        kept = np.flatnonzero(central.diagonal() <= _MAX_SURPLUS * variances)
+    borrows = np.zeros(len(labels), dtype=bool)
+    if len(kept) < 2:
+        return Borrowing.of(matched, noise, is_given, borrows), {}
+    cases = np.flatnonzero(~np.isnan(scores.z[:, kept]).all(axis=1))
+    scores, labels = scores.take(np.ix_(cases, kept)), [labels[k] for k in kept]
+    model = SharingModel.fit(scores.z, noise[np.ix_(kept, kept)], _pooled_scale(scores))
+    borrows[kept] = model.predictions()[1]
+    borrowing = Borrowing.of(matched, noise, is_given, borrows)
     blank = partial(np.full, matched.size, np.nan)
     columns = {label: defaultdict[str, Array](blank) for label in borrowing.borrowers}
     for part in model.posteriors() if columns else ():
