@@ -56,7 +56,8 @@ def fit_prior(z: Array, precision: Array, noise: Array) -> SharingPrior:
 def scale_grid(z: Array, precision: Array) -> Array:
     """Return prior variances from ½ to past the largest effect, about a factor of 3 apart."""
     most = max(2 * np.nanmax(np.square(z) / precision[:, None]), 4.5)
-    return np.geomspace(0.5, most, min(round(np.log(2 * most) / np.log(3)) + 1, _MAX_SCALES))
+    count = min(round(np.log(2 * most) / np.log(3)) + 1, _MAX_SCALES)
+    return np.asarray(np.geomspace(0.5, most, count))
 
 
 def mixture_weights(log_likelihoods: Array, counts: Array) -> Array:
@@ -68,12 +69,12 @@ def mixture_weights(log_likelihoods: Array, counts: Array) -> Array:
         weights *= likelihoods @ (counts / (weights @ likelihoods))
         weights[0] += _NULL_PSEUDOCOUNT
         weights = np.maximum(weights / weights.sum(), 1e-30)
-    return np.asarray(weights)
+    return weights
 
 
 def evenly(rows: Array, most: int) -> Array:
     """Return at most so many of the rows, evenly spaced."""
-    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
+    return np.asarray(rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)])
 
 
 def _sample(z: Array, noise: Array) -> tuple[Array, Array, Array]:
