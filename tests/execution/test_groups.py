@@ -1,5 +1,7 @@
 """Several contrasts in one table."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,14 +49,14 @@ def test_one_table_one_summary_and_one_report(tmp_path):
 
 def test_a_group_that_cannot_be_analysed_gets_notes_and_stops_no_other():
     odd = PARTS["1"].head(7).assign(run=["few"] * 5 + [None] * 2)
-    found = discover(pd.concat([odd, STACKED]), by="run", null="bounded")
-    assert found.discoveries == discover(STACKED, by="run").discoveries
+    found = discover(pd.concat([odd, STACKED]), by="run", null="relevant")
+    assert found.discoveries == discover(STACKED, by="run", null="relevant").discoveries
     assert not found.table.discovery[:7].any()
     assert found.table.note.iloc[0].startswith("run = few is not analysed: Only 5 cases")
     assert found.table.note.iloc[6] == "run is missing"
     assert "run = few: Not analysed" in found.warnings[0]
     with pytest.raises(relframe.DataError, match=r"No group of run can be analysed: Only 5 cases"):
-        discover(odd, by="run", null="bounded")
+        discover(odd, by="run", null="relevant")
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,7 @@ def test_groups_spread_over_processes_get_the_same_answers(analyse, options):
     one, two = (analyse(table, by="run", jobs=jobs, **options) for jobs in (1, 2))
     pd.testing.assert_frame_equal(one.table, two.table)
     assert one.summary() == two.summary()
-    assert "run = few: Not analysed" in two.warnings[0]
+    assert re.match(r"run = few: .*Only 5 cases", two.warnings[0])
     assert two.apply(STACKED[:600]).equals(one.apply(STACKED[:600]))
 
 
