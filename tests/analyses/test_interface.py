@@ -11,7 +11,7 @@ from tests.support import quietly
 
 FUNCTIONS = [name for name in relframe.__all__ if inspect.isfunction(getattr(relframe, name))]
 # Files are read by `read_table` and written by the result; the seed is `rng`.
-OF_FILES = {"file", "output", "report", "as_json"}
+OF_FILES = {"file", "files", "output", "report", "as_json"}
 OF_FILES |= set(inspect.signature(relframe.read_table).parameters)
 
 

@@ -279,7 +279,7 @@ def test_contrasts_side_by_side_can_be_chosen_one_at_a_time(spelling, second, tm
 
 def test_an_error_says_what_was_chosen():
     with pytest.raises(relframe.DataError, match=r"(?s)needs 20.*from DESeq2: --z stat"):
-        discover(deseq2(DATA.head(15)), null="bounded")
+        discover(deseq2(DATA.head(15)), null="relevant")
 
 
 OUTSIDE = """

@@ -1,4 +1,4 @@
-"""The two-groups model by itself: its likelihood, and the iteration that fits it."""
+"""The two-groups model by itself: its likelihood."""
 
 import attrs
 import numpy as np
@@ -8,7 +8,6 @@ from scipy import stats
 from relframe.core.cases import Cases
 from relframe.inputs.options import Options
 from relframe.models.fitting import fit_converter
-from relframe.models.two_groups.em import _iterate
 from tests.support import study
 
 
@@ -46,8 +45,3 @@ def test_the_model_is_the_same_whatever_the_engine():
     cases = cases_of(study("noisy", n=1500))
     fits = (fit_converter(cases, Options(engine=name).resolve()) for name in ("mixture", "bh"))
     np.testing.assert_array_equal(*(log_likelihood(each, cases) for each in fits))
-
-
-def test_the_iteration_returns_its_best_state_and_not_its_last():
-    values = [1.0, 3.0, 2.0, 2.0]
-    assert _iterate(lambda step: (step + 1, values[step]), 0, 0.0, tolerance=1e-3) == 2

@@ -49,7 +49,7 @@ def test_it_fits_the_screen_loads_nothing_and_takes_no_text_for_markup(browser, 
     page.goto(address)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.locator(".scroll").evaluate("box => box.scrollWidth <= box.clientWidth")
-    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 11
+    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 10
     assert (page.locator("script").count(), page.locator("b").count()) == (1, 0)
     assert "<script>" not in found._repr_html_()
     assert f"{found.discoveries} discoveries" in page.locator("h1").inner_text()

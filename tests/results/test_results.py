@@ -18,14 +18,14 @@ class Counting:
         return relframe.engine("mixture").fit(sample)
 
 
-class OnlySelects:
+class FailsToSelect:
     name = "selects"
 
     def fit(self, sample):
         return self
 
     def select(self, z, alpha):
-        return np.abs(z) > 3
+        raise ValueError("a guarantee never asks for this list, but a side count does")
 
 
 @pytest.mark.parametrize("options", [{}, {"null": "theoretical"}, {"by": np.arange(2000) % 2}])
@@ -38,7 +38,7 @@ def test_printing_a_result_fits_nothing(noisy, options):
 
 
 def test_a_side_count_that_cannot_be_made_is_left_out(noisy):
-    found = discover(noisy, z="z", engine=OnlySelects(), guarantee=True, alternative="greater")
+    found = discover(noisy, z="z", engine=FailsToSelect(), guarantee=True)
     assert "Guarantee" in found.summary()
     assert found.with_estimated_null is None
 

@@ -36,7 +36,7 @@ own penalty:
    fit; N counts up to 20,000 there. The p_k are then refitted without λ, and a₀ and γ are set so
    that the priors average to them. Under a known null only that refit is made.
 
-The iteration stops when the log-likelihood settles or cycles, and returns its best state.
+The iteration stops when the log-likelihood settles or cycles.
 `starts` runs it from two starts, and keeps that with the larger mean log-likelihood −
 λ·mean(π²).
 

@@ -204,20 +204,18 @@ def robust_null(problem: Problem, start: NullFit) -> NullFit:
 def _iterate(
     iteration: Callable[[State], tuple[State, float]], state: State, value: float, tolerance: float
 ) -> State:
-    """Iterate until the objective settles or cycles, and return the best state that was reached.
+    """Iterate until the objective settles or cycles, and return the last state.
 
-    A step need not raise the objective, as the learner has a penalty of its own. The start is never
-    returned: its curves are not yet fitted to these estimating equations.
+    An earlier state may have a higher likelihood, but that leaves out the learner's penalty. Such a
+    state has often kept a term that fits noise, and choosing it raises the FDR.
     """
-    decreases, best, highest = 0, state, -math.inf
+    decreases = 0
     for _ in range(MAX_ITERATIONS):
         previous, (state, value) = value, iteration(state)
-        if not value < highest:
-            best, highest = state, value
         decreases += value < previous
         if abs(value - previous) < tolerance or decreases > MAX_DECREASES:
             break
-    return best
+    return state
 
 
 def update_tilts(problem: Problem, fit: Fit) -> Fit:
