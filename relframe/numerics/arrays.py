@@ -95,3 +95,13 @@ def search_many(knots: Array, values: Array) -> Array:
     short = np.flatnonzero(~(values <= padded.take(rows)))
     rows[short] = np.searchsorted(knots, values[short])
     return rows
+
+
+def draw_categories(chances: Array, n: int, rng: np.random.Generator) -> Array:
+    """Return `n` random categories for each row of probabilities, as the columns of a matrix."""
+    rows, count = chances.shape
+    # With its index added, each row's cumulative sum follows the last, so one search serves all.
+    cumulative, offsets = np.cumsum(chances, axis=1), np.arange(rows)[:, None]
+    ladder = (cumulative / cumulative[:, -1:] + offsets).ravel()
+    found = np.searchsorted(ladder, rng.random((rows, n)) + offsets, side="right")
+    return np.asarray(np.minimum(found - count * offsets, count - 1).T)

@@ -13,6 +13,7 @@ from relframe.core.relevance import Location, Relevance
 from relframe.models.counts import grid
 from relframe.models.counts.relevance import BANDWIDTH, CountsRelevance
 from relframe.numerics import Array
+from relframe.numerics.arrays import draw_categories
 
 _CELLS = 64  # for each case; quantiles are then good to a few hundredths of a posterior sd
 _SUPPORT_SDS = 6.0  # at this many of its sds, a likelihood has fallen by a factor of e^18
@@ -111,6 +112,12 @@ class RatePosterior:
         theta = self.where.likelihood.link(rate)
         start, width, below, mass = self._cell((self.edges[1:-1] < theta).sum(axis=0))
         return np.asarray((below + mass * ((theta - start) / width).clip(0, 1)).clip(0, 1))
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Return `n` rows of independent draws of the rates."""
+        cells = draw_categories(self.mass.T, n, rng)
+        start, end = (np.take_along_axis(self.edges, cells + i, axis=0) for i in (0, 1))
+        return self.where.likelihood.inverse_link(start + (end - start) * rng.random(cells.shape))
 
     def as_mixture(self) -> Posterior:
         """Return the first case's posterior as a mixture of normals, one for each cell."""

@@ -31,6 +31,10 @@ class RateEstimator:
     def posterior(self, z: float, where: Location) -> Posterior:
         return self.prior.posterior(where).as_mixture()
 
+    def sample(self, y: Array, where: Location, n: int, rng: np.random.Generator) -> Array:
+        """Return `n` rows of independent posterior draws of the rates, with a column per case."""
+        return self.prior.posterior(where).sample(n, rng)
+
     def log_marginal(self, y: Array, where: Location) -> Array:
         return self.prior.posterior(where).log_marginal()
 

@@ -13,6 +13,7 @@ from relframe.models.counts.posterior import RatePrior
 from relframe.models.normal_means.relevance import NormalMeansRelevance
 from relframe.numerics import Array
 from relframe.procedures.counts.rates import RateEstimator
+from relframe.procedures.shrinkage.draws import draw_effects
 from relframe.procedures.shrinkage.posteriors import Bounds, Posteriors
 
 _STEP = 1e-4  # of y, over which the slope of the map from y to z is taken
@@ -59,6 +60,10 @@ class Estimator:
     def posterior(self, z: float, where: Location) -> Posterior:
         """Return the whole posterior of one case, on the scale of z."""
         return self.posteriors.posterior(z, where)
+
+    def sample(self, y: Array, where: Location, n: int, rng: np.random.Generator) -> Array:
+        """Return `n` rows of independent posterior draws, in units of z, with a column per case."""
+        return (draw_effects(self.posteriors, y, where, n, rng) - where.flatten(0)) * where.scale
 
     def log_marginal(self, y: Array, where: Location) -> Array:
         """Return the log of each case's marginal likelihood, as a density of z."""
