@@ -4,6 +4,7 @@ import functools
 import types
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -127,3 +128,17 @@ def test_one_sided_p_values_of_1_count_as_null_cases(null):
     p = stats.norm.sf(np.random.default_rng(0).standard_normal(ROWS) + 3 * (np.arange(ROWS) < 200))
     found = discover(None, p=np.where(p < 0.5, p, 1), alternative="greater", null=null)
     assert found.plain_bh <= found.discoveries < 1.05 * found.plain_bh
+
+
+@pytest.mark.parametrize("engine", ["mixture", "bh"])
+def test_a_hidden_factor_along_the_abundance_makes_no_list_where_bh_has_none(engine):
+    faint, rest = (stats.norm.ppf((np.arange(n) + 0.5) / n) for n in (400, ROWS - 400))
+    t = np.append(0.9 * faint + 1.4, rest)
+    abundance = (np.arange(ROWS) >= 400) + np.random.default_rng(0).random(ROWS)
+    p = 2 * stats.norm.sf(np.abs(t))
+    adjusted = stats.false_discovery_control(p)
+    columns = {"logFC": t, "AveExpr": abundance, "t": t, "P.Value": p, "adj.P.Val": adjusted}
+    assert adjusted.min() > 0.1
+    assert discover(pd.DataFrame(columns), engine=engine).discoveries == 0
+    # The same pattern along a covariate that the user vouches for is evidence of effects.
+    assert discover(None, p=p, sign=t, x=abundance, engine=engine).discoveries > 0

@@ -11,7 +11,7 @@ from relframe.core.contract.errors import NoNullError, collect_warnings, warn
 from relframe.core.contract.protocols import TESTS
 from relframe.core.converter import Converter
 from relframe.core.recipes import choice
-from relframe.core.selection import Rule
+from relframe.core.selection import REFERENCE_ALPHA, Rule
 from relframe.core.settings import Settings
 from relframe.execution.scorer import Scorer
 from relframe.inputs.options import Options
@@ -23,7 +23,7 @@ from relframe.procedures.fdr.checks import check_list
 from relframe.procedures.fdr.cross_weighting import CrossWeights
 from relframe.procedures.fdr.questions import FdrQuestion, ListQuestion, question_for, stated_null
 from relframe.procedures.fdr.side_counts import recounter
-from relframe.procedures.fdr.weights import EQUAL_SHARE, fit_weights
+from relframe.procedures.fdr.weights import EQUAL_SHARE, fit_weights, support_of
 from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Baseline, Criterion, Selection
 from relframe.procedures.study import Study, open_study
@@ -156,7 +156,17 @@ def _cross_weights(
     weights = CrossWeights.fit(
         study.table.partitions, stated, settings, is_adaptive=False, by_side=by_side
     )
-    return attrs.evolve(weights, strength=(1 - EQUAL_SHARE) * (1 - hidden_factor))
+    strength = (1 - EQUAL_SHARE) * (1 - hidden_factor)
+    if _has_only_abundance(converter):
+        plain = Baseline.plain(criterion.alternative)
+        strength *= support_of(study.table.count_bh(REFERENCE_ALPHA, plain.pvalues))
+    return attrs.evolve(weights, strength=strength)
+
+
+def _has_only_abundance(converter: Converter) -> bool:
+    """Return whether a bounded null's one covariate is the abundance of a normalised table."""
+    null = converter.settings.null
+    return null.shifts and list(converter.cases.covariates) == [null.abundance]
 
 
 def _with_weights(
@@ -169,6 +179,7 @@ def _with_weights(
     weights = fit_weights(
         question.scorer, study.table.partitions, sample, stated.alternative,
         is_exact=not stated.is_bounded, trust=1 - hidden_factor,
+        may_follow_noise=_has_only_abundance(study.converter),
     )  # fmt: skip
     return attrs.evolve(question, rule=Rule("p_weighted"), highest_lfdr=None, weights=weights)
 

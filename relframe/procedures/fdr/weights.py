@@ -16,6 +16,10 @@ These are then shrunk toward 1 by the factor R/(R + 20), where R is the length o
 give. The weights average to 1 over all the rows. No case loses more than a factor of 4
 against BH.
 
+A hidden factor's loadings follow the abundance, so weights that are learned from the abundance
+alone would point at the null cases that it has moved, and their list would then confirm them. BH's
+list does not have that fault, so there R is at most its length. If BH selects nothing, w = 1.
+
 Cut-off
 -------
 Among the cases with p/w ≤ t, the null expects π₀·N·t. The list is the longest for which that is at
@@ -109,13 +113,14 @@ class Tested:
 
 def fit_weights(
     scorer: Scorer, partitions: Partitions, sample: Tested, alternative: str, is_exact: bool,
-    trust: float,
+    trust: float, may_follow_noise: bool,
 ) -> Weights:  # fmt: skip
     """Return the weights and π₀ for a table, from the engine's fits and a `sample` of its rows.
 
     The weights favour the side on which most signals lie only if the null `is_exact`, or in a map,
     where whole regions move one way. In any other table a shift of the null looks the same. With a
-    `trust` of 0, the result is plain BH.
+    `trust` of 0, the result is plain BH. If the covariates `may_follow_noise`, only BH's own
+    discoveries count as support for the weights.
     """
     rows, *infinite = partitions.fold(functools.partial(_rows_by_fit, scorer), operator.add)
     sample = sample.with_infinite(np.array(infinite), alternative)
@@ -137,9 +142,15 @@ def fit_weights(
         table *= 2 * (by_side + 1) / (by_side + 1).sum()
     full = Weights(1 + (1 - (_EQUAL_SHARE_IF_EXACT if is_exact else EQUAL_SHARE)) * (table - 1))
     found = sample.count_selected(full, rows.sum())
-    weights = Weights(1 + trust * found / (found + _PSEUDOCOUNT) * (full.table - 1))
+    found = min(found, by_side.sum()) if may_follow_noise else found
+    weights = Weights(1 + trust * support_of(found) * (full.table - 1))
     pi0 = _null_share(weights, sample, rows, is_exact)
     return attrs.evolve(weights, pi0=1 + trust * (pi0 - 1))
+
+
+def support_of(discoveries: float) -> float:
+    """Return how far weights may go from 1, if they rest on so many discoveries."""
+    return discoveries / (discoveries + _PSEUDOCOUNT)
 
 
 def _rows_by_fit(scorer: Scorer, cases: Cases) -> Array:
