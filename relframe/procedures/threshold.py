@@ -4,22 +4,26 @@ The lfdr is the posterior probability that an effect lies within the bounds. No 
 effects that pile up at a bound, so a discovery must also pass an adaptive BH rule on the p-values
 of an effect at the bound. For counts those are exact tests. For estimates they are from McCarthy
 and Smyth (2009), "Testing significance relative to a fold-change threshold is a TREAT",
-Bioinformatics 25, 765–771.
+Bioinformatics 25, 765–771. As there, the standard errors are first moderated.
 """
 
 import functools
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import UsageError, listing
+from relframe.core.relevance import Relevance
 from relframe.core.selection import MAX_LFDR, Rule, dps
 from relframe.execution.question import EngineQuestion, in_order
 from relframe.execution.scorer import Answers
 from relframe.inputs.statistics import Effect
 from relframe.inputs.values import positive
+from relframe.models.normal_means.relevance import NormalMeansRelevance
+from relframe.models.normal_means.variances import VariancePrior
 from relframe.numerics import Array
 from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.reading import ParsedTable
@@ -47,15 +51,16 @@ def select_by_threshold(criterion: Criterion, source: ParsedTable) -> Selection:
     threshold, side = positive("threshold", criterion.threshold), criterion.alternative
     bounds = bounds_of(statistic := source.plan.statistic, threshold, side)
     tests = "exact tests of the threshold" if statistic.family else "threshold p-values"
-    baseline = Baseline(f"BH on {tests}", functools.partial(_pvalues, bounds))
     claim = describe_threshold(statistic, threshold, side)
     condition = [] if statistic.family else ["The list rests on the standard errors being right."]
     with open_study(source, source.settings()) as study:
         study.require({"prior"}, "test against a threshold")
         cases = study.converter.cases.joined(study.converter.tied)
-        highest_p = adaptive_cut_off(_pvalues(bounds, cases), cases.weights, criterion.alpha)
+        pvalues = functools.partial(_pvalues, bounds, _variance_prior(study.converter.relevance))
+        baseline = Baseline(f"BH on {tests}", pvalues)
+        highest_p = adaptive_cut_off(pvalues(cases), cases.weights, criterion.alpha)
         scorer = study.scorer(functools.partial(estimator_at, Intervals(level=None), bounds))
-        answered = study.table.answer(ThresholdQuestion(scorer, bounds, criterion, highest_p))
+        answered = study.table.answer(ThresholdQuestion(scorer, pvalues, criterion, highest_p))
         study.check(answered.digest, prior_misfit)
         return Selection(
             baseline=baseline,
@@ -90,12 +95,18 @@ def _refuse_other_questions(criterion: Criterion, source: ParsedTable) -> None:
         )
 
 
-def _pvalues(bounds: Bounds, cases: Cases) -> Array:
+def _variance_prior(relevance: Relevance) -> VariancePrior | None:
+    """Return the prior by which the model moderates the standard errors, if it does so."""
+    return relevance.noise.variances if isinstance(relevance, NormalMeansRelevance) else None
+
+
+def _pvalues(bounds: Bounds, variances: VariancePrior | None, cases: Cases) -> Array:
     """Return the probability of so extreme an observation, if the effect is at the nearer bound.
 
     With two bounds, "extreme" means far from 0 on either side. By symmetry, the tail on the other
     side is that of the same observation under the other bound.
     """
+    cases = variances.moderated(cases) if variances else cases
     likelihood, ends = cases.likelihood, [end for end in bounds if math.isfinite(end)]
     lower, upper = np.sum([likelihood.tails(likelihood.link(end)) for end in ends], axis=0)
     if len(ends) == 2:
@@ -123,7 +134,7 @@ class ThresholdQuestion(EngineQuestion):
     The other cases are ranked as if their lfdr were 1. Their true one is kept as `own_lfdr`.
     """
 
-    bounds: Bounds
+    pvalues: Callable[[Cases], Array]
     criterion: Criterion
     highest_p: float
 
@@ -136,7 +147,7 @@ class ThresholdQuestion(EngineQuestion):
     def score(self, cases: Cases) -> Answers:
         answers = self.scorer.score(cases)
         if (lfdr := answers.columns.get("lfdr")) is not None:
-            p = np.where(np.isnan(lfdr), np.nan, _pvalues(self.bounds, cases))
+            p = np.where(np.isnan(lfdr), np.nan, self.pvalues(cases))
             ranked = np.where(p > self.highest_p, 1.0, lfdr)
             answers.columns.update(p_relevant=p, own_lfdr=lfdr, lfdr=ranked)
         return answers

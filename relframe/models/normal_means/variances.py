@@ -1,4 +1,4 @@
-"""Moderates standard errors that rest on few degrees of freedom, as limma does.
+"""Moderates standard errors that rest on few degrees of freedom, as robust limma does.
 
 Model
 -----
@@ -7,13 +7,24 @@ Model
 so that (b − θ)/s̃ is Student's t on d₀ + d degrees of freedom, with s̃² = (d₀s₀² + d s²)/(d₀ + d).
 The trend s₀ follows d as well as x, since d tells the size of a case's sample.
 
+A share of the variances on each side may be outliers: nearly 0 for a constant row, or huge for a
+wild one. For them r = log(s²/s₀²)/10 has a density in proportion to r²/(1 + r²)², which has very
+long tails, and takes no usual cases from near the trend.
+
 Fit
 ---
 By the moments of e = log s² − ψ(d/2) + log(d/2), whose mean is log s₀² − ψ(d₀/2) + log(d₀/2) and
-whose variance is ψ′(d/2) + ψ′(d₀/2). The learner fits the mean, weighted by the precision.
+whose variance is ψ′(d/2) + ψ′(d₀/2). The learner fits the mean, weighted by the precision. As in
+EM, each case counts by its probability of being no outlier.
+
+Outliers are then treated as Phipson et al. (2016) treat them. A large one keeps its own s and d,
+since shrinking it would make noise look like an effect. A small one is moderated like any other.
 
 References
 ----------
+Phipson, Lee, Majewski, Alexander and Smyth (2016), "Robust hyperparameter estimation protects
+against hypervariable genes and improves power to detect differential expression", Annals of Applied
+Statistics 10, 946–963.
 Smyth (2004), "Linear models and empirical Bayes methods for assessing differential expression in
 microarray experiments", Statistical Applications in Genetics and Molecular Biology 3, article 3.
 """
@@ -32,16 +43,40 @@ from relframe.core.covariates import Covariates
 from relframe.likelihoods.normal import Normal
 from relframe.models.crossfit import cross_fitted
 from relframe.models.curves import Curve, scoring_step
-from relframe.numerics import Array, mixing_weights
+from relframe.numerics import Array, mixing_weights, robust_location_scale
 
 _PRIOR_DF = np.geomspace(1e3, 1e-2, 200)  # the range in which d₀ is sought
 _SCALES = np.append(0, 2.0 ** np.arange(-9, 0.1, 0.5))  # prior sds, over the largest residual
 _MAX_COMPARED = 5000  # rows are enough to tell whether raw or moderated errors fit better
+_OUTLIER_SCALE = 10.0  # in log variance: the likeliest outlier's error is off by a factor of 150
+_EM_STEPS = 6  # in each of three passes; d₀ has then settled to well within its sampling error
+
+
+@attrs.frozen
+class Scatter:
+    """How variances scatter about their trend: d₀, and the shares of small and large outliers."""
+
+    df: float
+    small: float
+    large: float
+
+    def outlier_probability(self, log_ratio: Array, df: Array) -> Array:
+        """Return the probability that each case is an outlier, given log(s²/s₀²) and its d."""
+        position, halves = pd.factorize(df / 2)
+        logit = log_ratio + np.log(df / self.df)  # of a beta variable, if s²/s₀² follows F
+        usual = df / 2 * logit - (df + self.df) / 2 * np.logaddexp(0, logit)
+        usual += (
+            math.log1p(-self.small - self.large) - special.betaln(halves, self.df / 2)[position]
+        )
+        share = np.where(log_ratio > 0, self.large, self.small)
+        square = np.square(log_ratio / _OUTLIER_SCALE) + 1e-100
+        outlying = share * 4 / (math.pi * _OUTLIER_SCALE) * square / np.square(1 + square)
+        return np.asarray(special.expit(np.log(outlying) - usual))
 
 
 @attrs.frozen(eq=False)
 class VariancePrior:
-    """The prior of the true variances: log s₀² as a curve, and its degrees of freedom d₀.
+    """The prior of the true variances: log s₀² as a curve, and their scatter about it.
 
     The curve is a function of the covariates in `names`, and of each case's own d.
     """
@@ -49,16 +84,28 @@ class VariancePrior:
     names: list[str]
     covariates: Covariates
     log_variance: Curve
-    df: float
+    scatter: Scatter
+
+    @property
+    def df(self) -> float:
+        """The prior's degrees of freedom, d₀."""
+        return self.scatter.df
 
     def moderated(self, cases: Cases) -> Cases:
-        """Return the cases with their posterior errors s̃, on d₀ + d degrees of freedom."""
+        """Return the cases with their posterior errors s̃, on d₀ + d degrees of freedom.
+
+        A large variance keeps its own s and d in proportion to its probability of being an outlier.
+        """
         assert cases.noise is not None
         assert cases.df is not None
         trend = self.log_variance(self.covariates.design(_with_df(cases, self.names)))
-        df = self.df + cases.df
-        noise = np.hypot(np.exp(trend / 2) * np.sqrt(self.df), cases.noise * np.sqrt(cases.df))
-        return attrs.evolve(cases, noise=noise / np.sqrt(df), df=df)
+        log_ratio = 2 * np.log(cases.noise.clip(1e-150, 1e150)) - trend
+        kept = self.scatter.outlier_probability(log_ratio, cases.df) * (log_ratio > 0)
+        prior_weight = (1 - kept) * self.df / (self.df + cases.df)
+        noise = np.hypot(
+            np.exp(trend / 2) * np.sqrt(prior_weight), cases.noise * np.sqrt(1 - prior_weight)
+        )
+        return attrs.evolve(cases, noise=noise, df=cases.df / (1 - prior_weight))
 
 
 def fit_variance_prior(cases: Cases, learner: Any) -> VariancePrior | None:
@@ -80,18 +127,48 @@ def fit_variance_prior(cases: Cases, learner: Any) -> VariancePrior | None:
     with collect_warnings(repeat=False):  # d may well be constant, or repeat a covariate
         covariates = Covariates.fit(frame, cases.weights)
     design, learner = covariates.design(frame), learner if covariates.columns else None
-    e, sampling = 2 * np.log(cases.noise) - _log_bias(cases.df), special.polygamma(1, cases.df / 2)
-    trend, between = np.full(len(e), np.median(e)), float(np.var(e))
+    e = 2 * np.log(cases.noise) - _log_bias(cases.df)
+    median, sd = robust_location_scale(*cases.pooled(e))
+    trend, sampling = np.full(len(e), median), special.polygamma(1, cases.df / 2)
+    # The start is too wide, so that it takes no usual case for an outlier.
+    scatter = Scatter(_prior_df(sd**2), 0.01, 0.01)
+    scatter, usual = _fit_scatter(scatter, e - trend, sampling, cases)
     for _ in range(2):  # the second pass has the right weights
-        precision = 1 / (sampling + between)
+        precision = 1 / (sampling + special.polygamma(1, scatter.df / 2))
+        score = usual * (e - trend) * precision
         curve, trend = scoring_step(
-            cross_fitted(learner), design, trend, (e - trend) * precision, precision, cases.weights
+            cross_fitted(learner), design, trend, score, precision, cases.weights
         )
-        surplus = np.average(np.square(e - trend) - sampling, weights=cases.weights * precision**2)
-        between = max(float(surplus), 0.0)
-    df = float(np.interp(between, special.polygamma(1, _PRIOR_DF / 2), _PRIOR_DF))
-    prior = VariancePrior(names, covariates, curve.shifted(float(_log_bias(np.array(df)))), df)
+        scatter, usual = _fit_scatter(scatter, e - trend, sampling, cases)
+    curve = curve.shifted(float(_log_bias(np.array(scatter.df))))
+    prior, cases = VariancePrior(names, covariates, curve, scatter), cases.take(usual > 0.5)
     return prior if _log_likelihood(prior.moderated(cases)) > _log_likelihood(cases) else None
+
+
+def _fit_scatter(
+    scatter: Scatter, residuals: Array, sampling: Array, cases: Cases
+) -> tuple[Scatter, Array]:
+    """Return the scatter refitted to the residuals of e, and each case's chance of being usual.
+
+    `sampling` is the variance that e would have if all the true variances were on the trend.
+    """
+    assert cases.df is not None
+    own_bias, total = _log_bias(cases.df), cases.weights.sum()
+    for _ in range(_EM_STEPS):
+        log_ratio = residuals + own_bias - _log_bias(np.array(scatter.df))
+        outlying = scatter.outlier_probability(log_ratio, cases.df)
+        precision = 1 / (sampling + special.polygamma(1, scatter.df / 2))
+        weights = cases.weights * (1 - outlying) * precision**2 + 1e-300
+        # Half a case is added on each side, so that a new case can still be an outlier.
+        small, large = (np.bincount(log_ratio > 0, cases.weights * outlying, 2) + 0.5) / (total + 2)
+        between = float(np.average(np.square(residuals) - sampling, weights=weights))
+        scatter = Scatter(_prior_df(between), small, large)
+    return scatter, 1 - outlying
+
+
+def _prior_df(between: float) -> float:
+    """Return the d₀ under which the logarithms of the true variances have this variance."""
+    return float(np.interp(between, special.polygamma(1, _PRIOR_DF / 2), _PRIOR_DF))
 
 
 def _log_likelihood(cases: Cases) -> float:
