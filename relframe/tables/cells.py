@@ -1,5 +1,6 @@
 """Parses cells of text into numbers and missing values."""
 
+import contextlib
 import re
 import sys
 
@@ -30,6 +31,7 @@ _PLAIN = rf"^[-+]?(?:(?:\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))$"
 _LOOKS_NUMERIC = re.compile(
     rf"(?:< ?|[-+−(])?(?:[.,]?\d[\d.,' \u00a0\u202f]*{_EXPONENT}%?[-)]?{_MARKS}?|(?i:inf))"
 )
+_WORD = r"^(?i:[a-hj-z]|i[^n]|in[^f])"  # begins with a letter, and is not inf
 _OTHER = {".": ",", ",": "."}
 
 
@@ -77,13 +79,20 @@ def typed(
 
     `chosen` is the decimal mark that the user gave, and `usual` the one the table seems to use.
     """
-    if chosen != "," and usual != ",":
-        try:
+    # Plain numbers, with or without gaps, and words are the usual columns. They are returned early,
+    # because the other notations take twenty passes over the cells.
+    has_points = "," not in (chosen, usual)
+    if has_points:
+        with contextlib.suppress(pa.ArrowInvalid):
             return _as_floats(column)
-        except pa.ArrowInvalid:
-            pass
     labels = cleaned(column)
-    column = unmarked(_in_ascii_digits(cleaned(labels, MISSING)))
+    column = cleaned(labels, MISSING)
+    if pc.all(pc.match_substring_regex(column, _WORD)).as_py():
+        return labels
+    if has_points and pc.count(column).as_py():
+        with contextlib.suppress(pa.ArrowInvalid):
+            return _as_floats(column)
+    column = unmarked(_in_ascii_digits(column))
     mark = chosen or decimal_mark(column) or usual
     if mark is None:
         doubtful = column.filter(pc.match_substring_regex(column, r"^[-+−]?\d{1,3},\d{3}$"))

@@ -1,6 +1,7 @@
 """Finds the separator and the header row of a table from its first lines."""
 
 import csv
+import functools
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -76,6 +77,7 @@ def find_separator(lines: Sequence[str]) -> str:
     A tie goes to the separator that comes first in `SEPARATORS`.
     """
 
+    @functools.cache
     def plausibility(separator: str) -> tuple[bool, bool, float, bool]:
         rows = [record for _, record in records(lines, separator)]
         width, share = _usual_width(_content(rows))
