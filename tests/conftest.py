@@ -1,8 +1,10 @@
+import os
 from contextlib import nullcontext
 
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from relframe.results.as_keywords import keeping_flags
 from tests.support import study
@@ -10,6 +12,10 @@ from tests.support import study
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+# pytest-xdist gives each core a process, so further BLAS threads would only wait for each other.
+# The variable reaches the libraries that load later, and the subprocesses.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+threadpool_limits(1, user_api="blas")
 
 
 @pytest.fixture(autouse=True)

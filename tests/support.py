@@ -18,6 +18,11 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 
 
+def slow(*values):
+    """One case of a parametrized test, which runs only under `pytest -m slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def published(name):
     """The path of somebody else's data, which the project does not hold."""
     if not (SHARED / name).exists():

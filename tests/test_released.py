@@ -2,15 +2,20 @@
 
 import pytest
 
-from tests.support import ROOT, cli, discover, python, study
+from tests.released.interface import missing_names, offered_names
+from tests.support import ROOT, cli, discover, study
 
 RELEASED = ROOT / "tests/released"
 
 
+@pytest.fixture(scope="module")
+def offered():
+    return offered_names()
+
+
 @pytest.mark.parametrize("names", sorted(RELEASED.glob("*.json")), ids=lambda path: path.stem)
-def test_every_released_name_is_still_there(names):
-    done = python(RELEASED / "interface.py", names)
-    assert (done.returncode, done.stdout.strip()) == (0, "0 released names are missing")
+def test_every_released_name_is_still_there(names, offered):
+    assert missing_names(names, offered) == []
 
 
 @pytest.mark.parametrize("plugin", sorted(RELEASED.glob("storey_*.py")), ids=lambda path: path.stem)

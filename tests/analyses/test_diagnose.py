@@ -5,7 +5,7 @@ from scipy import stats
 
 import relframe
 from relframe.procedures import conditional
-from tests.support import discover, quietly, study, true_and_false
+from tests.support import discover, quietly, slow, study, true_and_false
 
 
 @pytest.fixture(scope="module", params=["paper", "calibrated"])
@@ -40,10 +40,11 @@ def test_the_relevance_function_has_a_band(diagnosis):
     assert 1.5 < middle.lower < middle.d < middle.upper < 3.5
 
 
-def test_the_homogeneity_test_keeps_its_level():
+@pytest.mark.parametrize("studies", [30, slow(200)])
+def test_the_homogeneity_test_keeps_its_level(studies):
     p = np.array([
         relframe.diagnose(study("flat", n=1500, rng=seed), z="z", x="x", recipe="paper").p_value
-        for seed in range(200)
+        for seed in range(studies)
     ])  # fmt: skip
     for level in (0.05, 0.2):
         low, high = stats.binom.interval(0.99, len(p), level)

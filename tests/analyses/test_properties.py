@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import relframe
-from tests.support import discover, estimate, study
+from tests.support import discover, estimate, slow, study
 
 SETUPS = [
     {},
@@ -17,7 +17,7 @@ SETUPS = [
 ANSWERS = ["null_mean", "null_sd", "p_relevant", "q_value", "discovery"]
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[1, slow(2)])
 def data(request):
     data = study("wave", n=1200, rng=request.param)
     return data.assign(x1=data.x1.round(1), x2=data.x2.round(1))

@@ -46,6 +46,7 @@ def run(path, options):
     return done
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not FILES, reason="these are published data, expected in ../shared")
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
 def test_a_published_table_gets_an_answer_or_advice_that_runs(path):

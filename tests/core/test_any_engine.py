@@ -209,10 +209,10 @@ class Bonferroni:
     ],
     ids=["adjust", "partial", "lfdr", "cycle"],
 )
-def test_a_result_pickles_whatever_function_its_engine_is_made_of(noisy, engine):
-    options = {"z": "z", "x": "x"}
-    found = discover(noisy, engine=engine, **options)
+def test_a_result_pickles_whatever_function_its_engine_is_made_of(engine):
+    data, options = study("noisy", n=500), {"z": "z", "x": "x", "learner": "lm"}
+    found = discover(data, engine=engine, **options)
     assert found.discoveries > 0
     copy, engine_copy = pickle.loads(pickle.dumps((found, engine)))
-    assert_frame_equal(quietly(copy.apply, noisy), found.table)
-    assert_frame_equal(discover(noisy, engine=engine_copy, **options).table, found.table)
+    assert_frame_equal(quietly(copy.apply, data), found.table)
+    assert_frame_equal(discover(data, engine=engine_copy, **options).table, found.table)

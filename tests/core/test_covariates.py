@@ -16,6 +16,11 @@ def days(noisy):
     return noisy.assign(x=(noisy.x * 40).round())
 
 
+@pytest.fixture(scope="module")
+def by_number(days):
+    return lfdr(days)
+
+
 @pytest.mark.parametrize(
     "spell",
     [
@@ -35,9 +40,9 @@ def days(noisy):
         ),
     ],
 )
-def test_dates_and_grades_are_ordered(days, spell):
+def test_dates_and_grades_are_ordered(days, by_number, spell):
     dates = pd.Timestamp("2024-01-01") + pd.to_timedelta(days.x, unit="D")
-    assert_allclose(lfdr(days.assign(x=spell(dates))), lfdr(days))
+    assert_allclose(lfdr(days.assign(x=spell(dates))), by_number)
 
 
 def test_ambiguous_dates_are_refused(noisy):

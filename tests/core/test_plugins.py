@@ -23,17 +23,19 @@ class Kde:
     bandwidth: float = 0.3
 
     def fit(self, sample):
-        return KdeFit(numpy.asarray(sample), self.bandwidth)
+        return KdeFit(*sample.binned(0.05), self.bandwidth)
 
 @attrs.frozen
 class KdeFit:
     scores: numpy.ndarray
+    counts: numpy.ndarray
     bandwidth: float
 
     def lfdr(self, z):
         z = numpy.asarray(z)
         kernels = numpy.exp(-0.5 * ((z[..., None] - self.scores) / self.bandwidth) ** 2)
-        return numpy.minimum(numpy.exp(-0.5 * z**2) * self.bandwidth / kernels.mean(axis=-1), 1)
+        density = kernels @ self.counts / self.counts.sum() / self.bandwidth
+        return numpy.minimum(numpy.exp(-0.5 * z**2) / density, 1)
 
 @relframe.hookimpl
 def relframe_engines():
@@ -72,19 +74,22 @@ def site(tmp_path, monkeypatch):
 
 
 def test_an_installed_engine_runs_by_name_beside_broken_plugins(site, noisy_csv):
-    def run(*arguments):
-        done = python("-m", "relframe", *arguments, "--json", env={"PYTHONPATH": str(site)})
-        assert done.returncode == 0, done.stderr
-        return json.loads(done.stdout)
-
-    options = [noisy_csv, "--z=z", "--x=x", "--engine=kde", "--set=kde.bandwidth=0.5"]
-    found = run("discover", *options)
+    options = [str(noisy_csv), "--z=z", "--x=x", "--engine=kde", "--set=kde.bandwidth=0.5"]
+    commands = [["discover", *options], ["case", *options, "--at=0.05", "--value=4"], ["plugins"]]
+    script = f"""
+        from relframe.cli import main
+        for command in {commands}:
+            assert not main([*command, "--json"], standalone_mode=False)
+            print("END")
+    """
+    done = python("-c", textwrap.dedent(script), env={"PYTHONPATH": str(site)})
+    assert done.returncode == 0, done.stderr
+    found, case, plugins = map(json.loads, done.stdout.split("END\n")[:-1])
     assert found["discoveries"] > 10
     assert found["options"]["engine"] == {"name": "kde", "bandwidth": 0.5}
     assert found["versions"]["relframe-kde"] == "1.2"
-    case = run("case", *options, "--at=0.05", "--value=4")
     assert case["customized"]["lfdr"] < 0.01
-    listed = {row["name"]: row for row in run("plugins")}
+    listed = {row["name"]: row for row in plugins}
     assert [listed["kde"][key] for key in ("kind", "offers", "distribution", "version")] == [
         "engine", ["lfdr"], "relframe-kde", "1.2",
     ]  # fmt: skip

@@ -12,14 +12,14 @@ from relframe.execution.anchors import MAX_ANCHORS
 from relframe.models.two_groups.relevance import TwoGroupsRelevance
 from relframe.numerics import mixing_weights
 from relframe.procedures.guarantee import procedure
-from tests.support import discover, estimate, study
+from tests.support import discover, estimate, slow, study
 
 
 def both(task, data, **options):
     return (task(data, z="z", exact=exact, **options).table for exact in (False, True))
 
 
-@pytest.mark.parametrize(("name", "recipe"), [("noisy", "paper"), ("enriched", "calibrated")])
+@pytest.mark.parametrize(("name", "recipe"), [slow("noisy", "paper"), ("enriched", "calibrated")])
 def test_shared_engine_fits(name, recipe):
     shared, exact = both(discover, study(name, n=1500), x="x", recipe=recipe)
     assert not shared.equals(exact)
@@ -168,7 +168,7 @@ def test_the_sample_grows_with_the_levels_of_a_covariate():
     assert np.std(rows.null_mean - centers[level]) < 1.15 / np.sqrt(400)
 
 
-@pytest.mark.parametrize(("name", "n"), [("flat", 600_000), ("noisy", 200_000)])
+@pytest.mark.parametrize(("name", "n"), [("flat", 600_000), slow("noisy", 200_000)])
 def test_more_fitted_rows_do_not_make_a_normal_null_heavy(name, n):
     data = study(name, n=n)
     data["x"] = data.x.round(1)  # few values, so few engine fits

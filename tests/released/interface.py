@@ -7,19 +7,22 @@
 It sees names, keywords, flags, output columns and JSON keys, not what they mean.
 """
 
+import contextlib
 import inspect
 import json
-import subprocess
 import sys
 import tempfile
 import warnings
+from importlib.metadata import entry_points
 from pathlib import Path
+
+from click.testing import CliRunner
 
 import relframe
 import relframe.numerics
 import relframe.testing
 
-PROGRAM = str(Path(sys.executable).with_name("relframe"))
+PROGRAM = entry_points(group="console_scripts")["relframe"].load()
 STUDY = ["study.csv", "--z", "z", "--x", "x"]
 RUNS = {
     "demo": [],
@@ -65,12 +68,13 @@ def python_names():
     yield from members("posterior()", model.at(0.5).posterior(3))
 
 
-def command_names(folder):
-    def run(*arguments):
-        return subprocess.run(
-            [PROGRAM, *arguments], cwd=folder, check=True, capture_output=True, text=True
-        ).stdout
+def run(*arguments):
+    done = CliRunner().invoke(PROGRAM, arguments, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
+
+def command_names():
     run("simulate", "noisy", "--n", "2000", "-o", "study.csv")
     for command in [*RUNS, "laser", "simulate", "plugins", "check"]:
         for line in run(command, "--help").splitlines():
@@ -82,16 +86,27 @@ def command_names(folder):
             f"{command} JSON {key}" for key in json.loads(run(command, *arguments, "--json"))
         )
         if "-o" in arguments:
-            header = (folder / "out.csv").read_text().splitlines()[0]
+            header = Path("out.csv").read_text().splitlines()[0]
             yield from (f"{command} column {name.strip(chr(34))}" for name in header.split(","))
 
 
-warnings.simplefilter("ignore")
-with tempfile.TemporaryDirectory() as scratch:
-    offered = {*python_names(), *command_names(Path(scratch))}
-if len(sys.argv) == 1:
-    print(json.dumps(sorted(offered), indent=0))
-else:
-    lost = sorted(set(json.loads(Path(sys.argv[1]).read_text())) - offered)
-    print(*lost, f"{len(lost)} released names are missing", sep="\n")
-    sys.exit(bool(lost))
+def offered_names():
+    with (
+        warnings.catch_warnings(action="ignore"),
+        tempfile.TemporaryDirectory() as scratch,
+        contextlib.chdir(scratch),
+    ):
+        return {*python_names(), *command_names()}
+
+
+def missing_names(release, offered):
+    return sorted(set(json.loads(Path(release).read_text())) - offered)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 1:
+        print(json.dumps(sorted(offered_names()), indent=0))
+    else:
+        lost = missing_names(sys.argv[1], offered_names())
+        print(*lost, f"{len(lost)} released names are missing", sep="\n")
+        sys.exit(bool(lost))
