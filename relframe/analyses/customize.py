@@ -10,11 +10,11 @@ from relframe.analyses import keywords as kw
 from relframe.core import recipes
 from relframe.core.capabilities import probe
 from relframe.core.contract.errors import UsageError
+from relframe.core.contract.layout import as_names
 from relframe.core.settings import Settings
 from relframe.inputs.arrays import covariates_and_statistic
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Request
-from relframe.inputs.values import names
 from relframe.numerics import Array
 from relframe.procedures.conditional import Conditional
 from relframe.procedures.counts.options import refuse_for_counts
@@ -86,7 +86,7 @@ class EngineToFit:
         # An engine that has no prior tests each effect over its standard error.
         to_estimate = events is not None or (se is not None and "prior" in probe(settings.engine))
         request = Request(
-            roles=roles, x=covariates, categorical=names(self._given.get("categorical")),
+            roles=roles, x=covariates, categorical=as_names(self._given.get("categorical")),
             to_estimate=to_estimate,
         )  # fmt: skip
         with parse_table(frame, request, options) as table:

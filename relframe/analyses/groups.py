@@ -14,6 +14,7 @@ from relframe.core.contract.errors import (
     RelframeError,
     UsageError,
     collect_warnings,
+    reworded,
     warn,
 )
 from relframe.core.contract.registry import default_registry
@@ -59,13 +60,10 @@ def by_group(
         if run := joint and joint.prepared(whole, parts, parse):
             parts, parse = dict(run.parts), run.parse
         work = functools.partial(_or_refusal, analyse, parse)
-        outcomes = zip(parts, parallel_map(work, list(parts.values()), jobs, "groups"), strict=True)
-        results, failures = {}, {}
-        for label, outcome in outcomes:
-            if isinstance(outcome, RelframeError):
-                failures[label] = outcome
-            else:
-                results[label] = outcome
+        done = parallel_map(work, list(parts.values()), jobs, "groups")
+        outcomes = dict(zip(parts, done, strict=True))
+        failures = {k: each for k, each in outcomes.items() if isinstance(each, RelframeError)}
+        results = {k: each for k, each in outcomes.items() if not isinstance(each, RelframeError)}
         reasons = {label: str(error) for label, error in failures.items()}
         if not results:
             kind = next(map(type, failures.values()), DataError)
@@ -115,14 +113,9 @@ def _by_reference(
     if not isinstance(data, LongTable):
         long = unpivoted(long, request.roles, options.registry or default_registry())
     with connected(options.scheduler) if options.scheduler else nullcontext():
-        try:
-            with collect_warnings(repeat=False):
-                fitted = by_group(
-                    analyse, reference, None, request, attrs.evolve(options, scheduler=None)
-                )
-        except DataError as error:
-            error.args = (f"In the reference: {error}",)
-            raise
+        options = attrs.evolve(options, scheduler=None)
+        with reworded("In the reference: {}".format, DataError), collect_warnings(repeat=False):
+            fitted = by_group(analyse, reference, None, request, options)
         return _warned(of_new_cases(fitted, long.table))
 
 

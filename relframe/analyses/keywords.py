@@ -2,15 +2,20 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeAlias, TypedDict, TypeVar, cast, get_args
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relframe.core.contract.errors import RelframeError, UsageError, collect_warnings, unknown, warn
+from relframe.core.contract.errors import (
+    UsageError,
+    collect_warnings,
+    reworded,
+    unknown,
+)
+from relframe.core.contract.layout import as_names
 from relframe.core.contract.null import Distribution, Null
 from relframe.core.contract.protocols import Engine
 from relframe.core.contract.registry import Registry
@@ -19,7 +24,6 @@ from relframe.inputs.objects import require_values
 from relframe.inputs.options import Options
 from relframe.inputs.plan import Request
 from relframe.inputs.statistics import ROLES
-from relframe.inputs.values import names
 from relframe.results.as_keywords import as_keywords
 from relframe.results.base import Result
 from relframe.tables.images import is_image
@@ -184,7 +188,7 @@ def request_of(keywords: LaserKeywords) -> Request:
         if not is_image(given):
             require_values(role, given)
     labels: Any = keywords.get("categorical")
-    labels = (labels,) if is_image(labels) else names(labels)
+    labels = (labels,) if is_image(labels) else as_names(labels)
     return Request(roles=roles, x=keywords.get("x"), categorical=labels, mask=keywords.get("mask"))
 
 
@@ -216,36 +220,14 @@ def analysis(function: Callable[Keywords, Returned]) -> Callable[Keywords, Retur
             if name in ("seed", "random_state"):
                 raise UsageError(f"There is no option {name!r}. The seed is given as rng=.")
             raise UsageError(unknown("option", name, known))
-        with _in_keywords():
-            result = function(*arguments, **keywords)
-        return cast(Returned, _with_keywords(result))
+        # Messages name Python's keywords, and not flags, unless the command line is the caller.
+        with collect_warnings(reword=as_keywords), reworded(as_keywords):
+            result: Any = function(*arguments, **keywords)
+        if isinstance(result, Result):
+            result = attrs.evolve(result, warnings=tuple(map(as_keywords, result.warnings)))
+        return cast(Returned, result)
 
     # Expanded, the aliases would make the signature pages long. The source has them.
     bare = [each.replace(annotation=each.empty) for each in own]
     checked.__signature__ = signature.replace(parameters=bare)  # type: ignore[attr-defined]
     return checked
-
-
-@contextmanager
-def _in_keywords() -> Iterator[None]:
-    """Reword errors and warnings raised within, so that they name Python keywords, not flags.
-
-    They keep their flags if the command line is the caller.
-    """
-    caveats: list[str] = []
-    try:
-        with collect_warnings(repeat=False) as caveats:
-            yield
-    except RelframeError as error:
-        error.args = (as_keywords(str(error)),)
-        raise
-    finally:
-        for message in caveats:
-            warn(as_keywords(message))
-
-
-def _with_keywords(result: Any) -> Any:
-    """Return the result with its warnings reworded to name Python keywords, not flags."""
-    if not isinstance(result, Result):
-        return result
-    return attrs.evolve(result, warnings=tuple(map(as_keywords, result.warnings)))

@@ -45,8 +45,7 @@ def unreadable_column(preview: Preview) -> Iterator[Finding]:
 
     The fit would otherwise fail first, with a message that quotes none of the cells.
     """
-    statistic = preview.plan.statistic
-    _, cells = statistic.read(preview.table.frame(statistic.sources))
+    _, cells = preview.plan.statistic.read(preview.table)
     for note, rows in cells.flawed.items():
         if note.code == "not_a_number" and rows.mean() > 1 - _MAX_UNREADABLE:
             facts = {"note": note.text, "rows": f"{rows.mean():.0%} of the rows{_such_as(note)}"}

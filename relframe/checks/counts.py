@@ -19,7 +19,7 @@ def misread_sample(preview: Preview) -> Iterator[Finding]:
     """
     statistic = preview.plan.statistic
     if statistic.family:
-        z, cells = statistic.read(preview.table.frame(statistic.sources))
+        z, cells = statistic.read(preview.table)
         notes = Counter({note: int(rows.sum()) for note, rows in cells.flawed.items()})
         yield from filter(None, [_misread(statistic, notes, len(z))])
 

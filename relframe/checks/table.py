@@ -125,7 +125,7 @@ def variance_as_error(preview: Preview) -> Iterator[Finding]:
     if (name := roles.get("variance")) and means(name, "se"):
         yield Finding("warning", "error_as_variance", {"name": name})
     elif name := roles.get("se"):
-        _, cells = plan.statistic.read(preview.table.frame(plan.statistic.sources))
+        _, cells = plan.statistic.read(preview.table)
         with np.errstate(all="ignore"):
             is_variance = means(name, "variance") or is_plainly_variance(
                 cells.effect(), cells["se"]
@@ -158,7 +158,7 @@ def one_sided(preview: Preview) -> Iterator[Finding]:
     """Report p-values that were given with signs, and so as two-sided, but are one-sided."""
     statistic = preview.plan.statistic
     if isinstance(statistic, Effect) and not statistic.error_name:  # its error is from a p-value
-        statistic = statistic_of(preview.roles, "two-sided", False)
+        statistic = statistic_of(preview.roles)
     role = "p" if "p" in preview.roles else "neglog10p"
     is_signed_p = isinstance(statistic, SignedP) and role in preview.roles
     if is_signed_p and (side := side_of(statistic, preview.table)):
@@ -233,7 +233,7 @@ def filtered_on_effect(preview: Preview) -> Iterator[Finding]:
             is_deep = np.mean(np.abs(effects) < 2 * least) > 0.1
             gravity: Gravity = "refusal" if preview.selects and is_deep else "warning"
             label = f"log({name})" if role == "ratio" else name
-            z = statistic.read(preview.table.frame(statistic.sources))[0]
+            z = statistic.read(preview.table)[0]
             if statistic.states_null and (edge := cut_at(np.abs(z[np.isfinite(z)]))):
                 # The scores have a gap too, so the filter was on the p-values.
                 yield Finding(gravity, "filtered", {"least": edge})
@@ -250,7 +250,7 @@ def only_hits(preview: Preview) -> Iterator[Finding]:
     plan, statistic = preview.plan, preview.plan.statistic
     has_p_values = statistic.column(*TAILS) or (plan.is_chosen and plan.own_p)
     if preview.selects and has_p_values and "null" in plan.request.open_options:
-        z = statistic.read(preview.table.frame(statistic.sources))[0]
+        z = statistic.read(preview.table)[0]
         z = z[~np.isnan(z)]
         p = plain_pvalues(z, statistic.alternative)
         if len(p) and p.max() < LARGEST_HIT and p.max() ** len(p) < 1e-3 and np.isfinite(z).any():

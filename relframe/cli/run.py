@@ -12,7 +12,7 @@ import attrs
 import click
 
 from relframe.cli.console import print_json
-from relframe.core.contract.errors import RelframeError, UsageError, collect_warnings
+from relframe.core.contract.errors import UsageError, collect_warnings, reworded
 from relframe.tables.destination import check_is_html, check_writable
 from relframe.tables.images import is_image_path, is_nifti_path, write_image
 from relframe.tables.read import TableFile, load, refuse_unused
@@ -118,12 +118,9 @@ def _loaded(path: str, of_file: dict[str, Any], is_one_of_several: bool) -> Tabl
         if is_one_of_several:
             raise UsageError(f"{path} is an image. Analyse each image in a run of its own.")
         return path
-    try:
+    where = f"In {path}: " * is_one_of_several
+    with reworded(lambda text: text if path in text else where + text):
         return load(path, **of_file)
-    except RelframeError as error:
-        if is_one_of_several and path not in str(error):
-            error.args = (f"In {path}: {error}",)
-        raise
 
 
 def _in_long_form(source: Any, options: dict[str, Any]) -> Any:

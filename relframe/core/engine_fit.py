@@ -1,8 +1,9 @@
 """Wraps an engine's fit to one LASER, so that it answers for centred and scaled scores y."""
 
 import functools
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
 
 import attrs
 import numpy as np
@@ -15,8 +16,6 @@ from relframe.core.contract.protocols import declared_offers, fit_anew, offers
 from relframe.core.contract.sample import Sample
 from relframe.numerics import Array
 
-Answer = TypeVar("Answer")
-
 _LARGEST_SCORE = 1e9  # its square, and sums of such squares, stay finite
 _FAR = 40.0  # null sds, at which any two-sided p-value is small
 
@@ -25,10 +24,11 @@ class EngineFailure(DataError):
     """An engine raised an error or gave an invalid answer. Its fits at other x may still work."""
 
 
-def attempt(engine: Any, call: Callable[[], Answer]) -> Answer:
-    """Return the result of `call`, and raise any error as an EngineFailure naming the engine."""
+@contextmanager
+def attempting(engine: Any) -> Iterator[None]:
+    """Raise any error within the block as an EngineFailure that names the engine."""
     try:
-        return call()
+        yield
     except EngineFailure:
         raise
     except (Exception, SystemExit) as error:
@@ -55,7 +55,8 @@ class EngineFit:
         if frame is not None:
             values = frame.standardize(laser.values).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
             laser = Sample(values, laser.weights, size=laser.size, null=Null(0, 1, frame.pi0))
-        return attempt(engine, lambda: cls._lift(engine, fit_anew(engine, laser), frame))
+        with attempting(engine):
+            return cls._lift(engine, fit_anew(engine, laser), frame)
 
     @classmethod
     def _lift(cls, engine: Any, fit: Any, frame: Null | None) -> "EngineFit":
@@ -96,34 +97,28 @@ class EngineFit:
         return adjusted
 
     def select(self, scores: Array, alpha: float) -> Array:
-        def call() -> Array:
-            chosen = np.asarray(
-                self.fit.select(scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE), alpha)
-            )
+        with attempting(self.engine):
+            scores = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+            chosen = np.asarray(self.fit.select(scores, alpha))
             if chosen.dtype != bool or chosen.shape != scores.shape:
                 raise RelframeError("select must give True or False for each score")
             return chosen
-
-        return attempt(self.engine, call)
 
     def columns(self, y: Array) -> dict[str, Array]:
         """Return any extra output columns that the engine computes for these scores.
 
         If the engine's `columns` does not return a mapping or a table, it is ignored.
         """
-
-        def call() -> dict[str, Array]:
-            scores = self._in_frame(y).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
-            with np.errstate(all="ignore"):
-                given = self.fit.columns(scores)
+        if "columns" not in self.offers:
+            return {}
+        with attempting(self.engine), np.errstate(all="ignore"):
+            given = self.fit.columns(self._in_frame(y).clip(-_LARGEST_SCORE, _LARGEST_SCORE))
             is_table = isinstance(given, Mapping) or hasattr(given, "columns")
             columns = {str(name): np.asarray(given[name]) for name in given} if is_table else {}
             for name, values in columns.items():
                 if values.shape != y.shape or values.dtype.kind not in "biuf":
                     raise RelframeError(f"its column {name} must have a number for each score")
             return columns
-
-        return attempt(self.engine, call) if "columns" in self.offers else {}
 
     def require_two_sides(self) -> None:
         """Raise an error if the engine's p-values are one-sided."""
@@ -151,18 +146,14 @@ class EngineFit:
 
     def _probabilities(self, method: str, argument: Array) -> Array:
         """Return what a method of the engine's fit gives, with NaN for values outside [0, 1]."""
-
-        def call() -> Array:
-            with np.errstate(all="ignore"):
-                answer = np.asarray(getattr(self.fit, method)(argument))
+        with attempting(self.engine), np.errstate(all="ignore"):
+            answer = np.asarray(getattr(self.fit, method)(argument))
             if answer.dtype == bool:
                 raise RelframeError(f"{method} must give probabilities, not True and False")
             if answer.shape != argument.shape:
                 raise RelframeError(f"{method} gave shape {answer.shape} for {argument.shape}")
             answer = answer.astype(float)
             return np.where(np.abs(answer - 0.5) <= 0.5 + 1e-9, answer.clip(0, 1), np.nan)
-
-        return attempt(self.engine, call)
 
 
 @attrs.frozen(eq=False)

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from relframe.core.contract.errors import UsageError, listing
+from relframe.core.contract.errors import UsageError, in_full, listing
 from relframe.execution.groups import Groups
 from relframe.execution.table import LocalTable, Table
 from relframe.inputs.arrays import as_table
-from relframe.inputs.columns import by_address, in_full
+from relframe.inputs.columns import by_address
 from relframe.inputs.plan import Plan
 from relframe.inputs.reader import Reader
 from relframe.inputs.sources import FileSource, Source

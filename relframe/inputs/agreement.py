@@ -42,10 +42,7 @@ class Agreement:
 
         Rows that cannot be compared are left out, such as those whose p-value the tool has cut off.
         """
-        chosen, stated = (
-            _bounds(statistic_of(roles, "two-sided", False), table),
-            _bounds(own, table),
-        )
+        chosen, stated = _bounds(statistic_of(roles), table), _bounds(own, table)
         if own.unsigned:
             crosses_zero = (chosen[0] < 0) & (chosen[1] > 0)
             chosen = np.sort(np.abs(chosen), axis=0)
@@ -152,7 +149,7 @@ def is_adjustment(chosen: Statistic, own: Statistic, table: Columns) -> bool:
 
     They do if they are in the same order, and are often far larger.
     """
-    sizes = np.array([each.read(table.frame(each.sources))[0] for each in (own, chosen)])
+    sizes = np.array([each.read(table)[0] for each in (own, chosen)])
     raw, adjusted = sizes[:, np.isfinite(sizes).all(axis=0)]
     in_order = adjusted[np.lexsort([adjusted, raw])]
     return len(raw) > 20 and bool(
@@ -165,7 +162,7 @@ def side_of(signed_p: Statistic, table: Columns) -> str | None:
 
     A two-sided p-value can be small for either sign, and a one-sided one for only one.
     """
-    z = signed_p.read(table.frame(signed_p.sources))[0]
+    z = signed_p.read(table)[0]
     is_below_half = np.abs(z) > _MEDIAN_SIZE
     for side, inside, outside in (("greater", z > 0, z < 0), ("less", z < 0, z > 0)):
         is_enough = min(inside.sum(), outside.sum()) >= _MIN_ON_EACH_SIDE
@@ -220,8 +217,7 @@ def with_df_for_p(roles: Mapping[str, Any], table: Columns) -> dict[str, Any]:
 
 def tail_of(roles: Mapping[str, Any]) -> Statistic:
     """Return just the p-value or χ² among some roles, as an unsigned statistic."""
-    tail = {role: name for role, name in roles.items() if role in (*TAILS, "df")}
-    return statistic_of(tail, "two-sided", False)
+    return statistic_of({role: name for role, name in roles.items() if role in (*TAILS, "df")})
 
 
 def as_ratio(roles: Mapping[str, Any]) -> dict[str, Any]:
@@ -231,7 +227,7 @@ def as_ratio(roles: Mapping[str, Any]) -> dict[str, Any]:
 
 def _bounds(statistic: Statistic, table: Columns) -> Array:
     """Return the least and the greatest z-score that each row's rounded numbers allow."""
-    z, cells = statistic.read(table.frame(statistic.sources))
+    z, cells = statistic.read(table)
     rounded = [role for role in statistic.columns if role not in ("sign", "df", "ci_level")]
     corners = [z]
     with np.errstate(all="ignore"):

@@ -36,7 +36,7 @@ def find_backup(
         if not rest.keys() & {*TAILS}:
             agreement = Agreement.of(rest, own, table)
             if agreement.is_like_t and not agreement.is_unknown:
-                return statistic_of(rest, "two-sided", False)
+                return statistic_of(rest)
     return None
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from relframe.inputs import tails
+from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.intervals import part_for
 from relframe.inputs.notes import Note, Notes, unreadable
@@ -41,13 +42,13 @@ class Cells:
     odd: Notes = attrs.Factory(dict)
 
     @classmethod
-    def read(cls, columns: Mapping[str, Any], frame: pd.DataFrame) -> "Cells":
+    def read(cls, columns: Mapping[str, Any], frame: pd.DataFrame | Columns) -> "Cells":
         cells = cls(columns)
         for role, name in columns.items():
             if isinstance(name, str):
                 cells._read(role, name, frame[name])
-            else:
-                cells.values[role] = np.full(len(frame), float(name))
+            else:  # a number, which never comes before the statistic's main column
+                cells.values[role] = np.full_like(next(iter(cells.values.values())), name)
         return cells
 
     def _read(self, role: str, name: str, column: pd.Series) -> None:

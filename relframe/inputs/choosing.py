@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from relframe.core.contract.errors import DataError, UsageError, listing, warn
+from relframe.core.contract.errors import DataError, UsageError, in_full, listing, warn
 from relframe.core.contract.layout import Layout
 from relframe.inputs.agreement import SIDES, Agreement, has_unlogged_error, tail_of, without_tail
-from relframe.inputs.columns import Columns, in_full
+from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.guessing import can_be
 from relframe.inputs.layouts import fixed_options, own_p
@@ -68,7 +68,7 @@ def _flags(layout: Layout, table: Columns, to_estimate: bool) -> str:
     except DataError as error:
         return f"({error})"
     options = {} if to_estimate else fixed_options(layout)
-    return as_flags({**statistic_of(form, "two-sided", False).columns, "x": layout.x, **options})
+    return as_flags({**statistic_of(form).columns, "x": layout.x, **options})
 
 
 def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool) -> dict[str, Any]:
@@ -99,7 +99,7 @@ def best_form(layout: Layout, table: Columns, to_estimate: bool, at_one_x: bool)
         if agreement.is_exact and agreement.is_coarser:
             form = next(each for each in layout.statistics if own[0].sources[0] in each.values())
     first = layout.statistics[0]
-    if not layout.tool and form is not first and not _is_related(first, own, table):
+    if not layout.tool and form is not first and not Agreement.of(first, own[0], table).is_like_t:
         raise DataError(
             f"The statistic ({as_flags(first)}) disagrees with the p-values in "
             f"{own[0].sources[0]}, so one of them is not what its name says. Name the right one."
@@ -152,10 +152,6 @@ def _fits(form: Mapping[str, Any], own: Sequence[Statistic], table: Columns) -> 
     return rest is None or Agreement.of(rest, own[0], table).is_like_t
 
 
-def _is_related(form: Mapping[str, Any], own: Sequence[Statistic], table: Columns) -> bool:
-    return Agreement.of(form, own[0], table).is_like_t
-
-
 def agrees(roles: Mapping[str, Any], own: Sequence[Statistic], table: Columns) -> bool:
     """Return whether a statistic that the user named agrees with any p-values in the table."""
     if (rest := without_tail(roles)) is not None:
@@ -179,7 +175,7 @@ def own_p_values(
             for role, holds in (("p", holds_p_values), ("neglog10p", _holds_logarithms)):
                 if name in own and name not in known and means(shown, role) and holds(table[name]):
                     known.add(name)
-                    readings = [statistic_of({role: name}, side, False) for side in SIDES]
+                    readings = [statistic_of({role: name}, side) for side in SIDES]
                     (others if own.isdisjoint(used) else found).extend(readings)
     return found and found + others
 
@@ -197,4 +193,4 @@ def _readings(layout: Layout) -> list[Statistic]:
     """
     roles = own_p(layout)
     sides = [layout.options.get("alternative", "two-sided")] if layout.tool else SIDES
-    return [statistic_of(roles, side, False) for side in sides] if roles else []
+    return [statistic_of(roles, side) for side in sides] if roles else []

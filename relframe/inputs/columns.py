@@ -6,21 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from relframe.core.contract.errors import UsageError, listing, unknown
+from relframe.core.contract.errors import UsageError, in_full, unknown
 from relframe.inputs.vocabulary import around_p, folded
 
 _MAX_CONTRASTS = 200
-_MAX_LISTED, _LONGEST_NAME = 30, 200
-
-
-def in_full(columns: Iterable[str]) -> str:
-    """Return column names as a comma-separated list for a message, with long ones kept whole.
-
-    Long names often differ only at the end, and the user must be able to type them.
-    """
-    shown = [name[:_LONGEST_NAME] or "(unnamed)" for name in columns]
-    rest = f" and {len(shown) - _MAX_LISTED} more" * (len(shown) > _MAX_LISTED)
-    return ", ".join(shown[:_MAX_LISTED]) + rest or "none"
 
 
 def addresses(columns: Iterable[object]) -> list[str]:
@@ -81,7 +70,7 @@ def match_column(name: object, columns: Sequence[str]) -> str:
             raise UsageError(
                 f"{len(matches)} columns are called {wanted!r}. Choose from: {in_full(matches)}."
             )
-    raise UsageError(unknown("column", wanted, columns).replace(listing(columns), in_full(columns)))
+    raise UsageError(unknown("column", wanted, columns))
 
 
 def match_columns(given: Any, columns: Sequence[str]) -> list[str]:

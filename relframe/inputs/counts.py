@@ -6,7 +6,7 @@ import numpy as np
 
 from relframe.inputs.cells import Cells
 from relframe.inputs.columns import Columns
-from relframe.inputs.covariates import as_numbers
+from relframe.inputs.covariates import as_numbers, is_numeric
 from relframe.inputs.vocabulary import means
 from relframe.likelihoods import FAMILIES
 from relframe.likelihoods.counts import CountLikelihood
@@ -18,6 +18,7 @@ _ROUNDING = 1e-6
 _MAX_EVENTS = 2.0**50  # A larger count cannot be recovered exactly from its rate as a float.
 # Only this many numeric columns are searched for a rate, as every pair of them is tried.
 _MAX_COLUMNS = 12
+_WORDS = 0.5  # up to this share of the counts may be words, as small ones are often suppressed
 _MULTIPLES = (1, 100, 1e3, 1e4, 1e5, 1e6)  # rates are written per cent, per 100,000 and so on
 
 
@@ -48,7 +49,7 @@ def count_forms(table: Columns) -> list[dict[str, str]]:
     names.
     """
     named = {
-        role: [name for name in table if means(name, role) and _holds_numbers(table, name)]
+        role: [name for name in table if means(name, role) and is_numeric(table[name], _WORDS)]
         for role in ("events", *_NAMED_SIZES)
     }
     forms = [
@@ -61,16 +62,11 @@ def count_forms(table: Columns) -> list[dict[str, str]]:
     return borne_out or found or forms
 
 
-def _holds_numbers(table: Columns, name: str) -> bool:
-    values = as_numbers(table[name].dropna())
-    return len(values) > 0 and table[name].dtype.kind not in "bmM" and np.isnan(values).mean() < 0.5
-
-
 def quotients(table: Columns) -> list[dict[str, str]]:
     """Return the pairs of columns, as events and size, whose quotient is a rate in the table."""
     if not (rates := [name for name in table if means(name, "rate")]):
         return []
-    names = itertools.islice((n for n in table if _holds_numbers(table, n)), _MAX_COLUMNS)
+    names = itertools.islice((n for n in table if is_numeric(table[n], _WORDS)), _MAX_COLUMNS)
     values = {name: as_numbers(table[name]) for name in names}
     printed = [as_numbers(table[name].astype(str).str.rstrip(" %")) for name in rates]
     forms = []

@@ -55,6 +55,18 @@ def as_numbers(column: pd.Series) -> Array:
     return numbers
 
 
+def is_numeric(column: pd.Series, most_words: float = 0.25) -> bool:
+    """Return whether a column holds numbers, with words in under this share of its filled cells."""
+    is_word = np.isnan(as_numbers(column.dropna()))
+    return len(is_word) > 0 and column.dtype.kind not in "bmM" and is_word.mean() < most_words
+
+
+def is_whole(column: pd.Series) -> bool:
+    """Return whether none of a column's numbers has a fractional part."""
+    values = as_numbers(column)
+    return not np.any(values[np.isfinite(values)] % 1)
+
+
 def _parsed(cells: pd.Series) -> pd.Series:
     """Return text cells as numbers, allowing for significance stars and the Unicode minus sign."""
     numbers = pd.to_numeric(cells, errors="coerce")

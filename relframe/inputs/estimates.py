@@ -23,7 +23,7 @@ def other_effect(table: Columns, named: Mapping[str, Sequence[str]]) -> list[str
     that, any that is named like a difference or a correlation will do.
     """
     if len(named["se"]) == len(named["p"]) == 1:
-        error, own = named["se"][0], statistic_of({"p": named["p"][0]}, "two-sided", False)
+        error, own = named["se"][0], statistic_of({"p": named["p"][0]})
         for name in _nearby_columns(error, table):
             agreement = Agreement.of({"effect": name, "se": error}, own, table)
             is_taken = any(name in names for names in named.values())

@@ -11,7 +11,7 @@ from relframe.core.contract.layout import Layout
 from relframe.inputs.agreement import side_of
 from relframe.inputs.columns import Columns
 from relframe.inputs.counts import count_forms, quotients
-from relframe.inputs.covariates import as_numbers
+from relframe.inputs.covariates import as_numbers, is_numeric, is_whole
 from relframe.inputs.estimates import other_effect, signed_columns, with_bounds
 from relframe.inputs.intervals import has_estimates, with_interval
 from relframe.inputs.statistics import EFFECTS, ERRORS, SignedP, statistic_of
@@ -62,7 +62,7 @@ def obvious_layouts(table: Columns) -> list[Layout]:
         statistics += [tail | {"sign": one[kind]} for kind in ("z", "t", "effect") if kind in one]
         statistics += [tail | {"sign": name} for name in signed_columns(table, "sign")[:1]]
         statistics += [*(tail | each for each in forms("ratio")), tail]
-        first = statistic_of(statistics[0], "two-sided", False)
+        first = statistic_of(statistics[0])
         if isinstance(first, SignedP) and (side := side_of(first, table)):
             return [Layout(tool="", statistics=tail, options={"alternative": side})]
     if statistics:
@@ -118,13 +118,3 @@ def can_be(kind: str, column: pd.Series) -> bool:
     if kind in ("neglog10p", "ratio", "se", "variance"):
         return bool(np.mean(values < 0) < 0.01)
     return kind == "df" or not is_whole(column)
-
-
-def is_numeric(column: pd.Series) -> bool:
-    values = as_numbers(column.dropna())
-    return len(values) > 0 and column.dtype.kind not in "bmM" and np.isnan(values).mean() < 0.25
-
-
-def is_whole(column: pd.Series) -> bool:
-    values = as_numbers(column)
-    return not np.any(values[np.isfinite(values)] % 1)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from relframe.inputs.columns import Columns
-from relframe.inputs.covariates import texts_of
-from relframe.inputs.guessing import is_numeric, is_whole
+from relframe.inputs.covariates import is_numeric, is_whole, texts_of
 from relframe.inputs.sources import Source
 from relframe.inputs.vocabulary import means
 

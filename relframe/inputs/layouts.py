@@ -125,7 +125,7 @@ def layouts_from(plugin: Any, contrasts: Sequence[tuple[Columns, set[str]]]) -> 
             if not isinstance(layout, Layout):
                 raise UsageError(f"recognize must return a relframe.Layout, not {layout!r}")
             for form in (*layout.statistics, *layout.effects):
-                statistic_of(form, "two-sided", False)
+                statistic_of(form)
             found.append((_restricted_to_table(layout, view, own), layout))
     usable = [layout for layout, _ in found if layout.statistics]
     return _distinct(usable) or [layout for layout, given in found if not given.statistics][:1]

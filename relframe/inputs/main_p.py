@@ -8,8 +8,8 @@ import pandas as pd
 from relframe.core.contract.layout import Layout
 from relframe.inputs.agreement import is_adjustment
 from relframe.inputs.columns import Columns
-from relframe.inputs.covariates import as_numbers
-from relframe.inputs.statistics import Statistic, statistic_of
+from relframe.inputs.covariates import as_numbers, is_whole
+from relframe.inputs.statistics import statistic_of
 from relframe.inputs.tails import is_no_p_value
 from relframe.inputs.vocabulary import around_p, folded, is_adjusted, means
 from relframe.numerics import Array
@@ -38,8 +38,8 @@ def holds_adjusted(name: str, table: Columns) -> bool:
     if not (is_adjusted(name) and holds_p_values(table[name])):
         return False
     adjusted = as_numbers(table[name])
-    others = [as_numbers(table[each]) for each in list(table)[:_MAX_COMPARED] if each != name]
-    others = [values for values in others if np.any(values[np.isfinite(values)] % 1)]
+    names = [each for each in list(table)[:_MAX_COMPARED] if each != name]
+    others = [as_numbers(table[each]) for each in names if not is_whole(table[each])]
     return not others or any(is_in_step(adjusted, np.abs(values)) for values in others)
 
 
@@ -73,7 +73,7 @@ def adjusted_in_table(names: Sequence[str], table: Columns) -> list[str]:
         name
         for name in names
         if any(
-            is_adjustment(_as_p(each), _as_p(name), table)
+            is_adjustment(statistic_of({"p": each}), statistic_of({"p": name}), table)
             for each in adjusted
             if not _shares_affix(each, name)
         )
@@ -103,12 +103,7 @@ def _sizes(layout: Layout, p: str, table: Columns) -> Iterator[Array]:
     """Yield the rows' absolute scores or effects, from each form that does not need the p-value."""
     for form in layout.statistics:
         if p not in form.values():
-            statistic = statistic_of(form, "two-sided", False)
-            yield np.abs(statistic.read(table.frame(statistic.sources))[0])
+            yield np.abs(statistic_of(form).read(table)[0])
         for role in form.keys() & {"sign", "ratio"}:
             values = as_numbers(table[str(form[role])])
             yield np.abs(values if role == "sign" else np.log(values.clip(1e-300)))
-
-
-def _as_p(name: str) -> Statistic:
-    return statistic_of({"p": name}, "two-sided", False)

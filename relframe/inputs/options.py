@@ -9,13 +9,14 @@ import numpy as np
 
 from relframe.core.capabilities import has_zero_atom, only_estimates, probe
 from relframe.core.contract.errors import UsageError, listing, unknown
+from relframe.core.contract.layout import as_names
 from relframe.core.contract.null import Distribution, Null
 from relframe.core.contract.options import configure, name_of, options_of
 from relframe.core.contract.registry import NamedEngine, Registry, find, with_plugins
 from relframe.core.null_choice import NullRequest
 from relframe.core.recipes import CHOICES, DEFAULT_RECIPE, RECIPES, Recipe, choice
 from relframe.core.settings import Settings
-from relframe.inputs.values import names, whole_number
+from relframe.inputs.values import whole_number
 from relframe.models.scikit import ScikitLearner
 
 
@@ -169,7 +170,7 @@ def _assignments(
     if isinstance(given, Mapping):
         items: list[tuple[str, object, object]] = [(k, "=", v) for k, v in given.items()]
     else:
-        items = [text.partition("=") for text in names(given)]
+        items = [text.partition("=") for text in as_names(given)]
     assignments: dict[str, dict[str, object]] = {}
     for key, equals, value in items:
         plugin, _, option = key.strip().rpartition(".")

@@ -191,7 +191,7 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
         layout = next(sharing, layouts[0] if len(layouts) == 1 else None)
     roles = with_interval(roles, table)
     # This raises an error for an impossible set of roles, before any other message can.
-    statistic_of(roles, "two-sided", False)
+    statistic_of(roles)
     if "ci_level" in request.roles and "lower" not in roles:
         raise UsageError(
             "--ci-level is the level of the table's own confidence intervals, and none are read: "
@@ -290,7 +290,7 @@ def _options(layout: Layout, request: Request, roles: Mapping[str, Any]) -> dict
     if request.to_estimate and roles.keys() & {"effect", "ratio"}:
         return {}
     side = layout.options.get("alternative", "two-sided")
-    is_unsigned = statistic_of(roles, "two-sided", False).unsigned
+    is_unsigned = statistic_of(roles).unsigned
     if layout.tool and is_unsigned and request.alternative not in ("two-sided", side):
         kind = f"one-sided ({side})" if side != "two-sided" else "two-sided, and have no signs"
         raise UsageError(

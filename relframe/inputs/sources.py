@@ -9,7 +9,7 @@ import pandas as pd
 
 from relframe.core.contract.errors import DataError
 from relframe.inputs.columns import Columns, addresses, by_address, index_levels
-from relframe.inputs.covariates import as_numbers, is_nested, plain
+from relframe.inputs.covariates import as_numbers, is_nested, is_whole, plain
 from relframe.inputs.intervals import part_for
 from relframe.inputs.notes import markers_in
 from relframe.inputs.tails import log_of_written
@@ -41,10 +41,6 @@ def matching(
     keys = frame.index if key is None else frame[key]
     rows = np.asarray(keys.isin(values))
     return frame.loc[rows, list(names)].set_axis(pd.Index(keys[rows]).astype(str))
-
-
-def _has_fractions(column: pd.Series) -> bool:
-    return column.dtype.kind == "f" and bool((column[np.isfinite(column)] % 1).any())
 
 
 class Source:
@@ -135,8 +131,8 @@ class FileSource(Source):
         # Only the file can parse decimal commas, so every column that a later check may need is
         # parsed now.
         if self.file.has_decimal_commas:
-            table = self.columns
-            numbers = {*numbers, *(name for name in table if _has_fractions(table[name]))}
+            floats = {name: each for name, each in self.columns.items() if each.dtype.kind == "f"}
+            numbers = {*numbers, *(name for name, each in floats.items() if not is_whole(each))}
         return self._parsed_by_position(
             *([self.names.index(name) for name in each] for each in (numbers, labels))
         )

@@ -12,6 +12,7 @@ from scipy import special
 
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.cells import Cells
+from relframe.inputs.columns import Columns
 from relframe.inputs.counts import read_counts
 from relframe.inputs.intervals import CI_LEVEL
 from relframe.inputs.tails import size_of_z, t_of_z, z_of_t
@@ -97,7 +98,7 @@ class Statistic:
         """Return the events with their trials or exposure, or None if this form has no counts."""
         return None
 
-    def read(self, frame: pd.DataFrame) -> tuple[Array, Cells]:
+    def read(self, frame: pd.DataFrame | Columns) -> tuple[Array, Cells]:
         """Return each row's score, and the cells that it was computed from, with their notes."""
         with np.errstate(all="ignore"):
             cells = Cells.read(self.columns, frame)
@@ -233,7 +234,9 @@ def _verbatim(text: str) -> str:
     return text.replace("{", "{{").replace("}", "}}")
 
 
-def statistic_of(given: Mapping[str, Any], alternative: str, to_estimate: bool) -> Statistic:
+def statistic_of(
+    given: Mapping[str, Any], alternative: str = "two-sided", to_estimate: bool = False
+) -> Statistic:
     """Return the `Statistic` that these roles make up, or raise an error if they make none."""
     columns = {role: given[role] for role in ROLES if role in given}
     form = _form(set(columns), alternative, to_estimate)

@@ -28,7 +28,7 @@ def as_one_test(one: str, other: str, table: Columns) -> list[Layout]:
     if not (is_whole and pair.corr("spearman").iloc[0, 1] < -0.8):
         return []
     signed = [name for name in list(table)[:_MAX_COLUMNS] if np.any(as_numbers(table[name]) < 0)]
-    tails = [statistic_of({"p": name}, "less", False) for name in (one, other)]
+    tails = [statistic_of({"p": name}, "less") for name in (one, other)]
     for name in signed:
         agreements = (Agreement.of({"z": name}, tail, table) for tail in tails)
         if any(each.is_exact and not each.is_unknown for each in agreements):

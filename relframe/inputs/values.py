@@ -25,8 +25,3 @@ def positive(option: str, value: Any) -> float:
     if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
         raise UsageError(f"{option} must be a positive number, not {value!r}.")
     return float(value)
-
-
-def names(value: Any) -> tuple[str, ...]:
-    """Return an option that holds one name, several or None as a tuple of names."""
-    return () if value is None else (value,) if isinstance(value, str) else tuple(value)

@@ -9,7 +9,7 @@ import attrs
 
 from relframe.checks.catalogue import run_table_checks
 from relframe.checks.table import Preview
-from relframe.core.contract.errors import RelframeError, UsageError, collect_warnings
+from relframe.core.contract.errors import UsageError, collect_warnings, reworded
 from relframe.core.contract.registry import default_registry
 from relframe.core.converter import Converter
 from relframe.core.recipes import choice
@@ -106,17 +106,10 @@ def parse_table(data: Any, request: Request, options: Options) -> Iterator[Parse
         given = {"engine": options.engine, "null": options.null}
         request = attrs.evolve(request, open_options=[k for k, v in given.items() if v is None])
     with connected(options.scheduler) if options.scheduler else nullcontext():
-        try:
+        with reworded(lambda text: f"{text}\n{long.advice}".strip()):
             table = _parse(request, options, data)
-        except RelframeError as error:
-            error.args = (f"{error}\n{long.advice}".strip(),)
-            raise
-        try:
+        with reworded(lambda text: f"{text}\n{table.plan.recognized or ''}".strip()):
             yield table
-        except RelframeError as error:
-            if table.plan.recognized:
-                error.args = (f"{error}\n{table.plan.recognized}",)
-            raise
 
 
 def _parse(request: Request, options: Options, data: Any) -> ParsedTable:

@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 
 from relframe.core.contract.errors import counted, listing
+from relframe.core.contract.layout import as_names
 from relframe.execution.groups import combination
-from relframe.inputs.values import names
 from relframe.results.base import Result
 from relframe.results.comparison import Comparison
 from relframe.results.counts import RateDiscoveries
@@ -49,7 +49,7 @@ class Section:
 def sections_of(result: Result) -> list[Section]:
     """Return the sections of plots in a result's report, in order."""
     if groups := getattr(result, "groups", None):
-        by = combination(names(result.options["by"]))
+        by = combination(as_names(result.options["by"]))
         return [*_across_groups(result), *_of_groups(by, groups)]
     if isinstance(result, Comparison):
         pictures = result._pictures().values()

@@ -48,8 +48,7 @@ def reads_the_sample(trial: Trial) -> None:
     """A layout plugin must recognise the sample table, and name columns that give usable scores."""
     for layout in trial.layouts:
         form = best_form(layout, trial.table, False, False)
-        statistic = statistic_of(form, "two-sided", False)
-        z, _ = statistic.read(trial.table.frame(statistic.sources))
+        z, _ = statistic_of(form).read(trial.table)
         assert not np.isnan(z).all(), f"No row has a score by {as_flags(form)}."
 
 
@@ -70,8 +69,7 @@ def effects_agree_with_p_values(trial: Trial) -> None:
 def covariate_is_not_the_statistic(trial: Trial) -> None:
     """A layout's covariate `x` must not be nearly a function of the statistic."""
     for layout in trial.layouts:
-        statistic = statistic_of(layout.statistics[0], "two-sided", False)
-        z, _ = statistic.read(trial.table.frame(statistic.sources))
+        z, _ = statistic_of(layout.statistics[0]).read(trial.table)
         for name in layout.x:
             x = as_numbers(with_derived(trial.table.frame(trial.table), layout.derived)[name])
             columns = pd.DataFrame({"x": x, "z": z, "size": np.abs(z)})

@@ -5,7 +5,7 @@ import inspect
 import re
 import traceback
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -57,10 +57,12 @@ def _callers_level() -> int:
 
 
 @contextmanager
-def collect_warnings(*, repeat: bool = True) -> Iterator[list[str]]:
+def collect_warnings(
+    *, repeat: bool = True, reword: Callable[[str], str] = str
+) -> Iterator[list[str]]:
     """Yield a list that collects the distinct warning messages raised within the block.
 
-    Unless `repeat` is False, the messages are issued again when the block ends.
+    Unless `repeat` is False, the messages are issued again, through `reword`, when the block ends.
     """
     collected: list[str] = []
     token = _collected.set(collected)
@@ -69,7 +71,17 @@ def collect_warnings(*, repeat: bool = True) -> Iterator[list[str]]:
     finally:
         _collected.reset(token)
         for message in collected if repeat else ():
-            warn(message)
+            warn(reword(message))
+
+
+@contextmanager
+def reworded(reword: Callable[[str], str], kind: type[Exception] = RelframeError) -> Iterator[None]:
+    """Pass the message of any error of this kind that leaves the block through `reword`."""
+    try:
+        yield
+    except kind as error:
+        error.args = (reword(str(error)),)
+        raise
 
 
 def describe(error: BaseException) -> str:
@@ -84,11 +96,16 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {text}{place}"
 
 
-def listing(names: Iterable[object], most: int = 30) -> str:
+def listing(names: Iterable[object], most: int = 30, longest: int = 60) -> str:
     """Return the names joined by commas, with only a count for those beyond the first `most`."""
     shown = [str(name) or "(unnamed)" for name in names]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(name[:60] for name in shown[:most]) + rest if shown else "none"
+    return ", ".join(name[:longest] for name in shown[:most]) + rest if shown else "none"
+
+
+def in_full(names: Iterable[object]) -> str:
+    """Return a `listing` of names that the user may have to type, with long ones kept whole."""
+    return listing(names, longest=200)
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> str:
@@ -97,7 +114,7 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> str:
     by_lower = {each.lower(): each for each in names}
     near = difflib.get_close_matches(str(name).lower(), by_lower, n=3, cutoff=0.6)
     hint = f" Did you mean {' or '.join(repr(by_lower[each]) for each in near)}?" if near else ""
-    return f"There is no {kind} {name!r}.{hint} Choose from: {listing(names)}."
+    return f"There is no {kind} {name!r}.{hint} Choose from: {in_full(names)}."
 
 
 def counted(number: float, noun: str) -> str:

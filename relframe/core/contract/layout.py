@@ -6,7 +6,8 @@ from typing import Any
 import attrs
 
 
-def _names(given: str | Sequence[str] | None) -> tuple[str, ...]:
+def as_names(given: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Return an argument that holds one name, several or None as a tuple of names."""
     return () if given is None else (given,) if isinstance(given, str) else tuple(given)
 
 
@@ -62,11 +63,11 @@ class Layout:
     noun: str = "case"
     statistics: tuple[dict[str, str | float], ...] = attrs.field(default=(), converter=_forms)
     effects: tuple[dict[str, str | float], ...] = attrs.field(default=(), converter=_forms)
-    x: tuple[str, ...] = attrs.field(default=(), converter=_names)
-    id: tuple[str, ...] = attrs.field(default=(), converter=_names)
-    by: tuple[str, ...] = attrs.field(default=(), converter=_names)
+    x: tuple[str, ...] = attrs.field(default=(), converter=as_names)
+    id: tuple[str, ...] = attrs.field(default=(), converter=as_names)
+    by: tuple[str, ...] = attrs.field(default=(), converter=as_names)
     derived: Mapping[str, Sequence[Any]] = attrs.Factory(dict)
-    abundance: tuple[str, ...] = attrs.field(default=(), converter=_names)
+    abundance: tuple[str, ...] = attrs.field(default=(), converter=as_names)
     normalized: bool = False
     rows: Mapping[str, Sequence[str]] = attrs.Factory(dict)
     test: str | None = None

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from relframe.core.capabilities import gives_plain_pvalues
-from relframe.core.contract.errors import NoNullError, collect_warnings, warn
+from relframe.core.contract.errors import NoNullError, collect_warnings
 from relframe.core.contract.protocols import TESTS
 from relframe.core.converter import Converter
 from relframe.core.recipes import choice
@@ -40,19 +40,15 @@ _QUESTIONS = {
 
 def select_by_fdr(criterion: Criterion, source: ParsedTable) -> Selection:
     """Return the list; or plain BH's, if nothing can be fitted and the user chose no method."""
-    caveats: list[str] = []
-    try:
-        with collect_warnings(repeat=False) as caveats:
+    with collect_warnings() as caveats:
+        try:
             return _select(criterion, source)
-    except NoNullError as error:
-        is_open = _allows_plain_bh(source.asked) and not criterion.lfdr_cutoff
-        if not (is_open and source.plan.states_null):
-            raise
-        caveats.clear()
-        cause = str(error).partition(". ")[0].rstrip(".")
-    finally:
-        for message in caveats:
-            warn(message)
+        except NoNullError as error:
+            is_open = _allows_plain_bh(source.asked) and not criterion.lfdr_cutoff
+            if not (is_open and source.plan.states_null):
+                raise
+            caveats.clear()
+            cause = str(error).partition(". ")[0].rstrip(".")
     caveat = f"{cause}. So the p-values are taken as they are, and the list is plain BH's."
     plan = attrs.evolve(
         source.plan,
