@@ -84,14 +84,13 @@ def case(
     intervals = Intervals.checked(level, interval, finite_bayes)
     if not math.isfinite(value):
         raise UsageError(f"The case's value must be a finite number, not {value}.")
-    options = attrs.evolve(kw.options_from(keywords), engine=engine, tails=tails).loaded()
-    request = kw.request_of(keywords)
-    given = {role for role, column in request.roles.items() if column is not None}
+    options = kw.options_from(keywords, engine=engine, tails=tails).loaded()
+    given = {role for role, column in keywords.items() if column is not None}
     to_estimate = "effect" in given or ("ratio" in given and bool(given & {*ERRORS}))
     if engine is not None:
         to_estimate = only_estimates(probe(options.resolve().engine))
-    request = attrs.evolve(
-        request,
+    request = kw.request_of(
+        keywords,
         alternative=alternative,
         to_estimate=to_estimate,
         at_one_x=True,

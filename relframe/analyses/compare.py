@@ -94,7 +94,7 @@ def compare(
     True
     """
     request = kw.request_of(keywords)
-    options = attrs.evolve(kw.options_from(keywords), learner=None, tails=tails).loaded()
+    options = kw.options_from(keywords, learner=None, tails=tails).loaded()
     engines = candidates.named("engine", engine, options)
     learners = candidates.named("learner", keywords.get("learner"), options)
     seed, jobs = options.draw_seed(), whole_number("jobs", options.jobs, default=1, least=-1) or 1

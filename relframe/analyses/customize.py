@@ -138,5 +138,5 @@ def customize(
     >>> print(model.at(30).lfdr(4.49) < 0.05 < model.at(60).lfdr(4.49))
     True
     """
-    options = attrs.evolve(kw.options_from(keywords), engine=engine, tails=tails).loaded()
+    options = kw.options_from(keywords, engine=engine, tails=tails).loaded()
     return EngineToFit({"engine": engine, "tails": tails, **keywords}, options, options.resolve())

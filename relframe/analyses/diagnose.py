@@ -67,8 +67,8 @@ def diagnose(
     bootstrap = whole_number("bootstrap", bootstrap, default=0, least=0)
     if keywords.get("relevance") not in (None, "lp"):
         raise UsageError("diagnose reports the LP relevance function; leave out relevance.")
-    request = attrs.evolve(kw.request_of(keywords), id=id, at_one_x=True)
-    options = attrs.evolve(kw.options_from(keywords), relevance="lp")
+    request = kw.request_of(keywords, id=id, at_one_x=True)
+    options = kw.options_from(keywords, relevance="lp")
     with (
         parse_table(data, request, options) as table,
         open_study(with_counts_as_scores(table), table.settings()) as study,

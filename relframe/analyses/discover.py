@@ -119,17 +119,15 @@ def discover(
         joint, noise_correlation, at_least, guarantee=guarantee or None, decoy=decoy,
         control=control, threshold=threshold, reference=reference, tests=tests,
     )  # fmt: skip
-    request = attrs.evolve(
-        kw.request_of(keywords), id=id, by=by, decoys=decoy, control=control,
+    request = kw.request_of(
+        keywords, id=id, by=by, decoys=decoy, control=control,
         # The side of a threshold says nothing of how to read p-values.
         alternative=alternative if threshold is None else "two-sided",
         to_estimate=threshold is not None, selects=True, can_split=True, takes_options=True,
         may_bound=threshold is None, guarantee=bool(guarantee) and threshold is None,
         joint=bool(joint),
     )  # fmt: skip
-    options = attrs.evolve(
-        kw.options_from(keywords), engine=engine, tails=tails, scheduler=scheduler
-    )
+    options = kw.options_from(keywords, engine=engine, tails=tails, scheduler=scheduler)
     if tests is not None:
         options = options_for_hits(
             options, x=request.x, categorical=request.categorical or None, threshold=threshold,

@@ -3,8 +3,6 @@
 import functools
 from typing import Any, Unpack
 
-import attrs
-
 from relframe.analyses import keywords as kw
 from relframe.analyses.groups import by_group
 from relframe.analyses.joint import JointRequest
@@ -77,10 +75,10 @@ def estimate(
     intervals = Intervals.checked(level, interval, finite_bayes)
     others = {"reference": reference, "finite-bayes": finite_bayes or None}
     together = JointRequest.checked(joint, noise_correlation, None, **others)
-    request = attrs.evolve(
-        kw.request_of(keywords), id=id, by=by, to_estimate=True, can_split=True, may_bound=True
+    request = kw.request_of(
+        keywords, id=id, by=by, to_estimate=True, can_split=True, may_bound=True
     )
-    options = attrs.evolve(kw.options_from(keywords), engine=engine, scheduler=scheduler)
+    options = kw.options_from(keywords, engine=engine, scheduler=scheduler)
     analyse = functools.partial(
         _estimate, intervals, threshold, recipes.choice("alternative", alternative)
     )

@@ -17,7 +17,6 @@ from relframe.core.contract.errors import (
     reworded,
     warn,
 )
-from relframe.core.contract.registry import default_registry
 from relframe.execution.groups import combination, labels_in
 from relframe.execution.opening import groups_of, is_on_dask
 from relframe.execution.parallel import parallel_map, processes
@@ -111,7 +110,7 @@ def _by_reference(
         raise UsageError("With a reference, give the new cases as a table, and name its columns.")
     options, long = options.loaded(), stacked(data)
     if not isinstance(data, LongTable):
-        long = unpivoted(long, request.roles, options.registry or default_registry())
+        long = unpivoted(long, request.roles, options.plugins)
     with connected(options.scheduler) if options.scheduler else nullcontext():
         options = attrs.evolve(options, scheduler=None)
         with reworded("In the reference: {}".format, DataError), collect_warnings(repeat=False):

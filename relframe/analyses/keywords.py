@@ -181,20 +181,24 @@ scheduler
 }
 
 
-def request_of(keywords: LaserKeywords) -> Request:
-    """Return the request that says which columns hold the statistic and the covariates."""
+def request_of(keywords: LaserKeywords, **own: Any) -> Request:
+    """Return the request that says which columns hold the statistic and the covariates.
+
+    `own` has the fields of the request that the analysis sets itself.
+    """
     roles = {role: keywords.get(role) for role in (*ROLES, "ci_level")}
     for role, given in roles.items():
         if not is_image(given):
             require_values(role, given)
     labels: Any = keywords.get("categorical")
     labels = (labels,) if is_image(labels) else as_names(labels)
-    return Request(roles=roles, x=keywords.get("x"), categorical=labels, mask=keywords.get("mask"))
+    x, mask = keywords.get("x"), keywords.get("mask")
+    return Request(roles=roles, x=x, categorical=labels, mask=mask, **own)
 
 
-def options_from(keywords: RelevanceKeywords) -> Options:
-    """Return the options of the model that are among an analysis's keywords."""
-    given: Mapping[str, Any] = keywords
+def options_from(keywords: RelevanceKeywords, **own: Any) -> Options:
+    """Return the options of the model that are among the shared keywords, or are in `own`."""
+    given: Mapping[str, Any] = {**keywords, **own}
     return Options(**{name: given[name] for name in attrs.fields_dict(Options) if name in given})
 
 

@@ -2,7 +2,6 @@
 
 from typing import Any, Unpack
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -45,9 +44,10 @@ def laser(
     >>> round(loud["z"].std())
     4
     """
-    request = attrs.evolve(kw.request_of(keywords), at_one_x=True)
     with (
-        parse_table(data, request, kw.options_from(keywords)) as table,
+        parse_table(
+            data, kw.request_of(keywords, at_one_x=True), kw.options_from(keywords)
+        ) as table,
         open_study(with_counts_as_scores(table), table.settings()) as study,
     ):
         study.check()

@@ -52,10 +52,10 @@ def run_checks_of_new(converter: Converter, rows: Table, digest: Digest) -> None
     """Warn of problems in new cases that are judged by a reference table's fit."""
     if not digest.rows:
         return
-    findings = [columns.notes_on_rows(digest.notes, digest), columns.renamed(digest)]
+    evidence = Evidence(converter, rows.reader.statistic, digest.rows, digest.notes, digest)
+    findings = [columns.rows_with_notes(evidence), columns.renamed_columns(evidence)]
     if digest.answered and len(new := uniform_sample(rows.partitions)):
-        comparison = new_cases.Comparison(converter, new)
-        findings += [finding for check in new_cases.CHECKS for finding in check(comparison)]
+        findings += [finding for check in new_cases.CHECKS for finding in check(converter, new)]
     _report(attrs.evolve(each, gravity="warning") for each in findings if each)
 
 

@@ -1,6 +1,5 @@
 """Checks that the columns are what they were taken for."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +10,6 @@ from relframe.checks.p_values import MAX_IMPOSSIBLE
 from relframe.checks.table import Preview, cut_at
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import counted, listing
-from relframe.execution.digest import Digest
 from relframe.inputs.notes import STRONGEST, Note, gathered, quoted
 from relframe.inputs.statistics import TAILS, EffectOverError
 from relframe.numerics import Array, weighted_quantile
@@ -75,12 +73,14 @@ def _sizes(cases: Cases) -> Array:
     return np.fmin(sizes, 1e9)
 
 
+def _size_quantiles(cases: Cases, levels: list[float]) -> Array:
+    order = np.argsort(sizes := _sizes(cases))
+    return weighted_quantile(sizes[order], cases.weights[order], levels)
+
+
 def rows_with_notes(evidence: Evidence) -> Finding | None:
-    return notes_on_rows(evidence.notes, evidence.digest)
-
-
-def notes_on_rows(notes: Counter[Note], digest: Digest | None) -> Finding | None:
     """Return a finding that counts the rows with each note. If none has an answer, it refuses."""
+    notes, digest = evidence.notes, evidence.digest
     unasked = {note: count for note, count in gathered(notes).items() if note.code != "control"}
     ranked = sorted(unasked.items(), key=lambda item: (-item[1], item[0].text))
     # The note that causes a warning must not be crowded out by usual ones.
@@ -101,15 +101,11 @@ def notes_on_rows(notes: Counter[Note], digest: Digest | None) -> Finding | None
 
 
 def renamed_columns(evidence: Evidence) -> Finding | None:
-    return renamed(evidence.digest) if evidence.digest else None
-
-
-def renamed(digest: Digest) -> Finding | None:
     """Warn that some output columns were renamed, because the input already has their names.
 
     `null_mean` and `null_sd` alone get no warning, as simulated studies hold their true null there.
     """
-    names = digest.renamed
+    names = evidence.digest.renamed if evidence.digest else {}
     facts = {"old": listing(names), "new": listing(names.values())}
     return Finding("warning", "renamed", facts) if {*names} - {"null_mean", "null_sd"} else None
 
@@ -141,17 +137,13 @@ def filtered(evidence: Evidence) -> Finding | None:
     if evidence.has_only_hits:
         return None
     cases = evidence.converter.cases
-    sizes = _sizes(cases)
-    order = np.argsort(sizes)
-    least, tenth, low, high = weighted_quantile(
-        sizes[order], cases.weights[order], [0, 0.1, 0.4, 0.5]
-    )
+    least, tenth, low, high = _size_quantiles(cases, [0, 0.1, 0.4, 0.5])
     is_cut = least < 8 and tenth - least < 1.5 * (high - low)
     if np.any(np.abs(evidence.converter.tied.z) < least):
         return None
     is_p = evidence.statistic.column(*TAILS) is not None
     # A milder filter, such as p < 0.5, still leaves a hole with a sharp edge.
-    has_hole = (is_p or not _is_one_signed(cases.z)) and least > 0.2 and cut_at(sizes)
+    has_hole = (is_p or not _is_one_signed(cases.z)) and least > 0.2 and cut_at(_sizes(cases))
     # The best of many tests leaves a hole with a soft edge.
     is_test = is_p or (evidence.states_null and not _is_one_signed(cases.z))
     if not ((least > 1 and (is_cut or is_test)) or has_hole):
@@ -177,9 +169,7 @@ def winners(evidence: Evidence) -> Finding | None:
     cases = evidence.converter.cases
     if cases.noise is None or len(cases) < _MIN_WINNERS or _is_one_signed(cases.z):
         return None
-    sizes = _sizes(cases)
-    order = np.argsort(sizes)
-    first, fifth = weighted_quantile(sizes[order], cases.weights[order], [0.01, 0.2])
+    first, fifth = _size_quantiles(cases, [0.01, 0.2])
     is_abrupt = first > 1 and fifth - first < _NORMAL_FIRST_TO_FIFTH / 2
     return Finding("warning", "winners", {"least": first}) if is_abrupt else None
 

@@ -61,10 +61,10 @@ class Evidence:
     rows: int
     notes: Counter[Note]
     digest: Digest | None
-    tester: Scorer | None
-    only_describes: bool
-    tests: bool
-    states_null: bool
+    tester: Scorer | None = None
+    only_describes: bool = False
+    tests: bool = False
+    states_null: bool = False
     has_only_hits: bool = False
 
     @functools.cached_property
@@ -82,11 +82,8 @@ class Evidence:
     @property
     def by_estimated_null(self) -> Selected | None:
         """The outcome of the test if its null was freely estimated from the scores, else None."""
-        return (
-            self.selected
-            if self.selected and self.converter.question in ("relevant", "global")
-            else None
-        )
+        is_free = self.selected and self.converter.question in ("relevant", "global")
+        return self.selected if is_free else None
 
     @property
     def rests_on_stated_null(self) -> bool:

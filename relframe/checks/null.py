@@ -10,6 +10,7 @@ from relframe.core.converter import Converter
 from relframe.core.selection import plain_pvalues
 from relframe.models.correlation import find_correlation
 from relframe.numerics import Array, fit_two_groups, robust_location_scale
+from relframe.numerics.arrays import weighted_cdf
 
 _ORDINARY_P = 0.3  # nobody would call a case with a larger p-value a discovery
 # A null with a larger sd can select such a case only by being shifted, which may be right.
@@ -105,8 +106,7 @@ def _misfit(evidence: Evidence, selected: Selected) -> Finding | None:
     groups = fit_two_groups(values, weights, null=(0.0, 1.0))
     edges = np.linspace(-2.5, 2.5, 21)
     expected = special.ndtr(edges[:, None] - groups.effects) @ groups.shares
-    below = np.append(0, np.cumsum(weights) / weights.sum())
-    excess = below[np.searchsorted(values, edges)] - expected
+    excess = weighted_cdf(values, weights, edges, "left") - expected
     by_chance = 1.8 / np.sqrt(len(values))
     central_dip = excess[8] - excess[12] > _MAX_MISFIT + by_chance
     is_long = selected.digest.discoveries > 0.2 * selected.digest.answered

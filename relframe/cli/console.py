@@ -1,6 +1,7 @@
 """Prints errors and warnings as plain messages, and sets the exit status of a command."""
 
 import atexit
+import functools
 import gc
 import json
 import os
@@ -46,24 +47,19 @@ class Console(click.Group):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", RelframeWarning)
-                warnings.showwarning = _WarningPrinter()
+                warnings.showwarning = functools.partial(_print_once, set())
                 result = super().invoke(ctx)
                 sys.stdout.flush()
                 return result
-        except RelframeError as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(2 if isinstance(error, UsageError) else 1)
         except KeyboardInterrupt:
             ctx.exit(_INTERRUPTED)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(_PIPE_CLOSED)
-        except MemoryError:
-            click.echo(f"Error: {_OUT_OF_MEMORY}", err=True)
-            ctx.exit(1)
-        except OSError as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(1)
+        except (RelframeError, MemoryError, OSError) as error:
+            message = _OUT_OF_MEMORY if isinstance(error, MemoryError) else error
+            click.echo(f"Error: {message}", err=True)
+            ctx.exit(2 if isinstance(error, UsageError) else 1)
 
 
 @contextmanager
@@ -81,17 +77,12 @@ def _collecting_seldom() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
-class _WarningPrinter:
-    def __init__(self) -> None:
-        self.seen: set[object] = set()
-
-    def __call__(
-        self, message: object, category: type, filename: str, lineno: int, *_: Any, **__: Any
-    ) -> None:
-        key = str(message) if category is RelframeWarning else (filename, lineno)
-        if key not in self.seen:
-            self.seen.add(key)
-            click.echo(f"Warning: {message}", err=True)
+def _print_once(seen: set[object], message: object, category: type, *place: Any, **_: Any) -> None:
+    """Print a warning, unless its text or, for a library's, its file and line have been `seen`."""
+    key = str(message) if category is RelframeWarning else place[:2]
+    if key not in seen:
+        seen.add(key)
+        click.echo(f"Warning: {message}", err=True)
 
 
 def print_json(value: object) -> None:

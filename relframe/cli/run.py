@@ -129,12 +129,11 @@ def _in_long_form(source: Any, options: dict[str, Any]) -> Any:
     That is done before the analysis, so that the output can copy the input's cells from it. Any
     plugin files in `options` are loaded into a registry there, as they may hold layouts.
     """
-    from relframe.core.contract.registry import default_registry
-    from relframe.inputs.options import Options
+    from relframe.core.contract.registry import with_plugins
     from relframe.inputs.stacking import stacked, unpivoted
 
-    options["registry"] = Options(plugin=options.pop("plugin", None)).loaded().registry
-    return unpivoted(stacked(source), options, options["registry"] or default_registry())
+    options["registry"] = with_plugins(None, options.pop("plugin", None))
+    return unpivoted(stacked(source), options, options["registry"])
 
 
 def with_stdout_to_stderr(task: Callable[..., Any], /, *data: Any, **options: Any) -> Any:

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 
 from relframe.core.capabilities import has_zero_atom, only_estimates, probe
-from relframe.core.contract.errors import UsageError, listing, unknown
+from relframe.core.contract.errors import UsageError, listing
 from relframe.core.contract.layout import as_names
 from relframe.core.contract.null import Distribution, Null
-from relframe.core.contract.options import configure, name_of, options_of
+from relframe.core.contract.options import configure, name_of, options_of, refuse_unknown
 from relframe.core.contract.registry import NamedEngine, Registry, find, with_plugins
 from relframe.core.null_choice import NullRequest
 from relframe.core.recipes import CHOICES, DEFAULT_RECIPE, RECIPES, Recipe, choice
@@ -66,14 +66,19 @@ class Options:
             return int(self.rng.integers(2**32))
         return whole_number("The seed", self.rng, default=0, least=0)
 
+    @property
+    def plugins(self) -> Registry:
+        """The registry in use. It reads any plugin files again, unless they are `loaded`."""
+        return with_plugins(self.registry, self.plugin)
+
     def loaded(self) -> "Options":
         """Return these options with any plugin files loaded into their registry."""
-        return attrs.evolve(self, registry=with_plugins(self.registry, self.plugin), plugin=None)
+        return attrs.evolve(self, registry=self.plugins, plugin=None)
 
     def resolve(self, to_estimate: bool = False) -> Settings:
         """Return the settings of a run: the options checked, with defaults and plugins added."""
         recipe = RECIPES[choice("recipe", self.recipe or DEFAULT_RECIPE)]
-        maker = PluginMaker(with_plugins(self.registry, self.plugin), self.set)
+        maker = PluginMaker(self.plugins, self.set)
         scope, known = _scope_and_known(self.null)
         bags = whole_number("bags", self.bags, default=1, least=1)
         sampling = choice("sampling", self.sampling or ("random" if bags > 1 else "quantile"))
@@ -221,9 +226,7 @@ class PluginMaker:
                     f"--set names {alias!r}, which this run does not use. It uses: {in_use}."
                 )
             known = [name for plugin in self.in_use[alias] for name in _option_names(plugin)]
-            for name in assigned.keys() - set(known):
-                hint = "" if known else " Options are the fields of an attrs class."
-                raise UsageError(unknown(f"{alias} option", name, dict.fromkeys(known)) + hint)
+            refuse_unknown(alias, assigned, dict.fromkeys(known))
 
 
 def _option_names(plugin: Any) -> list[str]:

@@ -35,6 +35,12 @@ def weighted_quantile(values: Array, weights: Array, q: ArrayLike) -> Array:
     return quantile
 
 
+def weighted_cdf(values: Array, weights: Array, points: ArrayLike, side: Any = "right") -> Array:
+    """Return the share of sorted values at or below each point, or only below it from the left."""
+    shares = np.append(0, np.cumsum(weights) / weights.sum()).clip(0, 1)
+    return shares[np.searchsorted(values, np.asarray(points, dtype=float), side)]
+
+
 def robust_location_scale(values: Array, weights: Array) -> tuple[float, float]:
     """Return the weighted median of sorted values, and IQR/1.349 as a robust standard deviation."""
     lower, median, upper = weighted_quantile(values, weights, [0.25, 0.5, 0.75])

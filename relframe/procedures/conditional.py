@@ -149,13 +149,6 @@ def density(sample: Sample, z: ArrayLike) -> Array:
     return estimate
 
 
-def cdf(sample: Sample, z: ArrayLike) -> Array:
-    """Return a weighted sample's empirical distribution function at z."""
-    below = np.append(0, np.cumsum(sample.weights) / sample.size).clip(0, 1)
-    share: Array = below[np.searchsorted(sample.values, np.asarray(z, dtype=float), side="right")]
-    return share
-
-
 def _d(relevance: Relevance, coefficients: Array) -> Array:
     """Return the relevance function at evenly spaced ranks, scaled to integrate to 1."""
     y = Sample(relevance.y, relevance.weights).quantile(LEVELS)

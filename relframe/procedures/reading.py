@@ -10,7 +10,6 @@ import attrs
 from relframe.checks.catalogue import run_table_checks
 from relframe.checks.table import Preview
 from relframe.core.contract.errors import UsageError, collect_warnings, reworded
-from relframe.core.contract.registry import default_registry
 from relframe.core.converter import Converter
 from relframe.core.recipes import choice
 from relframe.core.settings import Settings
@@ -95,8 +94,7 @@ def parse_table(data: Any, request: Request, options: Options) -> Iterator[Parse
     is_ready = isinstance(data, LongTable) or not request.can_split
     data, request = _by_names(long.table, request, options)
     if not (is_ready or request.voxels):
-        registry = options.registry or default_registry()
-        long = unpivoted(attrs.evolve(long, table=data), request.roles, registry)
+        long = unpivoted(attrs.evolve(long, table=data), request.roles, options.plugins)
         data = long.table
     if long.by:
         by = request.by if isinstance(request.by, list | tuple) else [request.by]
@@ -116,7 +114,7 @@ def _parse(request: Request, options: Options, data: Any) -> ParsedTable:
     """Return the table with its columns and default null chosen, and any warnings in its plan."""
     source = source_of(data)
     with collect_warnings() as warnings:
-        plan = make_plan(source, request, options.registry or default_registry())
+        plan = make_plan(source, request, options.plugins)
         caveats = [*warnings, *plan.caveats, *(request.voxels.caveats if request.voxels else ())]
         warnings.clear()
     null, reason = choose_null(plan, options, source.columns)

@@ -16,7 +16,7 @@ from relframe.core.cases import Cases
 from relframe.core.contract.errors import UsageError, collect_warnings, listing
 from relframe.core.contract.options import name_of, record
 from relframe.core.contract.protocols import OFFERS
-from relframe.core.contract.registry import Registry, default_registry, entries
+from relframe.core.contract.registry import Registry, entries
 from relframe.core.converter import Converter
 from relframe.core.settings import Settings
 from relframe.execution.anchors import MAX_ANCHORS
@@ -142,7 +142,7 @@ class Study:
 @contextmanager
 def open_study(source: ParsedTable, settings: Settings) -> Iterator[Study]:
     """Read the table, fit the model, and yield both as a Study that collects later warnings."""
-    registry, null = source.asked.registry or default_registry(), settings.null
+    registry, null = source.asked.plugins, settings.null
     with collect_warnings() as warnings, single_threaded():
         if null.engine_is_chosen and (offered := probe(null.engine)):
             _require(null.engine, offered, {"null"}, "be the null engine", registry)

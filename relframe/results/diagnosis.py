@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.values import probability, whole_number
 from relframe.numerics import Array
+from relframe.numerics.arrays import weighted_cdf
 from relframe.procedures import conditional
 from relframe.results.formats import Picture
 from relframe.results.table import TableResult
@@ -56,7 +57,8 @@ class Diagnosis(TableResult):
 
     def cdf(self, x: Any, z: ArrayLike) -> Array:
         """Return the conditional distribution function of the scores at z, given covariates x."""
-        return conditional.cdf(self._fitted.laser(x), z)
+        laser = self._fitted.laser(x)
+        return weighted_cdf(laser.values, laser.weights, z)
 
     def quantile(self, x: Any, q: ArrayLike) -> Array:
         """Return the conditional quantiles of the scores at levels q, given the covariates x."""

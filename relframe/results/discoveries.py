@@ -263,20 +263,9 @@ class Discoveries(TableResult):
 
 def discoveries_of(selection: Selection, kind: type[Discoveries] = Discoveries) -> Discoveries:
     """Return the result object for what a selection procedure found."""
-    return kind(
-        **selection.record,
-        discoveries=selection.record["digest"].discoveries,
-        plain_bh=selection.plain_bh,
-        question=selection.question,
-        guarantee=selection.guarantee,
-        rule=selection.rule,
-        null_distribution=selection.null_distribution,
-        error_rate=selection.error_rate,
-        weighted_by=selection.weighted_by,
-        terms=selection.terms,
-        baseline=selection.baseline,
-        recount=selection.recount,
-    )
+    fields = attrs.asdict(selection, recurse=False)
+    record = fields.pop("record")
+    return kind(**record, **fields, discoveries=record["digest"].discoveries)
 
 
 @attrs.frozen(eq=False, slots=False)

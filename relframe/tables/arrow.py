@@ -53,6 +53,15 @@ def as_pandas(table: pa.Table) -> pd.DataFrame:
     return pd.concat(columns, axis=1, keys=table.column_names)
 
 
+def as_strings(column: pa.Array | pa.ChunkedArray) -> Any:
+    """Return a column of any type as text, with its missing values kept."""
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:  # lists, structs and the like
+        texts = [None if each is None else str(each) for each in column.to_pylist()]
+        return pa.array(texts, pa.string())
+
+
 def merged_levels(orders: Iterable[Sequence[Any]]) -> list[Any] | None:
     """Merge several partial orders of categorical levels into one list of all the levels.
 

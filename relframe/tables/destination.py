@@ -40,7 +40,7 @@ def check_writable(path: PathName, taken: Iterable[PathName] = ()) -> None:
             raise UsageError(f"{path} is a folder that already exists. Pick another name.")
         if place.exists() and not os.access(place, os.W_OK):
             raise UsageError(f"Cannot write {path}: it is read-only.")
-        trial = _nearby_columns(place)
+        trial = _draft_beside(place)
         trial.touch()
         trial.unlink()
     except OSError as error:
@@ -56,7 +56,7 @@ def _overlaps(place: Path, other: PathName) -> bool:
     return place.is_relative_to(used) or (place.exists() and used.exists() and place.samefile(used))
 
 
-def _nearby_columns(place: Path) -> Path:
+def _draft_beside(place: Path) -> Path:
     return place.with_name(f".relframe-{secrets.token_hex(6)}.partial")
 
 
@@ -64,7 +64,7 @@ def _nearby_columns(place: Path) -> Path:
 def staged(path: PathName) -> Iterator[Path]:
     """Yield a temporary path for a file or folder, and move it to `path` if the block succeeds."""
     place = Path(path).resolve()
-    draft = _nearby_columns(place)
+    draft = _draft_beside(place)
     try:
         yield draft
         if place.exists():

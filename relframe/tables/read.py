@@ -172,9 +172,7 @@ def read_table(
     source = load(path, **options)
     refuse_unused(options, [source.kind])
     if not source.is_text:
-        return pd.concat(
-            map(to_series, source.table.columns), axis=1, keys=source.table.column_names
-        )
+        return source.frame(range(source.table.num_columns))
     columns = []
     for position, written in enumerate(map(to_series, source.table.columns)):
         column = source.column(position)

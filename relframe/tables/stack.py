@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from relframe.core.contract.errors import UsageError
 from relframe.tables import cells
+from relframe.tables.arrow import as_strings
 from relframe.tables.read import TableFile
 
 _COMPRESSED = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zip")
@@ -99,9 +100,5 @@ def _as_text(file: TableFile, to_points: bool) -> pa.Table:
     for name, column in zip(file.table.column_names, file.table.columns, strict=True):
         if to_points and _may_have_decimal_commas(file, column):
             column = cells.typed(name, column, file.decimal, file.usual_decimal_mark)
-        try:
-            columns.append(column.cast(pa.string()))
-        except pa.ArrowException:  # lists, structs and the like
-            texts = [None if each is None else str(each) for each in column.to_pylist()]
-            columns.append(pa.array(texts, pa.string()))
+        columns.append(as_strings(column))
     return pa.table(columns, names=file.table.column_names)

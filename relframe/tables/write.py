@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from relframe.core.contract.errors import UsageError, listing, warn
+from relframe.tables.arrow import as_strings
 from relframe.tables.cells import losslessly_typed
 from relframe.tables.destination import is_stream, replacing
 from relframe.tables.progress import with_progress
@@ -149,10 +150,7 @@ def _formatted(separator: str, columns: list[pa.Array]) -> tuple[memoryview, set
 def _cells(column: pa.Array, separator: str) -> pa.Array:
     if pa.types.is_boolean(column.type):
         return pc.if_else(column, "True", "False").fill_null("")
-    try:
-        text = column.cast(pa.string()).fill_null("")
-    except pa.ArrowException:  # lists, structs and the like
-        text = pa.array(["" if value is None else str(value) for value in column.to_pylist()])
+    text = as_strings(column).fill_null("")
     special = f'"\r\n{separator}'
     if not _may_hold(text, special):
         return text

@@ -8,7 +8,7 @@ import sys
 import types
 import typing
 import weakref
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -124,16 +124,21 @@ def configure(plugin: Any, values: Mapping[str, object]) -> Any:
     if not (is_class or values):
         return plugin
     options = options_of(plugin if is_class else type(plugin))
-    for name in values:
-        if name not in options:
-            hint = "" if options else " Options are the fields of an attrs class."
-            raise UsageError(unknown(f"{name_of(plugin)} option", name, options) + hint)
+    refuse_unknown(name_of(plugin), values, options)
     try:
         converted = {name: options[name].convert(value) for name, value in values.items()}
         return plugin(**converted) if is_class else attrs.evolve(plugin, **converted)
     except Exception as error:
         cause = error.args[0] if isinstance(error, ValueError) and error.args else describe(error)
         raise UsageError(f"Bad option for {name_of(plugin)}: {cause}") from error
+
+
+def refuse_unknown(plugin: str, given: Iterable[str], known: Collection[str]) -> None:
+    """Raise an error if any of the options that were given to a plugin is not among its own."""
+    for name in given:
+        if name not in known:
+            hint = "" if known else " Options are the fields of an attrs class."
+            raise UsageError(unknown(f"{plugin} option", name, known) + hint)
 
 
 def name_of(plugin: Any) -> str:

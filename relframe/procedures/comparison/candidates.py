@@ -9,7 +9,7 @@ import attrs
 from relframe.core.capabilities import probe
 from relframe.core.contract.errors import RelframeError, UsageError
 from relframe.core.contract.options import name_of
-from relframe.core.contract.registry import Registry, default_registry, entries, find
+from relframe.core.contract.registry import entries, find
 from relframe.core.recipes import DEFAULT_RECIPE, RECIPES, choice
 from relframe.inputs.options import Options, PluginMaker
 
@@ -37,7 +37,7 @@ def named(kind: str, given: Any, options: Options) -> list[Candidate]:
     found: dict[str, Candidate] = {}
     for each in listed:
         if isinstance(each, str):
-            plugin = find(_registry(options), each, kind).plugin
+            plugin = find(options.plugins, each, kind).plugin
         elif callable(getattr(each, "fit", None)):
             plugin = each
         else:
@@ -55,7 +55,7 @@ def registered(kind: str, options: Options, needs: Set[str] = frozenset()) -> li
 
     An engine whose trial fit fails is kept, so that its row can say why.
     """
-    every = [each for each in entries(_registry(options)) if each.kind == kind]
+    every = [each for each in entries(options.plugins) if each.kind == kind]
     names = [each.name for each in every]
     labels = [each.qualified_name if names.count(each.name) > 1 else each.name for each in every]
     found = [Candidate(name, name, each.plugin) for name, each in zip(labels, every, strict=True)]
@@ -67,14 +67,10 @@ def check_assignments(
 ) -> None:
     """Refuse an option in `set` that belongs to no plugin of the comparison."""
     recipe = RECIPES[choice("recipe", options.recipe or DEFAULT_RECIPE)]
-    maker = PluginMaker(_registry(options), options.set)
+    maker = PluginMaker(options.plugins, options.set)
     for_nulls = options.null_engine or recipe.test_null_engine, recipe.estimate_null_engine
     plugins = [("engine", each) for each in (*for_nulls, *(each.given for each in engines))]
     for kind, given in (*plugins, *(("learner", each.given) for each in learners)):
         with suppress(RelframeError):  # the plugin's own row will say why
             maker.make(kind, given)
     maker.check_all_used()
-
-
-def _registry(options: Options) -> Registry:
-    return options.registry or default_registry()
