@@ -8,25 +8,15 @@ import pandas as pd
 from scipy import special
 
 import relframe
-from relframe_expression.deseq2 import AS_THEY_ARE, BOUNDED, Deseq2
+from relframe_expression.deseq2 import AS_THEY_ARE, Deseq2, expression_layout
 from relframe_expression.gene_sets import ClusterProfiler, Fgsea, Goana
 from relframe_expression.microbiome import Aldex, AncomBc, Maaslin
 
-_THRESHOLD = "a test against a fold-change threshold (treat)"
+_TREAT: dict[str, Any] = {
+    "test": "a test against a fold-change threshold (treat)",
+    "options": AS_THEY_ARE,
+}
 _MIN_STEEPENING = 1.3
-
-
-def _layout(tool: str, mean: str, **fields: Any) -> relframe.Layout:
-    """Return an expression tool's layout, with the column `mean` as covariate and MA plot axis."""
-    fields.setdefault("options", BOUNDED)
-    return relframe.Layout(
-        tool=tool,
-        noun="transcript" if tool == "sleuth" else "gene",
-        x=mean,
-        abundance=mean,
-        normalized=True,
-        **fields,
-    )
 
 
 class Limma:
@@ -40,11 +30,9 @@ class Limma:
         p = {"p": "P.Value"}
         statistics = [p | {"sign": "t"}, p | {"sign": "logFC"}, p]
         if _is_treat(table):
-            return _layout(
-                "limma", "AveExpr", statistics=statistics[1:], test=_THRESHOLD, options=AS_THEY_ARE
-            )
+            return expression_layout("limma", "AveExpr", statistics=statistics[1:], **_TREAT)
         effects = p | {"effect": "logFC", "t": "t"}
-        return _layout("limma", "AveExpr", statistics=statistics, effects=effects)
+        return expression_layout("limma", "AveExpr", statistics=statistics, effects=effects)
 
 
 def _is_treat(table: Mapping[str, pd.Series]) -> bool:
@@ -70,11 +58,9 @@ class Edger:
         p = {"p": "PValue"}
         statistics = [p | {"sign": "logFC"}, p]
         if _is_glm_treat(table):
-            return _layout(
-                "edgeR", "logCPM", statistics=statistics, test=_THRESHOLD, options=AS_THEY_ARE
-            )
+            return expression_layout("edgeR", "logCPM", statistics=statistics, **_TREAT)
         effects: dict[str, str | float] = {**p, "effect": "logFC", **_degrees_of_freedom(table)}
-        return _layout("edgeR", "logCPM", statistics=statistics, effects=effects)
+        return expression_layout("edgeR", "logCPM", statistics=statistics, effects=effects)
 
 
 def _is_glm_treat(table: Mapping[str, pd.Series]) -> bool:
@@ -123,9 +109,10 @@ class Sleuth:
             "pval" in table and ("se_b" in table or "mean_obs" in table or "target_id" in table)
         ):
             return None
-        return _layout(
+        return expression_layout(
             "sleuth",
             "mean_obs",
+            "transcript",
             statistics=[{"p": "pval", "sign": "b"}, {"p": "pval"}],
             effects={"effect": "b", "se": "se_b"},
             id="target_id",

@@ -20,6 +20,12 @@ _FROM_P = [_P | {"sign": "log2FoldChange"}, _P | {"sign": "stat"}, _P]
 _THRESHOLD = "against a fold-change threshold"
 
 
+def expression_layout(tool: str, mean: str, noun: str = "gene", **fields: Any) -> relframe.Layout:
+    """Return an expression tool's layout, with the column `mean` as covariate and MA plot axis."""
+    fields.setdefault("options", BOUNDED)
+    return relframe.Layout(tool=tool, noun=noun, x=mean, abundance=mean, normalized=True, **fields)
+
+
 class Deseq2:
     """Recognises the results of DESeq2 and PyDESeq2, after any of their tests, shrunken or not."""
 
@@ -29,15 +35,8 @@ class Deseq2:
         marks = sum(name in table for name in ("baseMean", "log2FoldChange", "lfcSE", "stat"))
         if marks < 2 or not any(name in table for name in ("pvalue", "stat", "svalue")):
             return None
-        fields: dict[str, Any] = {
-            "effects": _EFFECT,
-            "x": "baseMean",
-            "abundance": "baseMean",
-            "normalized": True,
-            "options": BOUNDED,
-        }
-        fields |= _by_test(table)
-        return relframe.Layout(tool="DESeq2", noun="gene", untested="an outlier", **fields)
+        fields: dict[str, Any] = {"effects": _EFFECT} | _by_test(table)
+        return expression_layout("DESeq2", "baseMean", untested="an outlier", **fields)
 
 
 def _by_test(table: Mapping[str, pd.Series]) -> dict[str, Any]:

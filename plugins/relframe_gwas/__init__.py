@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import pandas as pd
 
 import relframe
@@ -11,6 +12,7 @@ import relframe
 Forms = Sequence[Mapping[str, str]]
 
 _BOUNDED = {"null": "bounded"}
+_BETA = [{"effect": "BETA"}], ["SE"]  # most tools' names for the effect and its standard error
 _DISTANCES = ("start_distance", "tss_distance")
 # The values of PLINK's TEST column that test the variant. Any other value is a covariate's name.
 _OF_THE_VARIANT = (
@@ -27,23 +29,24 @@ def _tests(table: Mapping[str, pd.Series]) -> list[str]:
     return sorted({*table["TEST"].dropna().astype(str).str.strip()}) if "TEST" in table else []
 
 
-def _forms(p_values: Forms, sizes: Forms, errors: Sequence[str]) -> dict[str, Any]:
-    """Return a GWAS layout's statistics, effects and options, from the columns that it may have.
+def _variants(
+    tool: str, p_values: Forms, sizes: Forms, errors: Sequence[str], **fields: Any
+) -> relframe.Layout:
+    """Return the layout of a tool's tests of variants, from the columns that it may have.
 
     The p-value is preferred to effect / error as the statistic, because it is what these tools
     correct, as by Firth's method.
     """
     signs = [{"sign" if role == "effect" else role: n for role, n in s.items()} for s in sizes]
     with_error = [{**size, "se": error} for size in sizes for error in errors]
-    return {
-        "statistics": [
-            *({**p, **sign} for p in p_values for sign in signs),
-            *p_values,
-            *with_error,
-        ],
-        "effects": [*with_error, *({**e, **p} for e in (*with_error, *sizes) for p in p_values)],
-        "options": _BOUNDED,
-    }
+    return relframe.Layout(
+        tool=tool,
+        noun="variant",
+        statistics=[*({**p, **sign} for p in p_values for sign in signs), *p_values, *with_error],
+        effects=[*with_error, *({**e, **p} for e in (*with_error, *sizes) for p in p_values)],
+        options=_BOUNDED,
+        **fields,
+    )
 
 
 class Plink:
@@ -59,14 +62,10 @@ class Plink:
             return None
         p_values = [{"p": "P"}, {"neglog10p": "LOG10_P"}, {"neglog10p": "NEG_LOG10_P"}]
         kept = [test for test in _tests(table) if re.fullmatch(_OF_THE_VARIANT, test, re.I)]
-        return relframe.Layout(
-            tool="PLINK 2" if is_second else "PLINK 1",
-            noun="variant",
-            **_forms(p_values, [{"effect": "BETA"}, {"ratio": "OR"}], ["SE", "LOG(OR)_SE"]),
-            x=["A1_FREQ", "MAF"],
-            id=["ID", "SNP"],
-            by="TEST",
-            rows={"TEST": kept or ["ADD"]},
+        tool, rows = "PLINK 2" if is_second else "PLINK 1", {"TEST": kept or ["ADD"]}
+        effects = [{"effect": "BETA"}, {"ratio": "OR"}], ["SE", "LOG(OR)_SE"]
+        return _variants(
+            tool, p_values, *effects, x=["A1_FREQ", "MAF"], id=["ID", "SNP"], by="TEST", rows=rows
         )
 
 
@@ -78,13 +77,10 @@ class Regenie:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if not ("LOG10P" in table and ("GENPOS" in table or "ALLELE0" in table)):
             return None
-        forms = _forms([{"neglog10p": "LOG10P"}], [{"effect": "BETA"}], ["SE"])
-        tests = _tests(table)
+        p_values, tests = [{"neglog10p": "LOG10P"}], _tests(table)
         kept = [test for test in tests if not re.fullmatch(_OF_THE_COVARIATE, test)]
         rows = {"TEST": kept or ["ADD"]} if kept != tests else {}
-        return relframe.Layout(
-            tool="REGENIE", noun="variant", **forms, x="A1FREQ", id="ID", by="TEST", rows=rows
-        )
+        return _variants("REGENIE", p_values, *_BETA, x="A1FREQ", id="ID", by="TEST", rows=rows)
 
 
 class Saige:
@@ -95,9 +91,8 @@ class Saige:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if not ("p.value" in table and ("AF_Allele2" in table or "AC_Allele2" in table)):
             return None
-        forms = _forms([{"p": "p.value"}], [{"effect": "BETA"}], ["SE"])
         names = ["MarkerID", "rsid", "SNPID"]
-        return relframe.Layout(tool="SAIGE", noun="variant", **forms, x="AF_Allele2", id=names)
+        return _variants("SAIGE", [{"p": "p.value"}], *_BETA, x="AF_Allele2", id=names)
 
 
 class Metal:
@@ -108,12 +103,10 @@ class Metal:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if not ("MarkerName" in table and ("Zscore" in table or "StdErr" in table)):
             return None
-        forms = _forms([{"p": "P-value"}], [{"effect": "Effect"}], ["StdErr"])
-        forms["statistics"][:0] = [{"p": "P-value", "sign": "Zscore"}]
-        forms["statistics"] += [{"z": "Zscore"}]
-        return relframe.Layout(
-            tool="METAL", noun="variant", **forms, x=["Freq1", "Weight", "N"], id="MarkerName"
-        )
+        columns = [{"p": "P-value"}], [{"effect": "Effect"}], ["StdErr"]
+        layout = _variants("METAL", *columns, x=["Freq1", "Weight", "N"], id="MarkerName")
+        forms: list[Any] = [{"p": "P-value", "sign": "Zscore"}, *layout.statistics, {"z": "Zscore"}]
+        return attrs.evolve(layout, statistics=forms)
 
 
 class GwasSsf:
@@ -126,13 +119,9 @@ class GwasSsf:
             return None
         p_values = [{"p": "p_value"}, {"neglog10p": "neg_log_10_p_value"}]
         sizes = [{"effect": "beta"}, {"ratio": "odds_ratio"}, {"ratio": "hazard_ratio"}]
-        return relframe.Layout(
-            tool="the GWAS Catalog (GWAS-SSF)",
-            noun="variant",
-            **_forms(p_values, sizes, ["standard_error"]),
-            x="effect_allele_frequency",
-            id=["rsid", "variant_id"],
-        )
+        fields = {"x": "effect_allele_frequency", "id": ["rsid", "variant_id"]}
+        tool = "the GWAS Catalog (GWAS-SSF)"
+        return _variants(tool, p_values, sizes, ["standard_error"], **fields)
 
 
 class BoltLmm:
@@ -144,8 +133,7 @@ class BoltLmm:
         names = ("P_BOLT_LMM", "P_BOLT_LMM_INF", "P_LINREG")  # the most powerful model first
         if not (p_values := [{"p": name} for name in names if name in table]):
             return None
-        forms = _forms(p_values[:1], [{"effect": "BETA"}], ["SE"])
-        return relframe.Layout(tool="BOLT-LMM", noun="variant", **forms, x="A1FREQ", id="SNP")
+        return _variants("BOLT-LMM", p_values[:1], *_BETA, x="A1FREQ", id="SNP")
 
 
 class Gemma:
@@ -157,8 +145,7 @@ class Gemma:
         p_values = [{"p": name} for name in ("p_wald", "p_lrt", "p_score") if name in table]
         if not (p_values and "rs" in table):
             return None
-        forms = _forms(p_values[:1], [{"effect": "beta"}], ["se"])
-        return relframe.Layout(tool="GEMMA", noun="variant", **forms, x="af", id="rs")
+        return _variants("GEMMA", p_values[:1], [{"effect": "beta"}], ["se"], x="af", id="rs")
 
 
 class FastGwa:
@@ -169,8 +156,7 @@ class FastGwa:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if not all(name in table for name in ("SNP", "A1", "AF1", "P")):
             return None
-        forms = _forms([{"p": "P"}], [{"effect": "BETA"}], ["SE"])
-        return relframe.Layout(tool="fastGWA", noun="variant", **forms, x="AF1", id="SNP")
+        return _variants("fastGWA", [{"p": "P"}], *_BETA, x="AF1", id="SNP")
 
 
 class GwasVcf:
@@ -181,17 +167,12 @@ class GwasVcf:
     def recognize(self, table: Mapping[str, pd.Series]) -> list[relframe.Layout]:
         # Once several traits have been stacked as groups, the fields have no prefix.
         effects = [name for name in table if name.rpartition(":")[2] == "ES"]
-        traits = [name[:-2] for name in effects if "FORMAT" in table]
-        return [
-            relframe.Layout(
-                tool="GWAS-VCF",
-                noun="variant",
-                **_forms([{"neglog10p": f"{each}LP"}], [{"effect": f"{each}ES"}], [f"{each}SE"]),
-                x=f"{each}AF",
-                id="ID",
-            )
-            for each in traits
-        ]
+        return [_vcf_trait(name[:-2]) for name in effects if "FORMAT" in table]
+
+
+def _vcf_trait(prefix: str) -> relframe.Layout:
+    columns = [{"neglog10p": f"{prefix}LP"}], [{"effect": f"{prefix}ES"}], [f"{prefix}SE"]
+    return _variants("GWAS-VCF", *columns, x=f"{prefix}AF", id="ID")
 
 
 class TensorQtl:
@@ -217,10 +198,13 @@ class TensorQtl:
                 x="num_var",
                 id=["phenotype_id", "gene_id"],
             )
-        forms = _forms([{"p": "pval_nominal"}], [{"effect": "slope"}], ["slope_se"])
-        return relframe.Layout(
-            tool="tensorQTL", noun="variant", **forms, x=_DISTANCES, id="variant_id"
-        )
+        return _pairs("pval_nominal", "slope")
+
+
+def _pairs(p: str, effect: str) -> relframe.Layout:
+    """Return the layout of tensorQTL's tests of every pair of a phenotype and a variant."""
+    columns = [{"p": p}], [{"effect": effect}], [f"{effect}_se"]
+    return _variants("tensorQTL", *columns, x=_DISTANCES, id="variant_id")
 
 
 def _interactions(table: Mapping[str, pd.Series]) -> relframe.Layout:
@@ -246,8 +230,7 @@ def _interactions(table: Mapping[str, pd.Series]) -> relframe.Layout:
             "Use the table of all pairs, or run eigenMT for pval_emt."
         )
         return relframe.Layout(tool="tensorQTL", caveat=caveat)
-    forms = _forms([{"p": "pval_gi"}], [{"effect": "b_gi"}], ["b_gi_se"])
-    return relframe.Layout(tool="tensorQTL", noun="variant", **forms, x=_DISTANCES, id="variant_id")
+    return _pairs("pval_gi", "b_gi")
 
 
 @relframe.hookimpl

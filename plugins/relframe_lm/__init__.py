@@ -49,7 +49,7 @@ class Lm:
         sizes = range(min(self.min_terms, most), most + 1)
 
         terms = []
-        for response, length in zip(y.T, y_length, strict=True):
+        for response, length, mean in zip(y.T, y_length, level, strict=True):
             # With unequal weights, n is the number of equally weighted rows that would be as
             # informative.
             n = rows / max(w @ np.square(response), 1e-9)
@@ -59,48 +59,45 @@ class Lm:
             slopes = inverse @ moments[columns]
             variance = max(1 - slopes @ moments[columns], 0) / max(n - len(columns), 1)
             units = length / x_length[columns]
-            terms.append(
-                _Terms(columns, slopes * units, variance * inverse * np.outer(units, units))
-            )
+            covariance = variance * inverse * np.outer(units, units)
+            terms.append(_Terms(columns, origin[columns], mean, slopes * units, covariance))
         cutoff = {"bic": math.log(rows), "aic": 2.0, "none": 0.0}[self.threshold]
-        return LmFit(origin, level, terms, cutoff)
+        return LmFit(terms, cutoff)
 
 
 @attrs.frozen(eq=False)
 class _Terms:
+    """The regression of one response on the chosen `columns`, which have the means `origin`."""
+
     columns: list[int]
+    origin: Array
+    level: float
     slopes: Array
     covariance: Array
+
+    def predict(self, design: Array) -> Array:
+        return np.asarray(self.level + (design[:, self.columns] - self.origin) @ self.slopes)
+
+    def standard_error(self, design: Array) -> Array:
+        x = design[:, self.columns] - self.origin
+        return np.asarray(np.sqrt(np.vecdot(x @ self.covariance, x).clip(0)))
 
 
 @attrs.frozen(eq=False)
 class LmFit:
-    origin: Array
-    level: Array
     terms: list[_Terms]
     cutoff: float
 
     def predict(self, design: Array) -> Array:
-        lines = [self._centered(design, each) @ each.slopes for each in self.terms]
-        predictions: Array = self.level + np.column_stack(lines)
-        return predictions
+        return np.column_stack([each.predict(design) for each in self.terms])
 
     def standard_error(self, design: Array) -> Array:
-        variances = []
-        for each in self.terms:
-            x = self._centered(design, each)
-            variances.append(np.einsum("ij,ij->i", x @ each.covariance, x))
-        errors: Array = np.sqrt(np.maximum(np.column_stack(variances), 0))
-        return errors
+        return np.column_stack([each.standard_error(design) for each in self.terms])
 
     def thresholded(self, design: Array) -> Array:
         predictions = self.predict(design)
         is_clear = np.square(predictions) > self.cutoff * np.square(self.standard_error(design))
         return np.where(is_clear, predictions, 0.0)
-
-    def _centered(self, design: Array, terms: _Terms) -> Array:
-        centered: Array = design[:, terms.columns] - self.origin[terms.columns]
-        return centered
 
 
 @relframe.hookimpl

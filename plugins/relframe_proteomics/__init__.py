@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 from scipy import special
@@ -15,6 +16,7 @@ _PERSEUS_P = re.compile(
     re.IGNORECASE,
 )
 _PERSEUS_NAMES = ("Gene names", "Majority protein IDs", "Protein IDs", "Genes", "Protein.Group")
+_proteins = partial(relframe.Layout, noun="protein", options={"null": "bounded"}, normalized=True)
 
 
 class Msstats:
@@ -27,11 +29,8 @@ class Msstats:
             return None
         changes, p = ("log2FC", "log10FC"), {"p": "pvalue"}
         errors = [{"se": "SE", "df": "DF"}, {"se": "SE"} | p]
-        return relframe.Layout(
+        return _proteins(
             tool="MSstats",
-            noun="protein",
-            options={"null": "bounded"},
-            normalized=True,
             statistics=[*(p | {"sign": change} for change in changes), p],
             effects=[{"effect": change} | error for error in errors for change in changes],
             id="Protein",
@@ -72,11 +71,8 @@ def _is_plain_t(table: Mapping[str, pd.Series], name: str, p: dict[str, str]) ->
 
 
 def _perseus(p: dict[str, str], difference: str, t: str | None) -> relframe.Layout:
-    return relframe.Layout(
+    return _proteins(
         tool="Perseus",
-        noun="protein",
-        options={"null": "bounded"},
-        normalized=True,
         statistics=[p | {"sign": difference}, p],
         effects=[{**p, "effect": difference, "t": t}] if t else [],
         x=["Peptides", "N: Peptides"],

@@ -1,10 +1,13 @@
 """The layouts of pooled CRISPR screens."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 
 import relframe
+
+_layout = partial(relframe.Layout, tool="MAGeCK", noun="gene")
 
 
 class Mageck:
@@ -21,14 +24,10 @@ class Mageck:
         if "wald-p-value" in table and "beta" in table:
             p = {"p": "wald-p-value"}
             statistics, effects = [{"z": "z"}, p | {"sign": "beta"}], p | {"effect": "beta"}
-            return [
-                relframe.Layout(
-                    tool="MAGeCK", noun="gene", statistics=statistics, effects=effects, id="Gene"
-                )
-            ]
+            return [_layout(statistics=statistics, effects=effects, id="Gene")]
         if "p.twosided" in table and "sgrna" in table:
             statistics = [{"p": "p.twosided", "sign": "LFC"}, {"p": "p.twosided"}]
-            return [relframe.Layout(tool="MAGeCK", statistics=statistics, id="sgrna", noun="guide")]
+            return [_layout(statistics=statistics, id="sgrna", noun="guide")]
         return []
 
 
@@ -38,9 +37,7 @@ def _rank_test(prefix: str, side: str, change: str) -> relframe.Layout:
     Its p-values come from permutations, and are 1 for genes far on the other side, so no null is
     fitted to them.
     """
-    return relframe.Layout(
-        tool="MAGeCK",
-        noun="gene",
+    return _layout(
         statistics={"p": f"{prefix}|p-value"},
         id="id",
         test=f"a one-sided permutation test of {change}",

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
@@ -122,7 +122,7 @@ class ListRule:
         counts = tally.counts.astype(int)
         left_out = ~self.adjust(np.repeat(tally.bins, counts))
         codes = np.logical_or.reduceat(left_out, np.cumsum(counts) - counts)
-        return functools.partial(_between, tally.bins, codes)
+        return functools.partial[Any](np.interp, xp=tally.bins, fp=codes)
 
     def q_values(self, values: Array) -> Array:
         return self.q_function(self.tally(values))(values)
@@ -176,11 +176,6 @@ def _totals(values: Array, counts: Array) -> tuple[Array, Array]:
     known = ~np.isnan(values)
     distinct, position = np.unique(values[known], return_inverse=True)
     return distinct, np.bincount(position, counts[known])
-
-
-def _between(scores: Array, codes: Array, values: Array) -> Array:
-    found: Array = np.interp(values, scores, codes)
-    return found
 
 
 def _at_bins(q_values: "TableQValues", values: Array) -> Array:

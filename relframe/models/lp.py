@@ -65,16 +65,9 @@ def fit_lp(cases: Cases, design: Design, options: FitOptions) -> LpRelevance:
     if options.center_learner is not None and not cases.unsigned:
         # Outliers are clipped, as one would bend a least-squares centre for every other case.
         pulled_in = cases.z.clip(*fences(*cases.pooled(cases.z)))
-        center = Curve(
-            Regression.fit(
-                _cross_fitted_if_scikit(options.center_learner),
-                design,
-                pulled_in[:, None],
-                cases.weights,
-            )
-        )
-        assert center.regression is not None
-        refuse_divergence(center.regression, center(design), pulled_in, cases.weights)
+        learner = _cross_fitted_if_scikit(options.center_learner)
+        center = Curve(fit := Regression.fit(learner, design, pulled_in[:, None], cases.weights))
+        refuse_divergence(fit, center(design), pulled_in, cases.weights)
     y = cases.z - center(design)
     cases.location_scale(y)  # refuses scores that the covariates determine
     values, weights = cases.pooled(y)

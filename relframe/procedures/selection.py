@@ -10,6 +10,7 @@ import numpy as np
 from relframe.core.cases import Cases
 from relframe.core.contract.null import Null
 from relframe.core.selection import dps, plain_pvalues
+from relframe.execution.question import EngineQuestion, in_order
 from relframe.likelihoods.base import pvalues_of
 from relframe.numerics import Array
 from relframe.procedures.study import TableRecord
@@ -17,12 +18,20 @@ from relframe.procedures.study import TableRecord
 TEST_COLUMNS = ("p_relevant", "q_value", "lfdr", "dps", "discovery")
 
 
-def strength_of_test(columns: dict[str, Array], z: Array) -> Array:
-    """Return a number by which to rank the cases, larger for a smaller lfdr or p-value."""
-    evidence = columns["dps"] if "dps" in columns else dps(columns["p_relevant"])
-    distance = np.abs(z - columns["null_mean"]) / columns["null_sd"]
-    strength: Array = evidence + 1e-9 * np.minimum(distance, 1e4)  # distance breaks ties
-    return strength
+@attrs.frozen
+class SelectingQuestion(EngineQuestion):
+    """The base class of the questions that select a list of discoveries."""
+
+    def listed(self, columns: dict[str, Array], selected: Array) -> dict[str, Array]:
+        """Return the output columns in order, with `dps` and with the `selected` cases marked."""
+        added = {"dps": dps(columns["lfdr"])} if "lfdr" in columns else {}
+        return in_order(columns | added | {"discovery": selected}, TEST_COLUMNS)
+
+    def strength(self, columns: dict[str, Array], z: Array) -> Array:
+        """Return a number by which to rank the cases, larger for a smaller lfdr or p-value."""
+        evidence = columns["dps"] if "dps" in columns else dps(columns["p_relevant"])
+        distance = np.abs(z - columns["null_mean"]) / columns["null_sd"]
+        return np.asarray(evidence + 1e-9 * np.minimum(distance, 1e4))  # distance breaks ties
 
 
 @attrs.frozen(kw_only=True)

@@ -17,8 +17,7 @@ import numpy as np
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import UsageError, listing
 from relframe.core.relevance import Relevance
-from relframe.core.selection import MAX_LFDR, Rule, dps
-from relframe.execution.question import EngineQuestion, in_order
+from relframe.core.selection import MAX_LFDR, Rule
 from relframe.execution.scorer import Answers
 from relframe.inputs.statistics import Effect
 from relframe.inputs.values import positive
@@ -27,13 +26,7 @@ from relframe.models.normal_means.variances import VariancePrior
 from relframe.numerics import Array
 from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.reading import ParsedTable
-from relframe.procedures.selection import (
-    TEST_COLUMNS,
-    Baseline,
-    Criterion,
-    Selection,
-    strength_of_test,
-)
+from relframe.procedures.selection import Baseline, Criterion, SelectingQuestion, Selection
 from relframe.procedures.shrinkage.bounds import bounds_of, describe_threshold
 from relframe.procedures.shrinkage.estimator import Intervals, estimator_at
 from relframe.procedures.shrinkage.posteriors import Bounds
@@ -128,7 +121,7 @@ def adaptive_cut_off(p: Array, weights: Array, alpha: float) -> float:
 
 
 @attrs.frozen
-class ThresholdQuestion(EngineQuestion):
+class ThresholdQuestion(SelectingQuestion):
     """Selects by the running mean of the lfdr, among the cases with p at most `highest_p`.
 
     The other cases are ranked as if their lfdr were 1. Their true one is kept as `own_lfdr`.
@@ -157,8 +150,8 @@ class ThresholdQuestion(EngineQuestion):
         lfdr = columns["lfdr"] = columns.pop("own_lfdr")
         if self.criterion.lfdr_cutoff:
             selected = lfdr <= self.criterion.lfdr_cutoff
-        return in_order(columns | {"dps": dps(lfdr), "discovery": selected}, TEST_COLUMNS)
+        return self.listed(columns, selected)
 
     def strength(self, columns: dict[str, Array], z: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):  # a standard error may be 0
-            return np.fmax(strength_of_test(columns, z), columns["dps"])
+            return np.fmax(super().strength(columns, z), columns["dps"])

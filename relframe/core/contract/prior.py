@@ -86,10 +86,8 @@ def posterior_under_t(prior: Prior, z: Array, noise: Array | None, df: Array | N
 def _normalized(prior: Prior, joint: Array, level: Array) -> Posterior:
     total = joint.sum(axis=0)
     joint *= 1 / total
-    probabilities, neg_log_marginal = (
-        np.moveaxis(joint, 0, -1),
-        level - np.log(total / _ROOT_TWO_PI),
-    )
+    probabilities = np.moveaxis(joint, 0, -1)
+    neg_log_marginal = level - np.log(total / _ROOT_TWO_PI)
     signless = np.where((prior.effects == 0) & (zero_share(prior) > 0), 0.0, -np.inf)
     return Posterior(prior.effects, plain_widths(prior), probabilities, neg_log_marginal, signless)
 

@@ -11,9 +11,8 @@ from relframe.core.cases import Cases
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import BaggedFit, EngineFailure
 from relframe.core.relevance import Location
-from relframe.core.selection import MAX_LFDR, LaserQValues, ListRule, Rule, dps
+from relframe.core.selection import MAX_LFDR, LaserQValues, ListRule, Rule
 from relframe.core.settings import Settings
-from relframe.execution.question import EngineQuestion, in_order
 from relframe.execution.row_hashes import row_hashes, uniform
 from relframe.execution.scorer import AnswererAt, Answers, Scorer
 from relframe.numerics import Array
@@ -21,7 +20,11 @@ from relframe.procedures.counts.outliers import CountTester
 from relframe.procedures.fdr.cross_weighting import CrossWeights
 from relframe.procedures.fdr.null_count import NullCountRule
 from relframe.procedures.fdr.weights import Tested, Weights
-from relframe.procedures.selection import TEST_COLUMNS, Criterion, Stated, strength_of_test
+from relframe.procedures.selection import (
+    Criterion,
+    SelectingQuestion,
+    Stated,
+)
 
 
 @attrs.frozen(eq=False)
@@ -77,7 +80,7 @@ def rule_of(fit: BaggedFit) -> Rule:
 
 
 @attrs.frozen
-class FdrQuestion(EngineQuestion):
+class FdrQuestion(SelectingQuestion):
     """Turns evidence into discoveries. `rule` is None where each x has its own q-values.
 
     If the null is `stated`, no q-value is below the p-value under it: a discovery must at least be
@@ -126,20 +129,15 @@ class FdrQuestion(EngineQuestion):
             columns["q_value"] = np.maximum(columns["q_value"], columns.pop("p_stated"))
             del columns["p_weighted"]
         selected = columns["q_value"] <= self.alpha
-        if "lfdr" in columns:
-            columns["dps"] = dps(columns["lfdr"])
-            if self.lfdr_cutoff:
-                selected = columns["lfdr"] <= self.lfdr_cutoff
-            elif self.highest_lfdr:
-                selected &= columns["lfdr"] <= self.highest_lfdr
-        return in_order(columns | {"discovery": selected}, TEST_COLUMNS)
-
-    def strength(self, columns: dict[str, Array], z: Array) -> Array:
-        return strength_of_test(columns, z)
+        if "lfdr" in columns and self.lfdr_cutoff:
+            selected = columns["lfdr"] <= self.lfdr_cutoff
+        elif "lfdr" in columns and self.highest_lfdr:
+            selected &= columns["lfdr"] <= self.highest_lfdr
+        return self.listed(columns, selected)
 
 
 @attrs.frozen
-class ListQuestion(EngineQuestion):
+class ListQuestion(SelectingQuestion):
     """Hands a standard score for every case to an engine that only gives a list.
 
     If the cases' p-values are not simply the two tails of their standardised scores, the question
@@ -174,13 +172,7 @@ class ListQuestion(EngineQuestion):
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
         codes = columns["q_value"]
         del columns[self.rule.evidence]
-        if "lfdr" in columns:
-            columns["dps"] = dps(columns["lfdr"])
-        answers = {"q_value": np.full(len(codes), np.nan), "discovery": codes == 0}
-        return in_order(columns | answers, TEST_COLUMNS)
-
-    def strength(self, columns: dict[str, Array], z: Array) -> Array:
-        return strength_of_test(columns, z)
+        return self.listed(columns | {"q_value": np.full(len(codes), np.nan)}, codes == 0)
 
 
 def question_for(

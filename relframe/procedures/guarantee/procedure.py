@@ -14,7 +14,6 @@ from relframe.core.null_choice import NullRequest
 from relframe.core.selection import Rule
 from relframe.core.settings import Settings
 from relframe.execution.partitions import mapped
-from relframe.execution.question import EngineQuestion
 from relframe.execution.sampling import cases_to_fit
 from relframe.execution.scorer import Answers
 from relframe.inputs.options import Options
@@ -23,13 +22,19 @@ from relframe.models.fitting import fit_converter
 from relframe.numerics import Array
 from relframe.procedures.fdr import procedure as fdr
 from relframe.procedures.fdr.cross_weighting import CrossWeights
-from relframe.procedures.fdr.questions import FdrQuestion, Tester
+from relframe.procedures.fdr.questions import Tester
 from relframe.procedures.fdr.side_counts import recounter
 from relframe.procedures.guarantee.checks import check_assumptions
 from relframe.procedures.guarantee.decoys import Controls, Decoys
 from relframe.procedures.guarantee.ranking import GuaranteeQuestion, Ranker
 from relframe.procedures.reading import ParsedTable
-from relframe.procedures.selection import Baseline, Criterion, Selection, Stated, strength_of_test
+from relframe.procedures.selection import (
+    Baseline,
+    Criterion,
+    SelectingQuestion,
+    Selection,
+    Stated,
+)
 from relframe.procedures.study import open_study
 
 _MAX_FITS = 50  # of the engine: the error rate does not rest on their precision
@@ -79,7 +84,7 @@ def _by_cross_weighting(criterion: Criterion, table: ParsedTable, settings: Sett
 
 
 @attrs.frozen
-class _CrossWeightedQuestion(EngineQuestion):
+class _CrossWeightedQuestion(SelectingQuestion):
     """Gives the engine's answers, and selects by BH on the cross-weighted p-values."""
 
     weights: CrossWeights
@@ -98,15 +103,13 @@ class _CrossWeightedQuestion(EngineQuestion):
 
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
         del columns[self.rule.evidence]
-        return FdrQuestion(self.scorer, self.rule, self.alpha).finish(columns)
-
-    def strength(self, columns: dict[str, Array], z: Array) -> Array:
-        return strength_of_test(columns, z)
+        return self.listed(columns, columns["q_value"] <= self.alpha)
 
 
 def _by_competition(criterion: Criterion, table: ParsedTable, settings: Settings) -> Selection:
     """Pool the scores with their decoys or controls, fit blind to which are real, and select."""
     alternative, alpha = criterion.alternative, criterion.alpha
+    baseline = Baseline.plain(alternative)
     settings = attrs.evolve(settings, null=attrs.evolve(settings.null, bounds_adaptivity=False))
     # The real scores are only gathered, for the checks.
     known = NullRequest(scope="theoretical", known=settings.null.known or Null())
@@ -114,11 +117,7 @@ def _by_competition(criterion: Criterion, table: ParsedTable, settings: Settings
         table, attrs.evolve(settings, is_plain=True, null=known, indirect=False)
     ) as real:
         _refuse_correlated(real.converter.cases)
-        partitions, decoys, baseline = (
-            real.table.partitions,
-            table.plan.decoys,
-            Baseline.plain(alternative),
-        )
+        partitions, decoys = real.table.partitions, table.plan.decoys
         source = Decoys(len(decoys), settings.seed) if decoys else Controls.among(partitions)
         pool = cases_to_fit(mapped(partitions, source.pooled), settings)
         pool = attrs.evolve(pool, df=None)  # so that the list is the same for t as for its z

@@ -11,15 +11,13 @@ from relframe.core.contract.null import from_normal
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import BaggedFit
 from relframe.core.relevance import Location
-from relframe.core.selection import dps
-from relframe.execution.question import in_order
-from relframe.execution.scorer import Answers, Scorer
+from relframe.execution.scorer import Answers
 from relframe.inputs.notes import Note
 from relframe.numerics import Array
 from relframe.procedures.fdr.questions import Tester
 from relframe.procedures.guarantee.decoys import DecoySource
 from relframe.procedures.guarantee.seqstep import SeqStep
-from relframe.procedures.selection import TEST_COLUMNS, strength_of_test
+from relframe.procedures.selection import SelectingQuestion
 
 _SIZES = np.sinh(np.linspace(0, 4.4, 300))  # normal scores, out to where any evidence is 0
 _LEAST = 1e-250  # of the evidence, which leaves room to break ties
@@ -78,13 +76,12 @@ CONTROL = Note("control", "a control, which is never a discovery")
 
 
 @attrs.frozen
-class GuaranteeQuestion:
+class GuaranteeQuestion(SelectingQuestion):
     """Computes each case's output columns when real scores compete with decoys or controls.
 
     The scorer holds `Ranker` objects, which were fitted to the real scores and the decoys together.
     """
 
-    scorer: Scorer
     source: DecoySource
     alpha: float
 
@@ -120,10 +117,8 @@ class GuaranteeQuestion:
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
         del columns[self.rule.evidence]
         columns["q_value"] = np.where(columns.pop("is_control") == 1, np.nan, columns["q_value"])
-        if "lfdr" in columns:
-            columns["dps"] = dps(columns["lfdr"])
-        return in_order(columns | {"discovery": columns["q_value"] <= self.alpha}, TEST_COLUMNS)
+        return self.listed(columns, columns["q_value"] <= self.alpha)
 
     def strength(self, columns: dict[str, Array], z: Array) -> Array:
         """Return a number by which to rank the cases for display, which puts controls last."""
-        return np.where(np.isnan(columns["q_value"]), 0, 1) * strength_of_test(columns, z)
+        return np.where(np.isnan(columns["q_value"]), 0, 1) * super().strength(columns, z)
