@@ -32,8 +32,7 @@ class Search:
         return self._exhaustive() if subsets <= _MAX_SUBSETS else self._stepwise()
 
     def _criterion(self, explained: Array | float, size: int) -> Array:
-        criterion: Array = self.n * np.log(np.maximum(1 - explained, 1e-14)) + size * self.penalty
-        return criterion
+        return self.n * np.log(np.maximum(1 - explained, 1e-14)) + size * self.penalty
 
     def _exhaustive(self) -> list[int]:
         best: tuple[float, list[int]] = (math.inf, [])

@@ -35,8 +35,7 @@ class Ordered:
         return self.polynomials.locate(column.to_numpy(dtype=float))
 
     def ranks(self, rows: Array) -> Array:
-        ranks: Array = self.polynomials.ranks[rows]
-        return ranks
+        return self.polynomials.ranks[rows]
 
     def novelty(self, column: pd.Series) -> str | None:
         """Return a warning if any value lies outside the range that was fitted, or else None."""

@@ -42,12 +42,10 @@ class RankPolynomials:
 
     def locate(self, values: Array) -> Array:
         """Return each value's row of `basis`: that of the next knot at or above it, or the last."""
-        rows: Array = np.minimum(search_many(self.knots, values), len(self.knots) - 1)
-        return rows
+        return np.minimum(search_many(self.knots, values), len(self.knots) - 1)
 
     def __call__(self, values: Array) -> Array:
-        rows: Array = self.basis[self.locate(values)]
-        return rows
+        return self.basis[self.locate(values)]
 
 
 def _thinned(knots: Array, counts: Array, most: int) -> tuple[Array, Array]:

@@ -147,8 +147,7 @@ class LaserQValues:
             below = np.searchsorted(self.values, values * (1 + 1e-9), side="right") - 1
             return np.where(below < 0, values, self.q[below])
         above = np.searchsorted(self.values, values * (1 - 1e-9))
-        q: Array = np.append(self.q, 1.0)[above]
-        return q
+        return np.append(self.q, 1.0)[above]
 
 
 @attrs.frozen(eq=False)
@@ -190,8 +189,7 @@ def log_bins(values: Array) -> Array:
 
 def dps(lfdr: Array) -> Array:
     """Return the discovery propensity score, −log₁₀ lfdr, capped at 300 to keep it finite."""
-    score: Array = 0 - np.log10(np.maximum(lfdr, 1e-300))
-    return score
+    return 0 - np.log10(np.maximum(lfdr, 1e-300))
 
 
 def plain_pvalues(z: Array, alternative: str) -> Array:
@@ -227,8 +225,7 @@ class TableQValues:
     def __call__(self, values: Array) -> Array:
         seen, q, ranks = self._steps
         if isinstance(self.rule, ListRule):  # listed, if the scores on both sides of it were
-            between: Array = np.interp(values, seen, q)
-            return between
+            return np.interp(values, seen, q)
         order = np.argsort(values)  # sorted, they are found several times sooner
         place = np.empty(len(values), dtype=np.intp)
         place[order] = np.searchsorted(seen, values[order])

@@ -115,8 +115,7 @@ class Cells:
             return np.asarray(np.sqrt(self["variance"]))
         if "t" in self:
             self.rule_out(self["t"] == 0, "{t} is 0, which gives no standard error")
-            error: Array = np.abs(self.effect() / self["t"])
-            return error
+            return np.abs(self.effect() / self["t"])
         lower, upper, effect = self._on_scale("lower"), self._on_scale("upper"), self.effect()
         is_outside = (effect < lower) | (effect > upper)
         self.rule_out(is_outside, "the effect is not between {lower} and {upper}", "outside")
@@ -128,5 +127,4 @@ class Cells:
         if "ratio" not in self:
             return self[role]
         self.rule_out(self[role] < 0, f"{{{role}}} is negative", "wrong_sign")
-        logs: Array = np.log(self[role])
-        return logs
+        return np.log(self[role])

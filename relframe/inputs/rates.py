@@ -72,8 +72,7 @@ class WaldErrors(DependentErrors):
         if self.typical is None:
             return super().covariate(effect, error)
         steps = np.round(np.log(self.noise(effect, error) / self.typical) / _SIZE_STEP)
-        rounded: Array = self.typical * np.exp(steps * _SIZE_STEP)
-        return rounded
+        return self.typical * np.exp(steps * _SIZE_STEP)
 
 
 def dependent_errors(effect: Array, error: Array) -> DependentErrors | None:
@@ -96,8 +95,7 @@ def _variance(rate: Array | float, whole: float) -> Array:
 
 def _events(effect: Array, error: Array, whole: float) -> Array:
     """Return the numbers of events that rates per `whole` and their Wald errors imply."""
-    events: Array = np.square(effect / error) * (1 - effect / whole)
-    return events
+    return np.square(effect / error) * (1 - effect / whole)
 
 
 def _base_of_rates(effect: Array, error: Array) -> float | None:

@@ -50,8 +50,7 @@ def z_of_t(t: Array, df: Array) -> Array:
     tail = special.stdtr(df, -np.abs(t))
     # Wallace's (1959) bound, which is close wherever so small a tail can arise.
     far = np.where(np.isinf(df), np.abs(t), np.sqrt((df - 0.5) * np.log1p(t * t / df)))
-    z: Array = np.where(tail < SMALLEST, far, -special.ndtri(tail)) * np.sign(t)
-    return z
+    return np.where(tail < SMALLEST, far, -special.ndtri(tail)) * np.sign(t)
 
 
 def t_of_z(z: Array | float, df: Array) -> Array:

@@ -11,8 +11,7 @@ def legendre(u: Array, degree: int) -> Array:
 
     The degrees run from 1 to `degree`, so there is no constant column.
     """
-    basis: Array = legvander(2 * u - 1, degree)[..., 1:] * np.sqrt(2 * np.arange(1, degree + 1) + 1)
-    return basis
+    return legvander(2 * u - 1, degree)[..., 1:] * np.sqrt(2 * np.arange(1, degree + 1) + 1)
 
 
 def natural_spline(points: Array, df: int) -> Array:

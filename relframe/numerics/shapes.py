@@ -47,8 +47,7 @@ class Shape:
         return np.asarray(np.interp(values, self.knots, slopes))
 
     def logpdf(self, values: Array) -> Array:
-        logpdf: Array = normal_logpdf(self.to_normal(values)) + self.log_slope(values)
-        return logpdf
+        return normal_logpdf(self.to_normal(values)) + self.log_slope(values)
 
     def thickened(self, beyond: float, steepest: float) -> "Shape":
         """Return this shape with heavier tails, by limiting the slope of its map to N(0, 1).

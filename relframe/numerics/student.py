@@ -42,8 +42,7 @@ def satterthwaite_df(df: Array | None, scale: Array, total: Array | float) -> Ar
     if df is None:
         return None
     share = np.square(np.clip(scale / total, 1e-9, 1))
-    effective: Array = np.minimum(df / np.square(share), MAX_DF)
-    return effective
+    return np.minimum(df / np.square(share), MAX_DF)
 
 
 def t_link(df: float) -> Shape | None:

@@ -79,8 +79,7 @@ class Null:
     def logpdf(self, z: ArrayLike) -> Array:
         """Return the log density of this null at the scores z."""
         density = self.shape.logpdf if self.shape else normal_logpdf
-        logpdf: Array = density((np.asarray(z, float) - self.mean) / self.sd) - math.log(self.sd)
-        return logpdf
+        return density((np.asarray(z, float) - self.mean) / self.sd) - math.log(self.sd)
 
     def pvalue(self, z: ArrayLike) -> Array:
         """Return the two-sided p-value of each score under this null: twice the smaller tail."""

@@ -53,8 +53,7 @@ class Posterior:
 
     @property
     def mean(self) -> Array:
-        mean: Array = self.chances @ self.effects
-        return mean
+        return self.chances @ self.effects
 
     @property
     def sd(self) -> Array:
@@ -73,8 +72,7 @@ class Posterior:
     def density(self, effect: ArrayLike) -> Array:
         """Return the posterior density at each of a vector of effect values."""
         residual = (np.atleast_1d(effect) - self.effects[:, None]) / self.widths[:, None]
-        density: Array = self.chances @ (np.exp(normal_logpdf(residual)) / self.widths[:, None])
-        return density
+        return self.chances @ (np.exp(normal_logpdf(residual)) / self.widths[:, None])
 
     def lfsr(self, zero: ArrayLike = 0.0) -> Array:
         """Return the local false sign rate, the smaller of P(effect ≤ zero) and P(effect ≥ zero).
