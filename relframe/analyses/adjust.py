@@ -53,11 +53,10 @@ def adjust(
     True
     """
     values = _checked(p)
-    by_bh = Rule("p").q_values(values)
     # A handful of p-values need not look like a whole study, so they skip the checks of a table.
     is_stated = null is None or (isinstance(null, str) and null in ("bounded", "theoretical"))
     if np.count_nonzero(~np.isnan(values)) < MIN_CASES and is_stated and not keywords:
-        return by_bh
+        return Rule("p").q_values(values)
     given = pd.Series(values, p.index) if isinstance(p, pd.Series) else values
     found = discover(p=given, x=x, null=null, **keywords)
     if found.rule in ("select", "lfdr_cutoff"):
@@ -70,7 +69,9 @@ def adjust(
         lfdr = found.table["lfdr"].to_numpy()
         q = np.where(lfdr > MAX_LFDR, np.maximum(q, lfdr), q)
     asks_as_bh = is_stated and not keywords.keys() & {"alternative", "engine", "guarantee"}
-    return np.where(np.isnan(q) & asks_as_bh, by_bh, q)
+    if asks_as_bh and (is_unanswered := np.isnan(q) & ~np.isnan(values)).any():
+        return np.where(is_unanswered, Rule("p").q_values(values), q)
+    return q.copy()  # the table's own array is read-only
 
 
 def _checked(p: Any) -> Array:

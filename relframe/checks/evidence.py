@@ -82,7 +82,7 @@ class Evidence:
     @property
     def by_estimated_null(self) -> Selected | None:
         """The outcome of the test if its null was freely estimated from the scores, else None."""
-        is_free = self.selected and self.converter.question in ("relevant", "global")
+        is_free = self.tester and self.converter.question in ("relevant", "global")
         return self.selected if is_free else None
 
     @property

@@ -106,8 +106,8 @@ def coarse(evidence: Evidence) -> Finding | None:
 
 def off_center(evidence: Evidence) -> Finding | None:
     """Warn if effects are not centred on 0, so that effect / se mostly reflects the error."""
-    selected, statistic = evidence.selected, evidence.statistic
-    if not selected or "effect" not in statistic.columns:
+    statistic = evidence.statistic
+    if "effect" not in statistic.columns or not (selected := evidence.selected):
         return None
     is_far = np.median(np.abs(selected.means) / selected.sds) >= 2
     return Finding("doubt", "off_center", {"label": statistic.label}) if is_far else None

@@ -67,8 +67,8 @@ def collapse(evidence: Evidence) -> Finding | None:
 
 
 def against_theory(evidence: Evidence) -> Finding | None:
-    selected = evidence.selected
-    if not selected or evidence.converter.question != "theoretical":
+    is_theoretical = evidence.tester and evidence.converter.question == "theoretical"
+    if not (is_theoretical and (selected := evidence.selected)):
         return None
     learns = "lfdr" in selected.digest.shown["y"]
     cases, scores = selected.cases, selected.scores

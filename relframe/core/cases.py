@@ -10,6 +10,7 @@ from relframe.likelihoods.base import Likelihood
 from relframe.likelihoods.counts import CountLikelihood
 from relframe.likelihoods.normal import Normal
 from relframe.numerics import Array, robust_location_scale
+from relframe.numerics.sorting import lexical_order
 from relframe.numerics.student import MAX_DF
 
 
@@ -100,7 +101,7 @@ class Cases:
             else pd.factorize(column.astype(str), sort=True)[0]
             for _, column in self.covariates.items()
         ]
-        return self.take(np.lexsort([*[*self._arrays.values()][1:], self.z, *keys[::-1]]))
+        return self.take(lexical_order([*[*self._arrays.values()][1:], self.z, *keys[::-1]]))
 
     def mirrored(self, values: Array) -> tuple[Array, Array]:
         """Return `values`, which has one entry for each case, and the cases' weights.

@@ -70,11 +70,7 @@ class Location:
 
     def take(self, rows: Array | slice) -> "Location":
         def part(values: Any) -> Any:
-            if not isinstance(values, np.ndarray):
-                return values[rows] if isinstance(values, CountLikelihood) else values
-            if isinstance(rows, slice) or rows.dtype == bool:
-                return values[rows]
-            return values.take(rows, axis=0)  # thrice as fast in 2-D
+            return values[rows] if isinstance(values, np.ndarray | CountLikelihood) else values
 
         return Location(*map(part, attrs.astuple(self, recurse=False)))
 

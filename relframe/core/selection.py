@@ -10,6 +10,7 @@ from scipy import special
 
 from relframe.core.contract.null import Null
 from relframe.numerics import Array
+from relframe.numerics.sorting import ascending_order
 
 Adjust = Callable[[Array], Array]
 
@@ -60,7 +61,8 @@ class Rule:
             q: Array = np.multiply(values, counts, dtype=float)
             np.divide(np.cumsum(q, out=q), seen, out=q)
         elif self.adjust is None:
-            q = np.minimum.accumulate((values * (total or seen[-1]) / seen)[::-1])[::-1]
+            q = values * (total or seen[-1]) / seen
+            np.minimum.accumulate(q[::-1], out=q[::-1])
         else:
             vector = values[np.searchsorted(seen, np.arange(round(seen[-1] - 1e-9)) + 0.5)]
             q = np.interp(values, vector, self.adjust(vector))
@@ -68,14 +70,12 @@ class Rule:
 
     def q_values(self, values: Array) -> Array:
         """Return the q-value of each case, given the evidence on all. NaN stays NaN."""
-        order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
-        ascending = values[order]
-        counts = np.diff(np.flatnonzero(np.r_[True, ascending[1:] != ascending[:-1], True]))
-        if len(order):  # the name is reused so that each long array is freed
-            ascending = ascending[np.cumsum(counts) - 1]
-            ascending = np.repeat(self.sorted_q(ascending, counts), counts)
-        q = np.full(len(values), np.nan)
-        q[order] = ascending
+        ascending, q = values.take(order := ascending_order(values)), np.full(len(values), np.nan)
+        if len(order):
+            is_first = np.append(True, ascending[1:] != ascending[:-1])
+            counts = np.diff(np.flatnonzero(np.append(is_first, True)))
+            ascending = ascending[is_first]  # the name is reused so that the long array is freed
+            q[order] = np.repeat(self.sorted_q(ascending, counts), counts)
         return q
 
     def q_values_in_sample(self, values: Array, counts: Array) -> Array:
@@ -217,7 +217,7 @@ class TableQValues:
     @functools.cached_property
     def _steps(self) -> tuple[Array, Array, Array]:
         """The table's distinct p-values or lfdrs in ascending order, their q-values and ranks."""
-        order = np.argsort(self.seen)[: np.count_nonzero(~np.isnan(self.seen))]
+        order = ascending_order(self.seen)
         ends = np.flatnonzero(np.diff(self.seen[order], append=np.inf))
         ranks = ends + 1 if self.counts is None else np.cumsum(self.counts[order])[ends]
         return self.seen[order[ends]], self.their_q[order[ends]], ranks

@@ -67,7 +67,7 @@ class Anchors:
         """Assign each row of coefficients to its nearest anchor, as (anchor, rows) pairs."""
         if len(self.points) == 1:
             return [(0, slice(None))]
-        scaled = coefficients / self.resolution
+        scaled = np.divide(coefficients, self.resolution, order="F")  # columns are used one by one
         if self.are_shared:  # rows that nearly agree then share one search
             scaled = np.rint(scaled * (_STEPS / self.reach)) * (self.reach / _STEPS)
         distinct, position = _distinct(scaled)

@@ -60,10 +60,11 @@ def ask(
     length, positions = len(reading.rows), np.flatnonzero(reading.rows)
     columns = {name: np.full(length, np.nan) for name in question.columns}
     answers = Answers(length, columns, dict(reading.notes))
-    starts = range(0, len(positions), CHUNK)
+    starts, is_whole = range(0, len(positions), CHUNK), len(positions) == length
     for start in with_progress(starts, label, len(starts)):
         scored = question.score(reading.cases.take(slice(start, start + CHUNK)))
-        answers.place(positions[start : start + CHUNK], scored.columns, scored.notes)
+        rows = slice(start, start + CHUNK)
+        answers.place(rows if is_whole else positions[rows], scored.columns, scored.notes)
     del positions  # free this first, as computing q-values needs the most memory
     if question.rule and q_values:
         columns["q_value"] = q_values(columns[question.rule.evidence])

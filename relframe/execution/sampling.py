@@ -49,17 +49,18 @@ class Sketch:
         hashes = cases.hashes()
         if len(frequent := _frequent_hashes(hashes)):
             strata = np.where(np.isin(hashes, frequent), STRATA - 1, strata)
-        keys = (strata.astype(np.uint64) << _STRATUM_SHIFT) | (hashes >> np.uint64(5))
         totals = np.bincount(strata, minlength=STRATA)
+
+        def among(rows: Array) -> "Sketch":
+            keys = strata[rows].astype(np.uint64) << _STRATUM_SHIFT | hashes[rows] >> np.uint64(5)
+            return cls(cases, keys, totals, most)._trimmed(rows)
+
         # Sorting is slow and hashes are uniform, so first try only those below the expected
         # cut-off.
         shares = np.minimum((most + 6 * most**0.5) / np.maximum(totals, 1), 1)
-        low = np.flatnonzero(hashes <= (shares * 2.0**64).take(strata))
-        sketch = cls(cases, keys[low], totals, most)._trimmed(low)
+        sketch = among(np.flatnonzero(hashes <= (shares * 2.0**64).take(strata)))
         kept = np.bincount((sketch.keys >> _STRATUM_SHIFT).astype(np.intp), minlength=STRATA)
-        if (kept[shares < 1] == most).all():
-            return sketch
-        return cls(cases, keys, totals, most)._trimmed(np.arange(len(keys)))
+        return sketch if (kept[shares < 1] == most).all() else among(np.arange(len(cases)))
 
     def merge(self, other: "Sketch") -> "Sketch":
         keys, most = np.concatenate([self.keys, other.keys]), min(self.most, other.most)

@@ -190,6 +190,8 @@ class Scorer:
 
     def answer(self, z: Array, where: Location, groups: list[tuple[int, Array | slice]]) -> Answers:
         answers = Answers(len(z))
+        # An engine fit stands for its cases' coefficients, which would be slow to copy.
+        where = attrs.evolve(where, coefficients=np.empty((len(z), 0)))
         work = [(self.answerers[anchor], z[rows], where.take(rows)) for anchor, rows in groups]
         done = parallel_map(_answer_group, work, self.jobs)
         for (_, rows), (columns, notes) in zip(groups, done, strict=True):

@@ -39,8 +39,10 @@ def case_names(frame: pd.DataFrame, columns: Sequence[str]) -> list[str | None]:
 
     A lone dot, which variant tables write for a missing name, is no label.
     """
-    rows = zip(*(texts_of(frame[name]) for name in columns), strict=True)
-    return [" / ".join(each for each in row if each and each != ".") or None for row in rows]
+    labels = [[None if each == "." else each for each in texts_of(frame[k])] for k in columns]
+    if len(labels) == 1:
+        return labels[0]
+    return [" / ".join(filter(None, row)) or None for row in zip(*labels, strict=True)]
 
 
 def case_keys(frame: pd.DataFrame, columns: Sequence[str]) -> list[str | None]:

@@ -55,7 +55,7 @@ def mixing_weights(
         gradient = (share / density) @ likelihood
         if (bound := math.log(gradient.max())) <= tolerance or not steps_left:
             break
-        active = np.flatnonzero((mixing > 0) | _rising_peaks(gradient))
+        active = np.flatnonzero((mixing > 0) | _entering(gradient))
         ratios = likelihood.T[active] / density
         target = _newton_target(ratios, root)
         if not (step := _step_length(target @ ratios - 1, share)):
@@ -111,11 +111,13 @@ def _covering_start(likelihood: Array, share: Array) -> Array:
     return mixing
 
 
-def _rising_peaks(gradient: Array) -> Array:
-    peaks: Array = gradient > 1
-    peaks[1:] &= gradient[1:] >= gradient[:-1]
-    peaks[:-1] &= gradient[:-1] >= gradient[1:]
-    return peaks
+def _entering(gradient: Array) -> Array:
+    """Return which components would raise the likelihood; among many, only the local best."""
+    rising: Array = gradient > 1
+    if len(gradient) > _FEW_COMPONENTS:
+        rising[1:] &= gradient[1:] >= gradient[:-1]
+        rising[:-1] &= gradient[:-1] >= gradient[1:]
+    return rising
 
 
 def _newton_target(ratios: Array, root: Array) -> Array:

@@ -9,6 +9,7 @@ from scipy import stats
 import relframe
 from relframe.core.selection import Rule, Tally
 from relframe.execution.anchors import MAX_ANCHORS
+from relframe.execution.table import LocalTable
 from relframe.models.two_groups.relevance import TwoGroupsRelevance
 from relframe.numerics import mixing_weights
 from relframe.procedures.guarantee import procedure
@@ -97,6 +98,17 @@ def test_the_subsample_keeps_the_answer_and_the_far_tails():
     assert np.abs(sampled.dps[far] / exact.dps[far] - 1).quantile(0.99) < 0.1
     assert_allclose(sampled.dps[:3], exact.dps[:3], rtol=0.1)
     assert (sampled.discovery != exact.discovery).sum() < 0.03 * exact.discovery.sum()
+
+
+def test_weights_from_the_subsample_average_1_over_all_the_rows():
+    data = study("enriched", n=120_000)
+    found = discover(data, z="z", x="x", null="theoretical")
+    question = found._decision.question
+    cases = LocalTable(data, found._decision.reader).reading.cases
+    fits = question.scorer.fit_of_each(question.scorer.locate(cases)[1], len(cases))
+    weights = question.weights.table.mean(axis=1)[fits]
+    assert weights.std() > 1
+    assert weights.mean() == pytest.approx(1, abs=0.03)
 
 
 def test_a_dozen_signals_survive_in_half_a_million_cases():

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 import relframe
 from relframe.numerics import mixing_weights, two_groups
 from relframe.numerics.arrays import search_many
+from relframe.numerics.sorting import ascending_order, lexical_order
 from relframe_smooth import terms
 from relframe_smooth.axes import CELLS, fine_cells
 
@@ -120,3 +121,13 @@ def test_a_second_start_near_the_first_maximum_finds_no_other(share, effect, mon
     monkeypatch.setattr(two_groups, "_SAME_START", -1)
     twice = relframe.engine("mixture").fit(sample).null
     assert_allclose([once.mean, once.sd], [twice.mean, twice.sd], atol=0.005)
+
+
+@pytest.mark.parametrize("first", [[3.0, 1.0, 2.0, np.inf], [1.0, 1.0, 0.0, 1.0], [np.nan] * 4])
+def test_lexical_order_is_that_of_lexsort(first):
+    keys = [np.array([4, 3, 2, 1]), np.array(first)]
+    assert lexical_order(keys).tolist() == np.lexsort(keys).tolist()
+
+
+def test_ascending_order_leaves_out_nan_but_not_infinity():
+    assert ascending_order(np.array([np.inf, np.nan, 2, -1])).tolist() == [3, 2, 0]

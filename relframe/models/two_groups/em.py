@@ -174,8 +174,9 @@ def run_em(problem: Problem, start: Fit) -> Fit:
 
     def iteration(fit: Fit) -> tuple[Fit, float]:
         fit = update_tilts(problem, fit)
-        null = update_null(problem, fit) if problem.null_follows_x else fit.null
-        fit = update_pooled(problem, null, fit)
+        if not problem.null.known:  # or else y, and so its pooled fit, would stay as they are
+            null = update_null(problem, fit) if problem.null_follows_x else fit.null
+            fit = update_pooled(problem, null, fit)
         return fit, log_likelihood(problem, fit)
 
     tolerance = max(0.5 / len(problem.cases), 5e-5)
@@ -298,7 +299,9 @@ def _step_scale(problem: Problem, null: NullFit, score: Array) -> NullFit:
     return attrs.evolve(null, scale_curve=curve, log_scale=log_scale)
 
 
-def update_pooled(problem: Problem, null: NullFit, last: Fit | None = None) -> Fit:
+def update_pooled(
+    problem: Problem, null: NullFit, last: Fit | None = None, *, keeps_null: bool = False
+) -> Fit:
     """Return the fit with the overall null and the shares of effects refitted (M-step 3).
 
     The E-step follows. With no `last` state, the priors are the same at every x.
@@ -317,7 +320,7 @@ def update_pooled(problem: Problem, null: NullFit, last: Fit | None = None) -> F
         level, family = Null(found.mean, found.sd), found.family
         density = shaped(Null(), family.shape() if family.departure else None)
         null = attrs.evolve(null, family=family, density=density)
-    elif not is_known:
+    elif not (is_known or keeps_null):
         near = None if is_first else (0.0, 1.0)
         level = Null(*estimate_null(values, weights, effect_grid(), near, cases.unsigned, size))
     effects = effect_grid(KNOWN_GAP if is_known else GAP)

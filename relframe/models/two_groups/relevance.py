@@ -41,6 +41,7 @@ class TwoGroupsRelevance(Relevance):
     `size` is the effective number of independent cases. `refit` is a shift and a scale factor for
     the null at every x. `density_ratio` is the observed density of the scores over the model's, at
     the points `_MIDDLE`. On a grid, `neighbours` adjusts the coefficients by the nearby scores.
+    A fit that `is_rough` only sorts cases into strata, so its null is not widened.
     """
 
     center: Curve
@@ -54,6 +55,7 @@ class TwoGroupsRelevance(Relevance):
     density_ratio: Array | None = None
     correlation: Correlation = attrs.Factory(Correlation)
     neighbours: Callable[[Design, Array], Array] | None = None
+    is_rough: bool = False
 
     resolution = (0.2, 0.28, 0.48)  # half of each moves an lfdr by up to a tenth of itself
 
@@ -61,7 +63,10 @@ class TwoGroupsRelevance(Relevance):
         return self.standard_null
 
     def locate(self, design: Design, cases: Cases) -> Location:
-        scale = _predictive_scale(self.center, self.log_scale, design)
+        if self.is_rough:
+            scale = np.exp(self.log_scale(design))
+        else:
+            scale = _predictive_scale(self.center, self.log_scale, design)
         coefficients = np.column_stack([curve(design) for curve in self.tilts])
         if self.neighbours:
             coefficients = self.neighbours(design, coefficients)
@@ -133,6 +138,8 @@ class TwoGroupsRelevance(Relevance):
 
 def _predictive_scale(center: Curve, log_scale: Curve, design: Design) -> Array:
     """Return the null's scale at each case, widened for the error in the fitted curves."""
+    if not (center.regression or log_scale.regression):
+        return np.full(len(design), math.exp(log_scale.offset))
     variance = np.exp(2 * log_scale(design)) + center.variance(design)
     # An error of sd δ in log s fattens the tail at t as a scale larger by t²δ²/2 would; t = 3.
     scale: Array = np.sqrt(variance) * np.exp(np.minimum(4.5 * log_scale.variance(design), 0.5))
@@ -168,7 +175,7 @@ def fit_two_groups_relevance(
     relevance = TwoGroupsRelevance(
         y, weights, *curves, *signals, standard, size, centers_null=cases.unsigned
     )
-    relevance = attrs.evolve(relevance, correlation=problem.correlation)
+    relevance = attrs.evolve(relevance, correlation=problem.correlation, is_rough=options.is_rough)
     if options.null.tails == "heavy":
         return relevance.with_heavy_tails(fit.coefficients, cases.weights)
     return (

@@ -36,10 +36,9 @@ def best_fit(problem: Problem, is_rough: bool) -> Fit:
     z = link.from_normal(cases.z) if link else cases.z
     constant = NullFit.constant(z, choice.known or Null(*cases.location_scale(z)), link)
     start = robust_null(problem, constant) if problem.null_follows_x else constant
-    fit = update_pooled(problem, start)
     if is_rough:
-        return fit
-    fit = run_em(problem, fit)
+        return update_pooled(problem, start, keeps_null=True)
+    fit = run_em(problem, update_pooled(problem, start))
     if fit.null.center_curve.regression or fit.null.scale_curve.regression:
         fit = _against_constant_null(problem, fit, constant)
     return _with_shape(problem, fit, start) if choice.tails and not choice.known else fit

@@ -13,8 +13,8 @@ number of false discoveries as BH's, spent where the engine ranks highest. With 
     w(x, side) = ¼ + ¾ v(x, side),    v ≤ 20.
 
 These are then shrunk toward 1 by the factor R/(R + 20), where R is the length of the list that they
-give. The weights average to 1 over all the rows. No case loses more than a factor of 4
-against BH.
+give. The weights average to 1 over the rows, or over the weighted sample that stands for a large
+table. No case loses more than a factor of 4 against BH.
 
 A hidden factor's loadings follow the abundance, so weights that are learned from the abundance
 alone would point at the null cases that it has moved, and their list would then confirm them. BH's
@@ -122,8 +122,9 @@ def fit_weights(
     `trust` of 0, the result is plain BH. If the covariates `may_follow_noise`, only BH's own
     discoveries count as support for the weights.
     """
-    rows, *infinite = partitions.fold(functools.partial(_rows_by_fit, scorer), operator.add)
-    sample = sample.with_infinite(np.array(infinite), alternative)
+    infinite = partitions.fold(functools.partial(_infinite_by_fit, scorer), operator.add)
+    sample = sample.with_infinite(infinite, alternative)
+    rows = np.bincount(sample.fits, sample.counts, minlength=len(scorer.answerers))
     by_bh = sample.selected(sample.p, rows.sum())
     by_side = np.bincount(sample.is_above[by_bh], sample.counts[by_bh], minlength=2)
     cutoff = REFERENCE_ALPHA * max(by_side.sum(), 1) / rows.sum()
@@ -153,11 +154,12 @@ def support_of(discoveries: float) -> float:
     return discoveries / (discoveries + _PSEUDOCOUNT)
 
 
-def _rows_by_fit(scorer: Scorer, cases: Cases) -> Array:
-    """Count the rows that each engine fit answers for: all, and those with scores of −∞ and +∞."""
+def _infinite_by_fit(scorer: Scorer, cases: Cases) -> Array:
+    """Count the rows with scores of −∞, and of +∞, that each engine fit answers for."""
+    cases = cases.take(np.flatnonzero(np.isinf(cases.z)))
     fits = scorer.fit_of_each(scorer.locate(cases)[1] if len(cases) else [], len(cases))
     has_answers = [not isinstance(each, str) for each in scorer.answerers]
-    parts = fits, fits[cases.z == -np.inf], fits[cases.z == np.inf]
+    parts = fits[cases.z < 0], fits[cases.z > 0]
     return np.array([np.bincount(each, minlength=len(has_answers)) for each in parts]) * has_answers
 
 
