@@ -6,13 +6,17 @@ from typing import Any, Unpack
 from relframe.analyses import keywords as kw
 from relframe.analyses.groups import by_group
 from relframe.analyses.joint import JointRequest
+from relframe.analyses.ranks import with_ranks
 from relframe.core import recipes
 from relframe.core.contract.errors import UsageError
-from relframe.inputs.values import positive
+from relframe.execution.opening import is_on_dask
+from relframe.inputs.values import whole_number
 from relframe.procedures.reading import ParsedTable
+from relframe.procedures.shrinkage.bounds import checked_threshold
 from relframe.procedures.shrinkage.estimator import Intervals
 from relframe.procedures.shrinkage.procedure import shrink
 from relframe.results.counts import RateEstimates
+from relframe.results.draws import NOT_ON_DASK
 from relframe.results.estimates import Estimates
 
 
@@ -29,6 +33,8 @@ def estimate(
     scheduler: str | None = None,
     threshold: float | None = None,
     alternative: recipes.Alternative = "two-sided",
+    ranks: bool = False,
+    top: int | None = None,
     reference: Any = None,
     joint: bool = False,
     noise_correlation: Any = None,
@@ -46,7 +52,12 @@ def estimate(
     {interval}
     threshold, alternative
         Add `prob_beyond`, the probability that the effect is larger than this, on that side or on
-        both. For counts it is a rate: above it, or with "less" below it.
+        both. With one side it may be 0. For counts it is a rate: above it, or with "less" below it.
+    ranks
+        Add `rank`, which is 1 for the largest posterior mean, and the interval from `rank_lower` to
+        `rank_upper` for the true rank. With `by`, cases are ranked within their groups.
+    top
+        Add `prob_top`, the probability of being among this many largest effects.
     {reference}
     {joint}
     {model}
@@ -71,7 +82,10 @@ def estimate(
     """
     if threshold is None and alternative != "two-sided":
         raise UsageError("In estimate, --alternative is the side of a --threshold: give one.")
-    threshold = None if threshold is None else positive("threshold", threshold)
+    threshold = None if threshold is None else checked_threshold(threshold, alternative)
+    top = None if top is None else whole_number("top", top, default=1, least=1)
+    if (ranks or top) and (scheduler or is_on_dask(data)):
+        raise UsageError(NOT_ON_DASK.format("Ranks need"))
     intervals = Intervals.checked(level, interval, finite_bayes)
     others = {"reference": reference, "finite-bayes": finite_bayes or None}
     together = JointRequest.checked(joint, noise_correlation, None, **others)
@@ -82,7 +96,8 @@ def estimate(
     analyse = functools.partial(
         _estimate, intervals, threshold, recipes.choice("alternative", alternative)
     )
-    return by_group(analyse, data, reference, request, options, together)
+    result = by_group(analyse, data, reference, request, options, together)
+    return with_ranks(result, bool(ranks), top) if ranks or top else result
 
 
 def _estimate(

@@ -130,11 +130,15 @@ def _with_joint_posteriors(
     """Return the groups' estimates, with multivariate posteriors in those that borrow."""
     first = next(iter(results.values()))
     options, bounds = first.options, None
-    if threshold := options.get("threshold"):
+    if (threshold := options.get("threshold")) is not None:
         bounds = bounds_of(first._fitted.reader.statistic, threshold, options["alternative"])
     fits = {label: each._fitted.converter for label, each in results.items()}
-    borrowing, columns = joint_posteriors(matched, fits, correlation, options["level"], bounds)
-    replaced = {k: _with_columns(results[k], matched.contrasts[k], columns[k]) for k in columns}
+    level = options["level"]
+    borrowing, columns, wholes = joint_posteriors(matched, fits, correlation, level, bounds)
+    replaced = {
+        k: attrs.evolve(_with_columns(results[k], matched.contrasts[k], each), joint=wholes[k])
+        for k, each in columns.items()
+    }
     return borrowing, {**results, **replaced}
 
 

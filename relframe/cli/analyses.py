@@ -61,6 +61,8 @@ def discover(**options: Any) -> None:
 @shared.intervals
 @shared.threshold("Add the probability that each effect is larger than this.")
 @shared.one_of("alternative", "The side of 0 that --threshold applies to.  [default: two-sided]")
+@shared.flag("ranks", "Add each effect's rank, where 1 is the largest, with an interval for it.")
+@shared.count("top", "K", 1, "Add the probability that each effect is among the K largest.")
 @shared.reference
 @shared.output
 @shared.summary

@@ -166,9 +166,7 @@ reference = text("reference", "OLD", "Fit on this table, and answer for the new 
 
 
 def threshold(help: str) -> Callable[[Any], Any]:
-    return click.option(
-        "--threshold", type=click.FloatRange(0, min_open=True), metavar="T", help=help
-    )
+    return click.option("--threshold", type=click.FloatRange(0), metavar="T", help=help)
 
 
 at = text(

@@ -66,7 +66,7 @@ class Digest:
         answered = int(np.count_nonzero(~np.isnan(strength)))
         discoveries = int(np.sum(answers.columns.get("discovery", 0)))
         rows, weights = _rows_to_show(values, answered, discoveries)
-        y = {"label": _labels(frame, reader, rows, place), "weight": weights}
+        y = {"label": labels_of(frame, reader, rows, place), "weight": weights}
         addressed = by_address(frame)
         landmarks = Landmarks.of(reader.plan, addressed) if "discovery" in values else Landmarks({})
         cases = reading.cases.take(np.searchsorted(np.flatnonzero(reading.rows), rows))
@@ -194,13 +194,13 @@ def _sample(strength: Array, random_keys: Array, tail_areas: Array) -> tuple[Arr
     return kept, np.where(is_strongest[kept], 1, 1 / probability)
 
 
-def _labels(frame: pd.DataFrame, reader: Reader, rows: Array, place: str) -> pd.Series:
+def labels_of(frame: pd.DataFrame, reader: Reader, rows: Array, place: str) -> pd.Series:
     """Return a label for each given row: its identifier, or else its text index or row number."""
     index = frame.index[rows]
     texts = index.to_numpy() if index.dtype == np.int64 else list(map(str, index.tolist()))
     before, after = place.split("{}") if pd.api.types.is_numeric_dtype(index) else ("", "")
     labels = pc.binary_join_element_wise(before, pa.array(texts).cast(pa.string()), after, "")
-    if ids := list(reader.plan.id):
+    if (ids := list(reader.plan.id)) and {*ids} <= {*by_address(frame).columns}:
         names = pa.array(case_names(by_address(frame)[ids].iloc[rows], ids), pa.string())
         labels = pc.coalesce(names, labels)
     return labels.to_pandas()

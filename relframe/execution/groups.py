@@ -56,8 +56,13 @@ class Groups:
             )
         return dict(sorted(sizes.items(), key=lambda item: in_natural_order(item[0] or "")))
 
+    @property
+    def places(self) -> dict[str, Array]:
+        """The positions of each group's rows, by its label."""
+        return _places(_labels(self.by, self.frame))
+
     def parts(self) -> Iterator[tuple[str, Any]]:
-        places = _places(_labels(self.by, self.frame))
+        places = self.places
         for label in filter(None, self.sizes):
             yield label, self.frame.iloc[places[label]]
 

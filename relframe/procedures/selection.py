@@ -47,7 +47,9 @@ class Criterion:
 
     def recorded(self) -> dict[str, Any]:
         """Return these options as a dictionary for the result, without an unset threshold."""
-        return attrs.asdict(self, filter=lambda f, value: f.name != "threshold" or bool(value))
+        return attrs.asdict(
+            self, filter=lambda f, value: f.name != "threshold" or value is not None
+        )
 
 
 @attrs.frozen

@@ -20,14 +20,13 @@ from relframe.core.relevance import Relevance
 from relframe.core.selection import MAX_LFDR, Rule
 from relframe.execution.scorer import Answers
 from relframe.inputs.statistics import Effect
-from relframe.inputs.values import positive
 from relframe.models.normal_means.relevance import NormalMeansRelevance
 from relframe.models.normal_means.variances import VariancePrior
 from relframe.numerics import Array
 from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Baseline, Criterion, SelectingQuestion, Selection
-from relframe.procedures.shrinkage.bounds import bounds_of, describe_threshold
+from relframe.procedures.shrinkage.bounds import bounds_of, checked_threshold, describe_threshold
 from relframe.procedures.shrinkage.estimator import Intervals, estimator_at
 from relframe.procedures.shrinkage.posteriors import Bounds
 from relframe.procedures.shrinkage.procedure import prior_misfit
@@ -41,7 +40,8 @@ _MIDDLE = 0.25, 0.5
 def select_by_threshold(criterion: Criterion, source: ParsedTable) -> Selection:
     """Return the list of the cases whose effect lies beyond the criterion's threshold."""
     _refuse_other_questions(criterion, source)
-    threshold, side = positive("threshold", criterion.threshold), criterion.alternative
+    side = criterion.alternative
+    threshold = checked_threshold(criterion.threshold, side)
     bounds = bounds_of(statistic := source.plan.statistic, threshold, side)
     tests = "exact tests of the threshold" if statistic.family else "threshold p-values"
     claim = describe_threshold(statistic, threshold, side)

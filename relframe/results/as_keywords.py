@@ -7,7 +7,7 @@ from contextvars import ContextVar
 
 _keeps_flags = ContextVar("keeps_flags", default=False)
 
-_SWITCHES = "guarantee|indirect|exact|joint"
+_SWITCHES = "guarantee|indirect|exact|joint|ranks"
 # The words that follow a flag in a sentence, and are not its value.
 _PROSE = (
     "and|or|with|is|are|takes|needs|names|can|cannot|picks|counts|does|gives|if|to|for|in|it|the"

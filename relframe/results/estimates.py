@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.contract.errors import counted, listing
+from relframe.numerics import Array
 from relframe.procedures.shrinkage.bounds import describe_threshold
 from relframe.procedures.shrinkage.procedure import POSTERIOR_COLUMNS, RATIO_COLUMNS
+from relframe.results.draws import sample_effects
 from relframe.results.formats import Picture, span
+from relframe.results.ranking import Ranking, describe_ranks
 from relframe.results.table import TableResult
 
 _QUESTIONS = {
@@ -40,8 +43,53 @@ class Estimates(TableResult):
     """
 
     details: dict[str, float]
+    _ranking: Ranking | None = None
 
     _title = "Estimates"
+
+    def sample(self, n: int, *, rng: np.random.Generator | int | None = None) -> Array:
+        """Return posterior draws of all the effects, which give any total or contrast an interval.
+
+        The draws allow for the error in the prior, which the cases share.
+
+        Parameters
+        ----------
+        n
+            The number of draws.
+        rng
+            A seed or a generator. By default the draws depend only on this result's `seed`.
+
+        Returns
+        -------
+        ndarray
+            A row for each draw and a column for each row of `table`, in the units of
+            `posterior_mean`. A row of `table` without an answer gets NaN.
+
+        Examples
+        --------
+        >>> result = relframe.estimate(relframe.simulate("schools"), effect="gain", se="se")
+        >>> chosen = result.table["gain"].rank(ascending=False) <= 20
+        >>> low, high = np.quantile(result.sample(1000)[:, chosen].sum(axis=1), [0.1, 0.9])
+        >>> print(high < result.table["gain"][chosen].sum())
+        True
+        """
+        return sample_effects(self, n, rng)
+
+    def _verdict(self, may_refit: bool = False) -> list[str]:
+        first, *rest = super()._verdict(may_refit)
+        found = self._ranking.sentence(self._noun) if self._ranking else []
+        return [first, *found, *describe_ranks(self.options), *rest]
+
+    def _highlights(self) -> tuple[str, pd.DataFrame]:
+        return self._ranking.highlights() if self._ranking else super()._highlights()
+
+    def _facts(self) -> dict[str, Any]:
+        expected = self._ranking and self._ranking.expected
+        return super()._facts() | ({} if expected is None else {"expected_in_top": expected})
+
+    def _pictures(self) -> dict[str, Picture]:
+        ranks = {"ranks": self._ranking.picture(self.options["level"])} if self._ranking else {}
+        return ranks | super()._pictures()
 
     def _findings(self, may_refit: bool) -> list[str]:
         reader = self._fitted.reader
@@ -68,7 +116,8 @@ class Estimates(TableResult):
 
     def _line(self, may_refit: bool) -> str:
         """Return the one sentence that stands for this result in a summary of several groups."""
-        return self._verdict()[0]
+        found = self._ranking.sentence(self._noun) if self._ranking else []
+        return " ".join([self._verdict()[0], *found])
 
     def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
         details = pd.DataFrame([each.details for each in parts.values()]).max().to_dict()

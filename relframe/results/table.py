@@ -26,6 +26,7 @@ from relframe.execution.parallel import single_threaded
 from relframe.execution.table import DecisionRule
 from relframe.inputs.arrays import with_arrays
 from relframe.inputs.columns import by_address
+from relframe.procedures.joint.draws import JointColumn
 from relframe.results.as_keywords import as_keywords
 from relframe.results.base import Result
 from relframe.results.formats import TOP_ROWS, Picture
@@ -57,6 +58,7 @@ class TableResult(Result):
     _decision: DecisionRule = attrs.field(alias="judge")  # its released name
     _split: Split | None = None
     _reference: "TableResult | None" = None
+    _joint: JointColumn | None = None
 
     def apply(self, table: Any = None, **arrays: ArrayLike) -> pd.DataFrame:
         """Return answers for new rows, each judged alone by this result's model and cut-off.

@@ -105,3 +105,23 @@ def test_the_tails_of_t_are_not_taken_for_effects():
     assert sum(each.discoveries > 0 for each in found) <= 1
     as_normal = discover(None, **null_effects(0, df=4) | {"df": None}, threshold=0.05)
     assert (found[0].table.lfdr < 0.2).sum() < (as_normal.table.lfdr < 0.2).sum() / 10
+
+
+def test_a_threshold_of_0_asks_for_one_sign():
+    z = np.linspace(-5, 5, 401)
+    result = estimate(None, z=z, engine=NormalPrior(), threshold=0, alternative="less")
+    assert_allclose(result.table.prob_beyond, stats.norm(0.8 * z, np.sqrt(0.8)).cdf(0), atol=0.02)
+    assert "is below 0." in result.summary()
+
+
+def test_effects_of_exactly_0_are_not_above_a_threshold_of_0():
+    noise = np.random.default_rng(0).standard_normal(1000) + 0.1
+    side = {"threshold": 0, "alternative": "greater"}
+    assert estimate(None, z=noise, **side).table.prob_beyond.max() < 0.8
+    effects = 6.0 * (np.arange(1000) < 30)
+    found = discover(None, effect=effects + noise, se=np.ones(1000), **side)
+    assert found.table.discovery[:30].all()
+    assert found.discoveries < 38
+    assert found.options["threshold"] == 0
+    with pytest.raises(relframe.UsageError, match="No rate is below 0"):
+        estimate(None, events=np.arange(30), trials=np.full(30, 50), **side)

@@ -29,6 +29,7 @@ from relframe.models.normal_means.relevance import NormalMeansRelevance
 from relframe.numerics import Array
 from relframe.numerics.student import t_cdf
 from relframe.procedures.joint.borrowing import Borrowing, given_noise
+from relframe.procedures.joint.draws import JointColumn
 from relframe.procedures.joint.matching import Contrast, Matched
 from relframe.procedures.shrinkage.posteriors import Bounds
 
@@ -81,8 +82,8 @@ class Standardized:
 def joint_posteriors(
     matched: Matched, fits: Mapping[str, Converter], correlation: object, level: float,
     bounds: Bounds | None,
-) -> tuple[Borrowing, dict[str, dict[str, Array]]]:  # fmt: skip
-    """Return how the contrasts borrow, and for those that do, posterior columns for their rows."""
+) -> tuple[Borrowing, dict[str, dict[str, Array]], dict[str, JointColumn]]:  # fmt: skip
+    """Return how the contrasts borrow, and the columns and whole posteriors of those that do."""
     own = {each: Standardized.of(each, fits[label]) for label, each in matched.contrasts.items()}
     scores = Standardized(
         *(matched.matrix(partial(_field, own, name)) for name in attrs.fields_dict(Standardized))
@@ -97,7 +98,7 @@ def joint_posteriors(
         kept = np.flatnonzero(central.diagonal() <= _MAX_SURPLUS * variances)
     borrows = np.zeros(len(labels), dtype=bool)
     if len(kept) < 2:
-        return Borrowing.of(matched, noise, is_given, borrows), {}
+        return Borrowing.of(matched, noise, is_given, borrows), {}, {}
     cases = np.flatnonzero(~np.isnan(scores.z[:, kept]).all(axis=1))
     scores, labels = scores.take(np.ix_(cases, kept)), [labels[k] for k in kept]
     model = SharingModel.fit(scores.z, noise[np.ix_(kept, kept)], _pooled_scale(scores))
@@ -110,10 +111,14 @@ def joint_posteriors(
             rows, mixtures = model.mixtures(part, k := labels.index(label))
             for name, values in _summaries(mixtures, scores.take((rows, k)), level, bounds).items():
                 own_columns[name][cases[rows]] = values
-    return borrowing, {
-        label: {name: matched.contrasts[label].column(values) for name, values in each.items()}
-        for label, each in columns.items()
-    }
+    places, answers, wholes = np.full(matched.size, -1), {}, {}
+    places[cases] = np.arange(len(cases))
+    for label, each in columns.items():
+        contrast, k = matched.contrasts[label], labels.index(label)
+        answers[label] = {name: contrast.column(values) for name, values in each.items()}
+        rows = np.nan_to_num(contrast.column(places), nan=-1).astype(int)
+        wholes[label] = JointColumn(model, k, rows, scores.origin[:, k], scores.unit[:, k])
+    return borrowing, answers, wholes
 
 
 def _field(scores: Mapping[Contrast, Standardized], name: str, contrast: Contrast) -> Array:
@@ -158,4 +163,6 @@ def _summaries(
     if bounds:
         low, high = ((each - origin) / unit for each in bounds)
         columns["prob_beyond"] = (mixtures.below(low) + negated.below(-high)).clip(max=1)
+    if bounds and 0 in bounds:  # no sign is surer than lfsr allows
+        columns["prob_beyond"] = np.minimum(columns["prob_beyond"], 1 - columns["lfsr"])
     return columns

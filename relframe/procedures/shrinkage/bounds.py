@@ -1,10 +1,25 @@
 """What a threshold means: the bounds that it sets on an effect, and how to say so."""
 
 import math
+import numbers
+from typing import Any
 
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.statistics import Statistic
+from relframe.inputs.values import positive
 from relframe.procedures.shrinkage.posteriors import Bounds
+
+
+def checked_threshold(threshold: Any, alternative: str) -> float:
+    """Return the threshold as a number, which must be positive unless it has only one side."""
+    if not (isinstance(threshold, numbers.Real) and threshold == 0):
+        return positive("threshold", threshold)
+    if alternative == "two-sided":
+        raise UsageError(
+            "A two-sided threshold must be a positive number. To ask whether an effect is above 0, "
+            "add --alternative greater."
+        )
+    return 0.0
 
 
 def bounds_of(statistic: Statistic, threshold: float, alternative: str) -> Bounds:
@@ -13,8 +28,10 @@ def bounds_of(statistic: Statistic, threshold: float, alternative: str) -> Bound
     A rate has no sign, so its two-sided question is whether it is above the threshold.
     """
     if not (family := statistic.family):
-        low = -math.inf if alternative == "greater" else -threshold
+        low = -math.inf if alternative == "greater" else 0 - threshold
         return low, math.inf if alternative == "less" else threshold
+    if not threshold:
+        raise UsageError("No rate is below 0, so a threshold for counts must be a positive number.")
     if family.is_of_trials and threshold >= 1:
         raise UsageError(
             f"A threshold for {statistic.label} is a share below 1: for {threshold:g}%, give "

@@ -53,6 +53,8 @@ class Estimator:
 
     def columns(self, y: Array, where: Location) -> dict[str, Array]:
         columns = self.posteriors.summarize(y, where, self.level, self.bounds)
+        if self.bounds and 0 in self.bounds:  # no sign is surer than lfsr allows
+            columns["within"] = np.maximum(columns["within"], columns["lfsr"])
         if self.level and self.bounds:
             columns["prob_beyond"] = 1 - columns.pop("within")
         return columns if self.level else {"lfdr": columns["within"]}
@@ -63,7 +65,8 @@ class Estimator:
 
     def sample(self, y: Array, where: Location, n: int, rng: np.random.Generator) -> Array:
         """Return `n` rows of independent posterior draws, in units of z, with a column per case."""
-        return (draw_effects(self.posteriors, y, where, n, rng) - where.flatten(0)) * where.scale
+        draws = draw_effects(self.posteriors, y, where, n, rng)
+        return np.asarray((draws - where.flatten(0)) * where.scale)
 
     def log_marginal(self, y: Array, where: Location) -> Array:
         """Return the log of each case's marginal likelihood, as a density of z."""

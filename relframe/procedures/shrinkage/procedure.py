@@ -67,8 +67,8 @@ def shrink(
     """Return the posterior summaries, and the largest of each number that the engine reports."""
     refuse_for_counts(source, intervals.flags)
     statistic = source.plan.statistic
-    bounds = bounds_of(statistic, threshold, alternative) if threshold else None
-    recorded = {"threshold": threshold, "alternative": alternative} if threshold else {}
+    bounds = None if threshold is None else bounds_of(statistic, threshold, alternative)
+    recorded = {"threshold": threshold, "alternative": alternative} if bounds else {}
     with open_study(source, source.settings()) as study:
         study.require_signs()
         study.require({"prior"}, f"estimate {'rates' if statistic.family else 'effects'}")
