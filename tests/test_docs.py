@@ -105,7 +105,11 @@ def test_a_guarantee_does_not_mend_a_wrong_null():
 
 
 def test_the_school_walk_through_shows_what_it_says(in_tmp):
-    schools = run_page("docs/schools.md")["schools"]
+    names = run_page("docs/schools.md")
+    schools, totals = names["schools"], names["totals"]
+    assert 3.5 < names["ten"].prob_top.sum() < 7
+    gain, theta = schools.loc[names["chosen"], ["gain", "theta"]].sum()
+    assert abs(totals.mean() - theta) < 3 * totals.std() < gain - theta
     errors = schools[["gain", "posterior_mean"]].sub(schools.theta, axis=0)
     assert (errors.posterior_mean**2).mean() < (errors.gain**2).mean() / 2
     of_the_best = errors.loc[schools.gain.nlargest(50).index].mean()

@@ -69,6 +69,7 @@ def test_effects_of_exactly_0_share_the_ranks_that_they_span(leaders, monkeypatc
     assert found["rank_lower"].max() <= 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["skewed", "sparse", "counts"])
 def test_rank_intervals_and_prob_top_are_calibrated(design):
     found = pd.DataFrame(figures(design, seed, 300) for seed in range(2)).mean()
@@ -109,7 +110,7 @@ def test_each_group_is_ranked_by_itself_without_its_blank_rows(table):
         assert group["prob_top"].sum() == pytest.approx(5)
         assert group.equals(result.groups[label].table.dropna(subset="b"))
     assert sum("see rank_relframe" in text for text in result.warnings) == 1
-    assert result.summary().count("Of the 5 cases") == 2
+    assert " ".join(result.to_dict()["summary"]).count("Of the 5 cases") == 2
 
 
 def test_new_cases_are_ranked_among_themselves(table, ranked):
