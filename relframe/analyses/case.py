@@ -14,7 +14,6 @@ from relframe.core.contract.posterior import Posterior
 from relframe.core.contract.protocols import TESTS
 from relframe.core.converter import Converter
 from relframe.core.engine_fit import EngineFailure
-from relframe.core.ranks import SCORE_DEGREE
 from relframe.core.selection import dps
 from relframe.execution.scorer import answer, null_columns
 from relframe.inputs.statistics import ERRORS
@@ -128,7 +127,7 @@ def _judge(table: ParsedTable, value: float, at: Any, intervals: Intervals) -> C
         answers, fit, _ = sides["customized"]
         return (RateCase if has_counts else Case)(
             n=study.converter.size,
-            lp=np.zeros(SCORE_DEGREE) if has_counts else fit.lp,
+            lp=fit.lp,
             center=answers["null_mean"] if has_counts else fit.center,
             customized=answers,
             global_=sides["global"][0] if "global" in sides else {},

@@ -1,6 +1,7 @@
 """`discover`, which selects the cases that stand out (the paper's macroinference)."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, Unpack
 
 import attrs
@@ -16,7 +17,7 @@ from relframe.procedures.fdr.procedure import select_by_fdr
 from relframe.procedures.guarantee.procedure import select_with_guarantee
 from relframe.procedures.hits import options_for_hits, select_among_hits
 from relframe.procedures.reading import ParsedTable
-from relframe.procedures.selection import Criterion
+from relframe.procedures.selection import Criterion, Selection
 from relframe.procedures.threshold import select_by_threshold
 from relframe.results.counts import RateDiscoveries
 from relframe.results.discoveries import Discoveries, discoveries_of
@@ -143,14 +144,11 @@ def discover(
 
 def _select(criterion: Criterion, table: ParsedTable) -> Discoveries:
     """Return the discoveries in one table or group, by the procedure that the options ask for."""
+    select: Callable[[Criterion, ParsedTable], Selection] = select_by_threshold
+    if criterion.threshold is None:
+        criterion, table = for_outliers(criterion, table)
+        has_guarantee = criterion.guarantee or table.plan.decoy_names
+        select = select_with_guarantee if has_guarantee else select_by_fdr
+        select = select_among_hits if table.plan.request.tests else select
     kind = RateDiscoveries if table.plan.statistic.family else Discoveries
-    if criterion.threshold is not None:
-        return discoveries_of(select_by_threshold(criterion, table), kind)
-    if table.plan.statistic.family:
-        return discoveries_of(select_by_fdr(*for_outliers(criterion, table)), kind)
-    if tests := table.plan.request.tests:
-        return discoveries_of(select_among_hits(criterion, tests, table))
-    has_guarantee = criterion.guarantee or table.plan.decoy_names
-    return discoveries_of(
-        (select_with_guarantee if has_guarantee else select_by_fdr)(criterion, table)
-    )
+    return discoveries_of(select(criterion, table), kind)

@@ -41,11 +41,11 @@ class Cases:
         assert self.noise is not None
         return Normal(self.z, self.noise, self.df)
 
-    def at(self, covariates: pd.DataFrame, noise: Array | None = None) -> "Cases":
+    def at(self, covariates: pd.DataFrame) -> "Cases":
         """Return placeholder cases with scores of 0, for evaluating a model at these covariates."""
         rows = len(covariates)
         df = None if self.df is None else np.full(rows, np.median(self.df) if len(self) else MAX_DF)
-        return Cases(covariates, np.zeros(rows), np.ones(rows), noise, self.unsigned, df=df)
+        return Cases(covariates, np.zeros(rows), np.ones(rows), unsigned=self.unsigned, df=df)
 
     def __len__(self) -> int:
         return len(self.z)

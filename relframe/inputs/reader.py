@@ -12,7 +12,7 @@ from relframe.core.contract.errors import warn
 from relframe.inputs.backup import backup_scores, without_underflow
 from relframe.inputs.cells import Cells
 from relframe.inputs.columns import by_address
-from relframe.inputs.covariates import Kind, Kinds, as_numbers
+from relframe.inputs.covariates import Kind, Kinds
 from relframe.inputs.decoys import read_decoys
 from relframe.inputs.default_covariates import fill_gaps, typical_value, with_derived
 from relframe.inputs.layouts import own_p
@@ -91,11 +91,6 @@ class Reader:
         helping = [*self.plan.totals, *(backup.sources if backup else ())]
         present = (name for name in helping if name in frame.columns)
         return frame[list(dict.fromkeys([*self.names, *present]))]
-
-    def noise(self, point: pd.DataFrame) -> Array | None:
-        """Return the standard errors in a table of covariates, or None if there are none."""
-        name = self.statistic.error_name
-        return as_numbers(point[name]) if name and isinstance(self.statistic, Effect) else None
 
     def with_given_errors(
         self, covariates: pd.DataFrame, frame: pd.DataFrame, rows: Array

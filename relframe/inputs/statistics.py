@@ -13,7 +13,8 @@ from scipy import special
 from relframe.core.contract.errors import UsageError
 from relframe.inputs.cells import Cells
 from relframe.inputs.columns import Columns
-from relframe.inputs.counts import read_counts
+from relframe.inputs.counts import is_fractional, read_counts
+from relframe.inputs.covariates import as_numbers
 from relframe.inputs.intervals import CI_LEVEL
 from relframe.inputs.tails import size_of_z, t_of_z, z_of_t
 from relframe.inputs.values import probability
@@ -97,6 +98,10 @@ class Statistic:
     def counts(self, cells: Cells) -> CountLikelihood | None:
         """Return the events with their trials or exposure, or None if this form has no counts."""
         return None
+
+    def precision_at(self, point: pd.DataFrame) -> dict[str, Any]:
+        """Return the fields of `Cases` that say how precise a case with these covariates is."""
+        return {}
 
     def read(self, frame: pd.DataFrame | Columns) -> tuple[Array, Cells]:
         """Return each row's score, and the cells that it was computed from, with their notes."""
@@ -201,6 +206,12 @@ class Effect(_OfAnEffect):
     def noise(self, cells: Cells) -> Array:
         return cells.error() if self.error_name else self._error_from_p(cells)
 
+    def precision_at(self, point: pd.DataFrame) -> dict[str, Any]:
+        noise = as_numbers(point[self.error_name]) if self.error_name else None
+        if noise is not None and noise[0] < 0:
+            raise UsageError(f"A standard error cannot be {noise[0]:g}.")
+        return {"noise": noise}
+
     def _error_from_p(self, cells: Cells) -> Array:
         size, df = size_of_z(cells.log_p()), self.df(cells)
         error: Array = np.abs(cells.effect()) / (size if df is None else t_of_z(size, df))
@@ -227,6 +238,13 @@ class Rate(Statistic):
 
     def counts(self, cells: Cells) -> CountLikelihood:
         return read_counts(cells)
+
+    def precision_at(self, point: pd.DataFrame) -> dict[str, Any]:
+        size, family = as_numbers(point[self.error_name]), FAMILIES[[*self.columns][-1]]
+        if not 0 < size[0] < np.inf or (family.is_of_trials and is_fractional(size)[0]):
+            kind = "whole number" if family.is_of_trials else "number"
+            raise UsageError(f"{self.error_name} must be a positive {kind}, not {size[0]:g}.")
+        return {"counts": family(np.zeros(1), size)}
 
 
 def _verbatim(text: str) -> str:

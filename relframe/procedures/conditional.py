@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from relframe.checks.catalogue import run_checks_of_new
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import UsageError, collect_warnings, unknown
 from relframe.core.contract.null import Null
@@ -16,9 +17,11 @@ from relframe.core.contract.sample import Sample
 from relframe.core.converter import Converter, stream
 from relframe.core.engine_fit import EngineFailure, EngineFit
 from relframe.core.relevance import Location, Relevance
+from relframe.execution.digest import Digest
 from relframe.execution.parallel import parallel_map, single_threaded
-from relframe.inputs.counts import is_fractional
+from relframe.execution.table import Table
 from relframe.inputs.reader import Reader
+from relframe.models.counts.funnel import Funnel, funnel_of
 from relframe.models.fitting import flatten, model_name, without_covariates
 from relframe.numerics import Array, normal_logpdf
 from relframe.numerics.arrays import NORMAL_IQR
@@ -48,15 +51,7 @@ class Conditional:
         """Return the model's centre, scale and coefficients at x, and warn if x is out of range."""
         point = self._point(x)
         self.converter.flattened.covariates.warn_if_new(point.covariates)
-        where = self.converter.flattened.locate(point)
-        if not (family := self.reader.statistic.family):
-            return where
-        name = self.reader.statistic.sources[-1]
-        size = point.covariates[name].to_numpy(dtype=float)
-        if not 0 < size[0] < np.inf or (family.is_of_trials and is_fractional(size)[0]):
-            kind = "whole number" if family.is_of_trials else "number"
-            raise UsageError(f"{name} must be a positive {kind}, not {size[0]:g}.")
-        return attrs.evolve(where, counts=family(np.zeros(1), size))
+        return self.converter.flattened.locate(point)
 
     @single_threaded()
     def at(self, x: Any) -> LocalFit:
@@ -121,6 +116,15 @@ class Conditional:
         null = converter.fit_engine(converter.flattened.locate(case).coefficients[0]).null
         return attrs.evolve(null, mean=0.0, sd=1.0)
 
+    @single_threaded()
+    def funnel(self, covariates: pd.DataFrame, rates: Array) -> Funnel:
+        """Return the limits of a funnel plot, for counts with these covariates and rates."""
+        return funnel_of(self.converter, covariates, self.reader.statistic.sources[-1], rates)
+
+    def check_new(self, rows: Table, digest: Digest) -> None:
+        """Warn of problems in new cases that this model has answered for."""
+        run_checks_of_new(self.converter, rows, digest)
+
     @property
     def scores(self) -> Sample:
         """All the scores that were fitted, as one sample."""
@@ -135,9 +139,8 @@ class Conditional:
     def _point(self, x: Any) -> Cases:
         """Return a placeholder case that has the covariates x."""
         point = self.reader.kinds.point(x)
-        if (noise := self.reader.noise(point)) is not None and noise[0] < 0:
-            raise UsageError(f"A standard error cannot be {noise[0]:g}.")
-        return self.converter.cases.at(point, noise)
+        precision = self.reader.statistic.precision_at(point)
+        return attrs.evolve(self.converter.cases.at(point), **precision)
 
 
 def density(sample: Sample, z: ArrayLike) -> Array:

@@ -43,9 +43,9 @@ def options_for_hits(options: Options, **others: object) -> Options:
     return attrs.evolve(options, engine=_PLAIN["engine"], null=_PLAIN["null"])
 
 
-def select_among_hits(criterion: Criterion, tests: int, source: ParsedTable) -> Selection:
-    """Return the hits that BH selects, given that `tests` tests were made in all."""
-    alternative = source.plan.statistic.alternative
+def select_among_hits(criterion: Criterion, source: ParsedTable) -> Selection:
+    """Return the hits that BH selects, given the number of tests that were made in all."""
+    alternative, tests = source.plan.statistic.alternative, source.plan.request.tests or 0
     criterion = attrs.evolve(criterion, selection="pooled", alternative=alternative)
     with open_study(source, attrs.evolve(source.settings(), is_plain=True)) as study:
         scorer = study.scorer(functools.partial(Tester.at, alternative, False))

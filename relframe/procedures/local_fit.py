@@ -103,8 +103,7 @@ class LocalFit:
         key = Intervals(interval=choice("interval", interval), finite_bayes=finite_bayes)
         if key not in self._estimators:
             self._estimators[key] = estimator_of(self._converter, self._fit, key)
-        where = at_rate(self._where, z) if self._where.counts else self._where
-        return self._estimators[key].posterior(z, where)
+        return self._estimators[key].posterior(z, self._where)
 
     def _curve(self, curve: Callable[[Array], Array], z: ArrayLike) -> Array:
         if self._converter.relevance.null_is_given:
@@ -122,12 +121,3 @@ class LocalFit:
                 f"The engine {name_of(self._fit.bags[0].engine)} offers no {answer}, only "
                 f"{listing(sorted(self._fit.offers))}."
             )
-
-
-def at_rate(where: Location, rate: float) -> Location:
-    """Return the location of one case, with the whole count that is nearest to this rate."""
-    counts = where.likelihood
-    if rate < 0 or (counts.is_of_trials and rate > 1):
-        span = "from 0 to 1" if counts.is_of_trials else "of 0 or more"
-        raise UsageError(f"For counts the value is the observed rate, {span}; not {rate:g}.")
-    return attrs.evolve(where, counts=attrs.evolve(counts, events=np.round(rate * counts.size)))

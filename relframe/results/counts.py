@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from relframe.core.contract.errors import counted
-from relframe.execution.parallel import single_threaded
-from relframe.models.counts.funnel import funnel_of
 from relframe.results.case import Case
 from relframe.results.discoveries import Discoveries
 from relframe.results.estimates import Estimates, describe_interval
@@ -114,6 +112,5 @@ def _funnel(result: TableResult) -> Picture:
     from relframe.plots import rates
 
     shown, name = result._shown(), result._fitted.reader.statistic.sources[-1]
-    parts = result._fitted.converter, shown.covariates, name, shown.answers["z"].to_numpy()
-    limits = partial(single_threaded()(funnel_of), *parts)
+    limits = partial(result._fitted.funnel, shown.covariates, shown.answers["z"].to_numpy())
     return partial(rates.funnel, shown, name, limits, result.options.get("threshold"))

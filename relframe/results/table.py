@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from relframe.checks.catalogue import run_checks_of_new
 from relframe.checks.wording import WORDING
 from relframe.core.contract.errors import (
     DataError,
@@ -217,7 +216,7 @@ class TableResult(Result):
         table = table_of(frame, reader)
         with collect_warnings(repeat=False) as warnings, single_threaded():
             answered, digest = table.judged(self._decision)
-            run_checks_of_new(self._fitted.converter, table, digest)
+            self._fitted.check_new(table, digest)
         return answered, digest, warnings
 
     def _shown(self) -> "Shown":

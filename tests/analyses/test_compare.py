@@ -175,8 +175,10 @@ def test_the_held_out_likelihood_is_a_density_of_the_estimates():
 def test_the_held_out_likelihood_is_a_probability_of_the_counts():
     truth = stats.betabinom(40, 3, 12)
     data = pd.DataFrame({"events": truth.rvs(400, random_state=0), "trials": 40})
-    row = compare(data, events="events", trials="trials", engine="npmle").table.iloc[0]
-    assert row.log_likelihood_global == pytest.approx(truth.logpmf(data.events).mean(), abs=0.025)
+    exact = truth.logpmf(data.events).mean()
+    for engine in ("npmle", "bh"):  # under the engine's prior, and under the model's own
+        row = compare(data, events="events", trials="trials", engine=engine).table.iloc[0]
+        assert row.log_likelihood_global == pytest.approx(exact, abs=0.025)
 
 
 def test_the_command_reads_a_file_and_writes_the_table(tmp_path):

@@ -1,17 +1,11 @@
-"""The posterior of each rate: an engine's prior for η times its likelihood, by quadrature."""
-
-from collections.abc import Sequence
+"""The posterior of each rate: a prior for η times its likelihood, by quadrature."""
 
 import attrs
 import numpy as np
-from scipy import special
 
 from relframe.core.contract.posterior import Posterior
-from relframe.core.contract.prior import Prior
-from relframe.core.contract.sample import Sample
-from relframe.core.relevance import Location, Relevance
+from relframe.core.relevance import Location
 from relframe.models.counts import grid
-from relframe.models.counts.relevance import BANDWIDTH, CountsRelevance
 from relframe.numerics import Array
 from relframe.numerics.arrays import draw_categories
 
@@ -30,20 +24,11 @@ class RatePrior:
     high: float
 
     @classmethod
-    def of(cls, priors: Sequence[Prior], relevance: Relevance) -> "RatePrior":
-        """Return the mean of an engine's priors, convolved with the noise that the LASER declared.
-
-        Engines leave far values out of their grids, so there the working prior G is used instead.
-        """
-        assert isinstance(relevance, CountsRelevance)
-        fitted = np.mean([_convolved(prior) for prior in priors], axis=0)
-        seen = Sample(relevance.y, relevance.weights, size=len(relevance.y)).without_outliers()
-        is_seen = (seen.values[0] <= grid.FINE_POINTS) & (seen.values[-1] >= grid.FINE_POINTS)
-        fitted *= relevance.mass[is_seen].sum() / max(fitted[is_seen].sum(), 1e-300)
-        mass = np.where(is_seen, fitted, relevance.mass)
+    def of(cls, mass: Array, size: float) -> "RatePrior":
+        """Return the prior that has this mass on the fine grid, and was fitted to `size` cases."""
         ends = np.searchsorted(np.cumsum(mass) / mass.sum(), [_NEGLIGIBLE, 1 - _NEGLIGIBLE])
         # One case's worth of a Cauchy distribution is added, so that no rate is ruled out.
-        mass += np.diff(np.arctan(grid.FINE_EDGES)) / np.pi / relevance.weights.sum()
+        mass = mass + np.diff(np.arctan(grid.FINE_EDGES)) / np.pi / size
         return cls(np.append(0, np.cumsum(mass) / mass.sum()), *grid.FINE_POINTS[ends])
 
     def posterior(self, where: Location) -> "RatePosterior":
@@ -65,12 +50,6 @@ class RatePrior:
         mass /= total
         rates = counts.inverse_link(theta)
         return RatePosterior(where, edges, rates, mass, mass.cumsum(axis=0), log_total)
-
-
-def _convolved(prior: Prior) -> Array:
-    """Return the mass in each fine cell of a prior that is convolved with one kernel."""
-    scores = (grid.FINE_EDGES[:, None] - prior.effects) / BANDWIDTH
-    return np.asarray(np.diff(special.ndtr(scores) @ prior.weights).clip(0))
 
 
 @attrs.frozen(eq=False)

@@ -1,6 +1,7 @@
 """Fits the model for counts, and makes its LASER."""
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -9,10 +10,13 @@ from scipy import special
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import DataError
 from relframe.core.contract.null import Null
+from relframe.core.contract.prior import Prior
+from relframe.core.contract.sample import Sample
 from relframe.core.covariates import Design
 from relframe.core.relevance import FitOptions, Location, Relevance
 from relframe.models.counts import grid
 from relframe.models.counts.conjugate import ConjugateRegression, Training, fit_conjugate
+from relframe.models.counts.posterior import RatePrior
 from relframe.numerics import Array
 
 BANDWIDTH = 0.2  # the sd of a kernel, in prior sds; a narrower hump is given this width
@@ -48,6 +52,21 @@ class CountsRelevance(Relevance):
     def null(self, coefficients: Array) -> Null:
         return Null(0, BANDWIDTH)
 
+    def log_likelihood(self, where: Location, cases: Cases) -> Array:
+        """Return the log probability of each case's count, under the working prior G."""
+        return RatePrior.of(self.mass, self.weights.sum()).posterior(where).log_marginal()
+
+    def prior(self, priors: Sequence[Prior]) -> RatePrior:
+        """Return the mean of an engine's priors, convolved with the noise that the LASER declared.
+
+        Engines leave far values out of their grids, so there the working prior G is used instead.
+        """
+        fitted = np.mean([_convolved(prior) for prior in priors], axis=0)
+        seen = Sample(self.y, self.weights, size=len(self.y)).without_outliers()
+        is_seen = (seen.values[0] <= grid.FINE_POINTS) & (seen.values[-1] >= grid.FINE_POINTS)
+        fitted *= self.mass[is_seen].sum() / max(fitted[is_seen].sum(), 1e-300)
+        return RatePrior.of(np.where(is_seen, fitted, self.mass), self.weights.sum())
+
 
 def fit_counts(cases: Cases, design: Design, options: FitOptions) -> CountsRelevance:
     """Fit the conjugate regression, and then the distribution G of what it leaves unexplained."""
@@ -73,6 +92,12 @@ def fit_counts(cases: Cases, design: Design, options: FitOptions) -> CountsRelev
     below = np.cumsum(mass)
     seen = (below > 0.5 / size) & (below - mass < 1 - 0.5 / size)
     return CountsRelevance(grid.FINE_POINTS[seen], size * mass[seen], regression, mass, where)
+
+
+def _convolved(prior: Prior) -> Array:
+    """Return the mass in each fine cell of a prior that is convolved with one kernel."""
+    scores = (grid.FINE_EDGES[:, None] - prior.effects) / BANDWIDTH
+    return np.asarray(np.diff(special.ndtr(scores) @ prior.weights).clip(0))
 
 
 def _kernels(edges: Array) -> Array:

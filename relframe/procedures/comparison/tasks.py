@@ -47,9 +47,7 @@ class Testing:
     columns: ClassVar[tuple[str, ...]] = ("discovery",)
 
     def analyse(self, source: ParsedTable) -> TableRecord:
-        if source.plan.statistic.family:
-            return select_by_fdr(*for_outliers(self.criterion, source)).record
-        return select_by_fdr(self.criterion, source).record
+        return select_by_fdr(*for_outliers(self.criterion, source)).record
 
     def oracle(self, truth: Truth) -> dict[str, Array]:
         q_values = truth.oracle.get("q_value")

@@ -29,8 +29,10 @@ def refuse_for_counts(source: ParsedTable, own: Mapping[str, object]) -> None:
 
 
 def for_outliers(criterion: Criterion, source: ParsedTable) -> tuple[Criterion, ParsedTable]:
-    """Return the criterion and the table with the defaults for finding outlying counts."""
+    """Return the criterion and the table, with the defaults for outliers if it holds counts."""
     asked, plan = source.asked, source.plan
+    if not plan.statistic.family:
+        return criterion, source
     refuse_for_counts(source, {
         "--guarantee": criterion.guarantee, "--tests": plan.request.tests, "--decoy": plan.decoys,
         "--control": plan.control, "--selection local": criterion.selection == "local",

@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 
+from relframe.core.contract.errors import UsageError
 from relframe.core.contract.posterior import Posterior
 from relframe.core.engine_fit import BaggedFit
 from relframe.core.relevance import Location
@@ -29,7 +30,7 @@ class RateEstimator:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def posterior(self, z: float, where: Location) -> Posterior:
-        return self.prior.posterior(where).as_mixture()
+        return self.prior.posterior(at_rate(where, z)).as_mixture()
 
     def sample(self, y: Array, where: Location, n: int, rng: np.random.Generator) -> Array:
         """Return `n` rows of independent posterior draws of the rates, with a column per case."""
@@ -56,3 +57,12 @@ class RateEstimator:
             within = posterior.cdf(high) if math.isinf(low) else 1 - posterior.cdf(low)
             columns |= {"prob_beyond": 1 - within} if self.level else {"lfdr": within}
         return columns
+
+
+def at_rate(where: Location, rate: float) -> Location:
+    """Return the location of one case, with the whole count that is nearest to this rate."""
+    counts = where.likelihood
+    if rate < 0 or (counts.is_of_trials and rate > 1):
+        span = "from 0 to 1" if counts.is_of_trials else "of 0 or more"
+        raise UsageError(f"For counts the value is the observed rate, {span}; not {rate:g}.")
+    return attrs.evolve(where, counts=attrs.evolve(counts, events=np.round(rate * counts.size)))

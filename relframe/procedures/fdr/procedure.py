@@ -182,7 +182,7 @@ def _with_weights(
 
 def _null_distribution(converter: Converter, scorer: Scorer) -> dict[str, Any] | None:
     """Return what is needed, beside `null_mean` and `null_sd`, to recompute a p-value."""
-    if converter.cases.counts:
+    if converter.relevance.null_is_given:
         return None
     null, df = scorer.fits[0].null, converter.cases.df
     shape = null.shape and _table_of(null.shape)

@@ -29,9 +29,9 @@ def recounter(
     """Return a function that counts the list under another null, or gives None if it cannot.
 
     A stated null is replaced by the free empirical null, and that by one with heavy tails.
-    Counts have no other null.
+    Cases that bring their own noise have no other null.
     """
-    if converter.cases.counts:
+    if converter.relevance.null_is_given:
         return None
     other: Callable[[], Converter | None] = functools.partial(with_heavy_tails, converter)
     if converter.question in ("bounded", "theoretical"):

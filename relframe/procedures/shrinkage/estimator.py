@@ -9,7 +9,7 @@ from relframe.core.engine_fit import BaggedFit
 from relframe.core.recipes import choice
 from relframe.core.relevance import Location
 from relframe.inputs.values import probability, whole_number
-from relframe.models.counts.posterior import RatePrior
+from relframe.models.counts.relevance import CountsRelevance
 from relframe.models.normal_means.relevance import NormalMeansRelevance
 from relframe.numerics import Array
 from relframe.procedures.counts.rates import RateEstimator
@@ -82,9 +82,9 @@ def estimator_of(
 ) -> AnyEstimator:
     """Return what combines this fit's prior with the likelihood that the cases have."""
     relevance, level = converter.relevance, intervals.level
-    if converter.cases.counts:
-        bags = [RatePrior.of([each], relevance) for each in fit.priors if len(fit.priors) > 1]
-        return RateEstimator(fit, RatePrior.of(fit.priors, relevance), bags, level, bounds)
+    if isinstance(relevance, CountsRelevance):
+        bags = [relevance.prior([each]) for each in fit.priors if len(fit.priors) > 1]
+        return RateEstimator(fit, relevance.prior(fit.priors), bags, level, bounds)
     size = max(round(relevance.weights.sum()), 1)  # this leaves out any cases with no effect
     kind, refits, seed = intervals.interval, intervals.finite_bayes, converter.settings.seed
     posteriors = Posteriors.of(fit, size, kind, refits, seed)
