@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+import relframe
 from relframe.likelihoods.binomial import Binomial
 from relframe.likelihoods.poisson import Poisson
 from relframe.models.counts import grid
-from relframe.models.counts.null import _Ordinary, quantile_residuals
+from relframe.models.counts.null import CountsNull, quantile_residuals
 from relframe.models.counts.posterior import RatePrior
 from relframe.models.counts.spread import Spread
 from relframe.models.counts.trend import RankTrend
@@ -42,9 +43,8 @@ def test_a_conjugate_prior_gives_the_conjugate_posterior(family):
 @FAMILIES
 def test_the_null_holds_the_textbook_model_far_into_its_tails(family):
     where = located(family)
-    shape = tuple(each[0] for each in where.peers.shape())
     conjugate = Spread(np.array([[0, 0, 1, 0.0]]), np.ones(1))
-    found = _Ordinary.of(conjugate.mass(shape)).tails(where)[:, :-2]
+    found = CountsNull(conjugate).tails(where)[:, :-2]
     y, n = EVENTS[:-2], SIZES[:-2].astype(int)
     is_binomial = family is Binomial
     exact = stats.betabinom(n, A, B) if is_binomial else stats.nbinom(A, WORTH / (WORTH + n))
@@ -52,6 +52,44 @@ def test_the_null_holds_the_textbook_model_far_into_its_tails(family):
     assert exact.min() < 1e-4
     # The null is kept a little wider than the grid's cells, by 0.5% here.
     np.testing.assert_allclose(special.ndtri(found / 2), special.ndtri(exact / 2), atol=0.03)
+
+
+@FAMILIES
+@pytest.mark.parametrize("dispersion", [0.001, 0.06, 0.5, 2])
+@pytest.mark.parametrize("kappa", [0, 1])
+def test_the_short_rules_agree_with_the_long_ones(family, dispersion, kappa):
+    rng, ones = np.random.default_rng(0), np.ones(500)
+    sizes = np.ceil(np.exp(rng.uniform(0, 8, 500)))
+    rates = family.inverse_link(rng.normal(-3, 0.2 + 3 * dispersion**0.5, 500))
+    is_binomial = family is Binomial
+    events = rng.binomial(sizes.astype(int), rates) if is_binomial else rng.poisson(sizes * rates)
+    counts = family(1.0 * events, sizes)
+    where = grid.locate(family.prior(-3 * ones, np.log(dispersion) * ones), counts)
+    spread = Spread(np.array([[0, 0, kappa, 0.0]]), np.ones(1))
+    exact, short = CountsNull(spread), CountsNull(spread, exact=False)
+    expected, found = exact.tails(where), short.tails(where)
+    is_small = expected < 0.0099
+    assert is_small.any()
+    assert not np.array_equal(found, expected)
+    np.testing.assert_allclose(found, expected, rtol=0.01)
+    np.testing.assert_allclose(found[is_small], expected[is_small], rtol=1e-9)
+    np.testing.assert_allclose(short.moments(where), exact.moments(where), rtol=0.001)
+
+
+def test_exact_turns_the_short_rules_off():
+    study = relframe.simulate("hospitals", n=300)
+    usual, exact = (relframe.discover(study, exact=each).table for each in (False, True))
+    assert 1e-9 < np.abs(usual["p_relevant"] / exact["p_relevant"] - 1).max() < 0.01
+
+
+def test_widely_spread_poisson_rates_have_a_null_mean_among_them():
+    rng = np.random.default_rng(0)
+    for _ in range(4):
+        exposure = np.exp(rng.normal(4, 1, 25))
+        events = rng.poisson(exposure * np.exp(rng.normal(-4, 2.5, 25)))
+        with pytest.warns(relframe.RelframeWarning, match="only 25 cases"):
+            table = relframe.discover(events=events, exposure=exposure).table
+        assert table["null_mean"].max() < (events / exposure).max()
 
 
 def test_quantile_residuals_of_small_counts_are_standard_normal():

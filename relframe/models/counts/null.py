@@ -1,6 +1,9 @@
 """The null for counts: an ordinary case's rate is drawn from the fitted spread, and then its count.
 
 P(Y ≥ y) = ∫ P(Y ≥ y | θ) dH(η),    θ = m(x) + t(x)·η
+
+Most cases are ordinary, and a short quadrature rule gives their tail areas. Any area that it finds
+to be small is computed again by a long rule.
 """
 
 import math
@@ -20,29 +23,43 @@ from relframe.numerics import Array
 
 _NODES = 96  # in the quadrature of a tail area, which is then good to about 1%
 _REACH = 8.0  # the sds that the quadrature spans, which is enough for p-values down to 1e-13
-_ROWS = 1000  # are worked on at once, to stay in cache
+_SMALL = 0.01  # a tail area below this is always from that long rule
+_GAUSS_NODES = 5  # of the short rule over H, for a function that is smooth across H
+_SMOOTH = 2.0  # a function is smooth across H if it changes over this many of H's sds
+_SHORT_NODES, _SHORT_REACH = 20, 4.0  # of the short rule over a count's own distribution
+# H's upper tail can be so long that exp θ has no mean. So in the null's mean and sd, no rate counts
+# for more than this multiple of the highest that was observed.
+_MAX_RATE = 10.0
+_ROWS = 2500  # are worked on at once, to stay in cache
 
 
 @attrs.frozen(eq=False)
 class CountsNull:
-    """The distribution of an ordinary case's count, at any covariates and size."""
+    """The distribution of an ordinary case's count, at any covariates and size.
+
+    Its mean and sd take any rate above `highest` as that. If `exact`, no short rule is used.
+    """
 
     spread: Spread
+    highest: float = math.inf
+    exact: bool = True
     _of_shape: dict[Shape, "_Ordinary"] = attrs.Factory(dict)
 
     @classmethod
     def of(cls, converter: Converter) -> "CountsNull":
         """Fit the null to the cases of a fitted model for counts."""
         assert isinstance(converter.relevance, CountsRelevance)
-        return cls(fit_spread(converter.relevance.held_out, converter.cases.weights))
+        cases = converter.cases
+        spread = fit_spread(converter.relevance.held_out, cases.weights)
+        return cls(spread, _MAX_RATE * float(cases.z.max()), converter.settings.exact)
 
     def moments(self, where: Location) -> Array:
         """Return two rows: the mean and the sd of the observed rate, if each case is ordinary."""
-        return self._each(_Ordinary.moments, where)
+        return self._each(self._moments, where)
 
     def tails(self, where: Location) -> Array:
         """Return two rows: P(Y ≤ events) and P(Y ≥ events), if each case is ordinary."""
-        return self._each(_Ordinary.tails, where).clip(0, 1)
+        return self._each(self._tails, where).clip(0, 1)
 
     def _each(self, ask: Callable[["_Ordinary", Location], Array], where: Location) -> Array:
         """Return the two rows that `ask` gives, putting each case to the H of its own shape."""
@@ -54,15 +71,38 @@ class CountsNull:
                 answers[:, part] = ask(self._of_shape[shape], where.take(part))
         return answers
 
+    def _moments(self, ordinary: "_Ordinary", where: Location) -> Array:
+        counts, moments = where.likelihood, np.empty((2, len(where.center)))
+        is_smooth = (_SMOOTH * where.scale * ordinary.sd < 1) & (not self.exact)
+        for rows, (nodes, weights) in (is_smooth, ordinary.short), (~is_smooth, ordinary.long):
+            theta = where.center[rows] + where.scale[rows] * nodes
+            rates = np.minimum(counts.inverse_link(theta), self.highest)
+            mean, chance = weights @ rates, weights @ counts.variance(rates) / counts.size[rows]
+            moments[:, rows] = mean, np.sqrt(weights @ np.square(rates - mean) + chance)
+        return moments
+
+    def _tails(self, ordinary: "_Ordinary", where: Location) -> Array:
+        areas = np.ones((2, len(where.center)))
+        for is_upper, rows, pivot in where.likelihood.pivots():
+            center, scale = where.center[rows], where.scale[rows]
+            area = ordinary.tail(pivot, center, scale, is_upper, is_short=not self.exact)
+            if not self.exact and (small := area < _SMALL).any():
+                area[small] = ordinary.tail(pivot[small], center[small], scale[small], is_upper)
+            areas[int(is_upper), rows] = area
+        return areas
+
 
 @attrs.frozen(eq=False)
 class _Ordinary:
-    """H for the cases of one shape: its `mass` on the fine grid, its sd, and a quadrature rule."""
+    """H for the cases of one shape: its sd, and a `long` and a `short` rule of (nodes, weights).
 
-    mass: Array
+    `beyond` holds its lower and its upper tail areas at the fine edges.
+    """
+
     sd: float
-    nodes: Array
-    weights: Array
+    beyond: tuple[Array, Array]
+    long: tuple[Array, Array]
+    short: tuple[Array, Array]
 
     @classmethod
     def of(cls, mass: Array) -> "_Ordinary":
@@ -74,35 +114,42 @@ class _Ordinary:
             for each in (mass, grid.compressed(grid.FINE_POINTS))
         )
         sd = math.sqrt(mass @ np.square(grid.FINE_POINTS - mass @ grid.FINE_POINTS))
-        return cls(mass, sd, grid.expanded(positions)[:, None], weights / weights.sum())
+        beyond = np.append(0, below), np.append(np.cumsum(mass[::-1])[::-1], 0)
+        long = grid.expanded(positions)[:, None], weights / weights.sum()
+        return cls(sd, beyond, long, _gauss_rule(mass))
 
-    def moments(self, where: Location) -> Array:
-        counts = where.likelihood
-        rates = counts.inverse_link(where.unflatten(self.nodes))
-        mean, chance = self.weights @ rates, self.weights @ counts.variance(rates) / counts.size
-        return np.array([mean, np.sqrt(self.weights @ np.square(rates - mean) + chance)])
-
-    def tails(self, where: Location) -> Array:
-        areas = np.ones((2, len(where.center)))
-        for is_upper, rows, pivot in where.likelihood.pivots():
-            areas[int(is_upper), rows] = self._tail(pivot, where.take(rows), is_upper)
-        return areas
-
-    def _tail(self, pivot: CountLikelihood, where: Location, is_upper: bool) -> Array:
+    def tail(
+        self, pivot: CountLikelihood, center: Array, scale: Array, is_upper: bool,
+        is_short: bool = False,
+    ) -> Array:  # fmt: skip
         """Return the probability that θ lies above a conjugate variable, `pivot`, or else below it.
 
         The integral is over whichever of the two is narrower, as the other is then smooth on it.
         """
-        sharp, area = pivot.link_sd() < where.scale * self.sd, np.empty(len(pivot.size))
-        theta = where.take(~sharp).unflatten(self.nodes)
-        area[~sharp] = self.weights @ pivot[~sharp].probability(theta, is_upper)
+        nodes, weights = self.short if is_short else self.long
+        count, reach = (_SHORT_NODES, _SHORT_REACH) if is_short else (_NODES, _REACH)
+        sharp = pivot.link_sd() < scale * self.sd * (_SMOOTH if is_short else 1)
+        area, theta = np.empty(len(sharp)), center[~sharp] + scale[~sharp] * nodes
+        area[~sharp] = weights @ pivot[~sharp].probability(theta, is_upper)
         if sharp.any():
-            theta = np.linspace(*pivot[sharp].support(_REACH), _NODES)
-            above, below = np.cumsum(self.mass[::-1])[::-1], np.cumsum(self.mass)
-            beyond = np.append(above, 0) if is_upper else np.append(0, below)
-            given = grid.interpolate(beyond, grid.compressed(where.take(sharp).flatten(theta)))
+            theta = np.linspace(*pivot[sharp].support(reach), count)
+            position = grid.compressed((theta - center[sharp]) / scale[sharp])
+            given = grid.interpolate(self.beyond[is_upper], position)
             area[sharp] = (special.softmax(pivot[sharp].log_values(theta), axis=0) * given).sum(0)
         return area
+
+
+def _gauss_rule(mass: Array) -> tuple[Array, Array]:
+    """Return the nodes and the weights of Gauss's rule for a distribution on the fine grid.
+
+    They are from the eigenvectors of multiplication by η, among its orthonormal polynomials. See
+    Golub and Welsch (1969), "Calculation of Gauss quadrature rules", Mathematics of Computation 23,
+    221–230.
+    """
+    powers = np.vander(grid.FINE_POINTS, _GAUSS_NODES, increasing=True)
+    basis = np.linalg.qr(np.sqrt(mass)[:, None] * powers)[0]
+    nodes, vectors = np.linalg.eigh((basis.T * grid.FINE_POINTS) @ basis)
+    return nodes[:, None], np.square(vectors[0])
 
 
 def quantile_residuals(tails: Array, uniform: Array) -> Array:

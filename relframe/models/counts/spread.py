@@ -81,7 +81,8 @@ def fit_spread(where: Location, weights: Array) -> Spread:
     mode, nudges = _PRIOR_MEAN.copy(), 1e-4 * np.eye(len(_PRIOR_MEAN))
     mode[_OF_H:] += _PRIOR_SD[_OF_H:]  # if it began with few outliers, H would widen to hold them
     for _ in range(_MAX_STEPS):
-        scores = (log_likelihoods(mode + nudges) - log_likelihoods(mode - nudges)) / 2e-4
+        above, below = np.hsplit(log_likelihoods(np.vstack([mode + nudges, mode - nudges])), 2)
+        scores = (above - below) / 2e-4
         information = (scores.T * weights) @ scores + np.diag(precision)
         gradient = weights @ scores - precision * (mode - _PRIOR_MEAN)
         step = np.linalg.solve(information, gradient)
