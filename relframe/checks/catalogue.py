@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import attrs
 
-from relframe.checks import columns, counts, fit, new_cases, null, p_values, table
+from relframe.checks import columns, counts, fit, new_cases, null, p_values, table, winners
 from relframe.checks.evidence import Evidence, Finding
 from relframe.checks.wording import WORDING
 from relframe.core.contract.errors import DataError, NoNullError, warn
@@ -20,7 +20,7 @@ from relframe.execution.table import Table
 from relframe.inputs.layouts import fixed_options
 
 # Only the first doubt is shown, so the checks whose findings would explain the others come first.
-CHECKS = (*columns.CHECKS, *fit.CHECKS, *null.CHECKS)
+CHECKS = (*columns.CHECKS, winners.mostly_winners, *fit.CHECKS, *null.CHECKS)
 _OF_UNEVEN_P = ("against_theory", "ties", "many_ties", "few_cases", "unused")
 _OF_NO_NULL = ("no_peak", "absurd_list", "collapse", "censored")
 

@@ -117,7 +117,9 @@ class Cells:
             self.rule_out(self["t"] == 0, "{t} is 0, which gives no standard error")
             return np.abs(self.effect() / self["t"])
         lower, upper, effect = self._on_scale("lower"), self._on_scale("upper"), self.effect()
-        is_outside = (effect < lower) | (effect > upper)
+        # Wilson's interval for a count of 0 may start a rounding error above 0.
+        slack = np.nan_to_num(1e-9 * np.abs(upper - lower), posinf=0)
+        is_outside = (effect < lower - slack) | (effect > upper + slack)
         self.rule_out(is_outside, "the effect is not between {lower} and {upper}", "outside")
         level = (1 + self["ci_level"]) / 2
         reach = special.stdtrit(self.df(), level) if "df" in self else special.ndtri(level)

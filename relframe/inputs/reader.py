@@ -15,6 +15,7 @@ from relframe.inputs.columns import by_address
 from relframe.inputs.covariates import Kind, Kinds
 from relframe.inputs.decoys import read_decoys
 from relframe.inputs.default_covariates import fill_gaps, typical_value, with_derived
+from relframe.inputs.intervals import CI_LEVEL
 from relframe.inputs.layouts import own_p
 from relframe.inputs.notes import STRONGEST, Note, Notes, marked, unreadable, wrong_cells
 from relframe.inputs.plan import Plan
@@ -204,7 +205,10 @@ def _dependence(statistic: Statistic, rows: Callable[[], pd.DataFrame]) -> Depen
         return None
     effect, cells = statistic.read(rows())
     with np.errstate(all="ignore"):
-        errors = dependent_errors(effect, cells.error())
+        has_interval = "lower" in cells and "ratio" not in cells
+        middle = (cells["lower"] + cells["upper"]) / 2 if has_interval else None
+        level = statistic.columns.get("ci_level", CI_LEVEL)
+        errors = dependent_errors(effect, cells.error(), middle, level)
     if errors:
         warn(errors.caveat.format(effect=statistic.effect_label, error=statistic.error_label))
     return errors

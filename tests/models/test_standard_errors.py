@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import relframe
+from relframe.checks.winners import jump_in
 from tests.models.experiments import experiment
 from tests.support import estimate
 
@@ -145,3 +147,25 @@ def test_a_table_of_winners_gets_a_warning():
         relframe.estimate(effect=best, se=np.linspace(0.99, 1.01, 500))
     humps = normal_means(np.resize([-5.0, 5.0], 500), np.linspace(0.9, 1.1, 500))
     assert not any("best of many" in text for text in estimate(humps, **COLUMNS).warnings)
+
+
+def archive(winners, sides, n=400):
+    """Return null A/B tests, of which a share were kept for being significant on these sides."""
+    rng = np.random.default_rng(0)
+    tails = np.where(np.arange(n) < winners * n, 0.025 * rng.random(n), rng.random(n))
+    se = np.exp(rng.normal(0, 0.5, n))
+    return pd.DataFrame({"b": stats.norm.isf(tails) * rng.choice(sides, n) * se, "se": se})
+
+
+@pytest.mark.parametrize(("winners", "sides"), [(0.91, [1]), (0.91, [1, -1]), (0.5, [1, -1])])
+def test_a_table_that_is_mostly_winners_gets_a_warning(winners, sides):
+    said = " ".join(estimate(archive(winners, sides), **COLUMNS).warnings)
+    assert "jumps at 1.9" in said or "jumps at 2.0" in said
+    assert "rates" not in said
+
+
+@pytest.mark.parametrize("n", [200, 100_000])
+@pytest.mark.parametrize(("hump", "noise"), [(0, 1), (2.5, 1), (4, 1), (3, 0.6)])
+def test_real_effects_on_both_sides_are_no_winners(hump, noise, n):
+    sizes = np.abs(hump + noise * np.random.default_rng(0).standard_normal(n))
+    assert jump_in(sizes, np.ones(n)) is None

@@ -40,6 +40,10 @@ WORDING = {
     "winners": "Hardly any effect lies within {least:.1f} standard errors of 0, and they start "
     "more abruptly than noise allows, as when each row is the best of many tests. Such winners all "
     "look real, so do not trust these estimates or lfsr: give every test that was made.",
+    "mostly_winners": "The number of cases jumps at {cut:.1f} standard errors from 0, more "
+    "abruptly than noise allows, so many seem to have been kept for being significant. Such "
+    "winners look real even if they are not, so do not trust these answers: give every test that "
+    "was made.",
     "filtered": "No score is nearer to 0 than {least:.3g}, so this table seems filtered to its "
     "hits, and has no valid error rate. " + _WHOLE_OR_BH,
     "filtered_on_effect": "No {name} is nearer to 0 than {least:.3g}, so this table seems "
