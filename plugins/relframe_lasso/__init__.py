@@ -74,11 +74,15 @@ class Lasso:
 
 
 def _path(x: Array, y: Array) -> Array:
+    from sklearn import config_context
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import lasso_path
 
     # Collinear columns can stall the smallest penalties, which cross-validation then passes over.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with (
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+        config_context(skip_parameter_validation=True),  # which takes as long as a small path
+    ):
         path: Array = lasso_path(
             np.asfortranarray(x), y, alphas=_PENALTIES, precompute=x.T @ x, Xy=y @ x,
             tol=1e-7, check_input=False,

@@ -86,7 +86,7 @@ class Converter:
         They are read from a fit to these data, or from a trial fit if that fails.
         """
         try:
-            frame = None if self.is_global else self.rough_null
+            frame = None if self.flattened.null.source == "engine" else self.rough_null
             fit = EngineFit.of(self.engine, self.pooled_sample(), frame)
             fit.require_two_sides()
             return fit.offers

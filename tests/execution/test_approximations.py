@@ -12,7 +12,10 @@ from relframe.execution.anchors import MAX_ANCHORS
 from relframe.execution.table import LocalTable
 from relframe.models.two_groups.relevance import TwoGroupsRelevance
 from relframe.numerics import mixing_weights
+from relframe.procedures.comparison import tasks
+from relframe.procedures.fdr import procedure as fdr
 from relframe.procedures.guarantee import procedure
+from relframe.procedures.shrinkage.estimator import Intervals
 from tests.support import discover, estimate, slow, study
 
 
@@ -51,6 +54,25 @@ def test_fewer_fits_under_a_guarantee_find_as_much(monkeypatch):
     many = discover(data, z="z", x="x", decoy="decoy").table.discovery
     assert not few.equals(many)
     assert few.sum() == pytest.approx(many.sum(), rel=0.03)
+
+
+def test_fewer_fits_for_weights_find_as_much(monkeypatch):
+    data, options = study("wave", n=15_000), {"z": "z", "x": ["x1", "x2"], "null": "bounded"}
+    few = discover(data, **options).table
+    monkeypatch.setattr(fdr, "_MAX_FITS_FOR_WEIGHTS", MAX_ANCHORS)
+    many = discover(data, **options).table
+    assert not few.equals(many)
+    assert few.discovery.sum() == pytest.approx(many.discovery.sum(), rel=0.02)
+
+
+def test_a_few_priors_give_the_held_out_likelihood(monkeypatch):
+    data = relframe.simulate("schools", n=3000)
+    result = estimate(data[::2], effect="gain", se="se", x="poverty", engine="npmle")
+    converter, held_out = result._fitted.converter, result._decision.reader.read(data[1::2]).cases
+    task = tasks.Estimation(Intervals())
+    few = task.log_likelihood(converter, held_out)
+    monkeypatch.setattr(tasks, "_MAX_HELD_OUT_FITS", MAX_ANCHORS)
+    assert 0 < abs(np.mean(few - task.log_likelihood(converter, held_out))) < 0.001
 
 
 def test_the_sizes_of_counts_do_not_enlarge_the_sample():

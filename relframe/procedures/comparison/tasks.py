@@ -26,6 +26,8 @@ from relframe.procedures.shrinkage.procedure import shrink
 from relframe.procedures.study import TableRecord
 
 _TOP = 0.95  # the cases above this quantile of |score| are those that suffer the winner's curse
+# A mean log likelihood is flat near the best prior, so a few engine fits serve a whole fold.
+_MAX_HELD_OUT_FITS = 8
 
 
 @attrs.frozen(eq=False)
@@ -99,7 +101,7 @@ class Estimation:
 
     def log_likelihood(self, converter: Converter, cases: Cases) -> Array:
         """Return the log of the cases' marginal likelihood, each under the prior at its own x."""
-        scorer = Scorer.fit(converter, _Marginal.at, converter.cases, jobs=1)
+        scorer = Scorer.fit(converter, _Marginal.at, converter.cases, 1, _MAX_HELD_OUT_FITS)
         return scorer.score(cases).columns.get("log_marginal", np.full(len(cases), np.nan))
 
 

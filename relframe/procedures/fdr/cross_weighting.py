@@ -32,6 +32,7 @@ Roeder and Wasserman (2009), "Genome-wide significance levels and weighted hypot
 Statistical Science 24, 398–413.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -90,33 +91,36 @@ class _Weighting:
         )
         shares = cases.weights / cases.weights.sum()
         error = math.sqrt(sides * _CENSORED / len(cases)) / _POWER
-        nulls, signals = _groups(np.column_stack([curve(design) for curve in curves]), error)
+        nulls, signals = _groups(np.array([curve(design) for curve in curves]), error)
         log_odds = np.log(signals / nulls)
 
+        @functools.cache
         def excess_of_false(level: float) -> float:
+            """Return the log odds of the model's FDR less those of 0.1: nearly a straight line."""
             cutoffs = _cutoffs(log_odds, level)
-            false = nulls * 2 * special.ndtr(-cutoffs)
-            true = signals * special.ndtr(_EFFECT - cutoffs)
-            return float(np.sum(shares @ false) / np.sum(shares @ (false + true))) - REFERENCE_ALPHA
+            false = np.sum(2 * special.ndtr(-cutoffs) @ (shares * nulls))
+            true = np.sum(signals * special.ndtr(_EFFECT - cutoffs) @ shares)
+            return float(np.log(false / true) - special.logit(REFERENCE_ALPHA))
 
         level = -10.0  # at which every cut-off is τ's
         if excess_of_false(level) > 0:
             level = optimize.brentq(excess_of_false, level, 30, xtol=1e-3)
-        mean = float(np.mean(shares @ special.ndtr(-_cutoffs(log_odds, level))))
-        weighting = cls(curves, error, level, mean)
-        w, size = weighting(design).mean(axis=1), cases.weights.sum() / (_FOLDS - 1)
+        areas = special.ndtr(-_cutoffs(log_odds, level))
+        weighting = cls(curves, error, level, mean=float(np.mean(areas @ shares)))
+        w, size = weighting._of_areas(areas).mean(axis=0), cases.weights.sum() / (_FOLDS - 1)
         masses: dict[float | None, float] = {None: shares @ w}
         for limit in _LIMITS if is_adaptive else ():
             masses[limit] = (w.max() / size + shares @ (w * (cases.z > limit))) / (1 - limit)
         return attrs.evolve(weighting, limit=min(masses, key=masses.__getitem__))
 
-    def __call__(self, design: Design) -> Array:
-        """Return the weights of some cases, with a column for each side."""
-        log_odds = np.column_stack([curve(design) for curve in self.curves])
-        nulls, signals = _groups(log_odds, self.error)
-        areas = special.ndtr(-_cutoffs(np.log(signals / nulls), self.level))
-        weights: Array = np.minimum(_EQUAL_SHARE + areas / self.mean, _MAX_WEIGHT)
-        return weights
+    def __call__(self, design: Design, sides: Array) -> Array:
+        """Return the weights of some cases, whose scores lie on these sides of the null."""
+        nulls, signals = _groups(np.array([curve(design) for curve in self.curves]), self.error)
+        log_odds = np.log(sides.choose(signals) / nulls)
+        return self._of_areas(special.ndtr(-_cutoffs(log_odds, self.level)))
+
+    def _of_areas(self, areas: Array) -> Array:
+        return np.minimum(_EQUAL_SHARE + areas / self.mean, _MAX_WEIGHT)
 
 
 def _logistic(learner: Any, design: Design, is_small: Array, weights: Array) -> Curve:
@@ -136,10 +140,11 @@ def _logistic(learner: Any, design: Design, is_small: Array, weights: Array) -> 
 def _groups(log_odds: Array, error: float) -> tuple[Array, Array]:
     """Return the shares of nulls and of signals that give these log odds of p ≤ τ on each side.
 
-    The share of signals is raised by its standard `error`, so that noise makes no large weights.
+    `log_odds` and the signals have a row for each side. The share of signals is raised by its
+    standard `error`, so that noise makes no large weights.
     """
-    small = special.expit(log_odds) * log_odds.shape[1]
-    nulls = np.clip((_POWER - small.mean(axis=1)) / (_POWER - _CENSORED), _FEW_NULLS, 1)[:, None]
+    small = special.expit(log_odds) * len(log_odds)
+    nulls = np.clip((_POWER - small.mean(axis=0)) / (_POWER - _CENSORED), _FEW_NULLS, 1)
     return nulls, np.maximum(small - _CENSORED * nulls, 0) / _POWER + error
 
 
@@ -226,24 +231,27 @@ class CrossWeights:
     def _p_and_weights(self, cases: Cases) -> tuple[Array, Array]:
         """Return each case's stated p-value, and its weight over its fold's m_k/n_k."""
         (folds, p, sides), scaled = self.folds(cases), np.empty(len(cases))
-        for fold, rows, weights in self._by_fold(cases, folds):
-            scaled[rows] = weights[np.arange(len(rows)), sides[rows]] / self.null_shares[fold]
+        for fold, rows, weights in self._by_fold(cases, folds, sides):
+            scaled[rows] = weights / self.null_shares[fold]
         return p, scaled
 
     def _totals(self, cases: Cases) -> Array:
         """Return each fold's number of cases, its sum in m_k, and its largest weight."""
         (folds, p, sides), totals = self.folds(cases), np.zeros((3, _FOLDS))
-        for fold, rows, weights in self._by_fold(cases, folds):
-            w, limit = weights[np.arange(len(rows)), sides[rows]], self.weightings[fold].limit
+        for fold, rows, w in self._by_fold(cases, folds, sides):
+            limit = self.weightings[fold].limit
             mass = w.sum() if limit is None else w @ (p[rows] > limit) / (1 - limit)
             totals[:, fold] = len(rows), mass, w.max()
         return totals
 
-    def _by_fold(self, cases: Cases, folds: Array) -> list[tuple[int, Array, Array]]:
+    def _by_fold(self, cases: Cases, folds: Array, sides: Array) -> list[tuple[int, Array, Array]]:
         """Return each fold that has any of these cases, with their positions and their weights."""
         design = self.covariates.design(cases.covariates)
-        groups = ((fold, np.flatnonzero(folds == fold)) for fold in np.unique(folds))
-        return [(fold, rows, self.weightings[fold](design.take(rows))) for fold, rows in groups]
+        return [
+            (fold, rows, weighting(design.take(rows), sides[rows]))
+            for fold, weighting in enumerate(self.weightings)
+            if len(rows := np.flatnonzero(folds == fold))
+        ]
 
 
 def _merged_totals(one: Array, other: Array) -> Array:
