@@ -6,11 +6,11 @@ from typing import Literal
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
+from scipy import linalg, special
 
 import relframe
-from relframe.numerics import Array, fences, natural_spline
-from relframe_locfdr.nulls import binned_null, central_matching, truncated_mle
+from relframe.numerics import Array, fences, natural_spline, normal_logpdf
+from relframe_locfdr.nulls import central_matching, truncated_mle
 
 
 @attrs.frozen
@@ -62,7 +62,7 @@ class Locfdr:
             mean, sd, pi0 = central_matching(centers, density, central)
         else:
             mean, sd, _ = attrs.astuple(sample.null or relframe.Null())
-        null_density = binned_null(centers, mean, sd) * density.sum()
+        null_density = special.softmax(normal_logpdf((centers - mean) / sd)) * density.sum()
         if method == "theoretical":
             if not null_density[central].sum() > 0:
                 raise relframe.DataError("The null lies nowhere near the middle of the scores.")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 import relframe
-from relframe.numerics import Array, normal_logpdf
+from relframe.numerics import Array
 
 _NO_PEAK = "The scores have no central peak to fit a null to."
 
@@ -62,9 +62,3 @@ def central_matching(centers: Array, density: Array, central: Array) -> tuple[fl
         raise relframe.DataError(_NO_PEAK)
     mean, sd = -parabola[1] / (2 * parabola[0]), math.sqrt(-0.5 / parabola[0])
     return origin + unit * mean, unit * sd, np.exp(np.polyval(parabola, x)).sum() / density.sum()
-
-
-def binned_null(centers: Array, mean: float, sd: float) -> Array:
-    """Return the probability of each histogram bin under a normal null with this mean and sd."""
-    shares: Array = special.softmax(normal_logpdf((centers - mean) / sd))
-    return shares

@@ -121,7 +121,7 @@ def discover(
         control=control, threshold=threshold, reference=reference, tests=tests,
     )  # fmt: skip
     request = kw.request_of(
-        keywords, id=id, by=by, decoys=decoy, control=control,
+        keywords, id=id, by=by, decoy=decoy, control=control,
         # The side of a threshold says nothing of how to read p-values.
         alternative=alternative if threshold is None else "two-sided",
         to_estimate=threshold is not None, selects=True, can_split=True, takes_options=True,

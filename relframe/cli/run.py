@@ -15,11 +15,9 @@ from relframe.cli.console import print_json
 from relframe.core.contract.errors import UsageError, collect_warnings, reworded
 from relframe.tables.destination import check_is_html, check_writable
 from relframe.tables.images import is_image_path, is_nifti_path, write_image
-from relframe.tables.read import TableFile, load, refuse_unused
+from relframe.tables.read import FILE_OPTIONS, TableFile, load, refuse_unused
 from relframe.tables.stack import labels_of_files
 from relframe.tables.write import format_of, write_table
-
-_FILE_OPTIONS = ("encoding", "sep", "decimal", "skip", "sheet")
 
 
 @attrs.frozen
@@ -101,7 +99,7 @@ def opened(file: str | list[str], options: dict[str, Any]) -> Iterator[Any]:
     The options for reading files are removed from `options`, and any reference is read too.
     """
     files = [file] if isinstance(file, str) else file
-    of_file = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
+    of_file = {name: options.pop(name) for name in FILE_OPTIONS if name in options}
     with collect_warnings():
         labels = labels_of_files(files)
         paths = [*files, *filter(None, [options.get("reference")])]
@@ -160,7 +158,7 @@ def analyse(task: Callable[..., Any], options: dict[str, Any]) -> None:
     if "scheduler" in options and not is_image_path(file):
         from relframe.tables import folders
 
-        refuse_unused({name: options.get(name) for name in _FILE_OPTIONS}, ["Parquet"])
+        refuse_unused({name: options.get(name) for name in FILE_OPTIONS}, ["Parquet"])
         if outputs.table and format_of(outputs.table) != ".parquet":
             raise UsageError("With --scheduler the output is a Parquet folder: -o NAME.parquet.")
         with folders.connected(options.pop("scheduler")):

@@ -47,13 +47,11 @@ def with_arrays(data: Any, roles: dict[str, Any]) -> tuple[pd.DataFrame, dict[st
     labels = _labels(data, given)
     if data is None and labels is not None and len(labels) == len(frame):
         frame.index = labels
+    roles = roles | {role: list(roles[role]) for role in roles.keys() & {*_WHAT} - several.keys()}
     for role, values in arrays.items():
-        frame, name = _with_column(frame, role, values, labels)
-        roles = roles | {role: name}
-    for role in roles.keys() & {"x", "decoy"} - several.keys():
-        roles = roles | {role: list(roles[role])}
+        frame, roles[role] = _with_column(frame, role, values, labels)
     for role, columns in several.items():
-        roles = roles | {role: []}
+        roles[role] = []
         for name, values in columns.items():
             frame, name = _with_column(frame, name, values, labels)
             roles[role].append(name)
@@ -152,12 +150,8 @@ def named_columns(given: Any, rows: int, stem: str = "x") -> dict[str, Any]:
         columns = [(str(name), values.array) for name, values in as_table(given).items()]
     elif np.ndim(given) in (1, 2):
         matrix = pd.DataFrame(given).infer_objects()
-        names = (
-            [f"{stem}{i + 1}" for i in range(matrix.shape[1])] if matrix.shape[1] > 1 else [stem]
-        )
-        columns = [
-            (name, each.array) for name, (_, each) in zip(names, matrix.items(), strict=True)
-        ]
+        names = [f"{stem}{i + 1}" if matrix.shape[1] > 1 else stem for i in range(matrix.shape[1])]
+        columns = [(name, matrix.iloc[:, i].array) for i, name in enumerate(names)]
     else:
         raise UsageError("Covariates must be a table, a vector, or a matrix with a row per case.")
     for _, values in columns:

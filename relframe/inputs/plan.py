@@ -46,7 +46,7 @@ class Request:
     categorical: Sequence[str] = ()
     id: Any = None
     by: Any = None
-    decoys: Any = None
+    decoy: Any = None
     control: Any = None
     tests: int | None = None
     alternative: str = "two-sided"
@@ -236,7 +236,7 @@ def _with_decoys(plan: Plan, names: Sequence[str]) -> Plan:
     Each decoy is read like the statistic, with its own column in place of the main one.
     """
     request, statistic = plan.request, plan.statistic
-    decoys = [match_column(name, names) for name in request.decoys]
+    decoys = [match_column(name, names) for name in request.decoy or ()]
     control = None if request.control is None else match_column(request.control, names)
     used = [*statistic.sources, *plan.x, *plan.labels]
     for name in [*decoys, *filter(None, [control])]:

@@ -46,14 +46,10 @@ class ScikitLearner:
         from sklearn.base import clone
 
         copy = clone(self.estimator, safe=False)
-        if hasattr(copy, "get_params"):  # an unseeded forest would give a new answer each run
-            unseeded = [
-                name
-                for name, value in copy.get_params().items()
-                if name.endswith("random_state") and value is None
-            ]
-            if unseeded:
-                copy.set_params(**dict.fromkeys(unseeded, 0))
+        # An unseeded forest would give a new answer each run.
+        if hasattr(copy, "get_params") and hasattr(copy, "set_params"):
+            unset = (name for name, value in copy.get_params().items() if value is None)
+            copy.set_params(**{name: 0 for name in unset if name.endswith("random_state")})
         return copy
 
 

@@ -35,5 +35,4 @@ def tied(cases: Cases) -> Array:
     # A pile at a far value is a floor on p, and those cases are the signals.
     distance = np.abs(values - np.median(cases.z))
     is_central: Array = (distance < 2.5 * np.quantile(distance, 0.68))[position]
-    rows_found: Array = found & is_central
-    return rows_found
+    return np.asarray(found & is_central)

@@ -28,6 +28,7 @@ from relframe.numerics.arrays import NORMAL_IQR
 from relframe.procedures.local_fit import LocalFit
 
 LEVELS = (np.arange(200) + 0.5) / 200
+_PATH_POINTS = 25
 
 
 @attrs.frozen(eq=False)
@@ -173,19 +174,16 @@ def _bootstrap_d(converter: Converter, point: Cases, draw: int) -> Array:
     return _d(refit.relevance, refit.locate(point).coefficients[0])
 
 
-def _path_along(converter: Converter, covariate: str, points: int = 25) -> Cases:
+def _path_along(converter: Converter, covariate: str) -> Cases:
     """Return placeholder cases that span one covariate, with the others at their median or mode."""
     frame = converter.cases.covariates
     column = frame[covariate]
     if pd.api.types.is_float_dtype(column):
-        values = Sample(column.clip(-1e300, 1e300), converter.cases.weights).quantile(
-            np.linspace(0, 1, points)
-        )
-        values = np.unique(
-            np.sort(column)[np.searchsorted(np.sort(column), values).clip(max=len(column) - 1)]
-        )
+        sample, seen = Sample(column.clip(-1e300, 1e300), converter.cases.weights), np.sort(column)
+        places = np.searchsorted(seen, sample.quantile(np.linspace(0, 1, _PATH_POINTS)))
+        values = np.unique(seen.take(places, mode="clip"))
     else:
-        values = np.sort(column.astype(str).value_counts().index[: 2 * points])
+        values = np.sort(column.astype(str).value_counts().index[: 2 * _PATH_POINTS])
     typical = {
         name: each.median() if pd.api.types.is_float_dtype(each) else each.mode().iloc[0]
         for name, each in frame.items()

@@ -27,6 +27,8 @@ from relframe.models.fitting import fit_converter
 from relframe.tables.folders import connected
 from relframe.tables.read import TableFile
 
+_OTHER_COLUMNS = ("x", "id", "by", "decoy", "control")  # those of a request, beside its statistic
+
 
 @attrs.frozen(eq=False)
 class ParsedTable:
@@ -125,8 +127,7 @@ def _parse(request: Request, options: Options, data: Any) -> ParsedTable:
 
 def _by_names(data: Any, request: Request, options: Options) -> tuple[Any, Request]:
     """Return a table with any arrays or images as columns, and a request that names them."""
-    parts = {"x": request.x, "id": request.id, "by": request.by}
-    parts |= {"decoy": request.decoys, "control": request.control, **request.roles}
+    parts = {name: getattr(request, name) for name in _OTHER_COLUMNS} | {**request.roles}
     if has_images(data, parts):
         parts["categorical"] = request.categorical
         data, parts, voxels = table_of_voxels(data, parts, request.mask, request.to_estimate)
@@ -144,17 +145,9 @@ def _by_names(data: Any, request: Request, options: Options) -> tuple[Any, Reque
         raise UsageError("A scheduler needs a Dask DataFrame.")
     elif not isinstance(data, TableFile):
         data, roles = with_arrays(data, roles)
-    return data, attrs.evolve(
-        request,
-        x=roles.pop("x", None),
-        id=roles.pop("id", None),
-        by=roles.pop("by", None),
-        decoys=roles.pop("decoy", ()),
-        control=roles.pop("control", None),
-        roles=roles,
-        mask=None,
-        alternative=choice("alternative", request.alternative),
-    )
+    others: dict[str, Any] = {name: roles.pop(name, None) for name in _OTHER_COLUMNS}
+    alternative = choice("alternative", request.alternative)
+    return data, attrs.evolve(request, roles=roles, mask=None, alternative=alternative, **others)
 
 
 def _check_for_dask(options: Options, roles: Mapping[str, Any]) -> None:

@@ -130,13 +130,7 @@ class Study:
         """Return the fields for a result: those of `record`, and the table with its answers."""
         table, digest, decision = answered
         record = self.record(**task_options)
-        return {
-            **record,
-            "n": digest.answered,
-            "table": table,
-            "digest": digest,
-            "judge": decision,
-        }
+        return TableRecord(**record, n=digest.answered, table=table, digest=digest, judge=decision)
 
 
 @contextmanager

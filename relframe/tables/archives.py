@@ -20,6 +20,7 @@ from relframe.tables.progress import with_progress
 ZIP = b"PK\x03\x04"
 _MAX_LAYERS = 3
 _STEP = 1 << 20
+_OPEN_ZSTD = partial(pa.CompressedInputStream, compression="zstd")
 _NO_TABLE = re.compile(
     r"(?:^|/)(?:\.|__MACOSX/|readme|licen[cs]e)|(?:/|\.(?:md5?|log|ya?ml|pdf|html))$", re.IGNORECASE
 )
@@ -50,10 +51,6 @@ def _streamed(opener: Callable[[IO[bytes]], Any], content: bytes, file_size: int
     return whole.getvalue()
 
 
-def _open_zstd(source: IO[bytes]) -> Any:
-    return pa.CompressedInputStream(source, "zstd")
-
-
 def _unzip(content: bytes, file_size: int) -> bytes:
     """Return the one table in a zip archive, or the archive unchanged if it is an xlsx workbook."""
     try:
@@ -82,7 +79,7 @@ _UNPACKERS: dict[bytes, Callable[[bytes, int], bytes]] = {
     rb"\x1f\x8b": partial(_streamed, igzip.open),
     rb"BZh[1-9](?:1AY&SY|\x17rE8P)": partial(_streamed, bz2.open),
     rb"\xfd7zXZ": partial(_streamed, lzma.open),
-    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(_streamed, _open_zstd),
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(_streamed, _OPEN_ZSTD),
     ZIP: _unzip,
 }
 _DAMAGE: tuple[Any, ...] = (

@@ -21,6 +21,7 @@ from relframe.tables.sheets import read_sheet
 from relframe.tables.text import read_text
 
 _XLS = b"\xd0\xcf\x11\xe0"
+FILE_OPTIONS = ("encoding", "sep", "decimal", "skip", "sheet")
 _OPTIONS_OF = {
     "a text file": ("encoding", "sep", "decimal", "skip"),
     "a workbook": ("sheet", "decimal", "skip"),
@@ -100,16 +101,12 @@ def refuse_unused(options: Mapping[str, Any], kinds: Sequence[str]) -> None:
             raise UsageError(f"--{name} is for {suited}, and this is {kinds[0]}. Leave it out.")
 
 
-def load(
-    path: str | os.PathLike[str],
-    *,
-    encoding: str | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    skip: int | None = None,
-    sheet: str | None = None,
-) -> TableFile:
-    """Read a file, a Parquet folder, or "-" for standard input, whose content gives the format."""
+def load(path: str | os.PathLike[str], **options: Any) -> TableFile:
+    """Read a file, a Parquet folder, or "-" for standard input, whose content gives the format.
+
+    The `options` are among `FILE_OPTIONS`, which `read_table` describes.
+    """
+    encoding, sep, decimal, skip, sheet = map(options.get, FILE_OPTIONS)
     if decimal not in (None, ".", ","):
         raise UsageError(f"The decimal mark is . or , and not {decimal!r}.")
     if Path(path).is_dir():
@@ -166,9 +163,7 @@ def read_table(
     >>> relframe.read_table("study.csv")["z"].dtype
     dtype('float64')
     """
-    options: dict[str, Any] = {
-        "encoding": encoding, "sep": sep, "decimal": decimal, "skip": skip, "sheet": sheet,
-    }  # fmt: skip
+    options = {"encoding": encoding, "sep": sep, "decimal": decimal, "skip": skip, "sheet": sheet}
     source = load(path, **options)
     refuse_unused(options, [source.kind])
     if not source.is_text:

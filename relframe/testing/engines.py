@@ -226,12 +226,11 @@ def uses_weights(engine: Any) -> None:
     """An engine must use the sample's weights, as they alone make a LASER specific to one x."""
     z = study(0, share=0.3)["z"].to_numpy()
     weighted = Sample(z, np.where(np.abs(z) > 2, 0.03, 1) * np.exp(z.clip(-2, 2) / 4), null=Null())
-    plain, unweighted = (_answers(_fit(engine, each)) for each in (np.asarray(weighted), z))
-    gaps = (
-        np.abs(_answers(fit_anew(engine, weighted)) - each).max(initial=0)
-        for each in (plain, unweighted)
+    found = _answers(fit_anew(engine, weighted))
+    from_plain, from_unweighted = (
+        np.abs(found - _answers(_fit(engine, each))).max(initial=0)
+        for each in (np.asarray(weighted), z)
     )
-    from_plain, from_unweighted = gaps
     expect(
         from_plain <= max(0.1, from_unweighted),
         "The fit ignores the sample's weights. Use numpy.asarray(sample), or pass sample.weights "

@@ -60,11 +60,9 @@ class Check:
         try:
             self()
         except AssertionError as failure:
-            return (
-                ("expected failure", self.expected_failure)
-                if self.expected_failure
-                else ("FAILED", str(failure))
-            )
+            if self.expected_failure:
+                return "expected failure", self.expected_failure
+            return "FAILED", str(failure)
         if self.expected_failure:
             return "FAILED", "This check passes, so stop expecting it to fail."
         return "passed", ""
@@ -178,9 +176,5 @@ def parametrize_with_checks(
         return pytest.param(check, id=f"{name_of(check.plugin)}-{check.name}", marks=marks)
 
     plugins = plugins if isinstance(plugins, list | tuple) else [plugins]
-    found = [
-        each
-        for plugin in plugins
-        for each in checks(plugin, expected_failures=expected_failures, sample=sample)
-    ]
-    return pytest.mark.parametrize("check", [case(each) for each in found])
+    found = (checks(each, expected_failures=expected_failures, sample=sample) for each in plugins)
+    return pytest.mark.parametrize("check", [case(each) for some in found for each in some])

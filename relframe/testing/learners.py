@@ -28,10 +28,6 @@ def _predict(learner: Any, design: Any, responses: Array, weights: Array | None 
     return np.asarray(learner.fit(design, responses, weights).predict(design), dtype=float)
 
 
-def _rows(design: Any, rows: Array) -> Any:
-    return design.iloc[rows] if isinstance(design, pd.DataFrame) else design[rows]
-
-
 def _error(predicted: Array, curves: Array) -> float:
     return float(np.sqrt(np.square(predicted - curves).mean(axis=0)).max())
 
@@ -41,13 +37,10 @@ def shapes(learner: Any) -> None:
     design, responses, _ = _problem(learner)
     for columns in (1, 2):
         fit = learner.fit(design, responses[:, :columns], None)
-        methods = [
-            "predict",
-            *(name for name in ("standard_error", "thresholded") if hasattr(fit, name)),
-        ]
-        for name in methods:
+        optional = [name for name in ("standard_error", "thresholded") if hasattr(fit, name)]
+        for name in ("predict", *optional):
             for rows in (1, 7):
-                shape = np.shape(getattr(fit, name)(_rows(design, np.arange(rows))))
+                shape = np.shape(getattr(fit, name)(design.take(np.arange(rows), axis=0)))
                 expect(
                     shape == (rows, columns),
                     f"{name} gave shape {shape}. Return (rows, responses), here {(rows, columns)}.",
@@ -76,10 +69,10 @@ def row_order(learner: Any) -> None:
     fit = learner.fit(design, responses, None)
     whole = np.asarray(fit.predict(design))
     expect(
-        np.allclose(fit.predict(_rows(design, order[:50])), whole[order[:50]]),
+        np.allclose(fit.predict(design.take(order[:50], axis=0)), whole[order[:50]]),
         "predict changes with the order or the company of its rows. Do all learning in fit.",
     )
-    shuffled = learner.fit(_rows(design, order), responses[order], None)
+    shuffled = learner.fit(design.take(order, axis=0), responses[order], None)
     expect(
         np.allclose(shuffled.predict(design), whole, atol=1e-6),
         "Shuffling the rows changed the fit. Break ties and make folds by content.",
@@ -151,8 +144,8 @@ def no_signal(learner: Any) -> None:
     """A learner that is fitted to pure noise must predict nearly the mean at new rows."""
     design, responses, curves = _problem(learner)
     old, new = np.arange(0, _ROWS, 2), np.arange(1, _ROWS, 2)
-    fit = learner.fit(_rows(design, old), (responses - curves)[old], None)
-    error = _error(np.asarray(fit.predict(_rows(design, new))), np.zeros(1)) / 0.5
+    fit = learner.fit(design.take(old, axis=0), (responses - curves)[old], None)
+    error = _error(np.asarray(fit.predict(design.take(new, axis=0))), np.zeros(1)) / 0.5
     expect(
         error < 0.45, f"Fitted to pure noise, predictions had {error:.0%} of its sd. Smooth more."
     )

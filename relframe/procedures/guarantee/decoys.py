@@ -3,7 +3,7 @@
 import functools
 import operator
 from collections.abc import Callable
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -20,31 +20,12 @@ Keys = Callable[[Array], Array]
 """A function from a row of scores for each case to their sort keys; the least is the strongest."""
 
 
-class DecoySource(Protocol):
-    """The interface of a source of known null scores, with which the real scores compete."""
-
-    name: ClassVar[str]
-
-    @property
-    def odds(self) -> float:
-        """The odds that a decoy, and not the real score, wins the competition of a null case."""
-
-    @property
-    def dilution(self) -> float:
-        """The factor by which signals are rarer once the decoys are pooled with the real scores."""
-
-    def pooled(self, cases: Cases) -> Cases:
-        """Return the real and the decoy scores as one set of cases, not marked as either."""
-
-    def competition_statistics(self, cases: Cases, keys: Keys) -> Array:
-        """Return a number for each case that codes its winning score's rank, and if a decoy won."""
-
-
 @attrs.frozen
 class Decoys:
     """A source of decoys in which each case has `odds` extra scores, as from permuted labels.
 
-    They must be exchangeable with the case's real score if it is null.
+    They must be exchangeable with the case's real score if it is null. A decoy, and not the real
+    score, then wins the case's competition with those odds.
     """
 
     odds: float
@@ -54,9 +35,11 @@ class Decoys:
 
     @property
     def dilution(self) -> float:
+        """The factor by which signals are rarer once the decoys are pooled with the real scores."""
         return self.odds + 1
 
     def pooled(self, cases: Cases) -> Cases:
+        """Return the real and the decoy scores as one set of cases, not marked as either."""
         members = np.sort(_members(cases), axis=1)
         rows = np.repeat(np.arange(len(cases)), members.shape[1])
         return attrs.evolve(cases.bare().take(rows), z=members.ravel())
@@ -85,7 +68,8 @@ class Controls:
     """A source of decoys that are rows of the table known to be null (negative controls).
 
     The competition is then BH on conformal p-values; see Marandon et al. (2024). `controls` and
-    `others` count the two kinds of row, and `samples` has a sample of each.
+    `others` count the two kinds of row, and `samples` has a sample of each. Its methods mean what
+    those of `Decoys` do.
     """
 
     controls: int
@@ -118,6 +102,10 @@ class Controls:
     def competition_statistics(self, cases: Cases, keys: Keys) -> Array:
         assert cases.is_control is not None
         return competition_statistics(keys(cases.z[:, None])[:, 0], cases.is_control)
+
+
+DecoySource = Decoys | Controls
+"""A source of known null scores, with which the real scores compete."""
 
 
 def _count_controls(cases: Cases) -> Array:

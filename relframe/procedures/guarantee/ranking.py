@@ -94,16 +94,14 @@ class GuaranteeQuestion(SelectingQuestion):
         return (*self.scorer.columns, self.rule.evidence, "is_control")
 
     def score(self, cases: Cases) -> Answers:
-        answers = Answers(len(cases))
-        if len(cases):
-            where, groups = self.scorer.locate(cases)
-            answers = self.scorer.answer(cases.z, where, groups)
-            competition_statistics = self.source.competition_statistics(
-                cases, functools.partial(self._keys, where, groups)
-            )
-            marks = np.zeros(len(cases), bool) if cases.is_control is None else cases.is_control
-            columns = {self.rule.evidence: competition_statistics, "is_control": marks}
-            answers.place(slice(None), columns, {CONTROL: marks})
+        if not len(cases):
+            return Answers(0)
+        where, groups = self.scorer.locate(cases)
+        answers = self.scorer.answer(cases.z, where, groups)
+        keys = functools.partial(self._keys, where, groups)
+        marks = np.zeros(len(cases), bool) if cases.is_control is None else cases.is_control
+        columns = {self.rule.evidence: self.source.competition_statistics(cases, keys)}
+        answers.place(slice(None), columns | {"is_control": marks}, {CONTROL: marks})
         return answers
 
     def _keys(self, where: Location, groups: list[tuple[int, Array | slice]], z: Array) -> Array:

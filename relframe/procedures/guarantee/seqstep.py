@@ -52,7 +52,5 @@ class SeqStep:
 def _look_up(real_statistics: Array, q: Array, values: Array) -> Array:
     """Return the q-value of each competition statistic, which is 1 where a decoy won."""
     position, distinct = pd.factorize(values, use_na_sentinel=False)
-    found: Array = np.where(distinct % 2 == 1, 1.0, np.interp(distinct, real_statistics, q))[
-        position
-    ]
-    return found
+    found = np.where(distinct % 2 == 1, 1.0, np.interp(distinct, real_statistics, q))
+    return np.asarray(found[position])
