@@ -92,7 +92,7 @@ class Plan:
     totals: Sequence[str | None] = ()
     null_reason: str = ""
     derived: Derived = attrs.Factory(dict)
-    added_x: Sequence[str] = ()  # the covariates that the analysis computed itself
+    prediction: str | None = None  # the covariate that the analysis computed from other contrasts
 
     @property
     def x_columns(self) -> list[str]:
@@ -160,7 +160,7 @@ class Plan:
         layout = self.layout
         if not (layout and self.is_chosen):
             return None
-        x = [name for name in self.x if name not in self.added_x]
+        x = [name for name in self.x if name != self.prediction]
         keywords = {**self.statistic.columns, "x": x, **self.options}
         flags = as_flags(keywords | {"by": self.by})
         if not layout.tool:

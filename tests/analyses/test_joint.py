@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import relframe
 from relframe.procedures.joint.replication import partial_conjunction
@@ -43,6 +43,19 @@ def test_borrowing_finds_more_and_keeps_the_error_rate(study, apart, together):
     assert len(ours.query(weak)) > 1.5 * len(theirs.query(weak))
     assert (ours["theta"] == 0).mean() < 0.13
     assert len(ours.query("contrast == 'placebo'")) <= 2
+
+
+def test_a_contrast_with_a_hidden_factor_gains_by_the_prediction_alone():
+    rng = np.random.default_rng(0)
+    theta = (rng.random((1500, 1)) < 0.05) * rng.normal(0, 2, (1500, 1)) * [1, 4]
+    z = theta + rng.normal(size=theta.shape)
+    z[:, 0] += rng.uniform(-2, 2, len(z))
+    with pytest.warns(relframe.RelframeWarning, match="hidden factor"):
+        found = relframe.discover(long_table(z), z="z", joint=True, **NAMES).groups["0"]
+    ours, is_real = found.table["discovery"].to_numpy(), theta[:, 0] != 0
+    by_bh = stats.false_discovery_control(2 * special.ndtr(-np.abs(z[:, 0]))) <= 0.1
+    assert (ours & is_real).sum() > 1.3 * (by_bh & is_real).sum()
+    assert (ours & ~is_real).sum() < (by_bh & ~is_real).sum()
 
 
 def test_the_summary_tells_of_the_noise_and_of_who_borrows(apart, together):

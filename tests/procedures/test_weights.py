@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import relframe
+from relframe.procedures.fdr.weights import PriorWeights
 from tests.benchmarks import informative
 from tests.support import discover, true_and_false
 
@@ -142,3 +143,15 @@ def test_a_hidden_factor_along_the_abundance_makes_no_list_where_bh_has_none(eng
     assert discover(pd.DataFrame(columns), engine=engine).discoveries == 0
     # The same pattern along a covariate that the user vouches for is evidence of effects.
     assert discover(None, p=p, sign=t, x=abundance, engine=engine).discoveries > 0
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_prior_weights_average_to_1_on_each_side_however_lopsided_the_predictions(alternative):
+    predicted = np.random.default_rng(0).lognormal(0, 2, 500) - 0.1
+    sample = types.SimpleNamespace(predicted=predicted, counts=np.ones(500))
+    prior = PriorWeights.fit(sample, alternative)
+    below, above = (1 + prior.departures(predicted, side) for side in (0, 1))
+    assert [below.mean(), above.mean()] == pytest.approx([1, 1])
+    assert min(below.min(), above.min()) >= 0.25
+    assert (above[predicted.argmax()] > 1) == (alternative != "less")
+    assert (below[predicted.argmin()] > 1) == (alternative != "greater")

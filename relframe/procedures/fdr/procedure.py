@@ -89,7 +89,7 @@ def _select(criterion: Criterion, source: ParsedTable) -> Selection:
         scorer_of = functools.partial(study.scorer, most_fits=most_fits)
         question = question_for(criterion, converter, scorer_of, cross_weights)
         if rule == "weighted_bh":
-            question = _with_weights(question, study, hidden_factor)
+            question = _with_weights(question, study, hidden_factor, source.plan)
         answered = study.table.answer(question)
         plain_bh = study.table.count_bh(criterion.alpha, baseline.pvalues)
         recount = recounter(criterion, converter, answered.digest, source.options)
@@ -172,12 +172,13 @@ def _has_only_abundance(converter: Converter) -> bool:
 
 
 def _with_weights(
-    question: FdrQuestion | ListQuestion, study: Study, hidden_factor: float
+    question: FdrQuestion | ListQuestion, study: Study, hidden_factor: float, plan: Plan
 ) -> FdrQuestion:
     """Return the question with weighted BH in place of the mean lfdr of the list."""
     assert isinstance(question, FdrQuestion)
     assert question.stated is not None
-    stated, sample = question.stated, question.tested(study.converter.cases)
+    stated, question = question.stated, attrs.evolve(question, prediction=plan.prediction)
+    sample = question.tested(study.converter.cases)
     weights = fit_weights(
         question.scorer, study.table.partitions, sample, stated.alternative,
         is_exact=not stated.is_bounded, trust=1 - hidden_factor,

@@ -96,6 +96,7 @@ class FdrQuestion(SelectingQuestion):
     stated: Stated | None = None
     weights: Weights | None = None
     cross_weights: CrossWeights | None = None
+    prediction: str | None = None  # the covariate with the scores that other contrasts predict
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -118,11 +119,13 @@ class FdrQuestion(SelectingQuestion):
         p = np.maximum(p, stated) if self.stated.is_bounded else p
         fits = self.scorer.fit_of_each(groups, len(cases))
         is_above = self.stated.null.standardize(cases.z) > 0
-        weighted = self.weights.weighted(p, fits, is_above) if self.weights else p
+        predicted = cases.covariates[self.prediction] if self.prediction else np.zeros(len(p))
+        tested = Tested(p, fits, is_above, cases.weights, np.asarray(predicted, float))
+        weighted = self.weights.weighted(tested) if self.weights else p
         if self.cross_weights:
             weighted = self.cross_weights.for_any_rule(p, cases)
         answers.columns.update(p_stated=stated, p_weighted=weighted)
-        return answers, Tested(p, fits, is_above, cases.weights)
+        return answers, tested
 
     def finish(self, columns: dict[str, Array]) -> dict[str, Array]:
         if self.stated:

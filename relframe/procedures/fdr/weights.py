@@ -20,6 +20,11 @@ A hidden factor's loadings follow the abundance, so weights that are learned fro
 alone would point at the null cases that it has moved, and their list would then confirm them. BH's
 list does not have that fault, so there R is at most its length. If BH selects nothing, w = 1.
 
+If other contrasts predict the score u, the weights are shrunk toward those with v ∝ max(±u, 0) on
+each side, and not toward 1. Where effects are sparse, that is about proportional to the chance of
+one. It is learned from no score of this contrast, so neither a short list nor a hidden factor
+counts against it.
+
 Cut-off
 -------
 Among the cases with p/w ≤ t, the null expects π₀·N·t. The list is the longest for which that is at
@@ -70,32 +75,68 @@ _LOG_TAILS = special.log_ndtr(-_SIZES)
 
 
 @attrs.frozen(eq=False)
+class PriorWeights:
+    """Weights from predicted scores u: on each side, v = max(`slopes`·u, 0), with these `means`."""
+
+    slopes: Array
+    means: Array
+
+    @classmethod
+    def fit(cls, sample: "Tested", alternative: str) -> "PriorWeights":
+        signs = np.array({"greater": [1, 1], "less": [-1, -1]}.get(alternative, [-1, 1]))
+        shares = sample.counts / sample.counts.sum()
+        sizes = np.outer(sample.predicted, signs).clip(0)
+        scale = max(float(np.mean(shares @ sizes)), 1e-12)
+        return cls(signs / scale, shares @ np.minimum(sizes / scale, _MAX_WEIGHT))
+
+    def departures(self, predicted: Array, sides: Array | int) -> Array:
+        """Return w − 1. A side's mean of v is scaled down to 1, or made up to 1 in equal parts."""
+        v, mean = (self.slopes[sides] * predicted).clip(0, _MAX_WEIGHT), self.means[sides]
+        return np.asarray((1 - EQUAL_SHARE) * (v - mean) / np.maximum(mean, 1))
+
+
+@attrs.frozen(eq=False)
 class Weights:
-    """The weights w, with a row for each engine fit and a column for each side; and π₀."""
+    """The weights w, with a row for each engine fit and a column for each side; and π₀.
+
+    Any `prior` weights add their `prior_share` of a departure from 1.
+    """
 
     table: Array
     pi0: float = 1.0
+    prior: PriorWeights | None = None
+    prior_share: float = 0.0
 
-    def weighted(self, p: Array, fits: Array, is_above: Array) -> Array:
-        """Return π₀·p/w for cases that have these engine fits, and lie above the null or below."""
-        weighted: Array = self.pi0 * p / self.table[fits, is_above.astype(np.intp)]
-        return weighted
+    def at(self, cases: "Tested", sides: Array | int) -> Array:
+        """Return the weights that these cases have on the side 0, below the null, or 1."""
+        weights: Array = self.table[cases.fits, sides]
+        if self.prior:
+            weights += self.prior_share * self.prior.departures(cases.predicted, sides)
+        return weights
+
+    def weighted(self, cases: "Tested") -> Array:
+        """Return π₀·p/w for each case."""
+        return self.pi0 * cases.p / self.at(cases, cases.is_above.astype(np.intp))
 
 
 @attrs.frozen(eq=False)
 class Tested:
-    """Some cases' p-values, their engine `fits` and sides, and how many rows each stands for."""
+    """Some cases' p-values, their engine `fits` and sides, and how many rows each stands for.
+
+    `predicted` has the scores that other contrasts predict, or else zeros.
+    """
 
     p: Array
     fits: Array
     is_above: Array
     counts: Array
+    predicted: Array
 
     def with_infinite(self, counts: Array, alternative: str) -> "Tested":
         """Add the scores of −∞ and of +∞, which no sample holds, from their counts at each fit."""
         is_above, fits = np.nonzero(counts)
         p = plain_pvalues(np.where(is_above, np.inf, -np.inf), alternative)
-        more = p, fits, is_above.astype(bool), counts[is_above, fits]
+        more = p, fits, is_above.astype(bool), counts[is_above, fits], np.zeros(len(p))
         return Tested(*map(np.append, attrs.astuple(self, recurse=False), more))
 
     def selected(self, evidence: Array, rows: float) -> Array:
@@ -107,8 +148,7 @@ class Tested:
 
     def count_selected(self, weights: Weights, rows: float) -> float:
         """Return how many cases weighted BH selects, in a table of so many `rows`."""
-        evidence = weights.weighted(self.p, self.fits, self.is_above)
-        return float(self.counts @ self.selected(evidence, rows))
+        return float(self.counts @ self.selected(weights.weighted(self), rows))
 
 
 def fit_weights(
@@ -119,8 +159,8 @@ def fit_weights(
 
     The weights favour the side on which most signals lie only if the null `is_exact`, or in a map,
     where whole regions move one way. In any other table a shift of the null looks the same. With a
-    `trust` of 0, the result is plain BH. If the covariates `may_follow_noise`, only BH's own
-    discoveries count as support for the weights.
+    `trust` of 0, the engine has no say, and π₀ is 1. If the covariates `may_follow_noise`, only
+    BH's own discoveries count as support for the weights.
     """
     infinite = partitions.fold(functools.partial(_infinite_by_fit, scorer), operator.add)
     sample = sample.with_infinite(infinite, alternative)
@@ -144,7 +184,9 @@ def fit_weights(
     full = Weights(1 + (1 - (_EQUAL_SHARE_IF_EXACT if is_exact else EQUAL_SHARE)) * (table - 1))
     found = sample.count_selected(full, rows.sum())
     found = min(found, by_side.sum()) if may_follow_noise else found
-    weights = Weights(1 + trust * support_of(found) * (full.table - 1))
+    share = trust * support_of(found)
+    prior = PriorWeights.fit(sample, alternative) if sample.predicted.any() else None
+    weights = Weights(1 + share * (full.table - 1), prior=prior, prior_share=1 - share)
     pi0 = _null_share(weights, sample, rows, is_exact)
     return attrs.evolve(weights, pi0=1 + trust * (pi0 - 1))
 
@@ -200,7 +242,7 @@ def _null_probabilities(evidence: Array, shares: Array, mean: float, sides: int)
 
 def _null_share(weights: Weights, sample: Tested, rows: Array, is_exact: bool) -> float:
     """Return π₀, the weighted share of the cases that are null."""
-    w = weights.table.mean(axis=1)[sample.fits]
+    w = (weights.at(sample, 0) + weights.at(sample, 1)) / 2
     limits = np.full(len(w), 0.5)
     if not is_exact:
         first = sample.count_selected(weights, rows.sum())

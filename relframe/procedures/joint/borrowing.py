@@ -54,7 +54,7 @@ def with_prediction(table: ParsedTable, frame: pd.DataFrame, prediction: Array) 
     """Return a contrast with its prediction as a column, which is a covariate unless it is NaN."""
     name, plan = output_names(frame.columns, [PREDICTION])[PREDICTION], table.plan
     if not np.isnan(prediction).all():
-        plan = attrs.evolve(plan, x=[*plan.x, name], added_x=[name])
+        plan = attrs.evolve(plan, x=[*plan.x, name], prediction=name)
     return attrs.evolve(table, source=source_of(frame.assign(**{name: prediction})), plan=plan)
 
 
