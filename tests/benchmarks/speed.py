@@ -1,12 +1,15 @@
-"""Speed and memory, as ratios measured side by side. The study is `wave` unless another is named.
+"""Speed and memory, as ratios measured side by side. It prints the tables of docs/scale.md.
 
-python -m tests.benchmarks.speed [PART ...] [--table FILE P X] [--dti FILE]
+    python -m tests.benchmarks.speed [PART ...] [--airway FILE] [--rscript PATH]
+
+With no part named, it runs them all. IHW and ashr are timed if R has them.
 """
 
 import argparse
 import compileall
 import gc
 import itertools
+import json
 import subprocess
 import sys
 import tempfile
@@ -21,10 +24,16 @@ import pandas as pd
 from scipy import stats
 
 import relframe
-from tests.benchmarks import gwas_file, ihw, maps
+from relframe import discover, estimate
+from relframe_mixture import Mixture
+from tests.benchmarks import ashr, gwas_file, ihw, maps
 from tests.benchmarks.designs import fdp_and_power
+from tests.support import ROOT, SHARED
 
 X = ["x1", "x2"]
+WAVE, ENRICHED = {"z": "z", "x": X}, {"z": "z", "x": "x"}
+SCHOOLS, HOSPITALS = {"effect": "gain", "se": "se", "x": "poverty"}, {"x": "severity"}
+POWERS = (4, 5, 6, 7)
 PANDAS_SCRIPT = """
 import sys, numpy, pandas
 table = pandas.read_csv(sys.argv[1])
@@ -32,273 +41,289 @@ for name in "abcdef":
     table[name] = numpy.random.default_rng(0).random(len(table))
 table.assign(g=False, h="").to_csv(sys.argv[2], index=False)
 """
-MEMORY_SCRIPT = """
-import relframe
-study = relframe.simulate("wave", n=10**7)
-relframe.discover(study, z="z", x=["x1", "x2"], {}).summary()
-"""
-OTHER_MEMORY_SCRIPT = """
-import relframe
-from tests.benchmarks import speed
-study, options = speed.{}(10**7)
-relframe.discover(study, **options).summary()
-"""
 # A child's peak starts from its parent's, so a small process in between does the measuring.
 PEAK_SCRIPT = """
 import resource, subprocess, sys
-subprocess.run([sys.executable, *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def seconds(*calls, repeats=3):
+def seconds(*calls, repeats=3, timer=time.process_time):
     """Each call's best time. They take turns, so that a slow spell of the machine hits them all."""
-    rounds = [[timeit.timeit(call, gc.enable, number=1) for call in calls] for _ in range(repeats)]
-    return np.min(rounds, axis=0)
+    once = partial(timeit.timeit, setup=gc.enable, timer=timer, number=1)
+    return np.min([[once(call) for call in calls] for _ in range(repeats)], axis=0)
+
+
+elapsed = partial(seconds, timer=time.perf_counter)  # for work in other processes
 
 
 def run(*arguments):
-    return subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, check=True, capture_output=True, text=True, cwd=ROOT).stdout
 
 
 def command(*arguments):
     return partial(run, "-m", "relframe", *arguments)
 
 
-def peak_gigabytes(*arguments):
-    return int(run("-c", PEAK_SCRIPT, *arguments).stdout) * 1024 / 1e9
+def with_peak(*arguments):
+    """Run Python, and return the lines that it printed and its peak memory in GB."""
+    *lines, kilobytes = run("-c", PEAK_SCRIPT, *arguments).splitlines()
+    return lines, int(kilobytes) * 1024 / 1e9
+
+
+def row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
 
 
 def report(work, ours, other, name):
-    print(f"{work}: {ours:.2f} s = {ours / other:.2f} × {name} ({other:.2f} s)", flush=True)
+    ratio = f"{ours / other:.1f} ×" if ours > other else f"{other / ours:.1f} × faster than"
+    row(work, f"{ours:.2f} s", f"{ratio} {name} ({other:.2f} s)")
 
 
-def wave(n):
-    return relframe.simulate("wave", n=n)
+def against(name, baseline, work, repeats=3, measure=seconds):
+    """Report each of the calls in `work`, by its label, as a multiple of the baseline call."""
+    other, *times = measure(baseline, *work.values(), repeats=repeats)
+    for label, taken in zip(work, times, strict=True):
+        report(label, taken, other, name)
 
 
-def task(study, call=relframe.discover, x=X, **options):
-    return partial(call, study, z="z", x=x, **options)
+def simulated(name, n=10**6):
+    return relframe.simulate(name, n=n)
 
 
-def against_default(title, variants, study, repeats=3, **common):
-    calls = [task(study, **common, **options) for options in ({}, *variants)]
-    default, *times = seconds(*calls, repeats=repeats)
-    for options, taken in zip(variants, times, strict=True):
-        report(f"{title} {options}, 10⁶", taken, default, "the default")
+def pvalues(study):
+    return 2 * stats.norm.sf(study.z.abs())
 
 
-def against_bh(name, x):
-    study = relframe.simulate(name, n=10**6)
-    bh = partial(stats.false_discovery_control, 2 * stats.norm.sf(study.z.abs()))
-    nulls = {"free": "relevant", "bounded": "bounded"}
-    plain, *times = seconds(bh, *(task(study, x=x, null=n) for n in nulls.values()), repeats=7)
-    for null, taken in zip(nulls, times, strict=True):
-        report(f"discover on `{name}`, {null} null, 10⁶", taken, plain, "scipy's BH")
+def against_bh(work, repeats=3):
+    bh = partial(stats.false_discovery_control, pvalues(simulated("wave")))
+    against("scipy's BH", bh, work, repeats)
 
 
-def core():
+def testing(_):
     """The null of `wave` is far from the N(0, 1) that some options trust; not so `enriched`."""
-    against_bh("wave", X)
-    against_bh("enriched", "x")
-    study = wave(10**6)
-    against_default("discover", [{"learner": "knn"}, {"guarantee": True}], study)
-    report("estimate, 10⁶", *seconds(task(study, relframe.estimate), task(study)), "discover")
+    wave, enriched = simulated("wave"), simulated("enriched")
+    on_wave, on_enriched = partial(discover, wave, **WAVE), partial(discover, enriched, **ENRICHED)
+    work = {
+        "`discover`, free null, 10⁶ cases": on_wave,
+        "the same on `enriched`": on_enriched,
+        "`adjust` on `enriched`": partial(relframe.adjust, pvalues(enriched), enriched.x),
+        "`--null bounded` on `enriched`": partial(on_enriched, null="bounded"),
+        "`--null bounded` on `wave`, where it is wrong": partial(on_wave, null="bounded"),
+    }
+    against_bh(work, repeats=5)
+    for name, default in {"wave": on_wave, "enriched": on_enriched}.items():
+        work = {f"`--guarantee` on `{name}`": partial(default, guarantee=True)}
+        against("the default", default, work, repeats=2)
 
 
-def plugins():
-    variants = [{"learner": name} for name in ("lm", "lasso")]
-    variants += [{"engine": name} for name in ("bh", "locfdr")]
-    variants += [{"recipe": "paper", "learner": name} for name in ("lm", "knn")]
-    variants += [{"tails": "heavy"}, {"null": "theoretical"}]
-    study, engines = wave(10**6), [{"engine": "dsprior"}, {"engine": "deconv"}]
-    against_default("discover", variants, study, repeats=1)
-    against_default("estimate", engines, study, repeats=1, call=relframe.estimate)
+def estimation(_):
+    schools, wave = simulated("schools"), simulated("wave")
+    work = {
+        "`estimate` with standard errors, 10⁶ `schools`": partial(estimate, schools, **SCHOOLS),
+        "`estimate` on z-scores, 10⁶ cases": partial(estimate, wave, **WAVE),
+    }
+    against_bh(work, repeats=2)
 
 
-def against_ihw():
+def counts(_):
+    hospitals = simulated("hospitals")
+    work = {
+        f"`{task.__name__}` on counts, 10⁶ `hospitals`": partial(task, hospitals, **HOSPITALS)
+        for task in (discover, estimate)
+    }
+    against_bh(work, repeats=2)
+
+
+def airway(args):
+    if not args.airway.exists():
+        print(f"{args.airway} is absent.", file=sys.stderr)
+        return
+    table = relframe.read_table(args.airway)
+    testing, estimating = (partial(task, table, x="baseMean") for task in (discover, estimate))
     if ihw.is_installed():
-        study = wave(10**6)
-        theirs = ihw.adjusted(2 * stats.norm.sf(study.z.abs()), study.x2)[1]
-        report("IHW, 10⁶", theirs, *seconds(task(study)), "discover")
+        tested = table[["pvalue", "baseMean"]].dropna()
+        theirs = min(ihw.adjusted(tested.pvalue, tested.baseMean)[1] for _ in range(2))
+        report("`discover` on the airway table", *seconds(testing, repeats=7), theirs, "IHW")
+    else:
+        print("The Rscript on the PATH has no IHW.", file=sys.stderr)
+    if ashr.is_installed(args.rscript):
+        theirs = ashr.seconds(args.rscript, table.log2FoldChange, table.lfcSE)
+        report("`estimate` on the airway table", *seconds(estimating, repeats=5), theirs, "ashr")
+    else:
+        print(f"{args.rscript} has no ashr.", file=sys.stderr)
 
 
-def covariates():
+def groups(_):
+    parts = (relframe.simulate("wave", n=10_000, rng=i).assign(group=f"g{i}") for i in range(100))
+    pooled = partial(discover, pd.concat(parts, ignore_index=True), **WAVE)
+    [whole] = seconds(pooled)
+    one, two = elapsed(*(partial(pooled, by="group", jobs=jobs) for jobs in (1, 2)), repeats=1)
+    report("`--by`, 100 groups of 10,000", one, whole, "the rows pooled")
+    report("the same with `--jobs 2`", two, one, "one job")
+
+
+def joint(_):
+    """Four sets of five treatments, on the same genes."""
+    parts = [relframe.simulate("treatments", n=20_000, rng=seed) for seed in range(4)]
+    table = pd.concat(
+        [part.assign(contrast=part.contrast + f"_{i}") for i, part in enumerate(parts)],
+        ignore_index=True,
+    )
+    for task in (discover, estimate):
+        apart = partial(task, table, by="contrast", id="gene")
+        label = f"`{task.__name__} --joint`, 20,000 cases in 20 contrasts"
+        against("`--by` alone", apart, {label: partial(apart, joint=True)}, repeats=1)
+
+
+def compare(_):
+    """With no truth, `compare` also fits five folds, with and without the covariates."""
+    wave, schools = simulated("wave", 10_000), simulated("schools", 10_000)
+    engines = ["bh", "locfdr", "mixture", Mixture(gap=1.5), Mixture(gap=3)]
+    five = partial(relframe.compare, wave, **WAVE, engine=engines, learner="smooth")
+    work = {
+        "`compare`, five engines, 10⁴ cases, with a truth": partial(five, truth="theta"),
+        "the same with no truth": five,
+    }
+    against("one `discover`", partial(discover, wave, **WAVE), work)
+    five = partial(relframe.compare, schools, **SCHOOLS, learner="smooth")
+    work = {"`compare`, five priors, 10⁴ `schools`, with no truth": five}
+    against("one `estimate`", partial(estimate, schools, **SCHOOLS), work, repeats=1)
+
+
+def plugins(_):
+    wave = simulated("wave")
+    testing = [{"learner": name} for name in ("lm", "lasso", "knn")]
+    testing += [{"engine": "bh"}, {"engine": "locfdr"}, {"recipe": "paper"}, {"tails": "heavy"}]
+    estimating = [{"engine": "dsprior"}, {"engine": "deconv"}]
+    for task, variants in {discover: testing, estimate: estimating}.items():
+        default, work = partial(task, wave, **WAVE), {}
+        for each in variants:
+            [(option, value)] = each.items()
+            work[f"`{task.__name__} --{option} {value}`, 10⁶ cases"] = partial(default, **each)
+        against("the default", default, work, repeats=1)
+
+
+def covariates(_):
     """Two covariates matter, and the rest are noise."""
     noise = pd.DataFrame(np.random.default_rng(0).random((20_000, 398))).add_prefix("noise")
-    study, names = wave(20_000).join(noise), [*X, *noise]
-    times = seconds(task(study, x=names), task(study, x=names[:50]))
-    report("400 covariates, 20,000 rows", *times, "50 covariates")
+    study, names = simulated("wave", 20_000).join(noise), [*X, *noise]
+    few, many = (partial(discover, study, z="z", x=x) for x in (names[:50], names))
+    against("50 covariates", few, {"400 covariates, 20,000 rows": many}, repeats=1)
 
 
-def groups():
-    """As whole commands too, so that the summary and the start of other processes count."""
-    parts = (relframe.simulate("wave", n=10_000, rng=i).assign(group=f"g{i}") for i in range(100))
+def commands(args):
+    for package in ("relframe", "plugins"):  # as pip does, or each command would compile them anew
+        compileall.compile_dir(ROOT / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
-        given = Path(folder, "in.parquet")
-        pd.concat(parts)[["group", *X, "z"]].to_parquet(given, index=False)
-        whole = command("discover", given, "--z=z", "--x=x1", "--x=x2")
-        apart = (partial(whole, "--by=group", f"--jobs={n}") for n in (1, 2))
-        pooled, one, two = seconds(whole, *apart, repeats=2)
-        table = pd.read_parquet(given)
-    report("--by, 100 groups of 10,000, one job", one, pooled, "the same rows pooled")
-    report("--by, one job", one, two, "two jobs")
-    times = seconds(task(table, by="group"), task(table), repeats=1)
-    report("by= in Python, with no imports to share", *times, "the same rows pooled")
-
-
-def csv():
-    with tempfile.TemporaryDirectory() as folder:
-        given, written = Path(folder, "in.csv"), Path(folder, "out.csv")
-        wave(10**6)[[*X, "z"]].to_csv(given, index=False)
+        given, written, page = (Path(folder, name) for name in ("in.csv", "out.csv", "page.html"))
+        simulated("wave")[[*X, "z"]].to_csv(given, index=False)
         ours = command("discover", given, "--z=z", "--x=x1", "--x=x2", "-o", written)
         theirs = partial(run, "-c", PANDAS_SCRIPT, given, written)
-        report("CSV to CSV, 10⁶", *seconds(ours, theirs, repeats=2), "pandas")
+        against("pandas' reading and writing", theirs, {"CSV to CSV, 10⁶ rows": ours}, 1, elapsed)
+        if args.airway.exists():
+            source = args.airway, "--x=baseMean"
+            plain = command("discover", *source, "-o", written)
+            case = command("case", *source, "--at=100", "--value=3")
+            work = {
+                "`relframe discover -o` on the airway table": plain,
+                "the same with `--report`": partial(plain, "--report", page),
+                "`relframe case --report`": partial(case, "--report", page),
+            }
+            importing = partial(run, "-c", "import pandas, scipy.stats")
+            against("importing pandas and scipy.stats", importing, work, measure=elapsed)
 
 
-def growth():
-    studies = {power: wave(10**power) for power in (4, 5, 6, 7)}
-    times = dict(zip(studies, seconds(*map(task, studies.values())), strict=True))
-    for power, study in studies.items():
-        if power - 1 in times:
-            report(f"discover, 10^{power}", times[power], times[power - 1], f"10^{power - 1}")
-        chosen = task(study)().table.discovery
-        print("  FDP {:.3f}, power {:.3f} at 10^{}".format(*fdp_and_power(chosen, study), power))
-
-
-def counts_study(n):
-    return relframe.simulate("hospitals", n=n), {"x": "severity"}
-
-
-def map_study(n):
-    """A cube, with as large a share of it in regions of signal at every size."""
-    shape = (round(n ** (1 / 3)),) * 3
-    theta = np.kron(
-        np.random.default_rng(0).random([side // 8 + 1 for side in shape]) < 0.05,
-        np.ones((8, 8, 8)),
-    )
-    theta = 3 * theta[tuple(map(slice, shape))]
-    z = theta + maps.smooth_noise(np.random.default_rng(1), shape, 3)
-    return maps.as_table(z, theta), {"z": "z", "x": maps.AXES}
-
-
-def other_growth():
-    for name, make, call in (
-        ("counts", counts_study, relframe.discover),
-        ("counts", counts_study, relframe.estimate),
-        ("a map", map_study, relframe.discover),
-    ):
-        studies = (make(10**power) for power in (4, 5, 6))
-        times = seconds(*(partial(call, table, **options) for table, options in studies), repeats=2)
-        for power, (fewer, more) in enumerate(itertools.pairwise(times), 5):
-            report(f"{call.__name__} on {name}, 10^{power}", more, fewer, f"10^{power - 1}")
-
-
-def memory():
-    for options in ("", "guarantee=True", "null='bounded'"):
-        peak = peak_gigabytes("-c", MEMORY_SCRIPT.format(options))
-        print(
-            f"peak memory, 10⁷, input included, {options or 'default'}: {peak:.2f} GB", flush=True
-        )
-
-
-def other_memory():
-    for make in ("counts_study", "map_study"):
-        start = time.perf_counter()
-        peak = peak_gigabytes("-c", OTHER_MEMORY_SCRIPT.format(make))
-        taken = time.perf_counter() - start
-        print(f"{make}, 10⁷, input included: {taken:.0f} s, {peak:.2f} GB at the peak", flush=True)
-
-
-def gwas():
+def gwas(_):
     with tempfile.TemporaryDirectory() as folder:
         given, written = Path(folder, "scan.regenie.gz"), Path(folder, "found.tsv.gz")
         gwas_file.write(given, 10**7)
         start = time.perf_counter()
-        peak = peak_gigabytes("-m", "relframe", "discover", given, "-o", written)
+        peak = with_peak("-m", "relframe", "discover", given, "-o", written)[1]
         taken = time.perf_counter() - start
         script = f"import pandas; pandas.read_csv({str(given)!r}, sep=' ')"
-        [reading] = seconds(partial(run, "-c", script), repeats=1)
-        report("GWAS of 10⁷ rows, gzip to gzip", taken, reading, "pandas' reading of it")
-        sizes = " and ".join(f"{path.stat().st_size / 1e9:.2f}" for path in (given, written))
-        print(f"  peak memory {peak:.2f} GB, for files of {sizes} GB")
+        [reading] = elapsed(partial(run, "-c", script), repeats=1)
+    label = f"a simulated GWAS of 10⁷ rows, gzip to gzip, {peak:.1f} GB at the peak"
+    report(label, taken, reading, "pandas' reading")
 
 
-def real_table(path, p, x):
-    name, table = Path(path).name, relframe.read_table(path)
-    if ihw.is_installed():
-        tested = table[[p, x]].dropna()
-        ours = partial(relframe.discover, table, x=x)
-        rounds = [(ihw.adjusted(tested[p], tested[x])[1], *seconds(ours)) for _ in range(3)]
-        report(f"IHW, {name}", *np.min(rounds, axis=0), "discover")
-    with tempfile.TemporaryDirectory() as folder:
-        plain = command("discover", path, "--x", x, "-o", Path(folder, "out.csv"))
-        with_report = partial(plain, "--report", Path(folder, "report.html"))
-        importing = partial(run, "-c", "import pandas, scipy.stats")
-        imports, *times = seconds(importing, plain, with_report, repeats=7)
-        for flags, taken in zip(("-o", "-o --report"), times, strict=True):
-            report(
-                f"relframe discover {name} {flags}", taken, imports, "pandas' and scipy's import"
-            )
+def cube(n):
+    """A map with as large a share of it in regions of signal at every size."""
+    shape = (round(n ** (1 / 3)),) * 3
+    regions = np.random.default_rng(0).random([side // 8 + 1 for side in shape]) < 0.05
+    theta = 3 * np.kron(regions, np.ones((8, 8, 8)))[tuple(map(slice, shape))]
+    return maps.as_table(theta + maps.smooth_noise(np.random.default_rng(1), shape, 3), theta)
 
 
-def case_report(table=None):
-    """`table` has a file with its options, and an x. By default it is `wave`, of 20,000 rows."""
-    with tempfile.TemporaryDirectory() as folder:
-        given, page = Path(folder, "in.csv"), Path(folder, "report.html")
-        wave(20_000).to_csv(given, index=False)
-        source, at = table or ([given, "--z=z", "--x=x1", "--x=x2"], "0.5,0.5")
-        case = command("case", *source, f"--at={at}", "--value=3", "--report", page)
-        times = seconds(case, command("discover", *source, "--report", page))
-    report(
-        f"case --report, {Path(source[0]).name if table else 'wave'}", *times, "discover --report"
+GROWING = {
+    "`discover`": ("wave", partial(discover, **WAVE)),
+    "`--null bounded`, `enriched`": ("enriched", partial(discover, **ENRICHED, null="bounded")),
+    "`--guarantee`, `enriched`": ("enriched", partial(discover, **ENRICHED, guarantee=True)),
+    "`estimate --ranks`, `schools`": ("schools", partial(estimate, **SCHOOLS, ranks=True)),
+    "`discover`, `hospitals`": ("hospitals", partial(discover, **HOSPITALS)),
+    "`discover`, a map": (None, partial(discover, z="z", x=maps.AXES)),
+}
+
+
+def grow(label, powers):
+    """Print one analysis's time at each size, and any error rate and power at the largest."""
+    warnings.simplefilter("ignore", relframe.RelframeWarning)
+    (name, task), times = GROWING[label], []
+    for power in powers[:-1]:
+        call = partial(task, simulated(name, 10**power) if name else cube(10**power))
+        times += [*seconds(call, repeats=1 if power > 5 else 2)]
+        del call  # so that the peak is that of the largest table alone
+    study = simulated(name, 10 ** powers[-1]) if name else cube(10 ** powers[-1])
+    start = time.process_time()
+    table = task(study).table
+    times.append(time.process_time() - start)
+    rates = fdp_and_power(table.discovery, study) if name in ("wave", "enriched") else ()
+    print(json.dumps([times, " / ".join(f"{each:.3f}" for each in rates)]))
+
+
+def growth(args):
+    powers = [power for power in POWERS if power <= args.largest]
+    sizes = [f"10{'⁴⁵⁶⁷'[power - 4]}" for power in powers]
+    print()
+    row("Cases", *sizes, "Steepest step", "Peak memory", "FDP / power")
+    row(*["---"] * (len(sizes) + 4))
+    for label in GROWING:
+        script = f"from tests.benchmarks.speed import grow; grow({label!r}, {powers})"
+        lines, peak = with_peak("-c", script)
+        times, rates = json.loads(lines[-1])
+        step = max(more / fewer for fewer, more in itertools.pairwise(times))
+        row(label, *(f"{each:.1f} s" for each in times), f"{step:.1f} ×", f"{peak:.2f} GB", rates)
+
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        testing, estimation, counts, airway, groups, joint, compare, plugins, covariates, commands,
+        gwas, growth,
     )
-
-
-def dti(path):
-    [taken] = seconds(task(relframe.read_table(path), x=["coordx", "coordy"], recipe="paper"))
-    print(f"paper recipe, DTI with two covariates: {taken:.2f} s")
+}  # fmt: skip
 
 
 def main():
-    everything = [
-        core,
-        covariates,
-        groups,
-        csv,
-        case_report,
-        growth,
-        other_growth,
-        memory,
-        other_memory,
-        gwas,
-        plugins,
-    ]
-    parts = {part.__name__: part for part in everything} | {"ihw": against_ihw, "none": list}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    table = SHARED / "data/tables/deseq2_airway_writecsv.csv"
+    parser.add_argument("--airway", type=Path, default=table, help="DESeq2's table for that study")
+    parser.add_argument("--rscript", default="Rscript", help="an Rscript that has ashr")
     parser.add_argument(
-        "--table",
-        nargs=3,
-        action="append",
-        default=[],
-        metavar=("FILE", "P", "X"),
-        help="a real table, with its columns of p-values and of a covariate; repeatable",
+        "--largest", type=int, choices=POWERS[1:], default=7, help="the last power of 10 in growth"
     )
-    parser.add_argument("--dti", help="the DTI table; examples/dti.py says where it is published")
     args = parser.parse_args()
+    if unknown := set(args.parts) - PARTS.keys():
+        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
+    args.airway = args.airway.resolve()
     warnings.simplefilter("ignore", relframe.RelframeWarning)
-    for package in ("relframe", "plugins"):  # as pip does, or each command would compile them anew
-        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)
-    print(f"numpy {np.__version__}")
-    for each in args.table:
-        real_table(*each)
-        path, _, x = each
-        case_report(([path, "--x", x], relframe.read_table(path)[x].median()))
-    for part in args.parts:
-        parts[part]()
-    if args.dti:
-        dti(args.dti)
+    print(f"numpy {np.__version__}\n\n| Work | Time | Side by side |\n| --- | --- | --- |")
+    for name, part in PARTS.items():
+        if name in args.parts:
+            part(args)
 
 
 if __name__ == "__main__":
