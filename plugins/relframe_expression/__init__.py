@@ -11,6 +11,7 @@ import relframe
 from relframe_expression.deseq2 import AS_THEY_ARE, Deseq2, expression_layout
 from relframe_expression.gene_sets import ClusterProfiler, Fgsea, Goana
 from relframe_expression.microbiome import Aldex, AncomBc, Maaslin
+from relframe_expression.references import REFERENCES
 
 _TREAT: dict[str, Any] = {
     "test": "a test against a fold-change threshold (treat)",
@@ -130,6 +131,7 @@ class Rmats:
         # The difference is of rounded means, and can be 0 where p is small, so it gives no sign.
         return relframe.Layout(
             tool="rMATS",
+            references=REFERENCES["rMATS"],
             noun="splicing event",
             statistics={"p": "PValue"},
             test="a likelihood-ratio test against a cut-off for the difference in inclusion",

@@ -9,6 +9,7 @@ from scipy import special
 
 import relframe
 from relframe.numerics import Array
+from relframe_expression.references import REFERENCES
 
 # The null of a threshold test is a range, so its p-values are far from uniform. A null fitted to
 # them would undo the threshold.
@@ -22,7 +23,7 @@ _THRESHOLD = "against a fold-change threshold"
 
 def expression_layout(tool: str, mean: str, noun: str = "gene", **fields: Any) -> relframe.Layout:
     """Return an expression tool's layout, with the column `mean` as covariate and MA plot axis."""
-    fields.setdefault("options", BOUNDED)
+    fields = {"options": BOUNDED, "references": REFERENCES[tool]} | fields
     return relframe.Layout(tool=tool, noun=noun, x=mean, abundance=mean, normalized=True, **fields)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 import relframe
 from relframe_expression.deseq2 import AS_THEY_ARE
+from relframe_expression.references import REFERENCES
 
 
 def _gsea(table: Mapping[str, pd.Series], p: str, **fields: Any) -> relframe.Layout:
@@ -46,7 +47,14 @@ class Fgsea:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if not all(name in table for name in ("pathway", "pval", "NES")):
             return None
-        return _gsea(table, "pval", tool="fgsea", noun="gene set", id="pathway")
+        return _gsea(
+            table,
+            "pval",
+            tool="fgsea",
+            references=REFERENCES["fgsea"],
+            noun="gene set",
+            id="pathway",
+        )
 
 
 class ClusterProfiler:
@@ -57,7 +65,12 @@ class ClusterProfiler:
     def recognize(self, table: Mapping[str, pd.Series]) -> relframe.Layout | None:
         if "pvalue" not in table:
             return None
-        shared = {"tool": "clusterProfiler", "id": ["ID", "Description"], "by": "Cluster"}
+        shared = {
+            "tool": "clusterProfiler",
+            "references": REFERENCES["clusterProfiler"],
+            "id": ["ID", "Description"],
+            "by": "Cluster",
+        }
         if "setSize" in table and "NES" in table:
             return _gsea(table, "pvalue", **shared)
         return _over_representation("pvalue", **shared) if "GeneRatio" in table else None
@@ -70,4 +83,7 @@ class Goana:
 
     def recognize(self, table: Mapping[str, pd.Series]) -> list[relframe.Layout]:
         names = [name for name in ("DE", "Up", "Down") if name in table and "N" in table]
-        return [_over_representation(f"P.{name}", tool="goana") for name in names]
+        return [
+            _over_representation(f"P.{name}", tool="goana", references=REFERENCES["limma"])
+            for name in names
+        ]

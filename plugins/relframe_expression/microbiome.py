@@ -7,6 +7,7 @@ import pandas as pd
 
 import relframe
 from relframe_expression.deseq2 import AS_THEY_ARE, BOUNDED
+from relframe_expression.references import REFERENCES
 
 
 class Maaslin:
@@ -24,8 +25,10 @@ class Maaslin:
         # is then that of the test only if the two agree.
         models = table["model"].astype(str) if is_third and "model" in table else None
         has_median = models is not None and models.str.contains("abundance", case=False).any()
+        tool = f"MaAsLin {3 if is_third else 2}"
         return relframe.Layout(
-            tool=f"MaAsLin {3 if is_third else 2}",
+            tool=tool,
+            references=REFERENCES[tool],
             statistics=[p | effect if has_median else p | {"sign": "coef"}, p],
             effects=[effect, effect | p],
             test="tests that by default compare abundance with the median" if has_median else None,
@@ -38,13 +41,15 @@ class Maaslin:
         )
 
 
-def _averaged(**fields: Any) -> relframe.Layout:
+def _averaged(tool: str, **fields: Any) -> relframe.Layout:
     """Return a layout for p-values that are averaged over Monte Carlo draws, as ALDEx's are.
 
     They bunch around 0.5 under the null, so no null is fitted to them.
     """
     test = "a test averaged over Monte Carlo draws"
-    return relframe.Layout(test=test, options=AS_THEY_ARE, **fields)
+    return relframe.Layout(
+        tool=tool, references=REFERENCES[tool], test=test, options=AS_THEY_ARE, **fields
+    )
 
 
 class Aldex:
@@ -88,6 +93,7 @@ def _ancom_term(table: Mapping[str, pd.Series], term: str) -> relframe.Layout:
     caveat = f"Where {passed} is false, the result depends on the pseudo-count, and may be wrong."
     return relframe.Layout(
         tool="ANCOM-BC",
+        references=REFERENCES["ANCOM-BC"],
         statistics=[p | {"sign": f"lfc_{term}"}, p],
         effects=[effect, effect | p],
         options=BOUNDED,

@@ -8,6 +8,7 @@ import attrs
 import pandas as pd
 
 import relframe
+from relframe_gwas.references import REFERENCES
 
 Forms = Sequence[Mapping[str, str]]
 
@@ -41,6 +42,7 @@ def _variants(
     with_error = [{**size, "se": error} for size in sizes for error in errors]
     return relframe.Layout(
         tool=tool,
+        references=REFERENCES[tool],
         noun="variant",
         statistics=[*({**p, **sign} for p in p_values for sign in signs), *p_values, *with_error],
         effects=[*with_error, *({**e, **p} for e in (*with_error, *sizes) for p in p_values)],
@@ -191,6 +193,7 @@ class TensorQtl:
             # The slope and pval_nominal are the best of many, so neither is valid by itself.
             return relframe.Layout(
                 tool="tensorQTL",
+                references=REFERENCES["tensorQTL"],
                 noun="phenotype",
                 statistics=[{"p": "pval_beta"}, {"p": "pval_perm"}],
                 test="permutations, which allow for the choice of the best variant",
@@ -216,6 +219,7 @@ def _interactions(table: Mapping[str, pd.Series]) -> relframe.Layout:
     if "pval_emt" in table:
         return relframe.Layout(
             tool="tensorQTL",
+            references=REFERENCES["tensorQTL"],
             noun="phenotype",
             statistics={"p": "pval_emt"},
             test="a Bonferroni correction (eigenMT) for the choice of the best variant",

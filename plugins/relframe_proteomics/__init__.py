@@ -18,6 +18,16 @@ _PERSEUS_P = re.compile(
 _PERSEUS_NAMES = ("Gene names", "Majority protein IDs", "Protein IDs", "Genes", "Protein.Group")
 _proteins = partial(relframe.Layout, noun="protein", options={"null": "bounded"}, normalized=True)
 
+_MSSTATS = {
+    "Kohler et al. 2023": "Kohler D et al. (2023). MSstats version 4.0: statistical analyses of "
+    "quantitative mass spectrometry-based proteomic experiments with chromatography-based "
+    "quantification at scale. Journal of Proteome Research 22, 1466–1482.",
+}
+_PERSEUS = {
+    "Tyanova et al. 2016": "Tyanova S et al. (2016). The Perseus computational platform for "
+    "comprehensive analysis of (prote)omics data. Nature Methods 13, 731–740.",
+}
+
 
 class Msstats:
     """Recognises the results of MSstats's groupComparison."""
@@ -31,6 +41,7 @@ class Msstats:
         errors = [{"se": "SE", "df": "DF"}, {"se": "SE"} | p]
         return _proteins(
             tool="MSstats",
+            references=_MSSTATS,
             statistics=[*(p | {"sign": change} for change in changes), p],
             effects=[{"effect": change} | error for error in errors for change in changes],
             id="Protein",
@@ -73,6 +84,7 @@ def _is_plain_t(table: Mapping[str, pd.Series], name: str, p: dict[str, str]) ->
 def _perseus(p: dict[str, str], difference: str, t: str | None) -> relframe.Layout:
     return _proteins(
         tool="Perseus",
+        references=_PERSEUS,
         statistics=[p | {"sign": difference}, p],
         effects=[{**p, "effect": difference, "t": t}] if t else [],
         x=["Peptides", "N: Peptides"],

@@ -7,7 +7,11 @@ import pandas as pd
 
 import relframe
 
-_layout = partial(relframe.Layout, tool="MAGeCK", noun="gene")
+_REFERENCES = {
+    "Li et al. 2014": "Li W et al. (2014). MAGeCK enables robust identification of essential "
+    "genes from genome-scale CRISPR/Cas9 knockout screens. Genome Biology 15, 554.",
+}
+_layout = partial(relframe.Layout, tool="MAGeCK", references=_REFERENCES, noun="gene")
 
 
 class Mageck:

@@ -27,6 +27,15 @@ _AS_STATED = {"null": "bounded"}
 # Cells from one sample are no replicates, so these tests overstate their evidence.
 _NOT_VALID = {"null": "relevant"}
 
+_SEURAT = {
+    "Hao et al. 2021": "Hao Y et al. (2021). Integrated analysis of multimodal single-cell data. "
+    "Cell 184, 3573–3587.",
+}
+_SCANPY = {
+    "Wolf et al. 2018": "Wolf FA, Angerer P, Theis FJ (2018). SCANPY: large-scale single-cell "
+    "gene expression data analysis. Genome Biology 19, 15.",
+}
+
 
 class Seurat:
     """Recognises the tables from Seurat's FindMarkers and FindAllMarkers."""
@@ -40,6 +49,7 @@ class Seurat:
         statistics = [*({"p": "p_val", "sign": sign} for sign in signs), {"p": "p_val"}]
         return relframe.Layout(
             tool="Seurat",
+            references=_SEURAT,
             noun="gene",
             statistics=statistics,
             id="gene",
@@ -67,6 +77,7 @@ class Scanpy:
         lacks_covariate = is_rank_sum and len(sizes) < 2
         return relframe.Layout(
             tool="scanpy",
+            references=_SCANPY,
             noun="gene",
             statistics=statistics,
             x="cells_expressing" if is_rank_sum else None,

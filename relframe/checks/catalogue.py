@@ -21,7 +21,7 @@ from relframe.inputs.layouts import fixed_options
 
 # Only the first doubt is shown, so the checks whose findings would explain the others come first.
 CHECKS = (*columns.CHECKS, winners.mostly_winners, *fit.CHECKS, *null.CHECKS)
-_OF_UNEVEN_P = ("against_theory", "ties", "many_ties", "few_cases", "unused")
+_OF_UNEVEN_P = ("against_theory", "ties", "many_ties", "few_cases")
 _OF_NO_NULL = ("no_peak", "absurd_list", "collapse", "censored")
 
 

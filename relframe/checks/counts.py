@@ -43,6 +43,6 @@ def _misread(statistic: Statistic, notes: Counter[Note], rows: int) -> Finding |
 
 CHECKS = (
     misread_counts, columns.misread_column, columns.rows_with_notes, columns.renamed_columns,
-    columns.circular_covariate, fit.few_cases, fit.unused_covariates,
+    columns.circular_covariate, fit.few_cases,
 )  # fmt: skip
 """The checks of a fit to counts. The others that are usually run need scores, and not rates."""

@@ -31,10 +31,10 @@ def few_cases(evidence: Evidence) -> Finding | None:
     return Finding("warning", "few_cases", {"size": size}) if learns and size < _FEW_CASES else None
 
 
-def unused_covariates(evidence: Evidence) -> Finding | None:
-    """Report the covariates that the fit ignores: shuffling them changes no prediction."""
+def unused_covariates(evidence: Evidence) -> list[str]:
+    """Return the covariates that the fit ignores: shuffling them changes no prediction."""
     if evidence.only_describes:
-        return None
+        return []
     converter = evidence.converter
     cases = converter.cases.take(np.linspace(0, len(converter.cases) - 1, 1000).astype(int))
     order = np.random.default_rng(0).permutation(len(cases))
@@ -55,8 +55,7 @@ def unused_covariates(evidence: Evidence) -> Finding | None:
         return unused_among(names[:half]) + unused_among(names[half:]) if half else []
 
     base, own = located([]), (*evidence.statistic.names, *evidence.correlation.space)
-    unused = unused_among([name for name in design.covariates.names if name not in own])
-    return Finding("fact", "unused", {"names": listing(unused, 8)}) if unused else None
+    return unused_among([name for name in design.covariates.names if name not in own])
 
 
 def correlated(evidence: Evidence) -> Finding | None:
@@ -113,4 +112,4 @@ def off_center(evidence: Evidence) -> Finding | None:
     return Finding("doubt", "off_center", {"label": statistic.label}) if is_far else None
 
 
-CHECKS = (ties, few_cases, correlated, unused_covariates, censored, coarse, off_center)
+CHECKS = (ties, few_cases, correlated, censored, coarse, off_center)

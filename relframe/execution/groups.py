@@ -66,6 +66,10 @@ class Groups:
         for label in filter(None, self.sizes):
             yield label, self.frame.iloc[places[label]]
 
+    def labels(self) -> pd.Categorical:
+        """Return the label of each row's group, which is missing for a row that is in none."""
+        return _labels(self.by, self.frame)
+
     def merged(self, tables: Mapping[str, Any], reasons: Mapping[str, str]) -> Any:
         """Return the whole table with each group's answers added, in the original row order.
 

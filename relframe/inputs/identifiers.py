@@ -1,5 +1,7 @@
 """Finds the columns that name the cases, and reads each case's name from them."""
 
+import functools
+import itertools
 from collections.abc import Sequence
 
 import pandas as pd
@@ -11,6 +13,8 @@ from relframe.inputs.vocabulary import means
 
 _FIRST_COLUMNS = 30  # an identifier is not looked for further right
 _MANY_NAMES = 50  # fewer distinct texts are more likely categories
+_MOST_ROWS = 0.9  # a name must single out this share of rows; a few genes do share their symbols
+_MAX_LABELS = 7  # the columns that may be combined, which keeps the combinations to about 150
 
 
 def likely_ids(source: Source, used: set[str]) -> list[str]:
@@ -27,6 +31,52 @@ def likely_ids(source: Source, used: set[str]) -> list[str]:
     if level is None:
         return columns
     return [*columns, level] if is_numeric(table[level]) else [level, *columns]
+
+
+def identifying(
+    key: str, guesses: Sequence[str], by: Sequence[str], used: set[str], table: Columns
+) -> list[str]:
+    """Return the fewest columns that tell the rows of each group apart, starting with `key` alone.
+
+    A name that most rows share, as counties share that of their region, gives way to another of
+    the `guesses`, or to a combination such as state and county. If none will do, `key` stays.
+    """
+    codes = functools.cache(lambda name: pd.factorize(table[name])[0])
+
+    def share_identified(names: Sequence[str]) -> float:
+        rows = pd.DataFrame({name: codes(name) for name in (*by, *names)})
+        rows = rows[(rows[[*names]] >= 0).any(axis=1)]  # a missing name is not a shared one
+        return float((~rows.duplicated(keep=False)).mean())
+
+    if not share_identified([key]) < _MOST_ROWS:
+        return [key]
+    labels = [name for name in _label_columns(table, used) if name not in (key, *by)]
+    names = [key, *labels[:_MAX_LABELS]]
+    choices = [
+        [(name,) for name in guesses],
+        *(itertools.combinations(names, k) for k in (2, 3, 4)),
+    ]
+    for combinations in choices:
+        best = max(combinations, key=share_identified, default=None)
+        if best and share_identified(best) >= _MOST_ROWS:
+            return [name for name in table if name in best]
+    return [key]
+
+
+def _label_columns(table: Columns, used: set[str]) -> list[str]:
+    """Return the columns of texts, and those of whole numbers that are likely to be codes.
+
+    Codes come before the first measurement, or are named as identifiers. Any other whole numbers
+    may be counts, which would tell rows apart only by chance.
+    """
+    found, is_leading = [], True
+    for name in list(table)[:_FIRST_COLUMNS]:
+        is_text = not is_numeric(table[name]) and table[name].notna().any()
+        is_code = not is_text and is_whole(table[name])
+        is_leading = is_leading and name not in used and (is_text or is_code)
+        if name not in used and (is_text or (is_code and (is_leading or means(name, "id")))):
+            found.append(name)
+    return found
 
 
 def most_distinct(names: Sequence[str], table: Columns) -> str | None:

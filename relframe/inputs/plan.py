@@ -15,7 +15,7 @@ from relframe.inputs.choosing import agrees, best_form, one_layout, own_p_values
 from relframe.inputs.columns import Columns, match_column, match_columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.default_covariates import Derived, columns_behind
-from relframe.inputs.identifiers import likely_ids, most_distinct
+from relframe.inputs.identifiers import identifying, likely_ids, most_distinct
 from relframe.inputs.intervals import part_for, with_interval
 from relframe.inputs.layouts import fixed_options, own_p, recognize
 from relframe.inputs.repeats import Repeats, are_large_groups, find_repeats, is_grouping
@@ -261,6 +261,8 @@ def _with_groups(plan: Plan, source: Source) -> Plan:
 
     def planned(by: Sequence[str] = (), repeats: Repeats | None = None) -> Plan:
         parts = source.levels if key in source.levels else [] if key is None else [key]
+        if key and not named and key not in source.levels:
+            parts = identifying(key, guesses, by, used, table)
         ids = named or [name for name in parts if name not in by]
         return attrs.evolve(plan, id=ids, by=by, repeats=repeats)
 

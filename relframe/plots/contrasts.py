@@ -21,7 +21,7 @@ def heatmap(
     """
     cells = values.to_numpy(dtype=float)
     most = np.abs(cells[np.isfinite(cells)]).max(initial=1e-300)
-    cells = cells.clip(-most, most)
+    cells = (cells if is_signed else np.abs(cells)).clip(-most, most)
     # Cases that peak in the same group, with the same sign, are drawn together.
     peaks = np.nan_to_num(np.abs(cells)).argmax(axis=1)
     order = np.lexsort([peaks, cells[np.arange(len(cells)), peaks] < 0])
@@ -41,7 +41,9 @@ def sharing(shares: pd.DataFrame, lengths: Array, title: str, ax: Axes) -> None:
     """
     cells = 100 * shares.to_numpy()
     np.fill_diagonal(cells, np.nan)
-    rows = [f"{short(label, 18)} ({n:,})" for label, n in zip(shares.index, lengths, strict=True)]
+    rows = [
+        f"{_both_ends(label, 20)} ({n:,})" for label, n in zip(shares.index, lengths, strict=True)
+    ]
     _cells(ax, cells, rows, shares.columns, ("Blues", 0, 100), "")
     if len(cells) <= _MAX_NUMBERED:
         for row, column in zip(*np.nonzero(~np.isnan(cells)), strict=True):
@@ -58,11 +60,17 @@ def _cells(
     mesh = ax.pcolormesh(cells, cmap=scale[0], vmin=scale[1], vmax=scale[2])
     ax.set_facecolor((GREY, 0.6))
     ax.invert_yaxis()
-    for axis, names, most in (ax.yaxis, rows, 28), (ax.xaxis, columns, 18):
-        texts = [short(str(each), most) for each in names]
+    for axis, names, most in (ax.yaxis, rows, 30), (ax.xaxis, columns, 20):
+        texts = [_both_ends(str(each), most) for each in names]
         is_crowded = axis is ax.xaxis and len(texts) * (max(map(len, texts)) + 1) > 36
         style: dict[str, Any] = {"rotation": 90 * is_crowded, "fontsize": min(8, 200 / len(texts))}
         axis.set_ticks(np.arange(len(texts)) + 0.5, texts, parse_math=False, **style)
     ax.tick_params(length=0)
     bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.05, pad=0.03)
     bar.set_label(short(label, 45), parse_math=False)
+
+
+def _both_ends(label: str, most: int) -> str:
+    """Return a label cut in its middle, as related groups often differ only at the end."""
+    end = (most - 1) // 2
+    return short(label if len(label) <= most else f"{label[: most - 1 - end]}…{label[-end:]}", most)

@@ -1,6 +1,7 @@
 """Colours and axes that all pictures share. No distinction rests on colour alone."""
 
 import re
+import textwrap
 import unicodedata
 from typing import Any
 
@@ -69,11 +70,22 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> None:
         for text in legend.get_texts():
             text.set_parse_math(False)
     for text in ax.findobj(Text):
-        if any(map(is_wide, text.get_text())):
-            installed = {each.name for each in font_manager.fontManager.ttflist}
-            text.set_fontfamily(
-                [*text.get_fontfamily(), *sorted(filter(_WIDE_FONTS.search, installed))[:1]]
-            )
+        _find_font(text)
+
+
+def name_group(ax: Axes, group: str) -> None:
+    """Write above a picture's title which group it shows."""
+    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    lines = textwrap.fill(short(group, 150), 52)
+    _find_font(ax.annotate(lines, (0, 1), (0, 21), size=10, parse_math=False, **place))
+
+
+def _find_font(text: Text) -> None:
+    if any(map(is_wide, text.get_text())):
+        installed = {each.name for each in font_manager.fontManager.ttflist}
+        text.set_fontfamily(
+            [*text.get_fontfamily(), *sorted(filter(_WIDE_FONTS.search, installed))[:1]]
+        )
 
 
 def is_wide(letter: str) -> bool:

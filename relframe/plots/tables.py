@@ -32,7 +32,7 @@ from relframe.plots.style import (
 )
 
 _STEPS = 40  # the number of points on a curve over a covariate
-_MAX_NAMED = 8
+_MAX_NAMED, _AT_EACH_END = 8, 8
 
 
 @attrs.frozen(eq=False)
@@ -232,8 +232,14 @@ def shrinkage(data: Shown, ax: Axes) -> None:
 
 
 def intervals(data: Shown, level: float, ax: Axes) -> None:
-    """The rows show the most extreme cases, with each observed value and its shrunken estimate."""
-    top = data.answers.head(15).sort_values("posterior_mean")
+    """The rows show the cases farthest above and below the centre of their peers.
+
+    Each has its observed value, and its shrunken estimate with an interval.
+    """
+    shown = data.answers
+    order = np.argsort((shown["posterior_mean"] - shown["null_mean"]).to_numpy(), kind="stable")
+    top = shown.iloc[np.union1d(order[:_AT_EACH_END], order[-_AT_EACH_END:])]
+    top = top.sort_values("posterior_mean")
     rows = np.arange(len(top))
     ax.hlines(rows, top["lower"], top["upper"], color=VERMILION, label=f"{level:.0%} interval")
     ax.plot(top["posterior_mean"], rows, "o", color=VERMILION, label="posterior mean")
@@ -241,7 +247,7 @@ def intervals(data: Shown, level: float, ax: Axes) -> None:
     ax.set_yticks(
         rows, told_apart(top["label"].tolist()[::-1], 24)[::-1], fontsize=8, parse_math=False
     )
-    finish(ax, "The largest effects", data.label, "")
+    finish(ax, "The highest and lowest for their peers", data.label, "")
 
 
 def against_truth(table: pd.DataFrame, title: str, ax: Axes) -> None:

@@ -34,6 +34,8 @@ class FitFacts:
         The engine that estimated each LASER's null, if one did.
     covariates
         The names of those in the model, which leaves out any that are constant.
+    unused
+        Those among them on which the fit turned out not to depend.
     question
         The null that the cases were judged by, as in `Converter.question`.
     is_plain
@@ -52,6 +54,7 @@ class FitFacts:
     learner: PluginName
     null_engine: PluginName | None
     covariates: tuple[str, ...]
+    unused: tuple[str, ...]
     question: str
     is_global: bool
     is_plain: bool
@@ -68,7 +71,7 @@ class FitFacts:
     uses_neighbours: bool
 
     @classmethod
-    def of(cls, converter: Converter) -> "FitFacts":
+    def of(cls, converter: Converter, unused: tuple[str, ...] = ()) -> "FitFacts":
         null, relevance = converter.flattened.null, converter.relevance
         correlation = getattr(relevance, "correlation", Correlation())
         noise = getattr(relevance, "noise", None)
@@ -77,6 +80,7 @@ class FitFacts:
             learner=PluginName.of(converter.settings.learner),
             null_engine=PluginName.of(null.engine) if null.source == "null_engine" else None,
             covariates=converter.flattened.covariates.names,
+            unused=unused,
             question="known" if relevance.null_is_given else converter.question,
             is_global=converter.is_global,
             is_plain=converter.settings.is_plain,

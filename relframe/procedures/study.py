@@ -11,6 +11,7 @@ import attrs
 
 from relframe.checks.catalogue import run_checks
 from relframe.checks.evidence import Evidence, Finding
+from relframe.checks.fit import unused_covariates
 from relframe.core.capabilities import probe
 from relframe.core.cases import Cases
 from relframe.core.contract.errors import UsageError, collect_warnings, listing
@@ -63,6 +64,7 @@ class Study:
     registry: Registry
     warnings: list[str]
     facts: list[str] = attrs.Factory(list)
+    unused: list[str] = attrs.Factory(list)  # the covariates that the fit ignores
 
     @property
     def fitted(self) -> Conditional:
@@ -101,6 +103,7 @@ class Study:
             plan.states_null, has_only_hits=bool(plan.request.tests),
         )  # fmt: skip
         self.facts.extend(run_checks(evidence, plan.layout, own(evidence) if own else ()))
+        self.unused.extend(unused_covariates(evidence))
 
     def record(self, **task_options: Any) -> Record:
         """Return the options, seed, versions and warnings for the result to keep.
@@ -123,7 +126,7 @@ class Study:
             warnings=tuple(self.warnings),
             input_facts=tuple(self.facts),
             fitted=self.fitted,
-            fit=FitFacts.of(converter),
+            fit=FitFacts.of(converter, tuple(self.unused)),
         )
 
     def table_record(self, answered: Answered, **task_options: Any) -> TableRecord:

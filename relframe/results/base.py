@@ -3,16 +3,18 @@
 import html
 import inspect
 import textwrap
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 import pandas as pd
 
-from relframe.core.contract.errors import UsageError, unknown
+from relframe.core.contract.errors import UsageError, listing, unknown
 from relframe.procedures.conditional import Conditional
 from relframe.procedures.fit_facts import FitFacts
 from relframe.results.as_keywords import as_keywords
 from relframe.results.formats import Picture, as_text, jsonable
+from relframe.results.group_table import GroupTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,11 +54,13 @@ class Result:
 
     def summary(self) -> str:
         """Return the findings in plain words, followed by a short table of the top rows."""
-        return self._text(self._verdict(may_refit=True))
+        return self._text(may_refit=True)
 
-    def _text(self, verdict: list[str]) -> str:
-        caption, table = self._highlights()
+    def _text(self, may_refit: bool) -> str:
+        (caption, table), verdict = self._highlights(), self._verdict(may_refit)
         lines = [textwrap.fill(as_keywords(each), 100, break_on_hyphens=False) for each in verdict]
+        if overview := self._overview(may_refit):
+            lines += ["", *overview.lines()]
         if len(table):
             lines += ["", caption, as_text(table.head(SUMMARY_ROWS)).to_string(index=False)]
         return "\n".join(lines)
@@ -84,11 +88,15 @@ class Result:
         return ax
 
     def __repr__(self) -> str:
-        return self._text(self._verdict())
+        return self._text(may_refit=False)
 
     def _repr_html_(self) -> str:
         (caption, table), verdict = self._highlights(), map(as_keywords, self._verdict())
         text = "".join(f"<p>{html.escape(each)}</p>" for each in (*verdict, *self.warnings))
+        if overview := self._overview(may_refit=False):
+            text += f"<p><b>{html.escape(overview.caption)}</b></p>"
+            text += overview.cells().to_html(index=False)
+            text += "".join(f"<p>{html.escape(each)}</p>" for each in overview.footnotes)
         if not len(table):
             return text
         return f"{text}<p><b>{html.escape(caption)}</b></p>{as_text(table).to_html(index=False)}"
@@ -99,6 +107,10 @@ class Result:
         With `may_refit`, they may include counts under another null, which take a second fit.
         """
         raise NotImplementedError
+
+    def _overview(self, may_refit: bool) -> GroupTable | None:
+        """Return the table of the groups that follows the summary's sentences, if there are any."""
+        return None
 
     def _highlights(self) -> tuple[str, pd.DataFrame]:
         """Return the caption and the rows of the short table that ends the summary."""
@@ -119,18 +131,27 @@ class Result:
     def _method(self, of_engine: bool = True) -> list[str]:
         """Return the summary's sentences on how the table was read and analysed."""
         read, facts = self._fitted.reader.plan.recognized, " ".join(self._input_facts)
-        lines = read, facts and f"Input: {facts}", of_engine and self._engine(), *self._renaming()
+        engine = of_engine and self._engine(self._unused)
+        lines = read, facts and f"Input: {facts}", engine, *self._renaming()
         return [line for line in lines if line]
 
-    def _engine(self) -> str:
+    @property
+    def _unused(self) -> tuple[str, ...]:
+        """The covariates that were offered to the model, and that no answer depends on."""
+        return self._fit.unused
+
+    def _engine(self, unused: Collection[str]) -> str:
         """Return the summary's sentence that names the engine, the covariates and the learner."""
         fit, options = self._fit, self.options
         method = f"Method: engine {fit.engine.name}"
-        if fit.covariates:
-            method += f", customized by {', '.join(fit.covariates)} with learner {fit.learner.name}"
+        if used := [name for name in fit.covariates if name not in unused]:
+            method += f", customized by {', '.join(used)} with learner {fit.learner.name}"
             method += f" and the {options['recipe']} recipe"
         else:
-            method += ", global (no covariates)"
+            method += ", global" if unused else ", global (no covariates)"
         if options["bags"] > 1:
             method += f", averaged over {options['bags']} bags"
+        if idle := [name for name in fit.covariates if name in unused]:
+            goes = "it goes" if len(idle) == 1 else "they go"
+            method += f". No effect of {listing(idle, 8)} on the scores was found, so {goes} unused"
         return f"{method}."

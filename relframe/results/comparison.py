@@ -105,6 +105,11 @@ class Comparison(Result):
         return bool(self.options["task"] == "discover")
 
     @property
+    def _has_fwer(self) -> bool:
+        """Whether any engine sets out to control the family-wise error rate."""
+        return self._is_test and bool((self.table["error_rate"] == "FWER").any())
+
+    @property
     def _has_rivals(self) -> bool:
         """Whether there are held-out likelihoods of different models to choose among."""
         return bool((self.table.filter(like="shortfall") > 0).any(axis=None))
@@ -157,7 +162,7 @@ class Comparison(Result):
 
     def _highlights(self) -> tuple[str, pd.DataFrame]:
         table = self.table
-        has_fwer = self._is_test and (table["error_rate"] == "FWER").any()
+        has_fwer = self._has_fwer
         labels = ["study"] * (len(self._studies) > 1) + ["engine", "learner"]
         shown = table[labels + ["error_rate"] * int(has_fwer)].dropna(axis=1, how="all").fillna("")
         is_shown = {"coverage_top": False, "fwer": has_fwer, "shortfall": self._has_rivals}
@@ -171,8 +176,8 @@ class Comparison(Result):
         over = "studies" if (self.options["studies"] or 1) > 1 else "cases"
         return f"Each figure, with its standard error over the {over} in brackets", shown
 
-    def _text(self, verdict: list[str]) -> str:
-        caption, table = self._highlights()
+    def _text(self, may_refit: bool) -> str:
+        (caption, table), verdict = self._highlights(), self._verdict()
         lines = [textwrap.fill(as_keywords(each), 100, break_on_hyphens=False) for each in verdict]
         table.columns = pd.MultiIndex.from_tuples([name.rpartition(", ")[::2] for name in table])
         rows = [line.rstrip() for line in table.to_string(index=False).splitlines()]

@@ -21,20 +21,25 @@ class RateEstimates(Estimates):
     def _findings(self, may_refit: bool) -> list[str]:
         family = self._fitted.reader.statistic.family
         assert family is not None
-        shown, label = self._digest.shown["y"], self._fitted.reader.statistic.label
-        before, after = (
-            shown["weight"] @ np.abs(shown[name] - shown["null_mean"])
-            for name in ("z", "posterior_mean")
-        )
+        label = self._fitted.reader.statistic.label
         return [
             f"Rates of {counted(self.n, 'case')}, as {label}. They were shrunk toward their peers' "
-            f"by {1 - after / max(before, 1e-300):.0%} on average.",
+            f"by {self._shrinkage:.0%} on average.",
             f"Question: what is each case's true rate, given its {family.name} count and the prior "
             "of cases like it?",
             *self._terms,
             describe_interval(self.options),
             *self._method(),
         ]
+
+    @property
+    def _shrinkage(self) -> float:
+        shown = self._digest.shown["y"]
+        before, after = (
+            shown["weight"] @ np.abs(shown[name] - shown["null_mean"])
+            for name in ("z", "posterior_mean")
+        )
+        return float(1 - after / max(before, 1e-300))
 
     def _headline(self, cases: str, is_of_groups: bool = False) -> str:
         return f"Rates of {cases}."

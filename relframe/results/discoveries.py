@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -29,6 +29,7 @@ from relframe.results.table import TableResult
 
 _ESTIMATED = ("relevant", "global")
 _ERROR_RATES = {"FDR": "false discovery rate", "FWER": "family-wise error rate"}
+_OTHER_NULL = "estimated null"
 _RULES = {
     "select": "the engine's own list",
     "adjust": "the engine's own adjustment of its p-values",
@@ -103,6 +104,11 @@ class Discoveries(TableResult):
         is_unmoved = self.question == "bounded" and is_near_standard(self._digest.shown["y"])
         return is_unmoved or self.question == "theoretical"
 
+    @property
+    def _asks_as_the_table_does(self) -> bool:
+        """Whether this list and the table's own adjusted p-values test the same hypothesis."""
+        return self.question != "threshold" and self.options["alternative"] == "two-sided"
+
     def _findings(self, may_refit: bool) -> list[str]:
         alternative = self.options["alternative"]
         side = "" if alternative == "two-sided" else f", one-sided ({alternative})"
@@ -119,8 +125,7 @@ class Discoveries(TableResult):
     def _comparison(self) -> str:
         """Return a sentence on how many cases plain BH, or the table's own adjustment, selects."""
         bh = f"{self._baseline.name} selects {self.plain_bh:,}."
-        is_same_test = self.question != "threshold" and self.options["alternative"] == "two-sided"
-        if not (is_same_test and isinstance(self.table, pd.DataFrame)):
+        if not (self._asks_as_the_table_does and isinstance(self.table, pd.DataFrame)):
             return bh
         table, listed = by_address(self.table), self._digest.renamed.get("discovery", "discovery")
         is_intact = {listed, *self._decision.reader.names} <= {*table.columns}
@@ -147,11 +152,23 @@ class Discoveries(TableResult):
         each = f", each at {self._level()}" * is_of_groups
         return f"{counted(self.discoveries, 'discovery')} among {cases}{each}."
 
-    def _line(self, may_refit: bool) -> str:
-        """Return this group's line in the summary of an analysis by groups."""
-        bh = f"{self._baseline.name} selects {self.plain_bh:,}."
-        others = self._alternatives() if may_refit else []
-        return " ".join([self._headline(counted(self.n, self._noun)), bh, *others])
+    def _counts(self, may_refit: bool) -> dict[str, float]:
+        counts = super()._counts(may_refit) | {"discoveries": self.discoveries, "BH": self.plain_bh}
+        other = self._under_estimated_null if may_refit else None
+        return counts if other is None else counts | {_OTHER_NULL: other}
+
+    def _counts_key(self, table: pd.DataFrame) -> str:
+        key = f"BH is how many {self._baseline.name.replace('Plain', 'plain')} selects."
+        other = f" The column “{_OTHER_NULL}” has the count with a null estimated from the scores."
+        return key + other * (_OTHER_NULL in table)
+
+    def _cautions(self, may_refit: bool) -> list[str]:
+        return self._alternatives() if may_refit and self._under_estimated_null is None else []
+
+    @property
+    def _under_estimated_null(self) -> int | None:
+        """The count under an estimated null, where that is an alternative to the stated one."""
+        return None if self._fitted.reader.plan.own_test else self.with_estimated_null
 
     def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
         recounts = _Recounts({label: each._recount for label, each in parts.items()}, jobs)
@@ -176,10 +193,7 @@ class Discoveries(TableResult):
 
     def _alternatives(self) -> list[str]:
         """Return a sentence on the count under an estimated or a heavy-tailed null, if relevant."""
-        if (
-            not self._fitted.reader.plan.own_test
-            and (count := self.with_estimated_null) is not None
-        ):
+        if (count := self._under_estimated_null) is not None:
             return [f"With a null estimated from the scores: {count:,}."]
         if self._fitted.reader.plan.states_null:  # a test has allowed for its own tails
             return []
@@ -191,9 +205,14 @@ class Discoveries(TableResult):
             f"heavy tails. {f'Only {left:,}' if left else 'None'} would remain under --tails heavy."
         ]
 
-    def _engine(self) -> str:
+    @property
+    def _unused(self) -> tuple[str, ...]:
+        """The covariates that neither the model nor any weights of the p-values depend on."""
+        return tuple(name for name in self._fit.unused if name not in self._weighted_by)
+
+    def _engine(self, unused: Collection[str]) -> str:
         fit, names = self._fit, self.options["x"]
-        method = super()._engine()
+        method = super()._engine(unused)
         if self._weighted_by:
             method = (
                 f"Method: engine {fit.engine.name}, on p-values that are cross-weighted by "

@@ -95,14 +95,9 @@ class Estimates(TableResult):
         reader = self._fitted.reader
         question = _QUESTIONS[self._fit.question]
         shown = self._digest.shown["y"]
-        before, after = (
-            np.abs(shown[name] - shown["null_mean"]) for name in ("z", "posterior_mean")
-        )
-        usual = before <= 10 * before.quantile(0.99)
-        kept = after[usual].sum() / max(before[usual].sum(), 1e-300)
         return [
             f"Effects of {counted(self.n, self._noun)}, in units of {reader.statistic.label}. "
-            f"Estimates were shrunk by {max(1 - kept, 0):.0%} on average.",
+            f"Estimates were shrunk by {self._shrinkage:.0%} on average.",
             f"Question: how large is each case's effect, {question}?",
             *self._noise(),
             *[f"As ratios, they are in {listing(RATIO_COLUMNS)}."] * ("posterior_ratio" in shown),
@@ -114,10 +109,26 @@ class Estimates(TableResult):
     def _headline(self, cases: str, is_of_groups: bool = False) -> str:
         return f"Effects of {cases}."
 
-    def _line(self, may_refit: bool) -> str:
-        """Return the one sentence that stands for this result in a summary of several groups."""
-        found = self._ranking.sentence(self._noun) if self._ranking else []
-        return " ".join([self._verdict()[0], *found])
+    def _counts(self, may_refit: bool) -> dict[str, float]:
+        counts = super()._counts(may_refit) | {"shrunk by (%)": round(100 * self._shrinkage)}
+        if self._ranking and self._ranking.expected is not None:
+            counts["truly top"] = round(self._ranking.expected, 1)
+        return counts
+
+    def _counts_key(self, table: pd.DataFrame) -> str:
+        if not (top := self.options.get("top")):
+            return ""
+        return f"“Truly top” is how many of a group's first {top:,} are expected to belong there."
+
+    @property
+    def _shrinkage(self) -> float:
+        """The share of the cases' distances from their centres that the estimates give up."""
+        shown = self._digest.shown["y"]
+        before, after = (
+            np.abs(shown[name] - shown["null_mean"]) for name in ("z", "posterior_mean")
+        )
+        usual = before <= 10 * before.quantile(0.99)
+        return float(max(1 - after[usual].sum() / max(before[usual].sum(), 1e-300), 0))
 
     def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
         details = pd.DataFrame([each.details for each in parts.values()]).max().to_dict()

@@ -1,8 +1,8 @@
 """Converts values for JSON, and formats them as text for people to read."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ Picture = Callable[..., None]
 """A function that draws on the axes given to it. Its docstring is its caption in the report."""
 
 TOP_ROWS = 20
+
+Item = TypeVar("Item")
 
 
 def jsonable(value: Any) -> Any:
@@ -46,7 +48,8 @@ def _cell(value: Any) -> str:
 
 def printable(text: str, most: int = 60) -> str:
     """Return text cut to `most` characters, with control characters replaced by spaces."""
-    text = "".join(c if c.isprintable() else " " for c in text)
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else " " for c in text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
@@ -63,3 +66,20 @@ def at_point(point: Mapping[str, Any]) -> str:
     """Return covariate values as a phrase such as " at x = 3", or "" if there are none."""
     parts = [f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in point.items()]
     return f" at {', '.join(parts)}" if parts else ""
+
+
+def in_common_order(orders: Iterable[Iterable[Item]]) -> list[Item]:
+    """Return the items of several lists, each once and after the one that precedes it there."""
+    merged: list[Item] = []
+    for order in orders:
+        at = 0
+        for item in order:
+            if item not in merged:
+                merged.insert(at, item)
+            at = merged.index(item) + 1
+    return merged
+
+
+def joined(names: Sequence[str]) -> str:
+    """Return names as a phrase such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

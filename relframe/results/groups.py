@@ -1,6 +1,6 @@
 """How the results of a table's groups, each analysed by itself, are presented together."""
 
-import re
+import functools
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,7 +12,8 @@ from relframe.core.contract.errors import DataError, counted, listing
 from relframe.execution.groups import Groups, combination
 from relframe.execution.opening import groups_of
 from relframe.inputs.statistics import as_flags
-from relframe.results.formats import TOP_ROWS, Picture, printable
+from relframe.results.formats import TOP_ROWS, Picture, in_common_order, printable
+from relframe.results.group_table import GroupTable, group_table, without_numbers
 from relframe.results.joint import JointFacts
 from relframe.results.shared_cases import SharedCases
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Answer = TypeVar("Answer")
-_MAX_LISTED, _MAX_DRAWN = 40, 24
+_MAX_DRAWN = 24
 
 
 class ByLabel(dict[str, Answer]):
@@ -45,8 +46,8 @@ class Split:
     """The results of a table's groups, with methods that summarise them together.
 
     `columns` define the groups, and `sizes` counts the rows of each. `reasons` has the error of
-    each group that failed, and `results` the result of each other one. `shared` matches their
-    cases, if they have them in common.
+    each group that failed, `skipped` says why some were not tried, and `results` has the result of
+    each other one. `shared` matches their cases, if they have them in common.
     """
 
     columns: Sequence[str]
@@ -55,6 +56,7 @@ class Split:
     results: Mapping[str, Any]
     joint: JointFacts = attrs.Factory(JointFacts)
     shared: SharedCases | None = None
+    skipped: Mapping[str, str] = attrs.Factory(dict)
 
     @property
     def by(self) -> str:
@@ -66,25 +68,61 @@ class Split:
         how = "together" if self.joint.borrowing else "apart"
         return f"{groups} analysed {how} ({as_flags({'by': self.columns})})"
 
-    def verdict(self, may_refit: bool) -> list[str]:
-        """Return the summary's line for each group, and then the sentences on their methods."""
-        lines = [
-            f"{self.by} = {printable(label)}: "
-            + (self.results[label]._line(may_refit) if label in self.results else "not analysed.")
-            for label in filter(None, self.sizes)
-        ]
-        if len(lines) > _MAX_LISTED:
-            lines[_MAX_LISTED:] = [f"And {len(lines) - _MAX_LISTED:,} more groups."]
-        methods = [
-            (label, line)
-            for label, result in self.results.items()
-            for line in (*result._terms, *result._method())
-            if line not in result._renaming()
-        ]
+    def verdict(self) -> list[str]:
+        """Return the summary's sentences on the question and the method that the groups share.
+
+        The sentence on the method need only hold for most groups. The others have a footnote.
+        """
+        sentences = self._sentences().values()
+        counts = Counter(line for lines in sentences for line in dict.fromkeys(lines))
+        methods = {lines[-1] for lines in sentences}
         return [
-            *lines,
-            *by_message(self.by, methods, len(self.results)),
+            line
+            for line in in_common_order(sentences)
+            if counts[line] == len(sentences)
+            or (line in methods and 2 * counts[line] > len(sentences))
         ]
+
+    def overview(self, may_refit: bool) -> GroupTable:
+        """Return the table of the groups, in which is said all that they do not share."""
+        shared = self.verdict()
+        remarks = {
+            label: [line for line in lines if line not in shared]
+            + self.results[label]._cautions(may_refit)
+            for label, lines in self._sentences().items()
+        }
+        labels, reasons = list(filter(None, self.sizes)), {**self.reasons, **self.skipped}
+        notes = {label: self._notes(label) for label in self.results}
+        return group_table(self.by, labels, self.results, reasons, remarks, notes, may_refit)
+
+    @functools.cached_property
+    def _unused(self) -> set[str]:
+        """The covariates that went unused in every group."""
+        return set.intersection(*({*each._unused} for each in self.results.values()))
+
+    def _sentences(self) -> dict[str, list[str]]:
+        """Return what each group's summary says of its question, its input and its method."""
+        unused, sentences = self._unused, {}
+        for label, each in self.results.items():
+            read = filter(None, [each._fitted.reader.plan.recognized])
+            facts = [text for text in each._input_facts if text not in each._renaming()]
+            sentences[label] = [*each._terms, *read, *facts, each._engine(unused)]
+        return sentences
+
+    def _notes(self, label: str) -> list[str]:
+        """Return the few words on each thing that sets one group apart."""
+        result, notes = self.results[label], []
+        if (left := self.sizes[label] - result.n) > 0:
+            notes.append(f"{counted(left, 'row')} left out")
+        if unused := [name for name in result._unused if name not in self._unused]:
+            notes.append(f"{listing(unused, 3)} unused")
+        borrowers = self.joint.borrowers
+        if borrowers and label not in borrowers:
+            notes.append("borrows nothing")
+        others = self.results.values()
+        if any(text not in each.warnings for text in result.warnings for each in others):
+            notes.append("has a warning")
+        return notes
 
     def warnings(self, of_each: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
         """Return the warnings and failures of all the groups, with like messages merged."""
@@ -99,7 +137,7 @@ class Split:
     def highlights(self) -> tuple[str, pd.DataFrame]:
         """Return a caption and a table of top cases: each group's first, then its second, etc."""
         captions, tables = zip(*(each._highlights() for each in self.results.values()), strict=True)
-        top = pd.concat(dict(zip(self.results, tables, strict=True)))
+        top = pd.concat(dict(zip(self.results, tables, strict=True)))[in_common_order(tables)]
         top.insert(0, self.by, top.index.get_level_values(0), allow_duplicates=True)
         top = top.droplevel(0).sort_index(kind="stable").head(max(TOP_ROWS, len(tables)))
         caption = captions[0] if len(set(captions)) == 1 else "Top cases"
@@ -164,7 +202,7 @@ def by_message(by: str, said: Iterable[tuple[str, str]], groups: int) -> list[st
     """
     alike: dict[str, dict[str, str]] = {}
     for label, text in said:
-        alike.setdefault(_without_numbers(text), {})[printable(label)] = text
+        alike.setdefault(without_numbers(text), {})[printable(label)] = text
     lines = []
     for texts in alike.values():
         (first, *others), text = texts, next(iter(texts.values()))
@@ -177,17 +215,13 @@ def by_message(by: str, said: Iterable[tuple[str, str]], groups: int) -> list[st
 
 def none_analysed(by: str, reasons: Mapping[str, str]) -> str:
     """Return the error message for when every group failed, with the commonest reason."""
-    kinds = {label: _without_numbers(text) for label, text in reasons.items()}
+    kinds = {label: without_numbers(text) for label, text in reasons.items()}
     counts = Counter(kinds.values())
     label = max(kinds, key=lambda each: counts[kinds[each]], default=None)
     if label is None:
         return f"No row has a value of {by}."
     example = f", such as {printable(label)}" * (len({*reasons.values()}) > 1)
     return f"No group of {by} can be analysed{example}: {reasons[label]}"
-
-
-def _without_numbers(text: str) -> str:
-    return re.sub(r"(?<![\w.#])-?\d[\d,.e+-]*", "", text)
 
 
 def _titled(picture: Picture, title: str) -> Picture:

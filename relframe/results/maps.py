@@ -54,24 +54,54 @@ class Map:
         if not (self._has("discovery") and self._answer("discovery").any()):
             return []
         return [
-            f"They form {counted(self._labels.max(), 'cluster')}. The error rate is that of the "
+            f"They form {counted(len(self._peaks), 'cluster')}. The error rate is that of the "
             "voxels: a small cluster is likelier to be false."
         ]
 
+    def methods(self) -> str:
+        """Return the sentence for a report's methods on how the clusters are formed."""
+        if self._has("discovery") and not self._answer("discovery").any():
+            which = f"Voxels with an uncorrected p < {_NEAREST}"
+        elif self._has("discovery"):
+            which = "The error rate is that of the voxels. Selected voxels"
+        else:
+            which = f"Voxels with a local false sign rate of at most {_SURE_SIGN}"
+        return (
+            f"{which} of one sign that share a face, an edge or a corner were grouped into "
+            "clusters, for description only."
+        )
+
     def highlights(self) -> tuple[str, pd.DataFrame]:
         """Return a caption, and a table of the largest clusters with their peak voxels."""
-        rows, sizes = self._peaks
-        table = {"voxels": sizes, **{name: self.table[name].to_numpy()[rows] for name in WORLD}}
+        table = self.clusters()
+        return f"{self._chosen[0]}, by size, with their peaks", table.head(TOP_ROWS)
+
+    @property
+    def title(self) -> str:
+        return self._chosen[0]
+
+    def clusters(self) -> pd.DataFrame:
+        """Return a table of all the clusters, the largest first, with their peak voxels."""
+        rows, sizes = self._peaks, np.bincount(self.cluster_numbers)[1:]
+        table = {"cluster": np.arange(1, len(rows) + 1), "voxels": sizes}
+        table |= {name: self.table[name].to_numpy()[rows] for name in WORLD}
         table[self.statistic.label] = self._scores[rows]
         answers = ("q_value", "lfdr", "posterior_mean", "lower", "upper", "lfsr")
         table |= {name: self._answer(name)[rows] for name in answers if self._has(name)}
-        return f"{self._chosen[0]}, by size, with their peaks", pd.DataFrame(table)
+        return pd.DataFrame(table)
 
     def pictures(self) -> dict[str, Picture]:
         from relframe.plots.slices import slices
 
-        return {"slices": functools.partial(slices, self._volumes)}
+        return {"slices": functools.partial(slices, lambda: self._volumes)}
 
+    def enlarged_slices(self) -> list[Picture]:
+        """Return the functions that draw the slices for a report, a few in each picture."""
+        from relframe.plots.slices import enlarged
+
+        return enlarged(self._volumes)
+
+    @functools.cached_property
     def _volumes(self) -> "Volumes":
         from relframe.plots.slices import Volumes
 
@@ -81,7 +111,7 @@ class Map:
             title = f"Discoveries: {marked.sum():,} voxels"
         else:
             values, label, title = self._answer("posterior_mean"), "posterior mean", self._chosen[0]
-        peaks = np.column_stack(self._at)[self._peaks[0]]
+        peaks = np.column_stack(self._at)[self._peaks]
         volumes = self._volume(values, np.nan), self._volume(marked, False)
         return Volumes(*volumes, self.image.affine, peaks, title, label)
 
@@ -96,8 +126,8 @@ class Map:
         return f"Nothing stands out. Patches of uncorrected p < {_NEAREST}", nearest
 
     @functools.cached_property
-    def _labels(self) -> Array:
-        """The number of each voxel's cluster, or 0 for a voxel that is in none.
+    def cluster_numbers(self) -> Array:
+        """The number of each voxel's cluster, from 1 for the largest, or 0 if it is in none.
 
         A cluster is a set of voxels of one sign that touch, if only at a corner.
         """
@@ -108,19 +138,19 @@ class Map:
             volume = self._volume(self._chosen[1] & side, False)
             found = ndimage.label(volume, np.ones((3, 3, 3)))[0][self._at]
             labels += np.where(found > 0, found + labels.max(), 0)
-        return labels
+        by_size = np.argsort(-np.bincount(labels)[1:], kind="stable")
+        return np.append(0, np.argsort(by_size) + 1)[labels]
 
     @functools.cached_property
-    def _peaks(self) -> tuple[Array, Array]:
-        """The table row of the peak voxel, and the size, of each of the largest clusters."""
-        sizes, at, rows = np.bincount(self._labels)[1:], np.column_stack(self._at), []
-        largest = np.argsort(-sizes, kind="stable")[:TOP_ROWS]
-        for label in largest + 1:
-            members = np.flatnonzero(self._labels == label)
+    def _peaks(self) -> Array:
+        """The table row of each cluster's peak voxel."""
+        numbers, at, rows = self.cluster_numbers, np.column_stack(self._at), []
+        ends = np.bincount(numbers).cumsum()
+        for members in np.split(np.argsort(numbers, kind="stable"), ends[:-1])[1:]:
             heights = np.abs(self._scores[members])
             top = members[heights == heights.max()]  # many, where the scores were capped
             rows.append(top[np.square(at[top] - at[top].mean(axis=0)).sum(axis=1).argmin()])
-        return np.array(rows, dtype=np.intp), sizes[largest]
+        return np.array(rows, dtype=np.intp)
 
     @functools.cached_property
     def _scores(self) -> Array:

@@ -1,5 +1,7 @@
 """The full references that a methods paragraph may cite, keyed by author and year."""
 
+from collections.abc import Mapping
+
 REFERENCES = {
     "Barber and Candès 2015": "Barber RF, Candès EJ (2015). Controlling the false discovery rate "
     "via knockoffs. Annals of Statistics 43, 2055–2085.",
@@ -20,6 +22,8 @@ REFERENCES = {
     "Kiefer and Wolfowitz 1956": "Kiefer J, Wolfowitz J (1956). Consistency of the maximum "
     "likelihood estimator in the presence of infinitely many incidental parameters. Annals of "
     "Mathematical Statistics 27, 887–906.",
+    "Laird and Louis 1989": "Laird NM, Louis TA (1989). Empirical Bayes ranking methods. Journal "
+    "of Educational Statistics 14, 29–46.",
     "McCarthy and Smyth 2009": "McCarthy DJ, Smyth GK (2009). Testing significance relative to a "
     "fold-change threshold is a TREAT. Bioinformatics 25, 765–771.",
     "Mukhopadhyay and Fletcher 2018": "Mukhopadhyay S, Fletcher D (2018). Generalized empirical "
@@ -38,6 +42,15 @@ REFERENCES = {
 }
 
 
-def cited_in(text: str) -> list[str]:
-    """Return the full reference of each work that the text cites."""
-    return [reference for words, reference in REFERENCES.items() if words in text]
+def cited_in(text: str, others: Mapping[str, str] | None = None) -> list[str]:
+    """Return the full reference of each work that the text cites, of these or of the `others`."""
+    known = {**REFERENCES, **(others or {})}
+    return sorted({reference for words, reference in known.items() if words in text})
+
+
+def of_relframe(version: str) -> str:
+    """Return the reference to this software, as CITATION.cff gives it."""
+    return (
+        "The relframe developers. relframe: large-scale testing and estimation with covariates. "
+        f"Version {version}."
+    )

@@ -1,4 +1,4 @@
-"""The order in which a report shows a result's pictures, and the words that lead into them."""
+"""The order in which a report shows its tables and pictures, and the words that lead into them."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -9,15 +9,20 @@ import attrs
 from relframe.core.contract.errors import counted, listing
 from relframe.core.contract.layout import as_names
 from relframe.execution.groups import combination
+from relframe.procedures.comparison.runs import ORACLE
 from relframe.results.base import Result
+from relframe.results.case_list import case_listing
 from relframe.results.comparison import Comparison
 from relframe.results.counts import RateDiscoveries
 from relframe.results.discoveries import Discoveries
+from relframe.results.estimates import Estimates
 from relframe.results.formats import Picture, printable
+from relframe.results.listing import Listing
 from relframe.results.null_verdict import Verdict, null_verdict
+from relframe.results.table import TableResult
 
 _MAX_GROUPS, _MAX_COVARIATES = 24, 3
-_PLACES = ("slices", "manhattan", "volcano", "ma", "map")
+_PLACES = ("manhattan", "volcano", "ma", "map")
 _FIT = "Does the null fit?"
 _NULL = "The null is how the scores would be spread if no case had an effect."
 _ESTIMATED = (
@@ -30,6 +35,13 @@ _RESTS_ON = {
     "decoys": "Here the fitted null only ranks the cases.",
     "controls": "Here the fitted null only ranks the cases.",
 }
+_SLICES = (
+    "These axial slices are seen from above, with the left of the brain on the left. The voxels of "
+    "the clusters are in colour. A numbered ring marks a cluster's peak, and the slices pass "
+    "through the peaks of the largest clusters."
+)
+_SIDES = "Global is without the covariates, and customized is with them."
+_ORACLE = " The oracle knows how the study was simulated, so it shows the best that is possible."
 _NOTHING = (
     "No case has enough evidence to be selected. That does not show that there are no effects: "
     "they may be too small, too few or too common to stand out."
@@ -44,6 +56,37 @@ class Section:
     pictures: list[Picture]
     lead: str = ""
     verdict: str = ""
+    group: str = ""  # named in each figure, which may be saved by itself
+    is_tall: bool = False
+
+
+def contents_of(result: Result) -> list[Listing | Section]:
+    """Return the tables and the sections of plots in a result's report, in order."""
+    *summaries, cases = listings_of(result)
+    image = result._map if isinstance(result, TableResult) else None
+    if not (image and image.has_clusters):
+        return [*summaries, cases, *sections_of(result)]
+    slices = Section("Slices", image.enlarged_slices(), _SLICES, is_tall=True)
+    return [*summaries, slices, cases, *sections_of(result)]
+
+
+def listings_of(result: Result) -> list[Listing]:
+    """Return the tables of a result's report: its groups or clusters, and then its cases."""
+    if isinstance(result, Comparison):
+        caption, table = result._highlights()
+        sides = _SIDES + _ORACLE * (ORACLE in {*table["engine"]})
+        names = ("study", "engine", "learner", "error_rate")
+        return [Listing.of("The results", table, names, lead=f"{caption}. {sides}")]
+    if not isinstance(result, Discoveries | Estimates):
+        return [Listing.of(*result._highlights())]
+    listings = []
+    if groups := result._overview(may_refit=True):
+        words = {"lead": groups.key, "footnotes": groups.footnotes}
+        listings.append(Listing.of("The groups", groups.rows, file="groups", **words))
+    if result._map and result._map.has_clusters and len(clusters := result._map.clusters()):
+        lead = f"{len(clusters):,} in all, the largest first. Each row describes the peak voxel."
+        listings.append(Listing.of(result._map.title, clusters, lead=lead, file="clusters"))
+    return [*listings, case_listing(result)]
 
 
 def sections_of(result: Result) -> list[Section]:
@@ -52,18 +95,26 @@ def sections_of(result: Result) -> list[Section]:
         by = combination(as_names(result.options["by"]))
         return [*_across_groups(result), *_of_groups(by, groups)]
     if isinstance(result, Comparison):
-        pictures = result._pictures().values()
-        return [
-            Section(study.name or "Figures", [partial(each, study=study.name) for each in pictures])
-            for study in result._studies
-        ]
+        return _of_comparison(result)
     if isinstance(result, RateDiscoveries):
         return _of_rates(result)
     if isinstance(result, Discoveries):
         return [
             section for section in _of_discoveries(result) if section.pictures or section.verdict
         ]
-    return [Section("Figures", list(result._pictures().values()))]
+    return [Section("Figures", [v for k, v in result._pictures().items() if k != "slices"])]
+
+
+def _of_comparison(result: Comparison) -> list[Section]:
+    """Return a section for each study. The family-wise rate is drawn if an engine aims at it."""
+    pictures = [v for k, v in result._pictures().items() if k != "fwer" or result._has_fwer]
+    return [
+        Section(
+            f"Figures for the study {study.name}" if study.name else "Figures",
+            [partial(each, study=study.name) for each in pictures],
+        )
+        for study in result._studies
+    ]
 
 
 def _of_discoveries(found: Discoveries) -> list[Section]:
@@ -78,13 +129,12 @@ def _of_discoveries(found: Discoveries) -> list[Section]:
         of_list.append(kinds["cases"])
     of_list.append(kinds["alpha"])
     lead = f"{_NULL} {_RESTS_ON.get(found.question, _ESTIMATED)}"
-    sections = [
+    return [
         Section(_FIT, of_null, lead, _text(null_verdict(found))),
         Section("Where the discoveries lie", [*of_list, kinds["dps"]])
         if found.discoveries
         else Section("Nothing stands out", [kinds["dps"], *of_list], _NOTHING),
     ]
-    return sections[::-1] if "slices" in kinds else sections  # a map's list is read as a picture
 
 
 def _of_rates(found: RateDiscoveries) -> list[Section]:
@@ -107,12 +157,13 @@ def _of_groups(by: str, groups: Mapping[str, Result]) -> list[Section]:
     sections = _fit_of_groups(by, {label: each for label, each in verdicts.items() if each})
     for label, result in list(groups.items())[:_MAX_GROUPS]:
         kinds = result._pictures()
-        main = next(name for name in (*_PLACES, *kinds) if name in kinds)
+        main = next(name for name in (*_PLACES, *kinds) if name in kinds and name != "slices")
         pictures = [kinds[name] for name in ("histogram", main) if name in kinds]
         lead = result._verdict()[0]
-        if verdict := verdicts.get(label):
+        if (verdict := verdicts.get(label)) and len({*verdicts.values()}) > 1:
             lead += f" {_FIT} {verdict.text}"
-        sections.append(Section(f"{by} = {printable(label)}", pictures, lead))
+        group = f"{by} = {printable(label)}"
+        sections.append(Section(group, pictures, lead, group=group))
     if (rest := len(groups) - _MAX_GROUPS) > 0:
         sections.append(Section("Other groups", [], f"The last {rest:,} are not drawn."))
     return sections

@@ -66,6 +66,8 @@ class SharedCases:
         )
         statistics = [each._fitted.reader.statistic for each in parts]
         label = statistics[0].label if len({each.label for each in statistics}) == 1 else "score"
+        is_signed = not any(each.unsigned for each in statistics)
+        label = "|score|" if label == "score" and not is_signed else label
         label = label if is_test else "posterior mean"
         return cls(
             rows=named.drop_duplicates(["case", "group"]),  # a repeated name keeps its strongest
@@ -74,7 +76,7 @@ class SharedCases:
             noun=first._noun,
             value_label=label + " less the usual rate" * bool(statistics[0].family),
             is_test=is_test,
-            is_signed=not any(each.unsigned for each in statistics),
+            is_signed=is_signed,
             unnamed=len(rows) - len(named),
         )
 

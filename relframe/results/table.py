@@ -29,6 +29,7 @@ from relframe.procedures.joint.draws import JointColumn
 from relframe.results.as_keywords import as_keywords
 from relframe.results.base import Result
 from relframe.results.formats import TOP_ROWS, Picture
+from relframe.results.group_table import GroupTable
 from relframe.results.groups import ByLabel, Split
 from relframe.results.joint import JointFacts
 from relframe.results.maps import Map
@@ -129,7 +130,7 @@ class TableResult(Result):
             headline = self._headline(f"{cases}, in {split.describe()}", is_of_groups=True)
             joint = split.joint.sentences(self._noun, self._fitted.reader.plan.request.to_estimate)
             shared = split.shared.sentences() if split.shared else []
-            return [headline, *shared, *joint, *split.verdict(may_refit)]
+            return [headline, *shared, *joint, *split.verdict()]
         if not (reference := self._reference):
             first, *rest = self._findings(may_refit)
             return [first, *(self._map.sentence() if self._map else ()), *rest]
@@ -138,10 +139,16 @@ class TableResult(Result):
         headline = f"{self._headline(cases).rstrip('.')}, judged by the fit to the reference."
         return [headline, f"In the reference: {about}", *rest, *self._renaming()]
 
+    def _overview(self, may_refit: bool) -> GroupTable | None:
+        return self._split.overview(may_refit) if self._split else None
+
     def _highlights(self) -> tuple[str, pd.DataFrame]:
         if self._split:
             return self._split.highlights()
-        return self._map.highlights() if self._map and self._map.has_clusters else self._top_cases()
+        if self._map and self._map.has_clusters:
+            return self._map.highlights()
+        (caption, top), ids = self._top_cases(), self._decision.reader.plan.id
+        return caption + f", named by {' / '.join(ids)}" * (len(ids) > 1), top
 
     def _facts(self) -> dict[str, Any]:
         facts = self._values() | (self._split.facts() if self._split else {})
@@ -172,6 +179,18 @@ class TableResult(Result):
     def _headline(self, cases: str, is_of_groups: bool = False) -> str:
         """Return the summary's first sentence, given a phrase that counts the `cases`."""
         raise NotImplementedError
+
+    def _counts(self, may_refit: bool) -> dict[str, float]:
+        """Return this group's figures in the table of groups, by their headings."""
+        return {f"{self._noun}s": self.n}
+
+    def _counts_key(self, table: pd.DataFrame) -> str:
+        """Return any sentences that explain the headings of the table of groups."""
+        return ""
+
+    def _cautions(self, may_refit: bool) -> list[str]:
+        """Return any sentences on this group's answers that the table of groups must carry."""
+        return []
 
     def _totalled(self, parts: Mapping[str, Self], jobs: int) -> tuple[Self, Mapping[str, Self]]:
         """Return this result with its counts summed over the groups, and the groups' results."""
@@ -256,7 +275,7 @@ def combined(
     """
     first = next(iter(results.values()))
     total, parts = first._totalled(results, jobs)
-    split = Split(groups.by, groups.sizes, reasons, parts)
+    split = Split(groups.by, groups.sizes, reasons, parts, skipped=skipped or {})
     split = attrs.evolve(split, joint=joint or JointFacts(), shared=SharedCases.of(parts))
     reasons = {**reasons, **(skipped or {})}
     return attrs.evolve(

@@ -68,7 +68,8 @@ def test_the_summary_tells_of_the_noise_and_of_who_borrows(apart, together):
     assert facts["borrowing"] == ["dose_1", "dose_3"]
     assert "--joint lets each borrow" in " ".join(repr(apart).split())
     assert apart.noise_correlation is None
-    assert "In dose_1, dose_3, the covariate predicted_z" in methods_of(together)
+    assert "a function of the predicted score" in methods_of(together)
+    assert "did not borrow" in methods_of(together)
 
 
 def test_a_contrast_that_borrows_nothing_has_the_answers_of_by(apart, together):

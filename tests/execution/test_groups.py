@@ -44,7 +44,8 @@ def test_one_table_one_summary_and_one_report(tmp_path):
     assert rows.groupby("run").discovery.sum().to_dict() == counts
     assert facts["discoveries"] == sum(counts.values()) > 60
     assert all(f'alt="run = {label}.' in (tmp_path / "out.html").read_text() for label in PARTS)
-    assert f"run = 01: {counts['01']} discoveries" in cli("discover", tmp_path / "in.csv").stdout
+    lines = cli("discover", tmp_path / "in.csv").stdout.splitlines()
+    assert ["01", "600", str(counts["01"])] in [line.split()[:3] for line in lines]
 
 
 def test_a_group_that_cannot_be_analysed_gets_notes_and_stops_no_other():

@@ -60,7 +60,7 @@ def test_names_that_recur_across_regions_are_no_contrasts(is_indexed):
     table = counties().set_index(["state", "county"]) if is_indexed else counties()
     found = discover(table, **PLAIN_BH)
     assert (found.warnings, dict(found.groups)) == ((), {})
-    assert found.options["id"] == (["state", "county"] if is_indexed else "county")
+    assert found.options["id"] == ["state", "county"]
 
 
 def test_several_columns_make_one_name(tmp_path):
@@ -71,7 +71,7 @@ def test_several_columns_make_one_name(tmp_path):
     report = tmp_path / "report.html"
     done = cli("discover", tmp_path / "in.csv", "--id=state", "--id=county", "--report", report)
     assert name in done.stdout
-    assert name in report.read_text().replace("\\/", "/")
+    assert "<td>{}</td><td>{}</td>".format(*name.split(" / ")) in report.read_text()
 
 
 def test_r_s_unnamed_first_column_names_the_cases():

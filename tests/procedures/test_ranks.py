@@ -110,7 +110,8 @@ def test_each_group_is_ranked_by_itself_without_its_blank_rows(table):
         assert group["prob_top"].sum() == pytest.approx(5)
         assert group.equals(result.groups[label].table.dropna(subset="b"))
     assert sum("see rank_relframe" in text for text in result.warnings) == 1
-    assert " ".join(result.to_dict()["summary"]).count("Of the 5 cases") == 2
+    assert all("Of the 5 cases" in each["summary"][1] for each in result.to_dict()["groups"])
+    assert "truly top" in repr(result)
 
 
 def test_new_cases_are_ranked_among_themselves(table, ranked):

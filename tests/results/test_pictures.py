@@ -57,10 +57,10 @@ def test_the_marked_points_are_the_discoveries(funnel):
 
 
 def test_the_report_stays_small_on_a_large_table(tmp_path):
-    relframe.write_report(
-        discover(study("wave", n=300_000), z="z", x=["x1", "x2"]), tmp_path / "big.html"
-    )
-    assert (tmp_path / "big.html").stat().st_size < 3_500_000
+    found = discover(study("wave", n=300_000), z="z", x=["x1", "x2"])
+    relframe.write_report(found, tmp_path / "big.html")
+    exact_rows = 80 * (found.discoveries + 10_000)  # bytes
+    assert (tmp_path / "big.html").stat().st_size < 3_500_000 + exact_rows < 6_000_000
 
 
 @pytest.mark.parametrize(

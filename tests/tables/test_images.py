@@ -117,7 +117,7 @@ def test_a_map_with_nothing_in_it_has_a_report(tmp_path):
     found = discover(image(smooth_noise(np.random.default_rng(0), (40, 40), 2).clip(-3.2, 3.2)))
     relframe.write_report(found, tmp_path / "found.html")
     assert found.discoveries == 0
-    assert "Axial slices" in (tmp_path / "found.html").read_text()
+    assert "axial slices" in (tmp_path / "found.html").read_text()
 
 
 def with_sizes(content, *sizes):

@@ -27,7 +27,6 @@ WORDING = {
     "correlation_ignored": "The noise is correlated across {names}, but the LP model and the test "
     "of homogeneity take the cases to be independent, and so take patches of noise for structure. "
     "The default model of discover and estimate allows for it.",
-    "unused": "No effect of {names} on the scores was found, so it goes unused.",
     "censored": "Many one-sided p-values are exactly 1, as discrete tests give, so the other side "
     f"of the null cannot be fitted. Use {_PLAIN}, {_IF_VALID}.",
     "coarse_zeros": "Some p-values are 0 though the others are coarse, as from few permutations. "

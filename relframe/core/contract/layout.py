@@ -57,6 +57,9 @@ class Layout:
         What a missing p-value marks. Such a row gets no answer.
     caveat
         A warning for the user; or why the table cannot be analysed, if it has no statistic.
+    references
+        The works to cite for the tool in a report's methods, each under its author and year:
+        ``{"Love et al. 2014": "Love MI, Huber W, Anders S (2014). …"}``.
     """
 
     tool: str
@@ -79,3 +82,4 @@ class Layout:
     )
     untested: str = "a case that was not tested"
     caveat: str | None = None
+    references: Mapping[str, str] = attrs.Factory(dict)
