@@ -182,11 +182,11 @@ class Design:
         taken = {name: each[rows] for name, each in self.rows.items()}
         return Design(self.covariates, taken, self.frame.iloc[rows])
 
-    def without(self, name: str | None) -> "Design":
-        """Return the design without the named covariate, or unchanged if it has no such one."""
-        if name not in self.covariates.names:
+    def without(self, *names: str | None) -> "Design":
+        """Return the design without the named covariates, or unchanged if it has none of them."""
+        others = tuple(each for each in self.covariates.columns if each.name not in names)
+        if len(others) == len(self.covariates.columns):
             return self
-        others = tuple(each for each in self.covariates.columns if each.name != name)
         return Design(attrs.evolve(self.covariates, columns=others), self.rows, self.frame)
 
     @functools.cached_property

@@ -29,6 +29,8 @@ class NullChoice:
         The map from t to z, if an empirical null moves on the scale of t.
     abundance
         The technical covariate of a normalised table. The direction of effects never follows it.
+    shifts
+        Whether the null is a bounded one that follows a common shift.
     """
 
     source: Source
@@ -38,6 +40,7 @@ class NullChoice:
     engine: Any
     link: Shape | None = None
     abundance: str | None = None
+    shifts: bool = False
 
 
 @attrs.frozen(kw_only=True)
@@ -94,7 +97,9 @@ class NullRequest:
         is_modelled = self.shifts or (source == "model" and self.tails == "normal")
         link = t_link(df) if df and is_modelled else None
         scope, abundance = self.scope or "relevant", self.abundance if self.shifts else None
-        return NullChoice(source, scope, self.known, self.tails, engine, link, abundance)
+        return NullChoice(
+            source, scope, self.known, self.tails, engine, link, abundance, self.shifts
+        )
 
     def without_covariates(self) -> "NullRequest":
         """Return the request for a global analysis: a known null, or else the engine's default."""

@@ -45,7 +45,8 @@ class Location:
     A row of `coefficients` sets the relevance function d_x. Known `noise` is in units of y.
 
     With known noise, `zero_share` is the prior probability of an effect of exactly 0, if there is
-    any, and `bias` is the mean noise of such an effect. The noise is Student's t if it has `df`.
+    any, and `bias` is the mean of the noise. The noise is Student's t if it has `df`.
+    `real_share` is the probability that an apparent effect is no artefact of a hidden factor.
     With a `link`, `center` and `scale` are on the scale of t, and y is mapped back to that of z.
     Counts come with their `counts`, and with the conjugate prior of their `peers`. Their `center`
     and `scale` are the mean and the sd of link(rate) under that prior.
@@ -59,6 +60,7 @@ class Location:
     df: Array | None = None
     link: Shape | None = None
     bias: Array | float = 0.0
+    real_share: Array | float = 1.0
     counts: CountLikelihood | None = None
     peers: CountLikelihood | None = None
 

@@ -79,19 +79,19 @@ class Regression:
 class Curve:
     """A function of x: ``offset`` plus a regression, which is held between `low` and `high`.
 
-    The regression was fitted without the covariate that the curve `ignores`.
+    The regression was fitted without the covariates that the curve `ignores`.
     """
 
     regression: Regression | None = None
     offset: float = 0.0
     low: float = -np.inf
     high: float = np.inf
-    ignores: str | None = None
+    ignores: tuple[str | None, ...] = ()
 
     def __call__(self, design: Design) -> Array:
         if self.regression is None:
             return np.full(len(design), self.offset)
-        fitted = self.regression.predict(design.without(self.ignores))
+        fitted = self.regression.predict(design.without(*self.ignores))
         values: Array = fitted[:, 0].clip(self.low, self.high)
         return values + self.offset
 
@@ -99,7 +99,7 @@ class Curve:
         """Return the squared standard error of the curve at each row, or zeros if it is unknown."""
         if self.regression is None:
             return np.zeros(len(design))
-        return np.square(self.regression.standard_error(design.without(self.ignores))[:, 0])
+        return np.square(self.regression.standard_error(design.without(*self.ignores))[:, 0])
 
     def at_least(self, least: float) -> "Curve":
         """Return the curve with any values below `least` raised to it."""

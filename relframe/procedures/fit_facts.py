@@ -92,7 +92,7 @@ class FitFacts:
             design_effect=correlation.design_effect,
             shifts_null=converter.flattened.shift is not None,
             moderates_errors=bool(noise and noise.variances),
-            widens_errors=bool(noise and noise.bounded),
+            widens_errors=bool(noise and noise.hidden_factor),
             uses_local_means=correlation.runs is not None,
             uses_neighbours=getattr(relevance, "neighbours", None) is not None,
         )

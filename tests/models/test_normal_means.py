@@ -61,7 +61,7 @@ def test_a_laser_has_the_variance_of_the_prior_and_of_its_own_noise(trend, noise
 def test_the_point_mass_holds_the_share_of_effects_that_are_0(share):
     rng = np.random.default_rng(0)
     cases = observed(rng, rng.normal(0, 3, N) * (rng.random(N) >= share), 0.5)
-    found = PointMass.of(cases, np.zeros(N), np.zeros(N), np.full(N, 3.0))
+    found = PointMass.of(cases, np.zeros(N), np.full(N, 3.0))
     assert found.is_supported == bool(share)
     assert found.share == pytest.approx(share, abs=0.08)
 

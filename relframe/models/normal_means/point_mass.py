@@ -30,20 +30,18 @@ _MAX_LOG_RATIO = 700.0  # keeps the likelihood ratio within the range of a float
 class PointMass:
     """A fitted point mass at 0.
 
-    `share` is its prior probability, and `gain` is the log likelihood that it adds to the fit.
-    `log_ratios` holds each case's log likelihood ratio of an effect of 0 to any other.
+    `share` is its prior probability. It `is_supported` if it clearly improves the fit, or holds
+    most of the cases. `log_ratios` holds each case's log likelihood ratio of an effect of 0 to any
+    other.
     """
 
     share: float
-    gain: float
+    is_supported: bool
     log_ratios: Array
 
     @classmethod
-    def of(cls, cases: Cases, bias: Array, center: Array, prior_sd: Array) -> "PointMass":
-        """Fit the point mass beside a smooth distribution that has this centre and this sd.
-
-        `bias` is the mean of a case's estimate when its effect is 0.
-        """
+    def of(cls, cases: Cases, center: Array, prior_sd: Array) -> "PointMass":
+        """Fit the point mass beside a smooth distribution that has this centre and this sd."""
         assert cases.noise is not None
         noise = np.maximum(cases.noise / prior_sd, 1e-9)
         standardised = Normal(((cases.z - center) / prior_sd).clip(-1e9, 1e9), noise, cases.df)
@@ -51,25 +49,13 @@ class PointMass:
         of_components = standardised.convolved(sds[:, None]).log_values(means[:, None]).T
         peak = of_components.max(axis=1)
         components = np.exp(of_components - peak[:, None])
-        of_zero = Normal(cases.z / prior_sd, noise, cases.df).log_values(bias / prior_sd) - peak
+        of_zero = Normal(cases.z / prior_sd, noise, cases.df).log_values(np.zeros(1)) - peak
         zero = np.exp(of_zero.clip(-_MAX_LOG_RATIO, 50))
         both = np.column_stack([zero, components])
-        rows = np.vstack([both, np.eye(1, both.shape[1])])
-        shares = mixing_weights(rows, np.append(cases.weights, _NULL_WEIGHT), tolerance=1e-5)[0]
-        without = mixing_weights(components, cases.weights, tolerance=1e-5)[0]
-        # The gain counts the rows that were sampled, and not the cases that they stand for.
-        gain = len(cases) * np.average(
-            np.log(both @ shares / (components @ without)), 0, cases.weights
-        )
-        # One case's worth is spread over the components, so that no effect is ruled out.
-        others = shares[1:] + 1 / (cases.weights.sum() * components.shape[1])
-        log_ratios = np.log(zero) - np.log(components @ others / others.sum())
-        return cls(float(shares[0] / (shares[0] + others.sum())), float(gain), log_ratios)
-
-    @property
-    def is_supported(self) -> bool:
-        """Whether the point mass clearly improves the fit, or else holds most of the cases."""
-        return self.gain > _MIN_GAIN or self.share > 0.5
+        shares = shares_with_atom(both, cases.weights)
+        is_supported = shares[0] > 0.5 or _gain(both, shares, cases.weights) > _MIN_GAIN
+        log_ratios = np.log(zero) - np.log(components @ shares[1:] / shares[1:].sum())
+        return cls(float(shares[0]), bool(is_supported), log_ratios)
 
     def nonzero(self, log_odds: Array | None = None) -> Array:
         """Return each case's posterior probability of an effect other than 0.
@@ -97,6 +83,31 @@ class PointMass:
             if curve.regression is None:
                 return Curve(offset=float(special.logit(self.share)))
         return curve
+
+
+def shares_with_atom(likelihood: Array, weights: Array) -> Array:
+    """Return the fitted shares of a mixture whose first component is the atom of no effect.
+
+    Ties are settled in favour of the atom. One case's worth is then spread over the other
+    components, so that no effect is ruled out.
+    """
+    rows = np.vstack([likelihood, np.eye(1, likelihood.shape[1])])
+    shares = mixing_weights(rows, np.append(weights, _NULL_WEIGHT), tolerance=1e-5)[0]
+    shares[1:] += 1 / (weights.sum() * (len(shares) - 1))
+    return np.asarray(shares / shares.sum())
+
+
+def _gain(likelihood: Array, shares: Array, weights: Array) -> float:
+    """Return the log likelihood that a mixture's first component adds to the best fit without it.
+
+    It counts the rows that were sampled, and not the cases that they stand for.
+    """
+    others = likelihood[:, 1:]
+    without = mixing_weights(others, weights, tolerance=1e-5, start=shares[1:] / shares[1:].sum())[
+        0
+    ]
+    logs = np.log(likelihood @ shares / (others @ without))
+    return len(weights) * float(np.average(logs, weights=weights))
 
 
 def _components(farthest: float) -> tuple[Array, Array]:

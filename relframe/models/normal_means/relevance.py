@@ -27,8 +27,13 @@ from relframe.numerics.student import satterthwaite_df
 
 _FINEST_NOISE = 0.1  # in prior sds; an engine's grid resolves no finer
 _NOISE_STEP = 0.15  # in log noise: cases this alike are binned together
+# In log noise. Every LASER shows the same prior, so it is enough to make them this far apart.
+_LASER_STEP = 0.2
 _CORE, _REACH = 10.0, 50.0  # in sds: the fine part of the grid, and its end
 _MIN_FOR_CURVES = 100  # with fewer effects other than 0, their centre and sd are constants
+_WINSOR = 6.0  # residuals are clipped at this many sds, so that no outlier sets the prior's sd
+_LEVEL_STEPS = 4  # the level of τ settles first, as its shape can only be seen from near that level
+_MAX_STEPS, _MIN_GAIN = 16, 1e-3  # of Fisher scoring, and the least gain a case in log likelihood
 _GRID = np.linspace(-_REACH, _REACH, 4001)
 
 
@@ -37,8 +42,9 @@ class NormalMeansRelevance(Relevance):
     """The fitted normal means model.
 
     y holds the residuals (b − m)/√(τ² + s²). A case's one coefficient is log ν, where ν = s/τ is
-    its noise in prior sds, held within `noise_range`. A LASER is in units of τ. The working prior G
-    has `shares` at `effects`, and `overall` is the density of y over all noise levels.
+    its noise in prior sds, held within `noise_range` and rounded. A LASER is in units of τ. The
+    working prior G has `shares` at `effects`, and `overall` is the density of y over all noise
+    levels.
     """
 
     center: Curve
@@ -57,16 +63,23 @@ class NormalMeansRelevance(Relevance):
         cases, bias = self.noise.corrected(cases, design)
         assert cases.noise is not None
         prior_sd = np.exp(self.log_prior_sd(design))
-        bias = bias / prior_sd
         noise = cases.noise / prior_sd
-        level = np.log(noise.clip(*self.noise_range))
-        zero = special.expit(self.zero_log_odds(design)) if self.zero_log_odds else None
-        center = self.center(design)
-        return Location(center, prior_sd, level[:, None], noise, zero, cases.df, bias=bias)
+        coarsest = math.log(self.noise_range[1])
+        steps = np.round((coarsest - np.log(noise.clip(*self.noise_range))) / _LASER_STEP)
+        return Location(
+            self.center(design),
+            prior_sd,
+            (coarsest - _LASER_STEP * steps)[:, None],
+            noise,
+            special.expit(self.zero_log_odds(design)) if self.zero_log_odds else None,
+            cases.df,
+            bias=bias / prior_sd,
+            real_share=self.noise.real_share(cases, bias),
+        )
 
     def residuals(self, where: Location, cases: Cases) -> Array:
         assert where.noise is not None
-        residuals: Array = where.flatten(cases.z) / np.hypot(1, where.noise)
+        residuals: Array = (where.flatten(cases.z) - where.bias) / np.hypot(1, where.noise)
         return residuals
 
     def density(self, coefficients: Array, y: Array) -> Array:
@@ -88,19 +101,19 @@ def fit_normal_means(cases: Cases, design: Design, options: FitOptions) -> Norma
     If the engine has its own point mass at 0, the centre is 0 and the point mass is left to it.
     """
     noise_model = fit_noise(cases, design, options)
+    technical = _technical_covariates(cases, options)
     cases, bias = noise_model.corrected(cases, design)
+    cases = attrs.evolve(cases, z=cases.z - bias)
     assert cases.noise is not None
     has_own_zero = options.engine_has_atom
-    center, log_prior_sd = _fit_mean_and_sd(cases, design, options)
+    center, log_prior_sd = _fit_mean_and_sd(cases, design, options, technical)
     zero = (
-        None
-        if has_own_zero
-        else PointMass.of(cases, bias, center(design), np.exp(log_prior_sd(design)))
+        None if has_own_zero else PointMass.of(cases, center(design), np.exp(log_prior_sd(design)))
     )
     log_odds, weights = None, cases.weights
     if zero and zero.is_supported:
-        center, log_prior_sd = _fit_nonzero(cases, design, options, zero.nonzero())
-        zero = PointMass.of(cases, bias, center(design), np.exp(log_prior_sd(design)))
+        center, log_prior_sd = _fit_nonzero(cases, design, options, technical, zero.nonzero())
+        zero = PointMass.of(cases, center(design), np.exp(log_prior_sd(design)))
         learner = None if options.null.scope == "global" else cross_fitted(options.learner)
         log_odds = zero.log_odds(learner, design, cases.weights)
         weights = cases.weights * zero.nonzero(log_odds(design))
@@ -121,8 +134,27 @@ def fit_normal_means(cases: Cases, design: Design, options: FitOptions) -> Norma
     )
 
 
+def _technical_covariates(cases: Cases, options: FitOptions) -> tuple[str, ...]:
+    """Return the covariates that the prior's centre may not follow under the bounded null.
+
+    They are the abundance and the standard error. A trend in those is typical of artefacts, and it
+    would give its sign to every case along it.
+    """
+    if options.null.scope != "bounded":
+        return ()
+    return tuple(
+        name
+        for name, x in cases.covariates.items()
+        if name == options.null.abundance or np.array_equal(x, cases.noise)
+    )
+
+
 def _fit_nonzero(
-    cases: Cases, design: Design, options: FitOptions, probabilities: Array
+    cases: Cases,
+    design: Design,
+    options: FitOptions,
+    technical: tuple[str, ...],
+    probabilities: Array,
 ) -> tuple[Curve, Curve]:
     """Fit m and log τ to the effects that are not 0, given each case's probability of one."""
     if probabilities.sum() < _MIN_FOR_CURVES:
@@ -130,14 +162,16 @@ def _fit_nonzero(
         probabilities = probabilities + _MIN_FOR_CURVES / len(cases) / 4
         weighted = attrs.evolve(cases, weights=cases.weights * probabilities / probabilities.mean())
         constant = attrs.evolve(options, learner=None, center_learner=None)
-        return _fit_mean_and_sd(weighted, design, constant)
+        return _fit_mean_and_sd(weighted, design, constant, technical)
     # A learner counts a row of little weight as a whole observation. So the rows are sampled
     # systematically, each with its probability, in place of being weighted.
     kept = np.flatnonzero(np.diff(np.floor(np.cumsum(probabilities) + 0.5), prepend=0))
-    return _fit_mean_and_sd(cases.take(kept), design.take(kept), options)
+    return _fit_mean_and_sd(cases.take(kept), design.take(kept), options, technical)
 
 
-def _fit_mean_and_sd(cases: Cases, design: Design, options: FitOptions) -> tuple[Curve, Curve]:
+def _fit_mean_and_sd(
+    cases: Cases, design: Design, options: FitOptions, technical: tuple[str, ...]
+) -> tuple[Curve, Curve]:
     """Fit m and log τ by Fisher scoring under b ~ N(m, τ² + s²), with winsorised residuals."""
     assert cases.noise is not None
     noise, (median, sd) = cases.noise, robust_location_scale(*cases.pooled(cases.z))
@@ -145,33 +179,46 @@ def _fit_mean_and_sd(cases: Cases, design: Design, options: FitOptions) -> tuple
     check_spread(sd)
     if cases.df is not None:  # a normal of this sd has the t's Fisher information
         noise = noise * np.sqrt((cases.df + 3) / (cases.df + 1))
-    is_centered = options.null.scope == "theoretical" or options.engine_has_atom
+    scope, for_center = options.null.scope, design.without(*technical)
+    has_no_trend = scope == "bounded" and not for_center.covariates.columns
+    is_centered = scope == "theoretical" or has_no_trend or options.engine_has_atom
     center = Curve(offset=0.0 if is_centered else median)
     log_prior_sd = Curve(offset=math.log(sd))
     center_learner = cross_fitted(options.center_learner)
     sd_learner = None if options.null.scope == "global" else cross_fitted(options.learner)
     m, log_t = center(design), log_prior_sd(design)
     least = math.log(max(0.02 * float(np.median(noise)), 1e-3 * sd))
-    for step in range(16):
-        before = m, log_t
-        total = np.hypot(np.exp(log_t), noise)
-        residual = ((cases.z - m) / total).clip(-6, 6)
+    total, previous = np.hypot(np.exp(log_t), noise), math.inf
+    for step in range(_MAX_STEPS):
         if not is_centered:
+            score = ((cases.z - m) / total).clip(-_WINSOR, _WINSOR) / total
             center, m = scoring_step(
-                center_learner, design, m, residual / total, total**-2.0, cases.weights
+                center_learner, for_center, m, score, total**-2.0, cases.weights
             )
         share = np.maximum(np.square(np.exp(log_t) / total), 1e-12)
-        scale_score = share * (np.square(((cases.z - m) / total).clip(-6, 6)) - 1)
-        # The level of τ settles first, as its shape can only be seen from near that level.
+        score = share * (_winsorised_squares(cases.z - m, total) - 1)
         log_prior_sd, log_t = scoring_step(
-            sd_learner if step >= 4 else None,
-            design, log_t, scale_score, 2 * share * share, cases.weights, reach=0.7,
+            sd_learner if step >= _LEVEL_STEPS else None,
+            design, log_t, score, 2 * share * share, cases.weights, reach=0.7,
         )  # fmt: skip
         log_prior_sd, log_t = log_prior_sd.at_least(least), np.maximum(log_t, least)
-        change = np.square((m - before[0]) / total) + share * np.square(log_t - before[1])
-        if step > 4 and change.mean() < 1e-4:
+        total = np.hypot(np.exp(log_t), noise)
+        loss = _mean_loss(cases.z - m, total, cases.weights)
+        if step > _LEVEL_STEPS and previous - loss < _MIN_GAIN:
             break
-    return center, log_prior_sd
+        previous = loss
+    return attrs.evolve(center, ignores=technical), log_prior_sd
+
+
+def _winsorised_squares(residuals: Array, sds: Array) -> Array:
+    return np.square((residuals / sds).clip(-_WINSOR, _WINSOR))
+
+
+def _mean_loss(residuals: Array, sds: Array, weights: Array) -> float:
+    """Return the mean negative log likelihood whose score for log τ has winsorised residuals."""
+    beyond = np.log(np.maximum(np.abs(residuals) / sds / _WINSOR, 1))
+    losses = np.log(sds) + _winsorised_squares(residuals, sds) / 2 + _WINSOR**2 * beyond
+    return float(np.average(losses, weights=weights))
 
 
 def _fit_working_prior(

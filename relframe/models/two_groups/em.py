@@ -88,7 +88,7 @@ class Problem:
         design, weights = self.design.without(ignored), self.cases.weights
         learner = self.correlation.allowed_for(learner) if design.covariates.columns else None
         curve, values = scoring_step(learner, design, current, score, information, weights, reach)
-        return attrs.evolve(curve, ignores=ignored), values
+        return attrs.evolve(curve, ignores=(ignored,)), values
 
 
 @attrs.frozen(eq=False, slots=False)

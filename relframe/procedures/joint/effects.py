@@ -132,9 +132,11 @@ def _noise_variance(central: float, fit: Converter) -> float:
     to 2, or further if the contrast's own fit saw the flat top of a hidden factor. Other nulls
     trust their errors.
     """
-    if fit.settings.null.scope != "bounded" or not isinstance(fit.relevance, NormalMeansRelevance):
+    relevance = fit.relevance
+    factor = relevance.noise.hidden_factor if isinstance(relevance, NormalMeansRelevance) else None
+    if factor is None:
         return 1.0
-    hidden = fit.relevance.noise.shared_error**2 - SHARED_ERROR**2
+    hidden = factor.probability * (factor.width**2 - 1)
     return max(min(central, max(_ORDINARY_VARIANCE, 1 + hidden)), 1.0)
 
 

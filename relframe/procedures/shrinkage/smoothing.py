@@ -8,6 +8,7 @@ from relframe.core.contract.null import Null
 from relframe.core.contract.prior import FINE_GRID, Prior, neighbour_gaps, plain_widths, zero_share
 from relframe.core.contract.sample import Sample
 from relframe.core.engine_fit import EngineFit
+from relframe.models.bounded import SHARED_ERROR
 from relframe.numerics import Array
 
 _MAX_DRAWS = 100_000  # cases in a simulated study; more would not change the refitted prior
@@ -21,8 +22,11 @@ def split_atom(bag: EngineFit) -> tuple[float, float, Prior]:
 
 
 def resolution(size: float) -> float:
-    """Return the finest detail of a prior that this many cases can show, in noise sds."""
-    return float(size**-0.125)
+    """Return the finest detail of a prior that this many cases can show, in noise sds.
+
+    However many they are, an error that they all share leaves the prior's place uncertain.
+    """
+    return max(float(size**-0.125), SHARED_ERROR)
 
 
 def on_a_density(prior: Prior, size: float) -> Array:

@@ -1,0 +1,92 @@
+"""The probability that an apparent effect is real, if a hidden factor may have widened the noise.
+
+Hidden factors widen the null of a test on replicates, and so do many real effects. The scores
+cannot settle which, so the posterior averages over the two (Bayesian model averaging).
+
+Model
+-----
+A case with no effect has t ~ T under the stated null, where T is Student's t or N(0, 1). Under a
+hidden factor it has t ~ T + N(0, W² − 1), which is an empirical null. W is the robust width of t,
+at its median or at its 90% point, whichever is smaller: the noise is no wider than the scores are.
+
+Under either null, t is fitted by a scale mixture whose narrowest component is that null, as in
+Stephens (2017). This gives each t two local false discovery rates. If a hidden factor has the
+probability P, a case's posterior probability of an effect is multiplied by
+
+    1 − P + P · (1 − lfdr under the empirical null) / (1 − lfdr under the stated null)
+
+which is 1 where W ≤ 1. The distribution of an effect, given that there is one, does not change.
+
+P depends on the two statistics of `bounded.Spread`. A hidden factor seldom widens the null much,
+and it flattens the top of the scores' density, whereas effects lengthen its tails:
+
+    logit P = −(log width)² / (2·0.375²) + min(−log(quantile ratio) / its sd, 3)
+
+References
+----------
+Efron (2007), "Correlation and large-scale simultaneous significance testing", JASA 102, 93–103.
+Stephens (2017), "False discovery rates: a new deal", Biostatistics 18, 275–294.
+"""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from relframe.core.cases import Cases
+from relframe.likelihoods.normal import Normal
+from relframe.models.bounded import Spread
+from relframe.models.normal_means.point_mass import shares_with_atom
+from relframe.numerics import Array
+from relframe.numerics.arrays import bin_means_within
+
+# The log width has an sd of about 0.35 over random splits of one condition, and of about 1 over
+# real contrasts. The ratio of those two normal densities has the shape of one with this sd.
+_LOG_WIDTH_SD = 0.375
+_LOG_RATIO_SD = 0.02  # of the quantile ratio among studies with a wide null, beyond sampling error
+_MAX_EVIDENCE = 3.0  # real contrasts can have a flat top too, so it counts for 20 to 1 at most
+_BIN = 0.02  # in arcsinh t; the local false discovery rates are interpolated between bins
+_SCALE_RATIO = math.sqrt(2)  # of each component of the scale mixture to the one before
+
+
+@attrs.frozen(eq=False)
+class HiddenFactor:
+    """The `probability` that a hidden factor has widened the noise of t to this `width`.
+
+    If it has, the share `still_real` of the apparent effects is real, at each of the `sizes` of t.
+    """
+
+    probability: float
+    width: float
+    sizes: Array
+    still_real: Array
+
+    @classmethod
+    def of(cls, scores: Cases, t: Array) -> "HiddenFactor":
+        """Weigh the evidence in some cases' normal `scores`, whose t statistics are `t`."""
+        spread = Spread.of(scores)
+        flatness = -math.log(spread.quantile_ratio) / math.hypot(_LOG_RATIO_SD, len(t) ** -0.5)
+        rarity = (math.log(max(spread.width, 1)) / _LOG_WIDTH_SD) ** 2 / 2
+        probability = float(special.expit(min(flatness, _MAX_EVIDENCE) - rarity))
+        width = max(spread.width * min(spread.quantile_ratio, 1), 1)
+        positions, counts = bin_means_within(np.arcsinh(np.abs(t)), scores.weights, _BIN, np.inf)
+        df = None if scores.df is None else np.asarray(np.median(scores.df))
+        binned = Normal(np.sinh(positions), np.ones(1), df)
+        ratio = _non_null(binned, counts, width) / _non_null(binned, counts, 1.0)
+        return cls(probability, width, binned.estimates, np.minimum(ratio, 1))
+
+    def real_share(self, t: Array) -> Array:
+        """Return the factor by which to multiply the probability of an effect at each t."""
+        still_real = np.interp(np.abs(t), self.sizes, self.still_real)
+        return np.asarray(1 - self.probability * (1 - still_real))
+
+
+def _non_null(binned: Normal, counts: Array, width: float) -> Array:
+    """Return 1 − lfdr for each bin of t, under a scale mixture whose null has this width."""
+    steps = math.log(max(binned.estimates.max() / width, 4), _SCALE_RATIO)
+    scales = width * _SCALE_RATIO ** np.arange(steps + 1)
+    logs = binned.convolved(np.sqrt(np.square(scales) - 1)[:, None]).log_values(np.zeros(1)).T
+    likelihood = np.exp(logs - logs.max(axis=1, keepdims=True))
+    joint = likelihood * shares_with_atom(likelihood, counts)
+    return np.asarray(joint[:, 1:].sum(axis=1) / joint.sum(axis=1))
