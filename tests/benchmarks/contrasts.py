@@ -48,9 +48,16 @@ def lists(study, null):
 
 
 def signs(study, null):
-    rows = estimate(limma_table(study), null=null).table.query("lfsr < 0.05")
-    truth = study.get("ref_effect", study.get("true_effect"))[rows.index]
-    return {"calls": len(rows), "wrong": np.sum(np.sign(rows.posterior_mean) != np.sign(truth))}
+    """The calls at lfsr < 0.05, the squared error over the raw one, and 80% intervals' coverage."""
+    rows = estimate(limma_table(study), null=null).table
+    truth, is_called = study.get("ref_effect", study.get("true_effect")), rows.lfsr < 0.05
+    is_covered = truth.between(rows.lower, rows.upper) if "true_effect" in study else [np.nan]
+    return {
+        "calls": is_called.sum(),
+        "wrong": np.sum(is_called & (np.sign(rows.posterior_mean) != np.sign(truth))),
+        "error": np.square(rows.posterior_mean - truth).sum() / np.square(rows.logFC - truth).sum(),
+        "covered": np.mean(is_covered),
+    }
 
 
 def main():
@@ -68,7 +75,9 @@ def main():
                 label = {"kind": kind, "table": name}
                 rows += [label | score(study, args.null) for _, study in table.groupby("study")]
     for key in ("table", "kind"):
-        print(pd.DataFrame(rows).groupby(key, sort=False).mean(numeric_only=True).round(2))
+        groups = pd.DataFrame(rows).groupby(key, sort=False)
+        least = {"least covered": groups.covered.min()} if args.signs else {}
+        print(groups.mean(numeric_only=True).assign(**least).round(3))
 
 
 if __name__ == "__main__":

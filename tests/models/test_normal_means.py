@@ -88,8 +88,48 @@ def test_raw_variances_are_moderated_by_their_prior_and_only_once():
     assert fit_variance_prior(moderated, None) is None
 
 
-def test_the_bounded_null_allows_about_fourteen_effects_for_each_discovery():
-    """With 2% of the cases listed, at least 0.98¹⁴, or three quarters, have no effect."""
-    cases = observed(np.random.default_rng(0), 8.0 * (np.arange(N) < 0.018 * N), 1.0)
-    assert fit_noise(*arguments(cases, "bounded")).min_zero_share == pytest.approx(0.75, abs=0.04)
-    assert fit_noise(*arguments(cases)).min_zero_share == 0
+def hidden_factor(t):
+    cases = Cases(pd.DataFrame({"x": np.linspace(0, 1, N)}), t, np.ones(N), np.ones(N))
+    return fit_noise(*arguments(cases, "bounded")).hidden_factor
+
+
+QUANTILES = (np.arange(N) + 0.5) / N
+NORMAL, FLAT_TOP = stats.norm.ppf(QUANTILES), stats.beta(3, 3, -2.4, 4.8).ppf(QUANTILES)
+
+
+def test_only_the_bounded_null_allows_for_a_hidden_factor():
+    assert fit_noise(*arguments(observed(np.random.default_rng(0), 0, 1.0))).hidden_factor is None
+
+
+def test_scores_that_are_no_wider_than_stated_lose_no_effect():
+    t = np.append(0.9 * NORMAL[30:], np.full(30, 5.0))
+    np.testing.assert_allclose(hidden_factor(t).real_share(t), 1)
+
+
+def test_a_flat_top_explains_the_centre_but_no_outlier():
+    factor = hidden_factor(np.append(1.5 * FLAT_TOP[15:-15], np.full(30, 12.0)))
+    assert factor.probability > 0.85
+    near, far = factor.real_share(np.array([2.5, 12.0]))
+    assert near < 0.3
+    assert far > 0.99
+
+
+def test_long_tails_are_taken_for_effects():
+    assert hidden_factor(1.5 * stats.t.ppf(QUANTILES, 3)).probability < 0.01
+
+
+def test_a_wider_null_is_less_likely_but_never_ruled_out():
+    chances = [hidden_factor(width * FLAT_TOP).probability for width in (1.5, 2.5, 8)]
+    assert 0.95 > chances[0] > chances[1] + 0.3 > chances[2] + 0.3 > 0.4
+
+
+@pytest.mark.parametrize("technical", ["se", "abundance"])
+def test_under_the_bounded_null_the_centre_follows_no_technical_covariate(technical):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.uniform(1, 2, (N, 3)), columns=["abundance", "x", "se"])
+    errors = frame.se.to_numpy()
+    cases = Cases(frame, rng.normal(3 * frame.x + 3 * frame[technical], errors), np.ones(N), errors)
+    cases, design, options = arguments(cases, "bounded")
+    options = attrs.evolve(options, null=attrs.evolve(options.null, abundance="abundance"))
+    center = fit_normal_means(cases, design, options).center(design)
+    assert np.corrcoef(center, frame.x)[0, 1] > 0.98

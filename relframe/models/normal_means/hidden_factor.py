@@ -6,8 +6,8 @@ cannot settle which, so the posterior averages over the two (Bayesian model aver
 Model
 -----
 A case with no effect has t ~ T under the stated null, where T is Student's t or N(0, 1). Under a
-hidden factor it has t ~ T + N(0, W² − 1), which is an empirical null. W is the robust width of t,
-at its median or at its 90% point, whichever is smaller: the noise is no wider than the scores are.
+hidden factor it has t ~ T + N(0, W² − 1), which is an empirical null. W is the geometric mean of
+the robust widths of t at its median and at its 90% point, and is at most the former.
 
 Under either null, t is fitted by a scale mixture whose narrowest component is that null, as in
 Stephens (2017). This gives each t two local false discovery rates. If a hidden factor has the
@@ -20,7 +20,7 @@ which is 1 where W ≤ 1. The distribution of an effect, given that there is one
 P depends on the two statistics of `bounded.Spread`. A hidden factor seldom widens the null much,
 and it flattens the top of the scores' density, whereas effects lengthen its tails:
 
-    logit P = −(log width)² / (2·0.375²) + min(−log(quantile ratio) / its sd, 3)
+    logit P = min(−log(quantile ratio) / its sd, 3) − min((log width)² / (2·0.375²), 5)
 
 References
 ----------
@@ -45,7 +45,10 @@ from relframe.numerics.arrays import bin_means_within
 # real contrasts. The ratio of those two normal densities has the shape of one with this sd.
 _LOG_WIDTH_SD = 0.375
 _LOG_RATIO_SD = 0.02  # of the quantile ratio among studies with a wide null, beyond sampling error
-_MAX_EVIDENCE = 3.0  # real contrasts can have a flat top too, so it counts for 20 to 1 at most
+_MAX_FLATNESS = 3.0  # real contrasts can have a flat top too, so it counts for 20 to 1 at most
+# No width rules a hidden factor out. With a flat top P stays over 0.1, which is enough for
+# intervals to take in 0, and for no sign to be called within the width.
+_MAX_RARITY = 5.0
 _BIN = 0.02  # in arcsinh t; the local false discovery rates are interpolated between bins
 _SCALE_RATIO = math.sqrt(2)  # of each component of the scale mixture to the one before
 
@@ -68,8 +71,8 @@ class HiddenFactor:
         spread = Spread.of(scores)
         flatness = -math.log(spread.quantile_ratio) / math.hypot(_LOG_RATIO_SD, len(t) ** -0.5)
         rarity = (math.log(max(spread.width, 1)) / _LOG_WIDTH_SD) ** 2 / 2
-        probability = float(special.expit(min(flatness, _MAX_EVIDENCE) - rarity))
-        width = max(spread.width * min(spread.quantile_ratio, 1), 1)
+        probability = float(special.expit(min(flatness, _MAX_FLATNESS) - min(rarity, _MAX_RARITY)))
+        width = max(spread.width * math.sqrt(min(spread.quantile_ratio, 1)), 1)
         positions, counts = bin_means_within(np.arcsinh(np.abs(t)), scores.weights, _BIN, np.inf)
         df = None if scores.df is None else np.asarray(np.median(scores.df))
         binned = Normal(np.sinh(positions), np.ones(1), df)

@@ -1,9 +1,9 @@
 """Highest posterior density intervals for many cases, interpolated from those of a few.
 
-Intervals are computed on a lattice of scores, noises and levels. A case takes that of the nearest
-score and noise, moved and stretched to its own posterior mean and sd, and interpolated between the
-levels. That is exact for a normal prior. Under others an end is off by under 0.03 posterior sds on
-average, and by more only where a second mode is just entering the interval.
+Intervals are computed on a lattice of scores, noises and levels. A case takes the nearest noise,
+interpolates between the scores and the levels, and then moves and stretches the interval to its own
+posterior mean and sd. That is exact for a normal prior. Under others an end is off by under 0.04
+posterior sds on average, and by more only where a second mode is just entering the interval.
 """
 
 import attrs
@@ -13,10 +13,12 @@ from scipy import special
 
 from relframe.core.contract.posterior import Posterior
 from relframe.numerics import Array
+from relframe.numerics.student import MAX_DF
 from relframe.procedures.shrinkage.priors import Priors
 
-_STEP = 0.2  # of the lattice: in noise sds for the scores, and in logs for the noises
-_TAIL_STEP = 0.02  # of the lattice, in 1/df
+# The steps of the lattice: for a score, in noise sds; for a noise, in logs; and in 1/df.
+_SCORE_STEP, _NOISE_STEP, _TAIL_STEP = 0.25, 0.1, 0.02
+_GRADES = 1024  # exceeds the number of steps of noise, so that one number holds a noise and its df
 _LOWER_LEVELS = 8  # an atom leaves the other effects any share of the level, so these cover them
 _ROWS = 50  # of posteriors whose intervals are found at once, to stay in cache
 
@@ -52,24 +54,31 @@ class IntervalTable:
     def ends(self, y: Array, noise: Array | None, df: Array | None, levels: Array) -> Array:
         """Return the lower and the upper end for each case, in posterior sds from its mean."""
         unit, nowhere = self.priors.noise_sd, np.zeros(len(y))
-        grades = nowhere if noise is None else np.round(np.log(noise / unit) / _STEP)
+        grades = nowhere if noise is None else np.round(np.log(noise / unit) / _NOISE_STEP)
         tails = nowhere if df is None else np.round(1 / df / _TAIL_STEP)
-        noises = unit * np.exp(_STEP * grades)
-        steps = np.round(y / noises / _STEP)
-        point_of, points = pd.factorize(steps + 1j * (grades + 1024 * tails))
-        example = np.empty(len(points), dtype=np.intp)
-        example[point_of] = np.arange(len(y))
-        is_new = np.array([each not in self._known for each in points.tolist()])
-        if len(new := example[is_new]):
-            degrees = None if df is None else 1 / np.maximum(_TAIL_STEP * tails[new], 1e-8)
-            own = None if noise is None else noises[new]
-            mixture = self.priors.mixture(_STEP * steps[new] * noises[new], own, degrees)
-            found = (exact_intervals(mixture, self._levels[:, None]) - mixture.mean) / mixture.sd
-            self._known.update(zip(points[is_new].tolist(), found.T, strict=True))
-        table = np.array([self._known[each] for each in points.tolist()])
+        steps, past_step = np.divmod(y / (unit * np.exp(_NOISE_STEP * grades)) / _SCORE_STEP, 1)
+        point_of, points = pd.factorize(steps + 1j * (grades + _GRADES * tails))
+        tables = self._at(np.append(points, points + 1), noise is not None, df is not None)
         nodes, wanted = special.ndtri((1 + self._levels) / 2), special.ndtri((1 + levels) / 2)
-        above = np.searchsorted(nodes, wanted).clip(1, len(nodes) - 1)
-        share = (nodes[above] - wanted) / np.diff(nodes)[above - 1]
-        return np.asarray(
-            share * table[point_of, above - 1].T + (1 - share) * table[point_of, above].T
+        node = np.searchsorted(nodes, wanted).clip(1, len(nodes) - 1) - 1
+        past_node = (wanted - nodes[node]) / np.diff(nodes)[node]
+        below, above = (
+            (1 - past_node) * table[point_of, node].T + past_node * table[point_of, node + 1].T
+            for table in np.split(tables, 2)
         )
+        return np.asarray(below + past_step * (above - below))
+
+    def _at(self, points: Array, has_noise: bool, has_df: bool) -> Array:
+        """Return both ends at every level for each of these points, and compute any that are new.
+
+        A point is one complex number: the step of its score, and the grade and tail of its noise.
+        """
+        if new := [each for each in np.unique(points).tolist() if each not in self._known]:
+            tails, grades = np.divmod(np.imag(new) + _GRADES / 2, _GRADES)
+            noises = self.priors.noise_sd * np.exp(_NOISE_STEP * (grades - _GRADES / 2))
+            df = 1 / np.maximum(_TAIL_STEP * tails, 1 / MAX_DF) if has_df else None
+            scores = _SCORE_STEP * np.real(new) * noises
+            mixture = self.priors.mixture(scores, noises if has_noise else None, df)
+            found = (exact_intervals(mixture, self._levels[:, None]) - mixture.mean) / mixture.sd
+            self._known.update(zip(new, found.T, strict=True))
+        return np.array([self._known[each] for each in points.tolist()])

@@ -30,6 +30,7 @@ RATIO_COLUMNS = {
 
 _MIN_GAIN = 15.0  # in log likelihood, to warn; by chance the NPMLE gains about 3 on the truth
 _MIN_GAIN_EACH = 0.002  # the gain for each case, so that no trifle warns in a large table
+_MIN_NOISE_OF_Z = 0.8  # a fitted curve of the noise's sd seldom falls further short of a true 1
 _MAX_BINS = 400  # keeps the NPMLE quick
 
 
@@ -61,6 +62,33 @@ def prior_misfit(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("warning", "prior_misfit", text=text)
 
 
+def effects_taken_for_noise(evidence: Evidence) -> Iterator[Finding]:
+    """Warn if bare scores may well be z-scores, and would then be estimated worse than unshrunk.
+
+    Under N(0, 1) noise, estimates that discard the residuals r have a mean squared error of about
+    mean(r²) − 1, and the scores themselves have 1. A narrower null anywhere rules that noise out.
+    """
+    converter, null = evidence.converter, evidence.converter.settings.null
+    if converter.relevance.null_is_given or null.scope or null.known or not evidence.digest:
+        return
+    shown = evidence.digest.shown["y"].dropna(subset="posterior_mean")
+    discarded = np.average(np.square(shown["z"] - shown["posterior_mean"]), weights=shown["weight"])
+    low, high = np.quantile(shown["null_sd"], [0.02, 0.98])
+    if discarded > 2 and low > _MIN_NOISE_OF_Z:
+        text = (
+            "Bare scores do not state their noise, so it was estimated from their spread, with an "
+            f"sd of up to {high:.2g}. Effects in most cases are then taken for noise. If these are "
+            "z-scores with N(0, 1) noise, the estimates are worse than the scores themselves: use "
+            "--null theoretical. If the noise is truly this wide, --null relevant says so."
+        )
+        yield Finding("warning", "effects_taken_for_noise", text=text)
+
+
+def _own_checks(evidence: Evidence) -> Iterator[Finding]:
+    yield from effects_taken_for_noise(evidence)
+    yield from prior_misfit(evidence)
+
+
 def shrink(
     intervals: Intervals, threshold: float | None, alternative: str, source: ParsedTable
 ) -> tuple[TableRecord, dict[str, float]]:
@@ -76,7 +104,7 @@ def shrink(
         of_ratios = study.converter.cases.noise is not None and "ratio" in statistic.columns
         question = ShrinkageQuestion(scorer, of_ratios, threshold if statistic.family else None)
         answered = study.table.answer(question)
-        study.check(answered.digest, prior_misfit)
+        study.check(answered.digest, _own_checks)
         reports = pd.DataFrame([bag.details for each in scorer.fits for bag in each.bags])
         record = study.table_record(answered, **attrs.asdict(intervals), **recorded)
         return record, reports.select_dtypes("number").max().to_dict()
