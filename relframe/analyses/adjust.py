@@ -71,7 +71,7 @@ def adjust(
     asks_as_bh = is_stated and not keywords.keys() & {"alternative", "engine", "guarantee"}
     if asks_as_bh and (is_unanswered := np.isnan(q) & ~np.isnan(values)).any():
         return np.where(is_unanswered, Rule("p").q_values(values), q)
-    return q.copy()  # the table's own array is read-only
+    return np.array(q)  # the table's own array is read-only
 
 
 def _checked(p: Any) -> Array:

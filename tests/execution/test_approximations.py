@@ -66,8 +66,8 @@ def test_fewer_fits_for_weights_find_as_much(monkeypatch):
 
 
 def test_a_few_priors_give_the_held_out_likelihood(monkeypatch):
-    data = relframe.simulate("schools", n=3000)
-    result = estimate(data[::2], effect="gain", se="se", x="poverty", engine="npmle")
+    data = relframe.simulate("enriched", n=3000)
+    result = estimate(data[::2], z="z", x="x", engine="npmle")
     converter, held_out = result._fitted.converter, result._decision.reader.read(data[1::2]).cases
     task = tasks.Estimation(Intervals())
     few = task.log_likelihood(converter, held_out)

@@ -51,6 +51,13 @@ def test_the_centre_and_the_sd_of_the_prior_follow_x(trend):
     assert where.zero_share is None
 
 
+def test_the_log_likelihood_is_that_of_the_true_model(trend):
+    model, cases, design = trend
+    x = cases.covariates.x
+    truth = stats.norm.logpdf(cases.z, 2 * x + 3, np.hypot(np.exp(x), cases.noise))
+    assert np.abs(model.log_likelihood(model.locate(design, cases), cases) - truth).mean() < 0.06
+
+
 @pytest.mark.parametrize("noise", [0.4, 1.0])
 def test_a_laser_has_the_variance_of_the_prior_and_of_its_own_noise(trend, noise):
     values, weights = trend[0].laser(np.log([noise]))

@@ -22,7 +22,8 @@ The parts are fitted in turn, each by its own likelihood.
    from binned cases that are weighted by their probability of an effect.
 
 The theoretical null holds m at 0. So does an engine with its own atom at 0, which also skips
-step 2.
+step 2. Under the bounded null m follows neither the abundance nor s, and is 0 if no other covariate
+is left.
 
 G only serves to make LASERs. An engine takes scores of equal normal noise, so the LASER at
 ν = s/τ(x) reweights the cases to look as they would if all had that noise. The noisiest cases say

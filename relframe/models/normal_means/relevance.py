@@ -94,6 +94,17 @@ class NormalMeansRelevance(Relevance):
     def null(self, coefficients: Array) -> Null:
         return Null(0, math.exp(coefficients[0]))
 
+    def log_likelihood(self, where: Location, cases: Cases) -> Array:
+        assert where.noise is not None
+        estimates = Normal(where.flatten(cases.z) - where.bias, where.noise, where.df)
+        # The working prior resolves no finer detail than this, so its points are given this sd.
+        smoothed = estimates.convolved(np.asarray(_FINEST_NOISE)).log_values(self.effects[:, None])
+        logs = special.logsumexp(smoothed, axis=0, b=self.shares[:, None])
+        if (zero := where.zero_share) is not None:
+            of_zero = estimates.log_values(where.flatten(0))
+            logs = special.logsumexp([logs, of_zero], axis=0, b=[1 - zero, zero])
+        return np.asarray(logs - np.log(where.scale))
+
 
 def fit_normal_means(cases: Cases, design: Design, options: FitOptions) -> NormalMeansRelevance:
     """Fit the prior's centre m and sd τ, its point mass at 0, and then the working prior G.
@@ -140,7 +151,7 @@ def _technical_covariates(cases: Cases, options: FitOptions) -> tuple[str, ...]:
     They are the abundance and the standard error. A trend in those is typical of artefacts, and it
     would give its sign to every case along it.
     """
-    if options.null.scope != "bounded":
+    if options.null.scope != "bounded" or cases.noise is None:
         return ()
     return tuple(
         name
@@ -211,7 +222,7 @@ def _fit_mean_and_sd(
 
 
 def _winsorised_squares(residuals: Array, sds: Array) -> Array:
-    return np.square((residuals / sds).clip(-_WINSOR, _WINSOR))
+    return np.asarray(np.square((residuals / sds).clip(-_WINSOR, _WINSOR)))
 
 
 def _mean_loss(residuals: Array, sds: Array, weights: Array) -> float:
