@@ -83,8 +83,11 @@ class MixtureFit:
         # The largest effects get a tiny weight, or a score beyond all the data would count as null.
         trace = (np.abs(groups.effects) == groups.effects[-1]) * (0.01 / self.size)
         trace[0] = 0.01 / self.size  # so does the null, or the lfdr could be 0 at every score
-        lfdr = attrs.evolve(groups, shares=groups.shares + trace).lfdr(z)
-        return lfdr / (1 + lfdr * self.crowded.odds(z)) if self.crowded else lfdr
+        groups = attrs.evolve(groups, shares=groups.shares + trace)
+        lfdr = groups.lfdr(z)
+        if self.crowded is None:
+            return lfdr
+        return np.asarray(lfdr / (1 + lfdr * attrs.evolve(self.crowded, groups=groups).odds(z)))
 
 
 @relframe.hookimpl

@@ -61,7 +61,7 @@ class Crowded:
             (z - self.groups.mean) / self.groups.sd, np.minimum(peaks, 0), np.maximum(peaks, 0)
         )
         ratios = np.exp((np.square(held) - np.square((held - centers) / _WIDTH)) / 2)
-        odds: Array = shares @ ratios / (_WIDTH * max(self.groups.shares[0], 1e-100))
+        odds: Array = shares @ ratios / (_WIDTH * self.groups.shares[0])
         return odds
 
 

@@ -12,6 +12,7 @@ from scipy import stats
 import relframe
 from relframe.models.two_groups import em
 from relframe.models.two_groups.constants import MAX_ITERATIONS
+from relframe_mixture import Mixture
 from tests.benchmarks.contrasts import limma_table
 from tests.benchmarks.designs import DESIGNS
 from tests.support import discover, table
@@ -113,3 +114,14 @@ def test_the_list_moves_little_when_a_few_rows_are_dropped():
     parts = (data.sample(frac=0.99, random_state=seed) for seed in range(4))
     counts = [discover(part, z="z", x="x").discoveries for part in parts]
     assert max(counts) < 1.08 * min(counts)
+
+
+def test_where_no_case_is_null_the_lfdr_still_follows_the_density_of_all_the_signals():
+    quantiles = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    z = np.sort(np.append(2.5 + quantiles, 4.5 + 0.5 * quantiles))
+    fit = Mixture().fit(relframe.Sample(z, np.ones(4000), size=4000, null=relframe.Null()))
+    assert fit.crowded
+    assert fit.null.pi0 == 0
+    at = np.array([1.0, 2.0])
+    ratios = stats.norm.pdf(at) / (stats.norm.pdf(at, 2.5) + stats.norm.pdf(at, 4.5, 0.5))
+    assert np.divide(*fit.lfdr(at)) == pytest.approx(np.divide(*ratios), rel=0.2)
