@@ -81,12 +81,13 @@ class JointRequest:
             labels = list(matched.contrasts)
             given = pd.DataFrame(given_noise(self.correlation, labels), labels, labels)
             self = attrs.evolve(self, correlation=given)
-        if whole.plan.request.to_estimate or not self.borrows:  # effects borrow after their fits
-            return JointRun(self, matched, JointFacts(), parts, parse)
-        borrowing, predictions = predict_scores(matched, self.correlation)
-        paired = {label: (part, predictions.get(label)) for label, part in parts.items()}
-        parse_paired = functools.partial(_with_prediction, parse)
-        return JointRun(self, matched, JointFacts(borrowing), paired, parse_paired)
+        tables, facts = {k: each.table for k, each in matched.contrasts.items()}, JointFacts()
+        if self.borrows and not whole.plan.request.to_estimate:  # effects borrow after their fits
+            borrowing, predictions = predict_scores(matched, self.correlation)
+            tables = {k: with_prediction(v, parts[k], predictions[k]) for k, v in tables.items()}
+            facts = JointFacts(borrowing)
+        parse_once = functools.partial(_unless_parsed, parse)
+        return JointRun(self, matched, facts, {**parts, **tables}, parse_once)
 
 
 @attrs.frozen(eq=False)
@@ -118,10 +119,8 @@ class JointRun:
         return results, facts
 
 
-def _with_prediction(parse: Parse, part: tuple[Any, Array | None]) -> ParsedTable:
-    frame, prediction = part
-    table = parse(frame)
-    return table if prediction is None else with_prediction(table, frame, prediction)
+def _unless_parsed(parse: Parse, part: Any) -> ParsedTable:
+    return part if isinstance(part, ParsedTable) else parse(part)
 
 
 def _with_joint_posteriors(
