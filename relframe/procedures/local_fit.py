@@ -17,7 +17,7 @@ from relframe.core.recipes import choice
 from relframe.core.relevance import Location
 from relframe.numerics import Array
 from relframe.numerics.shapes import Shape
-from relframe.procedures.shrinkage.estimator import AnyEstimator, Intervals, estimator_of
+from relframe.procedures.shrinkage.estimator import Estimator, Intervals, estimator_of
 
 
 class NotOffered(UsageError, AttributeError):
@@ -41,7 +41,7 @@ class LocalFit:
     _converter: Converter
     _fit: BaggedFit
     _where: Location
-    _estimators: dict[Intervals, AnyEstimator] = attrs.field(factory=dict, init=False)
+    _estimators: dict[Intervals, Estimator] = attrs.field(factory=dict, init=False)
 
     @property
     def lp(self) -> Array:

@@ -32,7 +32,7 @@ def test_a_conjugate_prior_gives_the_conjugate_posterior(family):
     below = np.append(0, np.cumsum(grid.prior_mass(where.peers, grid.FINE_POINTS)[0]))
     ends = grid.FINE_POINTS[np.searchsorted(below, [1e-5, 1 - 1e-5])]
     posterior = RatePrior(below, *ends).posterior(where)
-    found = np.array([*posterior.moments(), posterior.quantile(0.1), posterior.quantile(0.9)])
+    found = np.array([*posterior.moments().values(), *posterior.interval(0.8)])
     exact = stats.gamma(A + EVENTS, scale=1 / (WORTH + SIZES))
     if family is Binomial:
         exact = stats.beta(A + EVENTS, B + SIZES - EVENTS)

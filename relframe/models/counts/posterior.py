@@ -1,8 +1,11 @@
 """The posterior of each rate: a prior for η times its likelihood, by quadrature."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
+from relframe.core.contract.errors import UsageError
 from relframe.core.contract.posterior import Posterior
 from relframe.core.relevance import Location
 from relframe.models.counts import grid
@@ -31,7 +34,7 @@ class RatePrior:
         mass = mass + np.diff(np.arctan(grid.FINE_EDGES)) / np.pi / size
         return cls(np.append(0, np.cumsum(mass) / mass.sum()), *grid.FINE_POINTS[ends])
 
-    def posterior(self, where: Location) -> "RatePosterior":
+    def posterior(self, where: Location, bags: Sequence["RatePrior"] = ()) -> "RatePosterior":
         """Return the cases' posteriors, each on cells that span what its prior and counts allow."""
         counts, span = where.likelihood, self.high - self.low
         low, high = map(where.flatten, counts.support(_SUPPORT_SDS))
@@ -44,12 +47,12 @@ class RatePrior:
         positions = np.linspace(grid.compressed(low), grid.compressed(high), _CELLS + 1)
         edges = where.unflatten(grid.expanded(positions))
         logs = counts.log_values(theta := grid.midpoints(edges))
-        mass = np.exp(logs - logs.max(axis=0))
+        mass = np.exp(logs - (peak := logs.max(axis=0)))
         mass *= np.diff(grid.interpolate(self.cdf, positions), axis=0) + 1e-15  # flat off the grid
-        log_total = logs.max(axis=0) + np.log(total := mass.sum(axis=0))
+        log_total = peak + np.log(total := mass.sum(axis=0))
         mass /= total
         rates = counts.inverse_link(theta)
-        return RatePosterior(where, edges, rates, mass, mass.cumsum(axis=0), log_total)
+        return RatePosterior(where, edges, rates, mass, mass.cumsum(axis=0), log_total, bags)
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +60,8 @@ class RatePosterior:
     """Posteriors on cells, with a column for each case.
 
     The `edges` are values of θ. Each cell has a rate, a `mass`, and the `cumulative` mass up to its
-    upper edge. `log_total` is the log of the masses' sum before they were normalised.
+    upper edge. `log_total` is the log of the masses' sum before they were normalised. `bags` are
+    the priors that were averaged, if there were several.
     """
 
     where: Location
@@ -66,19 +70,40 @@ class RatePosterior:
     mass: Array
     cumulative: Array
     log_total: Array
+    bags: Sequence[RatePrior]
 
+    @property
     def log_marginal(self) -> Array:
-        """Return the log probability of each count under the prior."""
+        """The log probability of each count under the prior."""
         counts = self.where.likelihood
         # The likelihood's constant is found where the count is probable, from its two tail areas.
         theta = counts.link((counts.events + 0.5) / (counts.size + counts.is_of_trials))
         constant = np.log(counts.tails(theta).sum(axis=0) - 1) - counts.log_values(theta)
         return np.asarray(self.log_total + constant)
 
-    def moments(self) -> tuple[Array, Array]:
-        """Return the posterior mean and sd of each rate."""
-        mean = (self.mass * self.rates).sum(axis=0)
-        return mean, np.sqrt((self.mass * np.square(self.rates - mean)).sum(axis=0))
+    def moments(self) -> dict[str, Array]:
+        """Return the columns of posterior means and sds, and of the means' sd over any bags."""
+        mean = np.einsum("ij,ij->j", self.mass, self.rates)
+        sd = np.sqrt(np.einsum("ij,ij->j", self.mass, np.square(self.rates - mean)))
+        columns = {"posterior_mean": mean, "posterior_sd": sd}
+        if means := [bag.posterior(self.where).moments()["posterior_mean"] for bag in self.bags]:
+            columns["posterior_mean_bag_sd"] = np.std(means, axis=0, ddof=1)
+        return columns
+
+    def lfsr(self) -> Array:
+        """Return the probability that each true rate lies across its peers' mean."""
+        assert self.where.peers is not None
+        below = self.cdf(self.where.peers.rate)
+        return np.asarray(np.minimum(below, 1 - below))
+
+    def within(self, bounds: tuple[float, float]) -> Array:
+        """Return the probability that each true rate is within bounds, of which one is infinite."""
+        low, high = bounds
+        return self.cdf(high) if np.isinf(low) else 1 - self.cdf(low)
+
+    def interval(self, level: float, table: object = None) -> tuple[Array, Array]:
+        """Return the ends of each interval with equal tails, which needs no `table`."""
+        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
 
     def quantile(self, q: float) -> Array:
         """Return the rate that has the share q of each posterior below it."""
@@ -98,7 +123,7 @@ class RatePosterior:
         start, end = (np.take_along_axis(self.edges, cells + i, axis=0) for i in (0, 1))
         return self.where.likelihood.inverse_link(start + (end - start) * rng.random(cells.shape))
 
-    def as_mixture(self) -> Posterior:
+    def of_first_case(self) -> Posterior:
         """Return the first case's posterior as a mixture of normals, one for each cell."""
         widths = np.diff(self.where.likelihood.inverse_link(self.edges[:, 0]))
         return Posterior(self.rates[:, 0], 0.6 * widths + 1e-300, self.mass[:, 0], np.zeros(()))
@@ -108,3 +133,12 @@ class RatePosterior:
         cases = np.arange(len(cell))
         start, mass = self.edges[cell, cases], self.mass[cell, cases]
         return start, self.edges[cell + 1, cases] - start, self.cumulative[cell, cases] - mass, mass
+
+
+def at_rate(where: Location, rate: float) -> Location:
+    """Return the location of one case, with the whole count that is nearest to this rate."""
+    counts = where.likelihood
+    if rate < 0 or (counts.is_of_trials and rate > 1):
+        span = "from 0 to 1" if counts.is_of_trials else "of 0 or more"
+        raise UsageError(f"For counts the value is the observed rate, {span}; not {rate:g}.")
+    return attrs.evolve(where, counts=attrs.evolve(counts, events=np.round(rate * counts.size)))

@@ -54,7 +54,7 @@ class CountsRelevance(Relevance):
 
     def log_likelihood(self, where: Location, cases: Cases) -> Array:
         """Return the log probability of each case's count, under the working prior G."""
-        return RatePrior.of(self.mass, self.weights.sum()).posterior(where).log_marginal()
+        return RatePrior.of(self.mass, self.weights.sum()).posterior(where).log_marginal
 
     def prior(self, priors: Sequence[Prior]) -> RatePrior:
         """Return the mean of an engine's priors, convolved with the noise that the LASER declared.

@@ -21,7 +21,7 @@ from relframe.procedures.counts.options import for_outliers
 from relframe.procedures.fdr.procedure import select_by_fdr
 from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Criterion
-from relframe.procedures.shrinkage.estimator import AnyEstimator, Intervals, estimator_at
+from relframe.procedures.shrinkage.estimator import Estimator, Intervals, estimator_at
 from relframe.procedures.shrinkage.procedure import shrink
 from relframe.procedures.study import TableRecord
 
@@ -110,7 +110,7 @@ class _Marginal:
     """Gives a scorer the marginal likelihood of each case, in place of its posterior."""
 
     fit: BaggedFit
-    estimator: AnyEstimator
+    estimator: Estimator
 
     @classmethod
     def at(cls, converter: Converter, coefficients: Array) -> "_Marginal":

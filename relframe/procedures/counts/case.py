@@ -7,8 +7,8 @@ import numpy as np
 from relframe.core.contract.posterior import Posterior
 from relframe.likelihoods.base import pvalues_of
 from relframe.models.counts.null import CountsNull
+from relframe.models.counts.posterior import at_rate
 from relframe.procedures.conditional import Conditional
-from relframe.procedures.counts.rates import at_rate
 from relframe.procedures.local_fit import LocalFit
 from relframe.procedures.shrinkage.estimator import Intervals, estimator_of
 

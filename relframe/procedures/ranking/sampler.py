@@ -8,7 +8,7 @@ from relframe.execution.scorer import Scorer
 from relframe.inputs.reader import Reader
 from relframe.numerics import Array
 from relframe.procedures.joint.draws import JointColumn
-from relframe.procedures.shrinkage.estimator import AnyEstimator
+from relframe.procedures.shrinkage.estimator import Estimator
 
 # The most posteriors, and the most draws, that are worked on at once, so that they stay in cache.
 _MAX_CASES, _MAX_DRAWS = 1000, 500_000
@@ -47,7 +47,7 @@ class Sampler:
         y, step = where.flatten(cases.z), min(_MAX_CASES, max(_MAX_DRAWS // n, 1))
         for anchor, served in groups:
             estimator, served = self.scorer.answerers[anchor], np.arange(len(y))[served]
-            assert isinstance(estimator, AnyEstimator)
+            assert isinstance(estimator, Estimator)
             for part in np.split(served, range(step, len(served), step)):
                 draws[:, part] = estimator.sample(y[part], where.take(part), n, rng)
         return draws
