@@ -23,6 +23,12 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+def slow_except(values, *quick):
+    """The cases of a parametrized test, of which only the `quick` ones run by default."""
+    assert set(quick) <= set(values)
+    return [each if each in quick else slow(each) for each in values]
+
+
 def published(name):
     """The path of somebody else's data, which the project does not hold."""
     if not (SHARED / name).exists():

@@ -3,9 +3,12 @@
 import pytest
 
 from tests.released.interface import missing_names, offered_names
-from tests.support import ROOT, cli, discover, study
+from tests.support import ROOT, cli, discover, slow, study
 
 RELEASED = ROOT / "tests/released"
+PLUGINS = pytest.mark.parametrize(
+    "plugin", sorted(RELEASED.glob("storey_*.py")), ids=lambda path: path.stem
+)
 
 
 @pytest.fixture(scope="module")
@@ -18,10 +21,15 @@ def test_every_released_name_is_still_there(names, offered):
     assert missing_names(names, offered) == []
 
 
-@pytest.mark.parametrize("plugin", sorted(RELEASED.glob("storey_*.py")), ids=lambda path: path.stem)
-def test_a_released_plugin_runs_unchanged(plugin):
+@PLUGINS
+@pytest.mark.parametrize("flags", [["--quick"], slow([])], ids=["quick", "all"])
+def test_a_released_plugin_passes_the_checks(plugin, flags):
     for name in ("storey", "ridge"):
-        assert cli("check", f"{plugin.stem}:{name}", "--plugin", plugin).exit_code == 0
+        assert cli("check", f"{plugin.stem}:{name}", "--plugin", plugin, *flags).exit_code == 0
+
+
+@PLUGINS
+def test_a_released_plugin_runs_unchanged(plugin):
     options = {"z": "z", "plugin": plugin, "engine": f"{plugin.stem}:storey"}
     overall = discover(study("flat"), **options)
     assert overall.question == "theoretical"

@@ -13,7 +13,7 @@ import relframe
 from relframe.execution.cluster import _fold
 from tests.core.test_plugins import KDE
 from tests.models.test_standard_errors import rates
-from tests.support import cli, cli_json, discover, estimate, study
+from tests.support import cli, cli_json, discover, estimate, slow, study
 
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
@@ -199,7 +199,8 @@ def test_on_threads_a_fit_need_not_pickle(noisy):
     assert_agree(table, discover(noisy, **options).table)
 
 
-def test_a_parquet_folder_from_the_command_line(client, noisy, tmp_path):
+@pytest.mark.parametrize("is_local", [False, slow(True)], ids=["address", "local"])
+def test_a_parquet_folder_from_the_command_line(client, noisy, tmp_path, is_local):
     dd.from_pandas(noisy, npartitions=12).to_parquet(
         tmp_path / "in", write_index=False, compute_kwargs={"scheduler": "sync"}
     )
@@ -213,15 +214,15 @@ def test_a_parquet_folder_from_the_command_line(client, noisy, tmp_path):
         tmp_path / "kde.py",
         "--engine=kde",
     ]
-    for name, scheduler in (("a.parquet", client.scheduler.address), ("b.parquet", "local")):
-        summary = cli_json(*options, "--scheduler", scheduler, "-o", tmp_path / name)
-        written = pd.read_parquet(tmp_path / name)
-        assert written.z.tolist() == noisy.z.tolist()
-        assert written.discovery.sum() == summary["discoveries"]
-        # Only the 0.1% bin that holds the cut-off may differ.
-        last = np.sort(written.lfdr)[cli_json(*options)["discoveries"] - 1]
-        assert written.discovery[written.lfdr < 0.999 * last].all()
-        assert not written.discovery[written.lfdr > last].any()
+    scheduler = "local" if is_local else client.scheduler.address
+    summary = cli_json(*options, "--scheduler", scheduler, "-o", tmp_path / "out.parquet")
+    written = pd.read_parquet(tmp_path / "out.parquet")
+    assert written.z.tolist() == noisy.z.tolist()
+    assert written.discovery.sum() == summary["discoveries"]
+    # Only the 0.1% bin that holds the cut-off may differ.
+    last = np.sort(written.lfdr)[cli_json(*options)["discoveries"] - 1]
+    assert written.discovery[written.lfdr < 0.999 * last].all()
+    assert not written.discovery[written.lfdr > last].any()
 
 
 def test_without_the_extra_the_error_names_the_install_command(monkeypatch, tmp_path):

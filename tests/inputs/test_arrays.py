@@ -1,5 +1,7 @@
 """Arrays and lists are positional, and only pandas objects align."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +38,12 @@ FORMS = {
 }
 
 
+@functools.cache
+def in_the_first_order(question):
+    task, roles, answer = QUESTIONS[question]
+    return quietly(task, DATA, **roles).table[answer]
+
+
 @pytest.mark.parametrize("question", QUESTIONS)
 @settings(max_examples=6)
 @given(draw=st.data())
@@ -48,13 +56,18 @@ def test_no_answer_depends_on_the_index_the_order_or_the_form(question, draw):
     keywords = {role: FORMS[forms[role]](data[name]) for role, name in roles.items()}
     has_table = "name" in forms.values() or draw.draw(st.booleans())
     found = quietly(task, data if has_table else None, **keywords).table[answer]
-    assert_allclose(found, quietly(task, DATA, **roles).table[answer].iloc[order], atol=1e-9)
+    assert_allclose(found, in_the_first_order(question).iloc[order], atol=1e-9)
 
 
 def test_an_array_beside_a_sorted_table(funnel):
     data = funnel.sort_values("z")
     found = relframe.discover(data, z="z", x=data.x.to_numpy()).table
     assert found.theta[found.discovery].gt(0).sum() == 15 > found.discovery.sum() - 3
+
+
+@pytest.fixture(scope="module")
+def by_name():
+    return relframe.discover(DATA.sort_values("z"), z="z", x="x").table.null_sd
 
 
 @pytest.mark.parametrize(
@@ -70,10 +83,8 @@ def test_an_array_beside_a_sorted_table(funnel):
         lambda d: {"data": d.set_axis(np.arange(N) % 9), "z": "z", "x": pd.Series(d.x.array)},
     ],
 )
-def test_pandas_objects_align_only_with_each_other(inputs):
-    data = DATA.sort_values("z")
-    expected = relframe.discover(data, z="z", x="x").table.null_sd
-    assert_allclose(relframe.discover(**inputs(data)).table.null_sd, expected)
+def test_pandas_objects_align_only_with_each_other(inputs, by_name):
+    assert_allclose(relframe.discover(**inputs(DATA.sort_values("z"))).table.null_sd, by_name)
 
 
 def test_a_converter_aligns_in_the_same_way():

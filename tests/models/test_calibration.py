@@ -11,7 +11,7 @@ import pytest
 from tests.benchmarks.designs import STANDARD, covariates, drawn, fdp_and_power
 from tests.benchmarks.error_rates import measure
 from tests.benchmarks.estimation import squared_errors
-from tests.support import discover
+from tests.support import discover, slow, slow_except
 
 WITH_SIGNALS = [name for name in STANDARD if name != "funnel_null"]
 
@@ -30,7 +30,10 @@ def rates_at_two_levels(design):
 
 
 @pytest.mark.parametrize(
-    "design", [*WITH_SIGNALS, "dense", "sudden", "crowded", "skewed_x", "all_sizes"]
+    "design",
+    slow_except(
+        [*WITH_SIGNALS, "dense", "sudden", "crowded", "skewed_x", "all_sizes"], "noisy", "sudden"
+    ),
 )
 def test_error_rate_and_power(design):
     rates = rates_at_two_levels(design)
@@ -46,6 +49,7 @@ def test_error_rate_and_power(design):
         assert ours.power >= share * oracle.power - 2 * error.power
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "documented"), [("disc", 0.112), ("corner", 0.094), ("spatial", 0.11)]
 )
@@ -54,12 +58,12 @@ def test_the_hardest_designs_are_no_worse_than_the_docs_admit(design, documented
     assert table.fdr["default"] <= documented + 2 * table.fdr_se["oracle"]
 
 
-@pytest.mark.parametrize("design", ["funnel_null", "small_null"])
+@pytest.mark.parametrize("design", [slow("funnel_null"), "small_null"])
 def test_studies_with_no_signal_rarely_give_a_discovery(design):
     assert measure(design, ["default"], seeds=25, peer_seeds=0).fdr["default"] <= 0.12
 
 
-@pytest.mark.parametrize(("design", "gain"), [("enriched", 0.15), ("korthauer_sine", 0.05)])
+@pytest.mark.parametrize(("design", "gain"), [("enriched", 0.15), slow("korthauer_sine", 0.05)])
 def test_the_theoretical_null_keeps_its_rate_and_uses_the_covariate(design, gain):
     table = measure(design, ["theoretical", "global_bh"], seeds=4, peer_seeds=0)
     ours = table.loc["default, theoretical null"]
@@ -67,7 +71,7 @@ def test_the_theoretical_null_keeps_its_rate_and_uses_the_covariate(design, gain
     assert ours.power > table.power["global BH"] + gain
 
 
-@pytest.mark.parametrize("design", WITH_SIGNALS)
+@pytest.mark.parametrize("design", slow_except(WITH_SIGNALS, "noisy"))
 def test_squared_error(design):
     errors = pd.Series(squared_errors(design, seeds=2))
     assert np.isfinite(errors).all()

@@ -11,7 +11,7 @@ from relframe.models.crossfit import HeldOut, Runs
 from relframe.models.neighbours import Grid, _evidence
 from tests.benchmarks.designs import DESIGNS, covariates
 from tests.benchmarks.maps import AXES, hill_map, measure, smooth_map, smooth_noise
-from tests.support import discover, quietly, table
+from tests.support import discover, quietly, slow, table
 
 SMALL = (26, 26, 24)
 
@@ -106,7 +106,7 @@ def test_the_neighbours_evidence_is_independent_of_a_voxels_own_noise():
     assert abs(np.corrcoef(u, cases.z)[0, 1]) < 0.1
 
 
-@pytest.mark.parametrize(("fwhm", "null"), [(2, "relevant"), (4, "bounded")])
+@pytest.mark.parametrize(("fwhm", "null"), [(2, "relevant"), slow(4, "bounded")])
 def test_blobs_are_found_with_more_power_than_bh(fwhm, null):
     studies = (smooth_map(seed, fwhm, count=2, shape=SMALL) for seed in range(2))
     means = pd.DataFrame([measure(study, null=null) for study in studies]).mean()
@@ -114,7 +114,7 @@ def test_blobs_are_found_with_more_power_than_bh(fwhm, null):
     assert means.power > 1.15 * means.bh_power
 
 
-@pytest.mark.parametrize("null", ["relevant", "bounded", "theoretical"])
+@pytest.mark.parametrize("null", [slow("relevant"), "bounded", slow("theoretical")])
 def test_smooth_noise_seldom_gives_a_list(null):
     studies = (smooth_map(seed, 4, count=0, shape=SMALL) for seed in range(5))
     assert sum(measure(study, null=null).fdp for study in studies) <= 1
@@ -136,6 +136,7 @@ def test_a_broad_trend_in_smooth_noise_is_still_learned():
     assert "correlated across i, j" in found._input_facts[0]
 
 
+@pytest.mark.slow
 def test_dti_still_rises_toward_the_front():
     rows = discover(table("data/dti.csv"), z="z", x=["coordx", "coordy", "coordz"]).table
     assert rows.null_mean[rows.coordx.between(55, 65)].mean() > 0.3

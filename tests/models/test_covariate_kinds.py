@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import relframe
 from tests.benchmarks import designs
 from tests.benchmarks.error_rates import measure
-from tests.support import discover, estimate
+from tests.support import discover, estimate, slow, slow_except
 
 LEARNERS = ("smooth", "lm", "lasso", "knn")
 KINDS = (
@@ -37,7 +37,7 @@ def drawn(kind, seed, n=1200):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.parametrize("learner", slow_except(LEARNERS, "smooth"))
 @few
 @given(seed=seeds)
 def test_the_null_stays_near_the_truth(learner, kind, seed):
@@ -50,7 +50,7 @@ def test_the_null_stays_near_the_truth(learner, kind, seed):
     assert found.discoveries <= 12
 
 
-@pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.parametrize("learner", slow_except(LEARNERS, "smooth"))
 @settings(max_examples=4)
 @given(kind=st.sampled_from(KINDS), recoding=st.sampled_from(list(RECODINGS)), seed=seeds)
 def test_a_recoding_changes_nothing(learner, kind, recoding, seed):
@@ -68,15 +68,15 @@ def test_a_recoding_changes_nothing(learner, kind, recoding, seed):
     assert_allclose(after, before, atol=1e-6)
 
 
-@pytest.mark.parametrize("coding", [[False, True], [0, 1], [-2.5, 7.0], ["no", "yes"]])
-def test_two_values_are_two_groups_however_they_are_written(coding):
+def test_two_values_are_two_groups_however_they_are_written():
     data, _ = drawn(designs.two_values, 0)
     expected = discover(data, z="z", x="x").table.p_relevant
-    recoded = data.assign(x=np.array(coding)[data.x.astype(int)])
-    assert_allclose(discover(recoded, z="z", x="x").table.p_relevant, expected, atol=1e-3)
+    for coding in [False, True], [0, 1], [-2.5, 7.0], ["no", "yes"]:
+        recoded = data.assign(x=np.array(coding)[data.x.astype(int)])
+        assert_allclose(discover(recoded, z="z", x="x").table.p_relevant, expected, atol=1e-3)
 
 
-@pytest.mark.parametrize("design", ["two_values", "rare_flag"])
+@pytest.mark.parametrize("design", [slow("two_values"), "rare_flag"])
 def test_error_rate_with_a_flag(design):
     ours = measure(design, ["default"], seeds=6, peer_seeds=0).loc["default"]
     assert ours.fdr <= 0.11 + 0.02  # two standard errors of a share of 900 discoveries

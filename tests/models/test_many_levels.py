@@ -6,13 +6,13 @@ import pytest
 
 from relframe_smooth.axes import Codes
 from relframe_smooth.terms import fit_levels
-from tests.support import discover
+from tests.support import discover, slow, slow_except
 
 WRITINGS = [np.asarray, pd.Categorical]
 
 
 @pytest.mark.parametrize("written", WRITINGS)
-@pytest.mark.parametrize(("levels", "n"), [(400, 40_000), (900, 120_000)])
+@pytest.mark.parametrize(("levels", "n"), [(400, 40_000), slow(900, 120_000)])
 def test_each_batch_has_its_own_null(written, levels, n):
     rng = np.random.default_rng(0)
     batch, centers = rng.integers(levels, size=n), rng.normal(0, 0.7, levels)
@@ -21,7 +21,7 @@ def test_each_batch_has_its_own_null(written, levels, n):
 
 
 @pytest.mark.parametrize("written", WRITINGS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", slow_except(range(3), 0))
 def test_signals_that_crowd_into_few_levels_are_not_taken_for_their_null(written, seed):
     rng = np.random.default_rng(seed)
     level = np.repeat(np.arange(200), 240)

@@ -12,7 +12,7 @@ from scipy import stats
 import relframe
 from tests.benchmarks import designs, real_studies
 from tests.benchmarks.error_rates import measure
-from tests.support import discover, study, table, true_and_false
+from tests.support import discover, slow, slow_except, study, table, true_and_false
 
 
 def drawn(name, seed=0):
@@ -23,7 +23,7 @@ def said(result):
     return " ".join(result.summary().split())
 
 
-@pytest.mark.parametrize("design", ["skewed", "flat_top"])
+@pytest.mark.parametrize("design", ["skewed", slow("flat_top")])
 def test_skew_and_a_flat_top_are_learned(design):
     ours = measure(design, ["default"], seeds=4, peer_seeds=0).loc["default"]
     assert ours.fdr <= 0.11 + 0.02  # two standard errors of a share of 900 discoveries
@@ -56,7 +56,7 @@ def test_a_normal_null_mostly_stays_normal_and_stays_three_numbers():
     assert {len(attrs.astuple(null)) for null in normal} == {3}
 
 
-@pytest.mark.parametrize("design", list(designs.HEAVY))
+@pytest.mark.parametrize("design", slow_except(designs.HEAVY, "t10"))
 def test_heavy_tails_on_request(design):
     ours = measure(design, ["heavy"], seeds=4, peer_seeds=0).loc["heavy tails"]
     assert ours.fdr <= 0.11 + 0.02  # two standard errors of a share of 900 discoveries
@@ -173,11 +173,13 @@ def test_plain_bh_answers_on_any_valid_p_values(p, with_x):
     assert "customized" not in said(found)
 
 
+@pytest.mark.slow
 def test_locfdr_keeps_its_rate_when_customized():
     ours = measure("skewed_x", ["locfdr"], seeds=8, peer_seeds=8).loc["engine locfdr"]
     assert ours.fdr <= 0.1 + ours.fdr_se
 
 
+@pytest.mark.slow
 def test_real_proteomics_studies():
     ours = real_studies.measure(table("truth/ionstar.csv.gz")).loc["relframe"]
     assert not ours.refused

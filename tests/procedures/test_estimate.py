@@ -7,7 +7,7 @@ from scipy import signal, stats
 
 import relframe
 from tests.benchmarks.estimation import PRIORS, coverage, known_noise_study
-from tests.support import estimate, quietly, table
+from tests.support import estimate, quietly, slow, slow_except, table
 
 ENGINES = ["npmle", "dsprior", "deconv"]
 
@@ -85,7 +85,7 @@ def test_a_far_outlier_stands_and_spoils_nothing(engine, recipe, noisy):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("unit", [1e-9, slow(1), slow(1e9)])
 def test_known_standard_errors(engine, unit):
     data = known_noise_study("normal", seed=0, spread=0.8)
     data.loc[:2, ["effect", "se"]] = [[3, 0], [3, np.inf], [3, -1]]
@@ -113,7 +113,7 @@ def test_the_prior_may_depend_on_the_standard_error():
     assert np.square(rows.posterior_mean - theta).mean() < 0.3**2 * 1.2
 
 
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("prior", slow_except(PRIORS, "sparse"))
 def test_the_default_interval_covers_and_the_plain_one_does_not(prior):
     shares = coverage(prior, 3, "npmle").loc["npmle"]
     assert shares["smoothed"] > 0.78

@@ -16,7 +16,7 @@ from relframe.procedures.fdr.cross_weighting import _Folds
 from relframe.procedures.guarantee.seqstep import SeqStep, competition_statistics
 from relframe.procedures.selection import Stated
 from tests.benchmarks import guarantee
-from tests.support import cli, cli_json, discover, study, table, true_and_false
+from tests.support import cli, cli_json, discover, slow, slow_except, study, table, true_and_false
 
 DECOYS = ["decoy0", "decoy1", "decoy2"]
 
@@ -47,7 +47,7 @@ def test_with_controls_the_rule_is_bh_on_conformal_p_values():
 
 
 @pytest.mark.parametrize("source", guarantee.SOURCES)
-@pytest.mark.parametrize("design", ["enriched", "overconfident"])
+@pytest.mark.parametrize("design", [slow("enriched"), "overconfident"])
 def test_error_rate_and_power(design, source):
     found = guarantee.measure(design, source, seeds=10).loc[0.1]
     assert found.fdr <= 0.1 + 2 * found.se
@@ -122,7 +122,7 @@ SPOILED = {
 }
 
 
-@pytest.mark.parametrize("kind", SPOILED)
+@pytest.mark.parametrize("kind", slow_except(SPOILED, "discrete", "half untested"))
 def test_real_p_values(kind):
     true, false, plain = np.zeros((3, 6))
     for seed in range(6):
@@ -302,6 +302,7 @@ def test_conservative_p_values_at_some_x_do_not_hide_weak_effects_at_others(opti
     assert true > 1.5 * found.plain_bh
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "published"), [("airway", 6050), ("bottomly", 2144)])
 def test_the_benchmark_of_zhang_xia_and_zou(name, published):
     data = table(f"data/tables/adafdr_{name}.csv")

@@ -11,7 +11,7 @@ from scipy import stats
 import relframe
 from relframe.procedures.fdr.weights import PriorWeights
 from tests.benchmarks import informative
-from tests.support import discover, true_and_false
+from tests.support import discover, slow, slow_except, true_and_false
 
 ROWS = 4000
 replicated = functools.partial(informative.replicated, rows=ROWS)
@@ -27,7 +27,7 @@ def totals(studies, **options):
     return np.sum(rows, axis=0)
 
 
-@pytest.mark.parametrize(("share", "size"), [(0.05, 3), (0.2, 2.5)])
+@pytest.mark.parametrize(("share", "size"), [(0.05, 3), slow(0.2, 2.5)])
 def test_an_independent_study_is_a_large_gain(share, size):
     studies = [replicated(seed, share, size) for seed in range(4)]
     true, false, bh_true, _ = totals(studies, sign="sign", x="x1")
@@ -45,11 +45,18 @@ COVARIATES = {
 }
 
 
+@pytest.fixture(scope="module")
+def true_without_covariates():
+    return totals([replicated(seed) for seed in range(2)], sign="sign")[0]
+
+
 @pytest.mark.parametrize("kind", COVARIATES)
-def test_no_covariate_that_is_independent_of_the_null_scores_costs_discoveries(kind):
+def test_no_covariate_that_is_independent_of_the_null_scores_costs_discoveries(
+    kind, true_without_covariates
+):
     studies = [replicated(seed).assign(x=COVARIATES[kind]) for seed in range(2)]
     true, false, _, _ = totals(studies, sign="sign", x="x")
-    assert true >= 0.95 * totals(studies, sign="sign")[0]
+    assert true >= 0.95 * true_without_covariates
     assert false < 0.1 * (true + false)
 
 
@@ -64,7 +71,7 @@ VALID = {
 }
 
 
-@pytest.mark.parametrize("kind", VALID)
+@pytest.mark.parametrize("kind", slow_except(VALID, "discrete", "piled at 1 at small x"))
 def test_valid_p_values_keep_the_error_rate_and_the_list_of_bh(kind):
     studies = [replicated(seed).assign(p=VALID[kind]) for seed in range(4)]
     true, false, bh_true, _ = totals(studies, x="noise")

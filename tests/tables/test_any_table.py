@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import relframe
 from tests import tools
 from tests.inputs.test_layouts import TABLES
-from tests.support import cli, quietly
+from tests.support import cli, quietly, slow
 from tests.tables.test_reading import FORMS
 
 UNCHECKED = settings(suppress_health_check=list(HealthCheck))
@@ -73,9 +73,12 @@ def test_a_damaged_file_is_read_or_refused(folder, content, edits, is_packed):
     assert isinstance(outcome, pd.DataFrame) or len(outcome) > 10
 
 
-@settings(UNCHECKED, max_examples=150)
-@given(data=st.data())
-def test_a_tool_s_table_with_odd_cells_and_columns_is_analysed_or_refused(folder, data):
+@pytest.mark.parametrize("examples", [20, slow(150)])
+def test_a_tool_s_table_with_odd_cells_and_columns_is_analysed_or_refused(folder, examples):
+    settings(UNCHECKED, max_examples=examples)(given(data=st.data())(analyse_odd_table))(folder)
+
+
+def analyse_odd_table(folder, data):
     header = data.draw(st.sampled_from([each[0] for each in TABLES.values()] + ["z=stat,p=p"]))
     table = tools.written(DATA, header).astype(object).head(data.draw(st.sampled_from([60, 60, 1])))
     columns = st.integers(0, table.shape[1] - 1)

@@ -19,8 +19,21 @@ BUILT_INS = [e.name for e in entries(relframe.Registry(installed=False)) if e.ki
 COUNTER = itertools.count()
 
 
-@relframe.testing.parametrize_with_checks(BUILT_INS)
+def case_of(name, check):
+    """The checks that simulate studies are slow, so by default only the default plugins take them."""
+    is_slow = check._simulates and name not in ("mixture", "smooth")
+    return pytest.param(check, id=f"{name}-{check.name}", marks=[pytest.mark.slow] * is_slow)
+
+
+@pytest.mark.parametrize(
+    "check", [case_of(name, each) for name in BUILT_INS for each in relframe.testing.checks(name)]
+)
 def test_built_in(check):
+    check()
+
+
+@relframe.testing.parametrize_with_checks(["iqr"])
+def test_the_checks_can_be_the_cases_of_a_test(check):
     check()
 
 
@@ -165,10 +178,12 @@ def test_a_check_tells_wrong_from_right(name, wrong, right):
     assert "To pass:" not in str(failure.value)  # the check's own advice, and no mere crash
 
 
+@pytest.mark.slow
 def test_a_unimodal_prior_keeps_its_error_rate_when_customized():
     assert named(Unimodal())["error_rate_enriched"].outcome() == ("passed", "")
 
 
+@pytest.mark.slow
 def test_a_sound_engine_with_heavy_tails_passes():
     heavy = Engine(lambda z, _: 2 * stats.t(4).sf(np.abs(z)))
     assert {check.outcome() for check in named(heavy).values()} == {("passed", "")}
@@ -184,5 +199,5 @@ def test_an_expected_failure_needs_a_reason_and_must_fail():
 
 
 def test_check_from_the_shell():
-    assert cli("check", "bh").stdout.endswith("0 of 17 checks failed.\n")
-    assert cli("check", "bh", "--expect-failure", "ties=no reason to").exit_code == 1
+    assert cli("check", "iqr").stdout.endswith("0 of 17 checks failed.\n")
+    assert cli("check", "bh", "--quick", "--expect-failure", "ties=no reason to").exit_code == 1

@@ -6,7 +6,7 @@ import pytest
 
 import relframe
 from relframe.testing import checks, kit
-from tests.support import cli, cli_json
+from tests.support import cli, cli_json, slow
 
 
 class Counted:
@@ -20,7 +20,7 @@ class Counted:
         return self.engine.fit(sample)
 
 
-@pytest.mark.parametrize(("name", "quick"), [("bh", True), ("bh", False), ("npmle", False)])
+@pytest.mark.parametrize(("name", "quick"), [("bh", True), slow("bh", False), ("npmle", False)])
 def test_the_forecast_is_near_the_number_of_fits(name, quick):
     engine = Counted(name)
     bound = checks(engine)
