@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import nullcontext
 
@@ -6,6 +7,7 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from relframe.procedures.fdr import side_counts
 from relframe.results.as_keywords import keeping_flags
 from tests.support import study
 
@@ -18,11 +20,25 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 threadpool_limits(1, user_api="blas")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks every module and test item again
+
+
 @pytest.fixture(autouse=True)
 def messages_as_written(request):
     """Tests match messages with their flags, but for those of Python's own wording."""
     with nullcontext() if "in_keywords" in request.keywords else keeping_flags():
         yield
+
+
+def no_count(*_):
+    return None
+
+
+@pytest.fixture
+def without_side_counts(monkeypatch):
+    """Spare the summary its fit under another null, in tests of how a table is read or written."""
+    monkeypatch.setattr(side_counts, "_recount", no_count)
 
 
 @pytest.fixture(scope="session")

@@ -15,12 +15,28 @@ from tests.core.test_plugins import install
 from tests.support import cli, cli_json, discover, estimate, published, python, quietly
 from tests.tools import deseq2, deseq2_after, experiment, written
 
+pytestmark = pytest.mark.usefixtures("without_side_counts")
+
 PLAIN_BH = {"engine": "bh", "null": "theoretical"}
 DATA = experiment()
 
 
 def said(result):
     return " ".join(result.to_dict()["summary"])
+
+
+class FixedPrior:
+    """An engine that fits nothing, for tests of which columns `estimate` reads."""
+
+    name = "fixed"
+    prior = relframe.Prior(np.linspace(-6, 6, 25), np.ones(25))
+
+    def fit(self, sample):
+        return self
+
+
+def said_of_effects(table):
+    return said(estimate(table, engine=FixedPrior(), learner="lm"))
 
 
 def assert_is_bh_on(found, p):
@@ -104,19 +120,24 @@ def test_a_known_table_needs_no_options(tool, tmp_path):
         assert np.mean(errors**2) < 0.5 * np.mean((DATA.effect - DATA.truth) ** 2)
 
 
-@pytest.mark.parametrize("python_", [False, True], ids=["DESeq2", "PyDESeq2"])
 @pytest.mark.parametrize(
-    ("test", "threshold", "named"),
+    ("test", "threshold", "named", "python_"),
     [
-        ("LRT", 0, "likelihood-ratio"),
-        ("useT", 0, "--p pvalue"),
-        ("greater", 0, "one-sided (greater)"),
-        ("less", 0, "one-sided (less)"),
-        ("greater", 0.3, "one-sided test against a fold-change threshold"),
-        ("less", 0.3, "one-sided test against a fold-change threshold"),
-        ("greaterAbs", 1, "a test against a fold-change threshold"),
-        ("greaterAbs since 1.44", 0.5, "a test against a fold-change threshold"),
-        ("lessAbs", 1, "test of equivalence"),
+        ("LRT", 0, "likelihood-ratio", False),
+        ("useT", 0, "--p pvalue", False),
+        ("greaterAbs since 1.44", 0.5, "a test against a fold-change threshold", False),
+        ("greaterAbs", 1, "a test against a fold-change threshold", False),
+    ]
+    + [
+        (*each, python_)
+        for python_ in (False, True)  # PyDESeq2's tables differ only in these tests
+        for each in [
+            ("greater", 0, "one-sided (greater)"),
+            ("less", 0, "one-sided (less)"),
+            ("greater", 0.3, "one-sided test against a fold-change threshold"),
+            ("less", 0.3, "one-sided test against a fold-change threshold"),
+            ("lessAbs", 1, "test of equivalence"),
+        ]
     ],
 )
 def test_every_test_of_deseq2_gives_what_bh_gives_on_its_p_values(test, threshold, named, python_):
@@ -132,7 +153,7 @@ def test_every_test_of_deseq2_gives_what_bh_gives_on_its_p_values(test, threshol
         assert not re.search("--null relevant|filtered", str(default.warnings))
     else:
         assert np.mean(DATA.truth[default.table.discovery] == 0) < 0.25
-    assert "in units of log2FoldChange" in said(estimate(table))
+    assert "in units of log2FoldChange" in said_of_effects(table)
 
 
 def test_a_test_of_equivalence_is_called_one_whoever_names_the_columns():
@@ -193,7 +214,7 @@ def test_shrunken_effects_are_tested_but_not_shrunk_again(keeps_stat):
 def test_rounding_is_no_disagreement(form, tmp_path):
     deseq2(DATA).to_csv(tmp_path / "table.csv", float_format=form)
     table = relframe.read_table(tmp_path / "table.csv")
-    assert "--effect log2FoldChange --se lfcSE" in said(estimate(table))
+    assert "--effect log2FoldChange --se lfcSE" in said_of_effects(table)
     for options in ({"z": "stat"}, {"effect": "log2FoldChange", "se": "lfcSE"}):
         assert not any("disagree" in each for each in discover(table, **options).warnings)
 

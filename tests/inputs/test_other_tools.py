@@ -7,9 +7,11 @@ import pytest
 
 import relframe
 import relframe.testing
-from tests.inputs.test_layouts import DATA, PLAIN_BH, assert_is_bh_on, said
+from tests.inputs.test_layouts import DATA, PLAIN_BH, assert_is_bh_on, said, said_of_effects
 from tests.support import cli_json, discover, estimate
 from tests.tools import experiment, written
+
+pytestmark = pytest.mark.usefixtures("without_side_counts")
 
 OTHER = experiment(1)
 BOTH = DATA.assign(other_p=OTHER.p, other_effect=OTHER.effect, other_se=OTHER.se)
@@ -110,7 +112,7 @@ def test_a_known_table_needs_no_options(name, header, chosen, units):
     assert chosen in said(discover(table))
     assert_is_bh_on(discover(table, **PLAIN_BH), DATA.p)
     if units:
-        assert f"in units of {units}." in said(estimate(table))
+        assert f"in units of {units}." in said_of_effects(table)
     else:
         with pytest.raises(relframe.DataError, match="no effects follow"):
             estimate(table)

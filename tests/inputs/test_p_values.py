@@ -11,6 +11,8 @@ from tests.inputs.test_layouts import DATA, PLAIN_BH, assert_is_bh_on, said
 from tests.support import discover, estimate
 from tests.tools import PLINK2, REGENIE, N, experiment, written
 
+pytestmark = pytest.mark.usefixtures("without_side_counts")
+
 RNG = np.random.default_rng(0)
 UNIFORM, OTHER = RNG.random(N), experiment(1)
 BEST_OF_100 = RNG.random((N, 100)).min(axis=1)

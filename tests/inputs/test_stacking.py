@@ -16,6 +16,8 @@ from relframe.tables.read import load
 from relframe.tables.stack import labels_of_files
 from tests.support import cli, cli_json, discover
 
+pytestmark = pytest.mark.usefixtures("without_side_counts")
+
 PLAIN = {"engine": "bh", "null": "theoretical"}
 FLAGS = ["--engine=bh", "--null=theoretical"]
 

@@ -18,6 +18,11 @@ def data():
     return data.assign(p=2 * stats.norm.sf(data.z.abs()))
 
 
+@pytest.fixture(scope="module")
+def bounded(data):
+    return discover(data, z="z", x="x", null="bounded")
+
+
 def test_every_form_of_the_statistic_agrees(data):
     expected = discover(data, z="z", x="x", null="theoretical").table.lfdr
     t = np.sign(data.z) * stats.t.isf(data.p / 2, 4)
@@ -105,20 +110,27 @@ def test_impossible_values_get_notes(data):
         ),
     ],
 )
-def test_known_tables_are_recognised(data, tool, columns, chosen):
+def test_known_tables_are_recognised(data, bounded, tool, columns, chosen):
     found = discover(pd.DataFrame({name: data.eval(formula) for name, formula in columns.items()}))
     assert f"from {tool}: {chosen}" in found.summary()
-    assert found.discoveries == discover(data, z="z", x="x", null="bounded").discoveries
+    assert found.discoveries == bounded.discoveries
 
 
-@pytest.mark.parametrize("setup", [{}, {"recipe": "paper"}, {"engine": "locfdr", "x": []}], ids=str)
+@pytest.fixture(
+    scope="module", params=[{}, {"recipe": "paper"}, {"engine": "locfdr", "x": []}], ids=str
+)
+def clean_fit(request, funnel):
+    options = {"z": "z", "x": "x"} | request.param
+    return discover(funnel, **options), options
+
+
 @pytest.mark.parametrize(
     ("extra", "is_signal"), [([1e12], True), ([0.0] * 600, False)], ids=["outlier", "ties"]
 )
-def test_an_outlier_or_a_mass_of_ties_does_not_distort_the_fit(funnel, setup, extra, is_signal):
-    options = {"z": "z", "x": "x"} | setup
+def test_an_outlier_or_a_mass_of_ties_does_not_distort_the_fit(funnel, clean_fit, extra, is_signal):
+    clean, options = clean_fit
     more = pd.DataFrame({"x": np.resize(np.arange(50.0, 100), len(extra)), "z": extra})
-    clean, found = discover(funnel, **options), discover(pd.concat([funnel, more]), **options)
+    found = discover(pd.concat([funnel, more]), **options)
     old, new = found.table.iloc[: len(funnel)], found.table.iloc[len(funnel) :]
     assert_allclose(old.null_sd, clean.table.null_sd, rtol=0.05)
     assert (old.discovery != clean.table.discovery).sum() <= 1 + 0.05 * clean.discoveries

@@ -46,17 +46,17 @@ COVARIATES = {
 
 
 @pytest.fixture(scope="module")
-def true_without_covariates():
+def true_without_x():
     return totals([replicated(seed) for seed in range(2)], sign="sign")[0]
 
 
 @pytest.mark.parametrize("kind", COVARIATES)
 def test_no_covariate_that_is_independent_of_the_null_scores_costs_discoveries(
-    kind, true_without_covariates
+    kind, true_without_x
 ):
     studies = [replicated(seed).assign(x=COVARIATES[kind]) for seed in range(2)]
     true, false, _, _ = totals(studies, sign="sign", x="x")
-    assert true >= 0.95 * true_without_covariates
+    assert true >= 0.95 * true_without_x
     assert false < 0.1 * (true + false)
 
 

@@ -17,6 +17,8 @@ from relframe.tables.header import MAX_COLUMNS
 from tests.execution.test_groups import STACKED
 from tests.support import cli, cli_json, discover
 
+pytestmark = pytest.mark.usefixtures("without_side_counts")
+
 N = 600
 Z = np.random.default_rng(0).standard_normal(N) + 5 * (np.arange(N) % 20 == 0)
 

@@ -12,6 +12,8 @@ from relframe.inputs.background import find_foreground
 from relframe.inputs.voxels import table_of_voxels
 from tests.support import cli, cli_json
 
+pytestmark = pytest.mark.usefixtures("without_side_counts")
+
 SHAPE = (16, 18, 14)
 BRAIN = np.pad(np.ones((12, 14, 10), dtype=bool), 2)
 PEAK = np.s_[6:9, 6:9, 6:9]

@@ -14,6 +14,8 @@ from scipy import stats
 import relframe
 from tests.support import cli, discover, estimate, quietly
 
+pytestmark = pytest.mark.usefixtures("without_side_counts")
+
 PLAIN = {"engine": "bh", "null": "theoretical"}
 
 

@@ -20,7 +20,7 @@ COUNTER = itertools.count()
 
 
 def case_of(name, check):
-    """The checks that simulate studies are slow, so by default only the default plugins take them."""
+    """The checks that simulate studies count as slow, except for the default plugins."""
     is_slow = check._simulates and name not in ("mixture", "smooth")
     return pytest.param(check, id=f"{name}-{check.name}", marks=[pytest.mark.slow] * is_slow)
 
