@@ -1,8 +1,12 @@
 """The docs and the examples run as written."""
 
+import contextlib
 import importlib.util
 import re
+import runpy
 import shlex
+import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,12 +14,14 @@ from matplotlib import pyplot
 
 import relframe
 from relframe.cli import main
+from relframe.tables import folders
 from tests import tools
-from tests.support import ROOT, cli, discover, estimate, published, python, study
+from tests.support import ROOT, cli, discover, estimate, published, quietly, slow, study
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = ROOT / "examples/relframe-storey"
 WITH_OWN_TESTS = {"genes", "schools", "scale", "layouts", "plugin-tutorial"}
+SIMULATES = re.compile(r"relframe (?:check|compare --simulate) ").match
 RUN_AS_THEY_ARE = [
     page
     for page in PAGES
@@ -34,11 +40,18 @@ def shell_lines(page):
     return [line for block in blocks(page, "sh") for line in block.splitlines() if line.strip()]
 
 
-def run_commands(page):
-    for command in shell_lines(page):
-        if command.startswith("relframe "):
-            result = cli(*shlex.split(command, comments=True)[1:])
-            assert result.exit_code == 0, (command, result.output)
+def commands(page, simulating=False):
+    """Either the commands that simulate many studies, which are slow, or all the others."""
+    lines = [line for line in shell_lines(page) if line.startswith("relframe ")]
+    return [line for line in lines if bool(SIMULATES(line)) == simulating]
+
+
+def run_commands(page, simulating=False):
+    for command in commands(page, simulating):
+        result = cli(*shlex.split(command, comments=True)[1:])
+        assert result.exit_code == 0, (command, result.output)
+        for name in re.findall(r"(?:-o|--report) ([\w.]+)", command):
+            assert Path(name).stat().st_size, command
 
 
 def run_page(page):
@@ -59,8 +72,15 @@ def in_tmp(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", RUN_AS_THEY_ARE, ids=lambda page: page.name)
 def test_a_page_runs_as_written(page, in_tmp):
     run_page(page)
-    written = re.findall(r"(?:-o|--report) ([\w.]+)", " ".join(shell_lines(page)))
-    assert [name for name in written if not (in_tmp / name).stat().st_size] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if commands(page, simulating=True)], ids=lambda page: page.name
+)
+def test_the_commands_that_simulate_many_studies(page, in_tmp):
+    shutil.copy(EXAMPLE / "relframe_storey.py", in_tmp)
+    run_commands(page, simulating=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -117,9 +137,10 @@ def test_the_school_walk_through_shows_what_it_says(in_tmp):
     assert 0.75 < schools.theta.between(schools.lower, schools.upper).mean() < 0.9
 
 
-def test_the_command_for_a_local_cluster(in_tmp):
-    """The page's other command differs only in the address of a scheduler."""
+def test_the_command_for_a_local_cluster(in_tmp, monkeypatch):
+    """The page's other command differs only in the address. `test_dask` starts real clusters."""
     pytest.importorskip("distributed")
+    monkeypatch.setattr(folders, "connected", lambda _: contextlib.nullcontext())
     (command,) = (line for line in shell_lines("docs/scale.md") if "--scheduler local" in line)
     study("flat", n=1000).rename(columns={"x": "maf"}).to_parquet("scan.parquet")
     assert cli(*shlex.split(command)[1:]).exit_code == 0
@@ -145,15 +166,15 @@ def test_the_layout_in_the_docs_reads_its_table(tmp_path):
         assert chosen in analyse(table, plugin=tmp_path / "matrix_eqtl.py").summary()
 
 
-@pytest.mark.parametrize("name", ["funnel", "dti", "kidney"])
-def test_an_example_prints_the_figures_that_the_docs_give(name):
+@pytest.mark.parametrize("name", ["funnel", slow("dti"), "kidney"])
+def test_an_example_prints_the_figures_that_the_docs_give(name, monkeypatch, capsys):
     data = [] if name == "funnel" else [published(f"data/{name}.csv")]
-    done = python(ROOT / f"examples/{name}.py", *data)
-    assert done.returncode == 0, done.stderr
+    monkeypatch.setattr("sys.argv", [name, *map(str, data)])
+    quietly(runpy.run_path, str(ROOT / f"examples/{name}.py"), run_name="__main__")
     page = (ROOT / "docs/paper.md").read_text().replace("−", "-")
     ours = [
         cells[1]
-        for line in done.stdout.splitlines()
+        for line in capsys.readouterr().out.splitlines()
         if len(cells := re.split(r"  +", line.strip())) == 3
     ]
     assert len(ours) > 3

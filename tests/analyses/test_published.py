@@ -5,7 +5,16 @@ import pandas as pd
 import pytest
 
 import relframe
-from tests.support import cli_json, discover, estimate, published, quietly, table, true_and_false
+from tests.support import (
+    cli_json,
+    discover,
+    estimate,
+    published,
+    quietly,
+    slow,
+    table,
+    true_and_false,
+)
 
 
 def test_global_locfdr_on_dti():
@@ -27,7 +36,7 @@ def test_global_locfdr_fails_on_the_funnel():
     ("learner", "engine", "fewest_true", "most_false"),
     [("lm", "locfdr", 14, 1), ("lm", "bh", 14, 2)]
     + [
-        (learner, engine, 11, 5)
+        slow(learner, engine, 11, 5)
         for learner in ("lasso", "knn", "smooth")
         for engine in ("locfdr", "bh")
     ],
@@ -47,6 +56,7 @@ def test_dti_microinference():
     assert 0.15 <= model.at(58).lfdr(3.95) <= 0.26
 
 
+@pytest.mark.slow
 def test_dti_macroinference(tmp_path):
     options = "--z z --x coordx --x coordy --engine locfdr --recipe paper -o"
     summary = cli_json(
@@ -106,6 +116,7 @@ def test_dsprior_stays_a_density_where_the_plain_iteration_runs_wild():
     assert (np.abs(case.customized["details"]["lp_unsmoothed"]) < bounds).all()
 
 
+@pytest.mark.slow
 def test_precise_counties_barely_move_and_noisy_ones_shrink():
     name = "kfr_pooled_pooled_p25"
     data = table("data/tables/county_opportunity_atlas.csv")
@@ -125,6 +136,7 @@ def test_the_two_questions_on_airway():
     assert "--null relevant" in " ".join(non_zero.to_dict()["summary"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rows", "analysed"),
     [

@@ -8,7 +8,7 @@ import pytest
 
 from relframe.cli import main
 from tests.cli.awkward_tables import TABLES, saved
-from tests.support import SHARED, cli, cli_json, published
+from tests.support import SHARED, cli, cli_json, published, slow
 
 FILES = [path for path in sorted((SHARED / "data/tables").glob("*.*")) if path.suffix != ".md"]
 PLAIN_BH = ("--engine", "bh", "--null", "theoretical")
@@ -77,8 +77,8 @@ def follow_advice(path):
     ("name", "adjusted"),
     [
         ("fgsea.csv.gz", "padj"),
-        ("go_terms.csv.gz", "FDR"),
-        ("rmats.txt.gz", "FDR"),
+        slow("go_terms.csv.gz", "FDR"),
+        slow("rmats.txt.gz", "FDR"),
         ("msstats_comparison.tsv", "adj.pvalue"),
     ],
 )

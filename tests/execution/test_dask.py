@@ -13,7 +13,7 @@ import relframe
 from relframe.execution.cluster import _fold
 from tests.core.test_plugins import KDE
 from tests.models.test_standard_errors import rates
-from tests.support import cli, cli_json, discover, estimate, slow, study
+from tests.support import cli, cli_json, discover, estimate, study
 
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
@@ -199,7 +199,7 @@ def test_on_threads_a_fit_need_not_pickle(noisy):
     assert_agree(table, discover(noisy, **options).table)
 
 
-@pytest.mark.parametrize("is_local", [False, slow(True)], ids=["address", "local"])
+@pytest.mark.parametrize("is_local", [False, True], ids=["address", "local"])
 def test_a_parquet_folder_from_the_command_line(client, noisy, tmp_path, is_local):
     dd.from_pandas(noisy, npartitions=12).to_parquet(
         tmp_path / "in", write_index=False, compute_kwargs={"scheduler": "sync"}

@@ -12,7 +12,7 @@ from scipy import stats
 import relframe
 from tests import tools
 from tests.core.test_plugins import install
-from tests.support import cli, cli_json, discover, estimate, published, python, quietly
+from tests.support import cli, cli_json, discover, estimate, published, python, quietly, slow
 from tests.tools import deseq2, deseq2_after, experiment, written
 
 pytestmark = pytest.mark.usefixtures("without_side_counts")
@@ -344,14 +344,14 @@ def test_a_layout_that_fails_does_not_stop_the_others(tmp_path, old, new, cause)
 @pytest.mark.parametrize(
     ("name", "p"),
     [
-        ("deseq2_hoxa1_annotated_writecsv.csv", "pvalue"),
-        ("deseq2_lfcshrink.csv", "pvalue"),
-        ("limma_voom_toptable.csv", "P.Value"),
-        ("mageck_rra_gene_summary.txt", "neg|p-value"),
+        slow("deseq2_hoxa1_annotated_writecsv.csv", "pvalue"),
+        slow("deseq2_lfcshrink.csv", "pvalue"),
+        slow("limma_voom_toptable.csv", "P.Value"),
+        slow("mageck_rra_gene_summary.txt", "neg|p-value"),
         ("metal_zscore.tbl", "P-value"),
         ("plink1.assoc", "P"),
-        ("plink2_linear.tsv", "P"),
-        ("scanpy_rank_genes.csv", "pvals"),
+        slow("plink2_linear.tsv", "P"),
+        slow("scanpy_rank_genes.csv", "pvals"),
     ],
 )
 def test_on_real_tables_the_statistic_agrees_with_their_own_p_values(name, p):

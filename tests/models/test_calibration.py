@@ -31,9 +31,7 @@ def rates_at_two_levels(design):
 
 @pytest.mark.parametrize(
     "design",
-    slow_except(
-        [*WITH_SIGNALS, "dense", "sudden", "crowded", "skewed_x", "all_sizes"], "noisy", "sudden"
-    ),
+    slow_except([*WITH_SIGNALS, "dense", "sudden", "crowded", "skewed_x", "all_sizes"], "sudden"),
 )
 def test_error_rate_and_power(design):
     rates = rates_at_two_levels(design)

@@ -120,7 +120,7 @@ def test_smooth_noise_seldom_gives_a_list(null):
     assert sum(measure(study, null=null).fdp for study in studies) <= 1
 
 
-@pytest.mark.parametrize("fwhm", [0.01, 2])
+@pytest.mark.parametrize("fwhm", [slow(0.01), 2])
 def test_a_large_activation_is_no_local_null(fwhm):
     study = smooth_map(0, fwhm, count=2, radius=9, effect=5, shape=SMALL)
     rows = discover(study, z="z", x=AXES, null="bounded").table

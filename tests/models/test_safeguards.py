@@ -80,6 +80,7 @@ def test_weak_signals_beside_moderate_ones_do_not_pass_for_a_skew():
     assert discover(None, z=z).null_distribution["shape"] is None
 
 
+@pytest.mark.slow
 def test_a_normal_null_on_one_shoulder_is_no_start_for_a_shape():
     """Real comparisons in which nothing differs. One has a broad and skewed null."""
     for _, study in table("truth/contrasts/tb_null.csv.gz").groupby("study"):

@@ -52,6 +52,7 @@ def test_forty_cases_show_little_curve_in_the_spread():
         assert np.ptp(converter.relevance.conjugate.log_dispersion(design)) < np.log(10)
 
 
+@pytest.mark.slow
 def test_held_out_home_runs():
     published("truth/fields/home_runs.csv.gz")
     assert designs.real("home_runs", 5)["relframe"] < 0.56

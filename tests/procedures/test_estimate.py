@@ -7,7 +7,7 @@ from scipy import signal, stats
 
 import relframe
 from tests.benchmarks.estimation import PRIORS, coverage, known_noise_study
-from tests.support import estimate, quietly, slow, slow_except, table
+from tests.support import estimate, quietly, slow_except, table
 
 ENGINES = ["npmle", "dsprior", "deconv"]
 
@@ -85,7 +85,7 @@ def test_a_far_outlier_stands_and_spoils_nothing(engine, recipe, noisy):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("unit", [1e-9, slow(1), slow(1e9)])
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
 def test_known_standard_errors(engine, unit):
     data = known_noise_study("normal", seed=0, spread=0.8)
     data.loc[:2, ["effect", "se"]] = [[3, 0], [3, np.inf], [3, -1]]

@@ -162,6 +162,7 @@ def test_images_must_share_a_grid_and_not_be_mixed_with_tables(scores):
     assert "needs an image" in cli("discover", "study.csv", "-o", "found.nii").output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("null", [None, "relevant"])
 def test_the_motor_map(null):
     found = discover(nibabel.load(published("data/motor_map.nii.gz")), null=null)

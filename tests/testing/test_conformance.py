@@ -20,9 +20,8 @@ COUNTER = itertools.count()
 
 
 def case_of(name, check):
-    """The checks that simulate studies count as slow, except for the default plugins."""
-    is_slow = check._simulates and name not in ("mixture", "smooth")
-    return pytest.param(check, id=f"{name}-{check.name}", marks=[pytest.mark.slow] * is_slow)
+    marks = [pytest.mark.slow] * check._simulates
+    return pytest.param(check, id=f"{name}-{check.name}", marks=marks)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +167,10 @@ def test_every_check_has_a_wrong_plugin():
 
 @pytest.mark.parametrize(
     ("name", "wrong", "right"),
-    [(name, each, Engine(sound)) for name, each in WRONG_ENGINES.items()]
+    [
+        (slow if name == "error_rate_enriched" else pytest.param)(name, each, Engine(sound))
+        for name, each in WRONG_ENGINES.items()
+    ]
     + [(name, each, Learner()) for name, each in WRONG_LEARNERS.items()],
 )
 def test_a_check_tells_wrong_from_right(name, wrong, right):
