@@ -254,9 +254,9 @@ ANALYSES = {
 
 @pytest.mark.parametrize("name", ANALYSES)
 def test_every_analysis_runs_the_same_checks(data, name):
-    analyse = ANALYSES[name]
+    analyse, data = ANALYSES[name], data[:1000]
     with pytest.raises(relframe.DataError, match="function of the score"):
-        quietly(analyse, data, z="z", x="p")
+        quietly(analyse, data, z="z", x="p", learner="lm")
     with pytest.raises(relframe.DataError, match="not their logarithms"):
         quietly(analyse, data.assign(p=-np.log10(data.p)), p="p", sign="z", x="x")
     with pytest.warns(relframe.RelframeWarning, match="adjusted"):
@@ -268,7 +268,7 @@ def test_every_analysis_runs_the_same_checks(data, name):
 
 def test_the_converter_runs_them_too(data):
     with pytest.raises(relframe.DataError, match="function of the score"):
-        relframe.customize().fit(data.p, data.z)
+        relframe.customize(learner="lm").fit(data.p, data.z)
     with pytest.warns(relframe.RelframeWarning, match="1 row could not be used.*z is missing"):
         relframe.customize().fit(data.x, data.z.mask(data.index == 0))
 

@@ -13,7 +13,7 @@ import relframe
 import relframe.testing
 from relframe.core.contract.registry import entries
 from relframe.numerics import mixing_weights
-from tests.support import cli
+from tests.support import cli, slow
 
 BUILT_INS = [e.name for e in entries(relframe.Registry(installed=False)) if e.kind != "layout"]
 COUNTER = itertools.count()
