@@ -15,6 +15,7 @@ from tests.core.test_plugins import KDE
 from tests.models.test_standard_errors import rates
 from tests.support import cli, cli_json, discover, estimate, study
 
+dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 
@@ -30,6 +31,8 @@ def client():
         "dashboard_address": None,
     }
     with (
+        # Each worker would otherwise sample its own stack a hundred times a second.
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         distributed.LocalCluster(**options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
@@ -38,12 +41,9 @@ def client():
 
 @pytest.fixture
 def on_cluster(client):
-    with client.as_current():
-        import dask
-
-        # By name: a worker's restart pickles the configuration, and client.get does not pickle.
-        with dask.config.set(scheduler="distributed"):
-            yield
+    # By name: a worker's restart pickles the configuration, and client.get does not pickle.
+    with client.as_current(), dask.config.set(scheduler="distributed"):
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -194,7 +194,7 @@ def test_a_summary_that_cannot_leave_its_worker_is_an_error(noisy, summarize, ca
 
 def test_on_threads_a_fit_need_not_pickle(noisy):
     options = {"z": "z", "x": "x", "engine": engine_holding(threading.Lock())}
-    with pytest.importorskip("dask").config.set(scheduler="threads"):
+    with dask.config.set(scheduler="threads"):
         table = discover(dd.from_pandas(noisy, npartitions=3), **options).table.compute()
     assert_agree(table, discover(noisy, **options).table)
 

@@ -50,8 +50,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("tables")
 
 
-@settings(UNCHECKED, max_examples=600)
-@given(
+DAMAGED = given(
     content=st.sampled_from(FILES),
     edits=st.lists(
         st.tuples(
@@ -61,7 +60,14 @@ def folder(tmp_path_factory):
     ),
     is_packed=st.booleans(),
 )
-def test_a_damaged_file_is_read_or_refused(folder, content, edits, is_packed):
+
+
+@pytest.mark.parametrize("examples", [100, slow(600)])
+def test_a_damaged_file_is_read_or_refused(folder, examples):
+    settings(UNCHECKED, max_examples=examples)(DAMAGED(read_damaged_file))(folder)
+
+
+def read_damaged_file(folder, content, edits, is_packed):
     for place, dropped, added in edits:
         start = int(place * len(content))
         content = content[:start] + added + content[start + dropped :]

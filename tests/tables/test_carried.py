@@ -213,8 +213,16 @@ def test_formulas_that_were_never_computed_are_explained(tmp_path):
     ],
 )
 def test_text_that_a_spreadsheet_would_run_gets_one_warning(tmp_path, cell, warnings):
-    pd.DataFrame({"z": Z, "a": cell, "b": cell}).to_csv(tmp_path / "in.csv", index=False)
+    pd.DataFrame({"z": Z[:20], "a": cell, "b": cell}).to_csv(tmp_path / "in.csv", index=False)
     for name, expected in (("out.csv", warnings), ("out.xlsx", 0)):
-        done = cli("discover", tmp_path / "in.csv", "--z=z", "-o", tmp_path / name)
+        done = cli(
+            "discover",
+            tmp_path / "in.csv",
+            "--z=z",
+            "--engine=bh",
+            "--null=theoretical",
+            "-o",
+            tmp_path / name,
+        )
         assert done.stderr.count("write .xlsx") == expected
     assert set(pd.read_csv(tmp_path / "out.csv", dtype=str).a) == {cell}
