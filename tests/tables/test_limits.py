@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import lzma
 import sys
 import zipfile
 
@@ -91,8 +92,14 @@ def test_small_files_are_read_or_refused_under_a_cap_on_memory(tmp_path):
 
 def test_the_limit_is_on_the_ratio_and_not_on_the_size(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "_BYTES_ALWAYS_ALLOWED", 0)
-    for name in "a.csv.gz", "a.csv.bz2", "a.csv.xz", "a.csv.zip":
-        study("flat", n=40_000).to_csv(tmp_path / name, index=False)
+    text = study("flat", n=40_000).to_csv(index=False).encode()
+    for name, content in {
+        "a.csv.gz": gzip.compress(text, 1),
+        "a.csv.bz2": bz2.compress(text, 1),
+        "a.csv.xz": lzma.compress(text, preset=0),
+        "a.csv.zip": zipped("a.csv", text),
+    }.items():
+        (tmp_path / name).write_bytes(content)
         assert len(relframe.read_table(tmp_path / name)) == 40_000
 
 
