@@ -41,7 +41,7 @@ _BANDS = 6  # of the abundance; a standard error changes slowly along it
 _MODE_STEPS = 50  # of the mean shift algorithm, each of which nearly halves the distance left
 # At the lower width, a hidden factor adds as much variance as the noise has. No comparison of like
 # with like has been seen to reach the upper one, so only real effects do.
-_HIDDEN_WIDTHS = (math.sqrt(2), 3.0)
+HIDDEN_WIDTHS = (math.sqrt(2), 3.0)
 _RAMP = 0.05  # in the log of a width or a quantile ratio: about twice its sampling error
 
 
@@ -73,7 +73,7 @@ class Spread:
 
         The signs are a wide centre, with tails that are no longer than that width explains.
         """
-        least, most = _HIDDEN_WIDTHS
+        least, most = HIDDEN_WIDTHS
         margin = math.log(min(self.width / least, most / self.width, 1 / self.quantile_ratio))
         return float(np.clip(0.5 + margin / _RAMP, 0, 1))
 

@@ -110,7 +110,7 @@ def test_only_the_bounded_null_allows_for_a_hidden_factor():
 
 def test_scores_that_are_no_wider_than_stated_lose_no_effect():
     t = np.append(0.9 * NORMAL[30:], np.full(30, 5.0))
-    np.testing.assert_allclose(hidden_factor(t).real_share(t), 1)
+    np.testing.assert_allclose(hidden_factor(t).real_share(t), 1, atol=1e-4)  # Simes' p-value
 
 
 def test_a_flat_top_explains_the_centre_but_no_outlier():
@@ -140,3 +140,8 @@ def test_under_the_bounded_null_the_centre_follows_no_technical_covariate(techni
     options = attrs.evolve(options, null=attrs.evolve(options.null, abundance="abundance"))
     center = fit_normal_means(cases, design, options).center(design)
     assert np.corrcoef(center, frame.x)[0, 1] > 0.98
+
+
+def test_no_sign_is_surer_than_the_evidence_that_any_case_has_an_effect():
+    t = np.append(0.9 * NORMAL[1:], stats.norm.isf(0.2 / N / 2))
+    assert hidden_factor(t).real_share(t) == pytest.approx(0.8)

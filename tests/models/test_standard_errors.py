@@ -173,7 +173,9 @@ def test_real_effects_on_both_sides_are_no_winners(hump, noise, n):
 
 def test_mean_interval_and_lfsr_agree_under_a_hidden_factor():
     table = experiment(1, changed=0.1, effect_sd=6, confounding=1.5, shift=0.2, n=3000)
-    rows = estimate(table).table
+    found = estimate(table)
+    assert any("hidden factor" in each for each in found.warnings)
+    rows = found.table
     excludes_zero = (rows.lower > 0) | (rows.upper < 0)
     assert rows.lfsr[excludes_zero].max() < 0.2
     assert excludes_zero[rows.lfsr < 0.05].all()
@@ -182,7 +184,9 @@ def test_mean_interval_and_lfsr_agree_under_a_hidden_factor():
 
 
 def test_a_shift_in_a_normalised_table_is_taken_out_and_gives_no_sign():
-    rows = estimate(experiment(0, changed=0.1, effect_sd=8, shift=1.0, n=2000)).table
+    rows = estimate(experiment(0, changed=0.1, effect_sd=8, shift=2.0, n=2000)).table
     right, wrong = calls(rows)
     assert wrong < 0.05 * right
     assert abs((rows.posterior_mean - rows.theta)[rows.lfsr < 0.05].mean()) < 0.4
+    near_zero = rows.t.abs() < 0.3
+    assert rows.lfsr[near_zero].min() > 0.2

@@ -22,9 +22,16 @@ and it flattens the top of the scores' density, whereas effects lengthen its tai
 
     logit P = min(−log(quantile ratio) / its sd, 3) − min((log width)² / (2·0.375²), 5)
 
+Correlated noise can also mimic weak effects in other ways, but the stated p-values stay valid on
+average. So the probability that no case has an effect is taken to be Simes' p-value, up to ½, and
+the factor is multiplied by 1 minus that. Where nothing differs, a sign is then called at
+lfsr < 0.05 in at most 5% of studies.
+
 References
 ----------
 Efron (2007), "Correlation and large-scale simultaneous significance testing", JASA 102, 93–103.
+Simes (1986), "An improved Bonferroni procedure for multiple tests of significance", Biometrika 73,
+751–754.
 Stephens (2017), "False discovery rates: a new deal", Biostatistics 18, 275–294.
 """
 
@@ -35,6 +42,8 @@ import numpy as np
 from scipy import special
 
 from relframe.core.cases import Cases
+from relframe.core.selection import Rule
+from relframe.likelihoods.base import pvalues_of
 from relframe.likelihoods.normal import Normal
 from relframe.models.bounded import Spread
 from relframe.models.normal_means.point_mass import shares_with_atom
@@ -58,12 +67,14 @@ class HiddenFactor:
     """The `probability` that a hidden factor has widened the noise of t to this `width`.
 
     If it has, the share `still_real` of the apparent effects is real, at each of the `sizes` of t.
+    `no_effects` is the probability that no case has an effect.
     """
 
     probability: float
     width: float
     sizes: Array
     still_real: Array
+    no_effects: float
 
     @classmethod
     def of(cls, scores: Cases, t: Array) -> "HiddenFactor":
@@ -77,12 +88,14 @@ class HiddenFactor:
         df = None if scores.df is None else np.asarray(np.median(scores.df))
         binned = Normal(np.sinh(positions), np.ones(1), df)
         ratio = _non_null(binned, counts, width) / _non_null(binned, counts, 1.0)
-        return cls(probability, width, binned.estimates, np.minimum(ratio, 1))
+        p = pvalues_of(binned.tails(np.zeros(1)), "two-sided")
+        simes = Rule("p").sorted_q(p[::-1], counts[::-1])[0]
+        return cls(probability, width, binned.estimates, np.minimum(ratio, 1), min(simes, 0.5))
 
     def real_share(self, t: Array) -> Array:
         """Return the factor by which to multiply the probability of an effect at each t."""
         still_real = np.interp(np.abs(t), self.sizes, self.still_real)
-        return np.asarray(1 - self.probability * (1 - still_real))
+        return np.asarray((1 - self.no_effects) * (1 - self.probability * (1 - still_real)))
 
 
 def _non_null(binned: Normal, counts: Array, width: float) -> Array:

@@ -169,9 +169,7 @@ def _atom(
     nonzero = np.maximum((1 - priors.atom.probability) * (1 - of_model), 1e-12)
     at = np.full(len(y), priors.atom.at) if where.noise is None else where.flatten(0)
     noise = np.maximum(noise, 1e-100)
-    # A common shift may be real, so an effect must show both with and without its correction.
-    distance = np.minimum(np.abs(y - at), np.abs(y + where.bias - at))
-    of_zero = t_logpdf(distance / noise, where.df) - np.log(noise)
+    of_zero = t_logpdf((y - at) / noise, where.df) - np.log(noise)
     with np.errstate(divide="ignore"):
         of_zero, of_others = of_zero + np.log1p(-nonzero), of_others + np.log(nonzero)
     probability = special.expit(of_zero - of_others)

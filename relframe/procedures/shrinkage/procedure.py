@@ -12,6 +12,8 @@ from relframe.core.contract.options import name_of
 from relframe.core.engine_fit import EngineFailure
 from relframe.core.selection import Rule
 from relframe.execution.question import EngineQuestion, in_order
+from relframe.models.bounded import HIDDEN_WIDTHS
+from relframe.models.normal_means.relevance import NormalMeansRelevance
 from relframe.numerics import Array, mixing_weights, normal_logpdf
 from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.reading import ParsedTable
@@ -31,6 +33,7 @@ RATIO_COLUMNS = {
 _MIN_GAIN = 15.0  # in log likelihood, to warn; by chance the NPMLE gains about 3 on the truth
 _MIN_GAIN_EACH = 0.002  # the gain for each case, so that no trifle warns in a large table
 _MIN_NOISE_OF_Z = 0.8  # a fitted curve of the noise's sd seldom falls further short of a true 1
+_USUAL_LFSR = 0.05  # a less probable hidden factor costs no case its call
 _MAX_BINS = 400  # keeps the NPMLE quick
 
 
@@ -84,8 +87,23 @@ def effects_taken_for_noise(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("warning", "effects_taken_for_noise", text=text)
 
 
+def suspected_hidden_factor(evidence: Evidence) -> Iterator[Finding]:
+    """Warn if the allowance for a hidden factor keeps a wide range of cases from having a sign."""
+    relevance = evidence.converter.relevance
+    factor = relevance.noise.hidden_factor if isinstance(relevance, NormalMeansRelevance) else None
+    if factor and factor.probability > _USUAL_LFSR and factor.width > HIDDEN_WIDTHS[0]:
+        text = (
+            f"The t statistics are {factor.width:.1f} times as wide as their null, with short "
+            f"tails, so a hidden factor has a probability of about {factor.probability:.1g}. Only "
+            "cases beyond that width get a confident sign. If you know that there are no hidden "
+            "batches or correlated cases, --null relevant trusts the standard errors."
+        )
+        yield Finding("warning", "hidden_factor", text=text)
+
+
 def _own_checks(evidence: Evidence) -> Iterator[Finding]:
     yield from effects_taken_for_noise(evidence)
+    yield from suspected_hidden_factor(evidence)
     yield from prior_misfit(evidence)
 
 
