@@ -1,5 +1,6 @@
 """Adds ranks to a result of `estimate`."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,13 +18,13 @@ from relframe.execution.parallel import single_threaded
 from relframe.execution.question import output_names
 from relframe.numerics import Array
 from relframe.procedures.ranking.ranks import Summaries, rank_columns
+from relframe.procedures.shrinkage.procedure import POSTERIOR_COLUMNS
 from relframe.results.draws import NOT_ON_DASK, column_of, sampler_of
 from relframe.results.estimates import Estimates
 from relframe.results.formats import TOP_ROWS
 from relframe.results.groups import ByLabel
 from relframe.results.ranking import RANK_COLUMNS, Ranking
 
-_SUMMARIES = ("posterior_mean", "posterior_sd", "lower", "upper")
 _STREAM = 7  # the code of the random numbers that ranks use
 
 
@@ -65,9 +66,11 @@ def _asked(ranks: bool, top: int | None) -> list[str]:
 @single_threaded()
 def _ranked(result: Estimates, ranks: bool, top: int | None) -> Estimates:
     """Return a result that has no groups, with its ranks."""
-    mean, sd, lower, upper = (column_of(result, name) for name in _SUMMARIES)
-    summaries, is_blank = Summaries(mean, sd, lower, upper, result.options["level"]), np.isnan(mean)
-    columns = rank_columns(sampler_of(result).draw, summaries, top, stream(result.seed, _STREAM))
+    mean, sd, lower, upper, lfsr = (column_of(result, name) for name in POSTERIOR_COLUMNS)
+    sampler, level, is_blank = sampler_of(result), result.options["level"], np.isnan(mean)
+    summaries = Summaries(mean, sd, lower, upper, lfsr, level, sampler.zero_probability)
+    draw = functools.partial(sampler.draw, to_rank=True)
+    columns = rank_columns(draw, summaries, top, stream(result.seed, _STREAM))
     count, expected = len(mean) - int(is_blank.sum()), None
     first = np.flatnonzero(columns["rank"] <= min(max(top or 0, TOP_ROWS), count))
     first = first[np.argsort(columns["rank"][first], kind="stable")]

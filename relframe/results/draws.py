@@ -82,7 +82,7 @@ def _fill(draws: Array, result: TableResult, targets: Array, rng: np.random.Gene
     answered, step = np.flatnonzero(has_answer), max(_MAX_CELLS // n, 1)
     for rows in np.split(answered, range(step, len(answered), step)):
         own = np.empty((n, len(rows)))
-        is_drawn = sampler.joint.covers(rows) if sampler.joint else np.zeros(len(rows), dtype=bool)
+        is_drawn = sampler.is_joint(rows)
         if is_drawn.any():
             own[:, is_drawn] = draws[:, targets[rows[is_drawn]]]
         own[:, ~is_drawn] = sampler.draw(rows[~is_drawn], n, rng)

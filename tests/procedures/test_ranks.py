@@ -34,8 +34,11 @@ def exact_columns(mean, sd, top, nonzero=1.0):
         shape = n, len(rows)
         return rng.normal(mean[rows], sd[rows], shape) * (rng.random(shape) < nonzero[rows])
 
-    lower, upper = (nonzero * (mean + side * stats.norm.ppf(0.9) * sd) for side in (-1, 1))
-    cases = ranks.Summaries(nonzero * mean, nonzero * sd, lower, upper, 0.8)
+    # As in the output columns, the atom's interval has a width of its own.
+    reach = stats.norm.ppf(0.9) * sd
+    lower, upper = nonzero * mean - reach, nonzero * mean + reach
+    lfsr = 1 - nonzero * stats.norm.cdf(np.abs(mean) / sd)
+    cases = ranks.Summaries(nonzero * mean, sd, lower, upper, lfsr, 0.8, (1 - nonzero).take)
     return pd.DataFrame(ranks.rank_columns(draw, cases, top, np.random.default_rng(0)))
 
 

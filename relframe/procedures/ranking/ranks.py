@@ -35,17 +35,42 @@ _POOLED_DRAWS = 4_000_000  # are shared among the other cases
 _MIN_PAIRS, _MAX_PAIRS = 4, 200  # of draws for each; 4 give R to a third of its own sd, √W
 _KNOTS = 20_000  # from each source, at which R and W are counted
 _JITTER = 1e-9  # of the typical posterior sd, which puts equal effects in random order
+_DISTANCES = np.sinh(np.linspace(-4, 4, 2001))  # from the cut-off, in posterior sds
+_NEAR_ZERO = np.linspace(-4, 4, 33)  # in jitters, the knots among the effects of exactly 0
 
 
 @attrs.frozen(eq=False)
 class Summaries:
-    """The posterior columns of a table, with intervals at this `level`, and NaN for no answer."""
+    """The posterior columns of a table, with intervals at this `level`, and NaN for no answer.
+
+    `zero_probability` returns, for some rows, the probability of an effect of exactly 0.
+    """
 
     mean: Array
     sd: Array
     lower: Array
     upper: Array
+    lfsr: Array
     level: float
+    zero_probability: Callable[[Array], Array]
+
+    def ends(self, rows: Array, jitter: float, has_zeros: bool) -> tuple[Array, Array]:
+        """Return the ends of these rows' intervals, for effects with normal noise of sd `jitter`.
+
+        An end that lies on an atom then takes in as many of the ties as their random order would.
+        """
+        tail = (1 - self.level) / 2
+        reach = -special.ndtri(tail) * jitter
+        lower, upper = self.lower[rows] - reach, self.upper[rows] + reach
+        if has_zeros and (spans := np.flatnonzero((lower < 0) & (upper > 0))).size:
+            zero, lfsr = self.zero_probability(rows[spans]), self.lfsr[rows[spans]]
+            above = np.where(self.mean[rows[spans]] > 0, 1 - lfsr, np.maximum(lfsr - zero, 0))
+            for end, beyond, side in (upper, above, -1), (lower, 1 - zero - above, 1):
+                is_on = (beyond < tail) & (tail < beyond + zero)
+                end[spans[is_on]] = (
+                    side * jitter * special.ndtri((tail - beyond)[is_on] / zero[is_on])
+                )
+        return lower, upper
 
 
 @attrs.frozen(eq=False)
@@ -103,16 +128,15 @@ def rank_columns(
     is_other[leaders] = False
     jitter = _JITTER * (float(np.median(cases.sd[leaders])) or np.ptp(cases.mean[leaders]) or 1)
     draw = functools.partial(_jittered, draw, jitter)
-    # An end that lies on an atom takes in as many of the ties as their random order would.
-    reach = special.ndtri((1 + cases.level) / 2) * jitter
     lower, upper = rank.copy(), rank.copy()
     rngs, others = rng.spawn(3), None  # so that asking for `top` changes no interval
     if count > len(leaders):
         pilot = draw(leaders, 2 * _MAX_PAIRS, rngs[0])
-        others = _pool(draw, is_other, _knots(pilot, cases, reach), rngs[0])
+        others = _pool(draw, is_other, _knots(pilot, cases, jitter), rngs[0])
         everyone = others.plus(pilot)
+        has_zeros = bool(np.ptp(everyone.at(jitter * _NEAR_ZERO)[0]) > 1)
         for rows in _chunks(is_other, CHUNK):
-            ends = cases.lower[rows] - reach, cases.upper[rows] + reach
+            ends = cases.ends(rows, jitter, has_zeros)
             lower[rows], upper[rows] = _mapped_interval(everyone, *ends, cases.level)
     ranks = np.vstack([_ranked(draw, leaders, others, rngs[1]) for _ in range(DRAWS // _AT_ONCE)])
     tails = (1 - cases.level) / 2, (1 + cases.level) / 2
@@ -151,13 +175,12 @@ def _chunks(mask: Array, size: int) -> Iterator[Array]:
             yield start + rows
 
 
-def _knots(pilot: Array, cases: Summaries, reach: float) -> Array:
+def _knots(pilot: Array, cases: Summaries, jitter: float) -> Array:
     """Return where R is needed: at some of the leaders' draws and of the intervals' ends."""
-    sources = (pilot.ravel(), 0), (cases.lower, -reach), (cases.upper, reach)
-    some = []
-    for values, shift in sources:
-        some.append(values[:: -(-len(values) // _KNOTS)] + shift)
-        some.append(np.array([np.nanmin(values), np.nanmax(values)]) + shift)
+    some = [jitter * _NEAR_ZERO]
+    for values in pilot.ravel(), cases.lower, cases.upper:
+        some.append(values[:: -(-len(values) // _KNOTS)])
+        some.append(np.array([np.nanmin(values), np.nanmax(values)]))
     knots = np.unique(np.concatenate(some))
     return np.asarray(knots[np.isfinite(knots)])
 
@@ -200,16 +223,15 @@ def _fill_chances(
     """Fill in the probability of being in the `top` for the cases in `mask`, to this `total`.
 
     It is taken to rise with a case's distance above the cut-off, in its own posterior sds. Cases
-    are put in blocks by that distance, the smallest near 0, and one is drawn for each block.
+    are put in blocks by that distance, and one is drawn for each block.
     """
     distance = cases.mean - np.interp(-top, -pool.mean, pool.knots)
     distance /= np.maximum(cases.sd, 1e-200)
     distance[~mask] = np.nan
-    below, count = int((distance < 0).sum()), int(mask.sum())
-    order = np.argsort(distance)[:count]
+    order = np.argsort(distance)[: (count := int(mask.sum()))]
+    distance.sort()
+    edges = np.unique([0, *np.searchsorted(distance[:count], _DISTANCES), count])
     del distance
-    steps = np.geomspace(1, count + 1, LEADERS // 2).astype(int)
-    edges = np.unique(np.concatenate([below + 1 - steps, below + steps, [0, count]]).clip(0, count))
     sizes, draws = np.diff(edges), draw(order[(edges[:-1] + edges[1:]) // 2], _AT_ONCE, rng)
     drawn = (pool.count_above(draws, rng) < top).mean(axis=0)
     logits = special.logit(

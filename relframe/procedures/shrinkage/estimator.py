@@ -58,7 +58,7 @@ class Estimator(abc.ABC):
     table: IntervalTable | None
 
     @abc.abstractmethod
-    def _in_blocks(self, y: Array, where: Location) -> Iterator[Posteriors | RatePosterior]:
+    def in_blocks(self, y: Array, where: Location) -> Iterator[Posteriors | RatePosterior]:
         """Yield the posteriors of the cases in order, a few at a time, to stay in cache."""
 
     @abc.abstractmethod
@@ -66,7 +66,7 @@ class Estimator(abc.ABC):
         """Return the whole posterior of one case, on the scale of z."""
 
     def columns(self, y: Array, where: Location) -> dict[str, Array]:
-        blocks = [self._columns(each) for each in self._in_blocks(y, where)]
+        blocks = [self._columns(each) for each in self.in_blocks(y, where)]
         return {name: np.concatenate([each[name] for each in blocks]) for name in blocks[0]}
 
     def _columns(self, posteriors: Posteriors | RatePosterior) -> dict[str, Array]:
@@ -85,11 +85,11 @@ class Estimator(abc.ABC):
 
     def sample(self, y: Array, where: Location, n: int, rng: np.random.Generator) -> Array:
         """Return `n` rows of independent posterior draws, in units of z, with a column per case."""
-        return np.hstack([each.sample(n, rng) for each in self._in_blocks(y, where)])
+        return np.hstack([each.sample(n, rng) for each in self.in_blocks(y, where)])
 
     def log_marginal(self, y: Array, where: Location) -> Array:
         """Return the log of each case's marginal likelihood: of its z, or of its count."""
-        return np.concatenate([each.log_marginal for each in self._in_blocks(y, where)])
+        return np.concatenate([each.log_marginal for each in self.in_blocks(y, where)])
 
 
 @attrs.frozen(eq=False)
@@ -98,7 +98,7 @@ class _OfEffects(Estimator):
 
     priors: Priors
 
-    def _in_blocks(self, y: Array, where: Location) -> Iterator[Posteriors]:
+    def in_blocks(self, y: Array, where: Location) -> Iterator[Posteriors]:
         rows = max(_MAX_CELLS // sum(len(prior.effects) for prior in self.priors.smoothed), 1)
         for part in (slice(start, start + rows) for start in range(0, len(y), rows)):
             yield Posteriors.of(self.priors, y[part], where.take(part))
@@ -121,7 +121,7 @@ class _OfRates(Estimator):
     prior: RatePrior
     bags: list[RatePrior]
 
-    def _in_blocks(self, y: Array, where: Location) -> Iterator[RatePosterior]:
+    def in_blocks(self, y: Array, where: Location) -> Iterator[RatePosterior]:
         for start in range(0, len(y), _RATES_AT_ONCE):
             yield self.prior.posterior(where.take(slice(start, start + _RATES_AT_ONCE)), self.bags)
 
