@@ -130,3 +130,12 @@ def test_contrasts_that_borrow_are_drawn_and_ranked_by_their_joint_posterior():
     own = draws[:, rows["dose"] == 1]
     is_top = own >= np.sort(own, axis=1)[:, [-20]]
     assert_allclose(rows["prob_top"][rows["dose"] == 1], is_top.mean(axis=0), atol=0.1)
+
+
+def test_the_most_extreme_cases_share_the_error_in_the_prior_s_tail():
+    _, z, given = study("z-scores", 0, 1000)
+    draws = estimate(None, **given).sample(1000)[:, np.argsort(z)]
+    top, middle = (
+        np.corrcoef(each.T)[np.triu_indices(20, 1)] for each in (draws[:, -20:], draws[:, 490:510])
+    )
+    assert top.mean() > 0.025 > 5 * middle.mean()

@@ -1,5 +1,7 @@
 """Ranks, their intervals, and the probability of being in the top K."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -154,3 +156,25 @@ def test_dask_is_refused(table):
         estimate(frame, **COLUMNS, ranks=True)
     with pytest.raises(relframe.UsageError, match="do not work on Dask"):
         estimate(frame, **COLUMNS).sample(1)
+
+
+class TwoPoints:
+    """An engine whose prior has two atoms, which `estimate` then smooths."""
+
+    name = "two-points"
+
+    def fit(self, sample, null=None):
+        return SimpleNamespace(prior=relframe.Prior([-2, 2], [0.5, 0.5]))
+
+
+def test_cases_on_one_atom_of_the_prior_are_ranked_by_their_scores():
+    z = np.append(np.linspace(-4, 0, 100), np.linspace(1.5, 4.5, 100))
+    chance = estimate(None, z=z, null="theoretical", engine=TwoPoints(), top=20).table["prob_top"]
+    assert chance[180:].mean() > 2 * chance[100:120].mean()
+
+
+def test_a_precise_effect_of_0_may_hold_any_rank_among_the_others():
+    theta, _, given = study("sparse", 0, 500)
+    rows = estimate(None, **given, ranks=True).table
+    is_precise_zero = (theta == 0) & (given["se"] < np.quantile(given["se"], 0.2))
+    assert (rows["rank_upper"] - rows["rank_lower"])[is_precise_zero].median() > 0.7 * 450

@@ -13,9 +13,15 @@ the covariates' basis, and (b − μ)/v. Then the posterior means move by
 
 so that a total over all the cases is about as uncertain as the total of their raw estimates.
 
+A prior of free shape also errs in its tails, where the chosen cases lie. By Tweedie's formula a
+posterior mean is b + s²·f′(b)/f(b). Beyond the k-th largest residual r = (b − μ)/√v, the density f
+falls off at some rate λ, which k cases fix to within λ/√k. For a case of the median v, that is
+like an error of sd λ·√(v/k) in μ, and the cases in that tail are given such an error in common.
+There is one on each side for k = 40, 320 and so on.
+
 Draws
 -----
-The draws of a case are only reordered, by a Gaussian copula whose common factors are a. So they
+The draws of a case are only reordered, by a Gaussian copula whose common factors are these. So they
 keep their posterior exactly, with any atom and any bounds (Iman and Conover 1982).
 
 References
@@ -39,16 +45,24 @@ from relframe.numerics import Array, weighted_quantile
 _MEDIAN_SQUARE = 0.4549  # of a standard normal variable
 _MAX_RESIDUAL = 3.0  # in sds of b; a case further out is hardly shrunk, whatever the prior's spread
 _DEGREE = 2  # of the polynomial in each numeric covariate, about as flexible as a fitted centre
+# The cases in the smallest tail, and the ratio of each tail to the last. With about 40, the error
+# matches that of the NPMLE's outermost means in simulations.
+_SMALLEST_TAIL, _TAIL_GROWTH = 40, 8
+_MAX_RATE = 4.0  # of a tail, in 1/√v, which is that of a normal one at 4 sds; ties could give more
 _MAX_LOADING = 0.9  # keeps some of each case's variance its own
 _ROWS = 5000  # of the features are held at once, as a covariate may have a thousand levels
 
 
 @attrs.frozen(eq=False)
 class SharedError:
-    """The error in a fitted prior of sd `prior_sd`. Its covariance I⁻¹ is `root` @ `root`.T."""
+    """The error in a fitted prior of sd `prior_sd`. Its covariance I⁻¹ is `root` @ `root`.T.
+
+    A row of `tails` has a side as ±1, the |r| at its start, its share of cases, and its error in μ.
+    """
 
     covariates: Covariates
     prior_sd: float
+    tails: Array
     root: Array
 
     @classmethod
@@ -65,7 +79,9 @@ class SharedError:
         variance = max(weighted_quantile(surplus[order], weights[order], [0.5])[0], 0)
         # A spread well under the noise cannot be told from none, and would let one case fix μ.
         prior_sd = max(np.hypot(np.sqrt(variance), np.median(noise) / len(noise) ** 0.25), 1e-100)
-        error, information = cls(converter.flattened.covariates, prior_sd, np.zeros(0)), 0
+        sds = np.hypot(prior_sd, noise)
+        tails = _tails((cases.z - mean) / sds, float(np.median(sds)))
+        error, information = cls(converter.flattened.covariates, prior_sd, tails, np.zeros(0)), 0
         for part in np.split(np.arange(len(rows)), range(_ROWS, len(rows), _ROWS)):
             features, total = error._features(cases.take(part), mean[part], noise[part])
             information += features.T * (weights[part] / np.square(total)) @ features
@@ -77,12 +93,17 @@ class SharedError:
 
     def factors(self, n: int, rng: np.random.Generator) -> Array:
         """Return `n` rows of the independent standard normal factors that all the cases share."""
-        return rng.standard_normal((n, self.root.shape[1]))
+        return rng.standard_normal((n, self.root.shape[1] + len(self.tails)))
 
     def loadings(self, cases: Cases, mean: Array, noise: Array) -> Array:
         """Return how far each factor (a column) moves the posterior mean of each case (a row)."""
         features, total = self._features(cases, mean, noise)
-        return np.asarray((1 - total[:, None] ** -2.0) * features @ self.root)
+        sd, (side, start, share, error) = self.prior_sd * total[:, None], self.tails.T
+        is_in_tail = side * (cases.z - mean)[:, None] / sd > start
+        of_tails = (is_in_tail - share) * error  # the other cases make up for it in the total
+        return np.asarray(
+            (1 - total[:, None] ** -2.0) * np.hstack([features @ self.root, of_tails])
+        )
 
     def _features(self, cases: Cases, mean: Array, noise: Array) -> tuple[Array, Array]:
         """Return h and √v, both in units of τ."""
@@ -93,6 +114,18 @@ class SharedError:
             for each in self.covariates.columns
         )
         return np.column_stack([np.ones(len(total)), *bases, residuals / total]), total
+
+
+def _tails(residuals: Array, sd: float) -> Array:
+    """Return a row for each tail that has under a quarter of the cases, as in `SharedError`."""
+    rows, count = [], _SMALLEST_TAIL
+    while count <= len(residuals) / 4:
+        for side in 1, -1:
+            tail = np.sort(side * residuals)[-count - 1 :]
+            rate = np.log(2) / max(np.median(tail) - tail[0], np.log(2) / _MAX_RATE)
+            rows.append((side, tail[0], count / len(residuals), sd * rate / np.sqrt(count)))
+        count *= _TAIL_GROWTH
+    return np.reshape(rows, (-1, 4))
 
 
 def correlated(draws: Array, loadings: Array, factors: Array, rng: np.random.Generator) -> Array:
