@@ -20,7 +20,7 @@ from tests.support import ROOT, cli, discover, estimate, published, quietly, slo
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = ROOT / "examples/relframe-storey"
-WITH_OWN_TESTS = {"genes", "schools", "scale", "layouts", "plugin-tutorial"}
+WITH_OWN_TESTS = {"README", "genes", "schools", "scale", "layouts", "plugin-tutorial"}
 SIMULATES = re.compile(r"relframe (?:check|compare --simulate) ").match
 RUN_AS_THEY_ARE = [
     page
@@ -90,6 +90,22 @@ def test_no_command_escapes_these_tests(page):
     assert [line for line in shell_lines(page) if not is_known(line)] == []
     for name in re.findall(r"python -m (tests\.[\w.]+)", page.read_text()):
         assert importlib.util.find_spec(name), name
+
+
+def test_the_readme_runs_and_its_engine_finds_the_signals(in_tmp):
+    Path("my_engine.py").write_text(blocks("README.md", "python")[0])
+    run_page("README.md")
+    funnel = relframe.read_table("funnel.csv")
+    found = discover(funnel, z="z", x="x", plugin="my_engine.py", engine="by").table
+    assert found.discovery[found.theta != 0].mean() > 0.8
+    assert found.discovery[found.theta == 0].sum() <= 1
+
+
+def test_the_readme_names_every_built_in_engine_and_learner():
+    output = cli("plugins").output
+    listed = re.findall(r"^(\S+) +(?:engine|learner) .* relframe +\d", output, re.MULTILINE)
+    named = re.findall(r"^\| `(\w+)`", (ROOT / "README.md").read_text(), re.MULTILINE)
+    assert sorted(named) == sorted(listed) != []
 
 
 def test_the_gene_walk_through_shows_what_it_says(in_tmp):
