@@ -9,6 +9,7 @@ from relframe.inputs.covariates import as_numbers, is_nested
 from relframe.inputs.landmarks import Landmarks
 from relframe.inputs.vocabulary import folded, means
 from relframe.inputs.voxels import WORLD
+from relframe.likelihoods import FAMILIES
 from relframe.numerics import Array
 from relframe.procedures.shrinkage.procedure import POSTERIOR_COLUMNS, RATIO_COLUMNS
 from relframe.results.discoveries import Discoveries
@@ -16,6 +17,7 @@ from relframe.results.listing import Column
 from relframe.results.table import TableResult
 
 _MAX_COVARIATES, _MAX_ALIASES = 3, 4
+_NAMES = ("name", "names", "symbol", "term", "description", "title")  # how their headings end
 _TESTS = ("p_relevant", "q_value", "lfdr")
 
 
@@ -60,10 +62,11 @@ def _aliases(frame: pd.DataFrame, taken: set[str]) -> list[str]:
         name
         for name in frame
         if name not in taken
-        and (means(name, "id") or folded(name).endswith(("name", "names", "symbol")))
+        and (means(name, "id") or folded(name).endswith(_NAMES))
         and not is_nested(frame[name])
     ]
-    return sorted(names, key=lambda name: "id" in name.lower())[:_MAX_ALIASES]
+    names.sort(key=lambda name: (not means(name, "id"), "id" in name.lower()))
+    return names[:_MAX_ALIASES]
 
 
 def input_columns(result: TableResult, frame: pd.DataFrame, z: Array) -> list[Column]:
@@ -84,9 +87,11 @@ def input_columns(result: TableResult, frame: pd.DataFrame, z: Array) -> list[Co
         columns.append(Column.of(sign, as_numbers(frame[sign])))
     if statistic.label not in (effect, f"log({effect})"):
         columns.append(Column.of(statistic.label, z))
-    if events := statistic.column("events"):
-        columns.append(Column.of(events, as_numbers(frame[events])))
-    for name in [k for k in kinds if k in frame and k not in plan.id][:_MAX_COVARIATES]:
+    covariates = [k for k in kinds if k in frame and k not in plan.id][:_MAX_COVARIATES]
+    for name in filter(None, map(statistic.column, ("events", *FAMILIES, "se"))):
+        if name not in covariates:
+            columns.append(Column.of(name, as_numbers(frame[name])))
+    for name in covariates:
         is_number = kinds[name].name == "number"
         columns.append(Column.of(name, (as_numbers if is_number else _labels)(frame[name])))
     return columns
@@ -111,7 +116,7 @@ def directions(found: Discoveries, frame: pd.DataFrame, departures: Array) -> tu
     """Return the side of its null on which each discovery lies, and a phrase that says which null.
 
     The sign of the effect stands for that side only if the test was against 0. Where nothing gives
-    a side, the signs are 0 and the phrase is empty.
+    a side, or only one side was tested, the signs are 0 and the phrase is empty.
     """
     reader = found._decision.reader
     landmarks, layout = Landmarks.of(reader.plan, frame), reader.plan.own_layout
@@ -119,6 +124,8 @@ def directions(found: Discoveries, frame: pd.DataFrame, departures: Array) -> tu
     if label:
         signs = np.sign(landmarks.read(frame, np.arange(len(frame)))["effect"].to_numpy())
     of_effect, none = (signs, f"by the sign of {label}"), (np.zeros(len(frame)), "")
+    if reader.statistic.alternative != "two-sided":
+        return none
     if reader.statistic.unsigned or found.question == "threshold":
         is_against_zero = found.question == "threshold" or not (layout and layout.test)
         return of_effect if is_against_zero and not np.isnan(signs).any() else none

@@ -35,7 +35,6 @@ _ORDERS = {
     "ranks": "that rank highest",
     "top": "likeliest to be in the top",
     "prob_beyond": "likeliest to be beyond the threshold",
-    "": "farthest from their centre",
 }
 _WORDS = {
     True: ("selected", "tested, not selected", "not tested"),
@@ -289,13 +288,14 @@ def _lead(result: TableResult, keys: pd.DataFrame, parts: Sequence[_Part]) -> st
     """Return the sentences above the table, on how many cases it lists and in what order."""
     if not isinstance(result, Discoveries):
         shown = {*answer_names(result), *filter(result.options.get, ("ranks", "top"))}
-        first = next(words for name, words in _ORDERS.items() if name in shown or not name)
+        orders = (words for name, words in _ORDERS.items() if name in shown)
+        first = next(orders, "farthest from their centre")
         return f"{counted(result.n, 'estimate')}, with those {first} first."
     if not result.discoveries:
         return "None is a discovery. Those with the smallest p-values come first."
     text, found = counted(result.discoveries, "discovery"), keys[keys["outcome"] == _LISTED]
-    signs = found.get("sign", pd.Series()).fillna(0)
-    if len(found) == result.discoveries and signs.any():
+    signs = found.get("sign", pd.Series()).dropna()
+    if len(signs) == result.discoveries and signs.any():
         text += f": {(signs > 0).sum():,} up and {(signs < 0).sum():,} down"
         sources = {each.direction for each in parts if each.direction and each.keys["sign"].any()}
         text += f", {' or '.join(sorted(sources))}"

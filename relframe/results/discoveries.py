@@ -107,7 +107,9 @@ class Discoveries(TableResult):
     @property
     def _asks_as_the_table_does(self) -> bool:
         """Whether this list and the table's own adjusted p-values test the same hypothesis."""
-        return self.question != "threshold" and self.options["alternative"] == "two-sided"
+        layout = self._fitted.reader.plan.own_layout
+        side = layout.options.get("alternative", "two-sided") if layout else "two-sided"
+        return self.question != "threshold" and self.options["alternative"] == side
 
     def _findings(self, may_refit: bool) -> list[str]:
         alternative = self.options["alternative"]
@@ -158,7 +160,8 @@ class Discoveries(TableResult):
         return counts if other is None else counts | {_OTHER_NULL: other}
 
     def _counts_key(self, table: pd.DataFrame) -> str:
-        key = f"BH is how many {self._baseline.name.replace('Plain', 'plain')} selects."
+        baseline = self._baseline.name.replace("Plain", "plain")
+        key = f"The column BH has the number that {baseline} selects."
         other = f" The column “{_OTHER_NULL}” has the count with a null estimated from the scores."
         return key + other * (_OTHER_NULL in table)
 

@@ -104,8 +104,8 @@ class Column:
 
     def style(self, starts_line: bool) -> str:
         """Return the CSS of the cells, which gives long texts room and keeps numbers whole."""
-        # Where a row folds into a grid, a field holds about ten characters.
-        fields = math.ceil(max(self._typical / 10, *(len(each) / 13 for each in self.words), 1))
+        # Where a row folds into a grid, a field holds about eight bold characters.
+        fields = math.ceil(max(self._typical / 8, *(len(each) / 13 for each in self.words), 1))
         style = "grid-column: " + (
             "1 / -1" if fields > 2 else f"{'1 / ' * starts_line}span {fields}"
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from relframe.core.contract.errors import counted
 from relframe.core.selection import MAX_LFDR
+from relframe.inputs.rates import RateErrors
 from relframe.inputs.statistics import TAILS, Effect, EffectOverError
 from relframe.inputs.voxels import INDICES
 from relframe.procedures.fit_facts import PluginName
@@ -40,6 +41,7 @@ def of_statistic(result: TableResult) -> str:
         source = statistic.column("se")
         others = [name for name in statistic.sources if name != statistic.column("effect", "ratio")]
         errors = f"({source})" if source else f"derived from {joined(others)}"
+        errors = "derived from their confidence intervals" if statistic.column("lower") else errors
         return f"The data were estimates ({statistic.label}) with standard errors {errors}."
     if isinstance(statistic, EffectOverError):
         quotient = f"{statistic.effect_label} / {statistic.error_label}"
@@ -55,6 +57,13 @@ def of_statistic(result: TableResult) -> str:
     if result._map:
         return "The scores were those of a z map."
     return f"The test statistics ({statistic.label}) served as the scores."
+
+
+def of_test(result: TableResult) -> str:
+    """Return the methods sentence on the tool's test, if that was not simply of a zero effect."""
+    layout = result._fitted.reader.plan.own_layout
+    test = layout.test if layout and isinstance(result, Discoveries) else None
+    return f"The p-values came from {test}." if test else ""
 
 
 def of_null(result: TableResult) -> str:
@@ -107,7 +116,11 @@ def _null_of_counts(result: TableResult, question: str) -> str:
 
 def _errors(result: TableResult) -> str:
     """Return the methods sentence on whether the standard errors were adjusted."""
-    changes = ["moderated for their few degrees of freedom"] * result._fit.moderates_errors
+    changes = []
+    if isinstance(result._fitted.reader.errors, RateErrors):
+        changes.append("recomputed at the overall rate, as they depended on the observed rates")
+    if result._fit.moderates_errors:
+        changes.append("moderated for their few degrees of freedom")
     if result._fit.widens_errors:
         changes.append("allowed to widen under a bounded empirical null (Efron 2004)")
     return f"The standard errors were {joined(changes) or 'taken as known'}."

@@ -16,6 +16,7 @@ from relframe.results.method_steps import (
     of_sample,
     of_selection,
     of_statistic,
+    of_test,
     of_unused,
 )
 from relframe.results.references import cited_in, of_relframe
@@ -47,7 +48,7 @@ def methods_of(result: TableResult) -> str:
     of_covariates = functools.partial(of_model, covariates_in_use(parts.values()))
     sentences = [
         _opening(result),
-        *said(of_statistic, of_null),
+        *said(of_test, of_statistic, of_null),
         *(joint.methods_of_prediction(result._noun) if is_test else ()),
         *said(of_covariates, of_unused, of_engine, of_sample),
         *(() if is_test else joint.methods_of_effects(result._noun)),

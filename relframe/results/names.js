@@ -2,8 +2,15 @@
 
 const exact = (name) => name.trim().toLowerCase();
 // Accents are dropped, and all punctuation counts as a space, so that "E coli" finds E_coli.
+// A number keeps its sign, which tells a voxel from its mirror image.
 const folded = (name) =>
-  name.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(/[^\p{L}\p{N}]+/gu, " ").trim();
+  name
+    .normalize("NFKD")
+    .replace(/\p{M}/gu, "")
+    .toLowerCase()
+    .replace(/(?<=^|[\s,(])[-−](?=\d)/g, "minus")
+    .replace(/[^\p{L}\p{N}]+/gu, " ")
+    .trim();
 // Only a name that starts with a letter has a version, as in ENSG00000141510.17.
 const unversioned = (name) => folded(name.trim().replace(/^(\p{L}.*)\.\d+$/u, "$1"));
 

@@ -80,9 +80,13 @@ def _of_scores(found: Discoveries, judged: "Judged", rest: pd.DataFrame) -> Verd
     if excess > 1 or (overall_excess > 1 and found.discoveries > _MAX_SHARE * found.n):
         said = f"small p-values are commoner than the null predicts ({value})"
         return Verdict(False, surplus.format(found=said))
-    above = np.average(rest["z"] > rest["null_mean"], weights=rest["weight"])
+    # A score of exactly 0, as a p-value of 1 gives, lies on neither side.
+    sides = np.sign(rest["z"] - rest["null_mean"]) * (rest["z"] != 0)
+    above = np.average((1 + sides) / 2, weights=rest["weight"])
     is_shifted = abs(above - 0.5) > max(_MAX_IMBALANCE, 1.5 / math.sqrt(worth * len(rest)))
-    if is_shifted and not judged.unsigned:
+    # Scores that lean away from the side that is tested only make the test conservative.
+    is_harmless = judged.data.alternative == ("less" if above > 0.5 else "greater")
+    if is_shifted and not (judged.unsigned or is_harmless):
         side = f"{above:.0%} lie above" if above > 0.5 else f"{1 - above:.0%} lie below"
         return Verdict(False, f"No: the scores are off centre, as {side} the mean of the null.")
     names = list(judged.data.kinds)[:_MAX_COVARIATES]

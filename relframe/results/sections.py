@@ -41,7 +41,7 @@ _SLICES = (
     "through the peaks of the largest clusters."
 )
 _SIDES = "Global is without the covariates, and customized is with them."
-_ORACLE = " The oracle knows how the study was simulated, so it shows the best that is possible."
+_ORACLE = " The oracle knows how the study was simulated, so it is the standard to judge by."
 _NOTHING = (
     "No case has enough evidence to be selected. That does not show that there are no effects: "
     "they may be too small, too few or too common to stand out."

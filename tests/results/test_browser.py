@@ -17,6 +17,7 @@ from tests.support import cli, discover
 HOSTILE = "<script>document.title='hacked'</script> $\\frac$"
 NAMES = ["北京\x01市", "007", "1e5", "</td><img src=x>"]
 MANGLED = ["SEPT2", "1-Mar", "MARCH1", "TRUE", "=1+1", "+ve", "-ve", "@home", '="a","b"']
+VOXELS = ["(39 -22 55)", "(-39 -22 55)"]
 SPELLED = [
     "ENSG00000141510.17",
     "Escherichia_coli",
@@ -43,7 +44,7 @@ def browser():
 def report(tmp_path_factory):
     """With more discoveries than are laid out at first, and odd names on the strongest."""
     genes = relframe.simulate("genes", n=3000).assign(unused=1)
-    names = [*NAMES, *MANGLED, *SPELLED]
+    names = [*NAMES, *MANGLED, *SPELLED, *VOXELS]
     genes.loc[genes.stat.abs().nlargest(len(names)).index, "gene"] = names
     weakest = genes.stat.abs().nsmallest(2).index
     genes.loc[weakest[0], ["gene", "stat", "pvalue", "padj"]] = "untested", *[np.nan] * 3
@@ -149,6 +150,7 @@ def test_a_name_is_found_however_it_is_spelled(page):
     ]:
         answer, names = search(page, typed)
         assert (answer.startswith(f"{typed}: selected"), names[0]) == (True, name)
+    assert search(page, "39, -22, 55")[1] == VOXELS[:1]
     for typed in "TP53, CD8+", "TP53 CD8+", "TP53\tCD8+", "TP53;\r\nCD8+\n":
         assert sorted(search(page, typed)[1]) == ["CD8+", "TP53"]
 
@@ -198,7 +200,7 @@ def test_names_in_the_saved_csv_stay_text_in_a_spreadsheet(page):
     text = saved(page, "Save as CSV").read_text(encoding="utf-8")
     assert text.startswith("\ufeffgene,")
     cells = {row[0] for row in csv.reader(text.splitlines())}
-    formulas = {'="{}"'.format(name.replace('"', '""')) for name in [*MANGLED, *NAMES[1:]]}
+    formulas = {'="{}"'.format(name.replace('"', '""')) for name in [*MANGLED, *NAMES[1:], *VOXELS]}
     assert {cell for cell in cells if not cell.lstrip("\ufeff")[0].isalpha()} == formulas
     assert {*SPELLED, NAMES[0]} <= cells
 

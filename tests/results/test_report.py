@@ -89,10 +89,11 @@ def test_a_test_against_the_median_gives_no_direction():
     z = np.append(rng.normal(size=290), np.full(10, 5))
     table = pd.DataFrame({"feature": [f"s{k}" for k in range(300)], "metadata": "age"})
     table = table.assign(coef=z / 10 - 1, stderr=0.1, pval_individual=2 * stats.norm.sf(abs(z)))
-    lead, rows = listed(discover(table.assign(model="abundance"), x=[], **PLAIN_BH))
+    lead, rows = listed(found := discover(table.assign(model="abundance"), x=[], **PLAIN_BH))
     assert (rows.coef < 0).all()  # though the species lie far above the median
     assert "direction" not in rows
     assert "down" not in lead
+    assert "compare abundance with the median" in methods_of(found)
 
 
 def test_the_direction_is_the_side_of_the_null_and_not_the_sign_of_the_effect():
@@ -157,6 +158,14 @@ def test_the_verdict_on_a_stated_null(mean, sd, start):
     z = np.random.default_rng(0).normal(mean, sd, 4000)
     z[:80] = np.linspace(5, 8, 80)  # clear signals do not count against it
     assert null_verdict(discover(None, z=z, **PLAIN_BH)).text.startswith(start)
+
+
+def test_p_values_of_one_and_the_untested_side_do_not_put_the_scores_off_centre():
+    z = np.random.default_rng(0).normal(size=2000)
+    with_zeros = discover(None, z=np.append(z, np.zeros(1500)), **PLAIN_BH)
+    one_sided = discover(None, z=z - 0.5, alternative="greater", **PLAIN_BH)
+    for found in with_zeros, one_sided:
+        assert null_verdict(found).text.startswith("It is conservative")
 
 
 def test_the_verdict_finds_where_along_a_covariate_the_null_fails():
