@@ -33,6 +33,7 @@ function searchIn(columns) {
   const rowsOf = indexed(columns[0].keys(), (row) => columns.map((column) => column[row]));
   const names = [...rowsOf.keys()];
   const spellings = [exact, folded, unversioned].map((form) => [form, once(() => indexed(names, (name) => [form(name)]))]);
+  const byFolded = spellings[1][1];
   const byWord = once(() => indexed(names, (name) => new Set(folded(name).split(" "))));
 
   // The strictest spelling that matches anything wins, so that CD8+ does not bring CD8-.
@@ -52,7 +53,8 @@ function searchIn(columns) {
 
   function containing(term) {
     const part = folded(term);
-    return part ? [...spellings[1][1]()].flatMap(([key, found]) => (key.includes(part) ? found : [])) : [];
+    const holds = (key) => key.includes(part) && !key.includes(`minus${part}`);
+    return part ? [...byFolded()].flatMap(([key, found]) => (holds(key) ? found : [])) : [];
   }
 
   // A name may itself hold a comma or a space, so a text is split only if it names nothing whole.

@@ -233,6 +233,8 @@ def test_a_printed_report_is_short_and_has_every_column_whole(page, tmp_path):
     )
     assert any(re.search(r"e-\d\d\d", cell) for cell in rows[0])
     assert [tuple(row) in lines for row in rows[:42]] == [True] * 40 + [False] * 2
+    for sheet in text.split("\f"):
+        assert re.search("padj +p_relevant", sheet) or not re.search(r"e-\d\d +yes", sheet)
     for part in ("Question:", "The first 40 of", "p_relevant", "Volcano plot", "We analysed"):
         assert part in text
 
