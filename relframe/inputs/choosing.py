@@ -8,10 +8,18 @@ import pandas as pd
 
 from relframe.core.contract.errors import DataError, UsageError, in_full, listing, warn
 from relframe.core.contract.layout import Layout
-from relframe.inputs.agreement import SIDES, Agreement, has_unlogged_error, tail_of, without_tail
+from relframe.inputs.agreement import (
+    SIDES,
+    Agreement,
+    as_ratio,
+    has_unlogged_error,
+    tail_of,
+    without_tail,
+)
 from relframe.inputs.columns import Columns
 from relframe.inputs.covariates import as_numbers
 from relframe.inputs.guessing import can_be
+from relframe.inputs.intervals import part_for
 from relframe.inputs.layouts import fixed_options, own_p
 from relframe.inputs.main_p import holds_adjusted, holds_p_values
 from relframe.inputs.statistics import ERRORS, HOW_TO_GIVE, TAILS, Statistic, as_flags, statistic_of
@@ -194,3 +202,24 @@ def _readings(layout: Layout) -> list[Statistic]:
     roles = own_p(layout)
     sides = [layout.options.get("alternative", "two-sided")] if layout.tool else SIDES
     return [statistic_of(roles, side) for side in sides] if roles else []
+
+
+def is_a_ratio(roles: Mapping[str, Any], stated: Sequence[Statistic], table: Columns) -> bool:
+    """Return whether a column that was given as an effect really holds ratios, such as odds ratios.
+
+    The evidence is the table's p-values, or an interval that is symmetric on the log scale.
+    """
+    if "effect" not in roles or not roles.keys() & ERRORS:
+        return False
+    effect = as_numbers(part_for("effect", table[roles["effect"]]))
+    if np.any(effect < 0) or not (np.any(effect < 1) and np.any(effect > 1)):
+        return False
+    if stated:
+        return agrees(as_ratio(roles), stated, table) and not agrees(roles, stated, table)
+    if "lower" not in roles:
+        return False
+    lower, upper = (as_numbers(part_for(end, table[roles[end]])) for end in ("lower", "upper"))
+    with np.errstate(all="ignore"):
+        geometric, arithmetic = np.sqrt(lower * upper), (lower + upper) / 2
+        is_nearer = np.abs(geometric - effect) < np.abs(arithmetic - effect)
+    return means(roles["effect"], "ratio") and bool(is_nearer[~np.isnan(geometric)].mean() > 0.5)

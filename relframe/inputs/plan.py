@@ -4,19 +4,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
 from relframe.core.contract.errors import UsageError, listing
 from relframe.core.contract.layout import Layout
 from relframe.core.contract.registry import Entry, Registry
 from relframe.inputs.agreement import as_ratio, tail_of, with_df_for_p, without_tail
 from relframe.inputs.backup import find_backup
-from relframe.inputs.choosing import agrees, best_form, one_layout, own_p_values
+from relframe.inputs.choosing import agrees, best_form, is_a_ratio, one_layout, own_p_values
 from relframe.inputs.columns import Columns, match_column, match_columns
-from relframe.inputs.covariates import as_numbers
 from relframe.inputs.default_covariates import Derived, columns_behind
 from relframe.inputs.identifiers import identifying, likely_ids, most_distinct
-from relframe.inputs.intervals import part_for, with_interval
+from relframe.inputs.intervals import with_interval
 from relframe.inputs.layouts import fixed_options, own_p, recognize
 from relframe.inputs.repeats import Repeats, are_large_groups, find_repeats, is_grouping
 from relframe.inputs.sources import Source
@@ -201,7 +199,7 @@ def make_plan(source: Source, request: Request, registry: Registry) -> Plan:
     # A rate is no test statistic, so it is not compared with the table's p-values.
     if "events" in roles:
         stated = []
-    if _is_a_ratio(roles, stated, table):
+    if is_a_ratio(roles, stated, table):
         caveats.append(f"{roles['effect']} is a ratio, so its logarithm is used, as with --ratio.")
         roles = as_ratio(roles)
     has_units = request.to_estimate and not (request.at_one_x and not roles.keys() & ERRORS)
@@ -320,27 +318,6 @@ def _implied_df(layout: Layout, roles: Mapping[str, Any], table: Columns) -> dic
 def _shares_a_column(layout: Layout, roles: Mapping[str, Any]) -> bool:
     main = next(roles[role] for role in ROLES if role in roles)
     return any(main in form.values() for form in (*layout.statistics, *layout.effects))
-
-
-def _is_a_ratio(roles: Mapping[str, Any], stated: Sequence[Statistic], table: Columns) -> bool:
-    """Return whether a column that was given as an effect really holds ratios, such as odds ratios.
-
-    The evidence is the table's p-values, or an interval that is symmetric on the log scale.
-    """
-    if "effect" not in roles or not roles.keys() & ERRORS:
-        return False
-    effect = as_numbers(part_for("effect", table[roles["effect"]]))
-    if np.any(effect < 0) or not (np.any(effect < 1) and np.any(effect > 1)):
-        return False
-    if stated:
-        return agrees(as_ratio(roles), stated, table) and not agrees(roles, stated, table)
-    if "lower" not in roles:
-        return False
-    lower, upper = (as_numbers(part_for(end, table[roles[end]])) for end in ("lower", "upper"))
-    with np.errstate(all="ignore"):
-        geometric, arithmetic = np.sqrt(lower * upper), (lower + upper) / 2
-        is_nearer = np.abs(geometric - effect) < np.abs(arithmetic - effect)
-    return means(roles["effect"], "ratio") and bool(is_nearer[~np.isnan(geometric)].mean() > 0.5)
 
 
 def _column_or_number(role: str, name: Any, columns: Sequence[str]) -> Any:
