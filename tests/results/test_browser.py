@@ -160,8 +160,10 @@ def test_a_pasted_column_finds_its_names_and_says_which_are_absent(page, report)
     plain = genes[genes.index.str.fullmatch(r"[A-Za-z]+_?\d{3,}")].dropna(subset="stat")
     names = [*plain.index[plain.discovery][:20], *plain.index[~plain.discovery][:30]]
     names += ["Doña Ana, NM", "untested"]
-    page.focus("textarea")
-    page.keyboard.insert_text("\r\n".join([*names, "TP5", "no such gene", ""]))
+    text = "\r\n".join([*names, "TP5", "no such gene", ""])
+    page.locator("textarea").evaluate("(box, text) => { box.value = text; box.select() }", text)
+    for keys in "ControlOrMeta+x", "ControlOrMeta+v":
+        page.press("textarea", keys)
     assert page.locator(".answer p").all_text_contents() == [
         "Found 52 of 54 names: 21 selected; 30 tested, not selected; 1 not tested.",
         "2 not in the table: TP5, no such gene.",
