@@ -225,19 +225,22 @@ def _fill_chances(
     It is taken to rise with a case's distance above the cut-off, in its own posterior sds. Cases
     are put in blocks by that distance, and one is drawn for each block.
     """
-    distance = cases.mean - np.interp(-top, -pool.mean, pool.knots)
-    distance /= np.maximum(cases.sd, 1e-200)
-    distance[~mask] = np.nan
-    order = np.argsort(distance)[: (count := int(mask.sum()))]
-    distance.sort()
-    edges = np.unique([0, *np.searchsorted(distance[:count], _DISTANCES), count])
-    del distance
-    sizes, draws = np.diff(edges), draw(order[(edges[:-1] + edges[1:]) // 2], _AT_ONCE, rng)
+    cut_off, bins = np.interp(-top, -pool.mean, pool.knots), len(_DISTANCES) + 1
+    blocks, sizes, examples = np.zeros(len(mask), np.int16), np.zeros(bins), np.zeros(bins, int)
+    for rows in _chunks(mask, CHUNK):
+        distance = (cases.mean[rows] - cut_off) / np.maximum(cases.sd[rows], 1e-200)
+        blocks[rows] = own = np.searchsorted(_DISTANCES, distance)
+        sizes += np.bincount(own, minlength=bins)
+        examples[own] = rows
+    used = np.flatnonzero(sizes)
+    sizes, draws = sizes[used], draw(examples[used], _AT_ONCE, rng)
     drawn = (pool.count_above(draws, rng) < top).mean(axis=0)
     logits = special.logit(
         optimize.isotonic_regression(drawn, weights=sizes).x.clip(1e-15, 1 - 1e-9)
     )
     # Few draws cannot show a tiny probability, so the odds are scaled until the total is right.
-    total = float(np.clip(total, 1e-9, count - 1e-6))
+    total = float(np.clip(total, 1e-9, sizes.sum() - 1e-6))
     shift = optimize.brentq(lambda by: sizes @ special.expit(logits + by) - total, -100, 100)
-    chance[order] = np.repeat(special.expit(logits + shift), sizes)
+    of_block = np.interp(np.arange(bins), used, special.expit(logits + shift))
+    for rows in _chunks(mask, CHUNK):
+        chance[rows] = of_block[blocks[rows]]
