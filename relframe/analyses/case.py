@@ -24,8 +24,8 @@ from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.fdr.questions import Tester
 from relframe.procedures.local_fit import LocalFit
 from relframe.procedures.reading import ParsedTable, parse_table
+from relframe.procedures.shrinkage.checks import prior_misfit
 from relframe.procedures.shrinkage.estimator import Intervals, estimator_of
-from relframe.procedures.shrinkage.procedure import prior_misfit
 from relframe.procedures.study import open_study
 from relframe.procedures.unused_options import warn_if_given
 from relframe.results.case import Case

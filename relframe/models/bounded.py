@@ -37,6 +37,7 @@ from relframe.numerics import Array
 from relframe.numerics.student import t_link, t_quantile
 
 SHARED_ERROR = 0.3  # ρ: about the sd of the mean score, over random splits of one condition
+_NOTABLE_SHIFT = 2 * SHARED_ERROR  # valid studies seldom have a median further from 0
 _BANDS = 6  # of the abundance; a standard error changes slowly along it
 _MODE_STEPS = 50  # of the mean shift algorithm, each of which nearly halves the distance left
 # At the lower width, a hidden factor adds as much variance as the noise has. No comparison of like
@@ -66,6 +67,11 @@ class Spread:
         sizes = _quantile(np.abs(t - median), cases.weights, levels)
         middle, outer = np.maximum(sizes / t_quantile((1 + levels) / 2, df), 1e-3)
         return cls(median, float(middle), float(outer / middle))
+
+    def is_shifted(self, size: int, side: int | None = None) -> bool:
+        """Return whether this many scores have a notable shift, to this `side` or to either."""
+        shift = side * self.median if side else abs(self.median)
+        return shift > _NOTABLE_SHIFT + 3 * self.width / math.sqrt(size)
 
     @property
     def hidden_factor(self) -> float:

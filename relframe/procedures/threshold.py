@@ -27,9 +27,9 @@ from relframe.procedures.counts.options import refuse_for_counts
 from relframe.procedures.reading import ParsedTable
 from relframe.procedures.selection import Baseline, Criterion, SelectingQuestion, Selection
 from relframe.procedures.shrinkage.bounds import bounds_of, checked_threshold, describe_threshold
+from relframe.procedures.shrinkage.checks import prior_misfit
 from relframe.procedures.shrinkage.estimator import Intervals, estimator_at
 from relframe.procedures.shrinkage.posteriors import Bounds
-from relframe.procedures.shrinkage.procedure import prior_misfit
 from relframe.procedures.study import open_study
 
 # Effects at a bound are counted from the p-values in this range. Those beyond the bounds mostly

@@ -190,3 +190,8 @@ def test_a_shift_in_a_normalised_table_is_taken_out_and_gives_no_sign():
     assert abs((rows.posterior_mean - rows.theta)[rows.lfsr < 0.05].mean()) < 0.4
     near_zero = rows.t.abs() < 0.3
     assert rows.lfsr[near_zero].min() > 0.2
+
+
+def test_a_common_shift_that_is_not_corrected_gets_a_warning():
+    data = normal_means(np.ones(500), 1.0)
+    assert "common shift" in estimate(data, **COLUMNS, null="bounded").warnings[0]

@@ -67,7 +67,7 @@ class HiddenFactor:
     """The `probability` that a hidden factor has widened the noise of t to this `width`.
 
     If it has, the share `still_real` of the apparent effects is real, at each of the `sizes` of t.
-    `no_effects` is the probability that no case has an effect.
+    `no_effects` is the probability that no case has an effect, and `spread` describes the scores.
     """
 
     probability: float
@@ -75,6 +75,7 @@ class HiddenFactor:
     sizes: Array
     still_real: Array
     no_effects: float
+    spread: Spread
 
     @classmethod
     def of(cls, scores: Cases, t: Array) -> "HiddenFactor":
@@ -90,7 +91,8 @@ class HiddenFactor:
         ratio = _non_null(binned, counts, width) / _non_null(binned, counts, 1.0)
         p = pvalues_of(binned.tails(np.zeros(1)), "two-sided")
         simes = Rule("p").sorted_q(p[::-1], counts[::-1])[0]
-        return cls(probability, width, binned.estimates, np.minimum(ratio, 1), min(simes, 0.5))
+        still_real = np.minimum(ratio, 1)
+        return cls(probability, width, binned.estimates, still_real, min(simes, 0.5), spread)
 
     def real_share(self, t: Array) -> Array:
         """Return the factor by which to multiply the probability of an effect at each t."""

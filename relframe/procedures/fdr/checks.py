@@ -1,13 +1,11 @@
 """Warnings about a list: that its null may be wrong, or has cost most of BH's discoveries."""
 
-import math
 from collections.abc import Callable, Iterator
 
 from relframe.checks.evidence import Evidence, Finding
-from relframe.models.bounded import SHARED_ERROR, Spread
+from relframe.models.bounded import Spread
 
 _MIN_LIST = 20  # the length of a shorter list says little, as chance can halve it
-_NOTABLE_SHIFT = 2 * SHARED_ERROR  # valid studies seldom have a median further from 0
 
 
 def check_list(
@@ -36,10 +34,10 @@ def check_list(
     if hidden_factor > 0.5:
         left = "" if (count := recount()) is None else f", and leaves {count:,}"
         yield Finding("warning", "hidden_factor", facts | {"width": spread.width, "left": left})
-    by_chance = 3 * spread.width / math.sqrt(len(evidence.converter.cases))
     side = {"greater": 1, "less": -1}.get(evidence.statistic.alternative)
-    shift = side * spread.median if side else abs(spread.median)
-    if shift > _NOTABLE_SHIFT + by_chance and evidence.converter.flattened.shift is None:
+    if not spread.is_shifted(len(evidence.converter.cases), side):
+        return
+    if evidence.converter.flattened.shift is None:
         yield Finding("warning", "common_shift", {"median": spread.median})
-    elif shift > _NOTABLE_SHIFT and found < plain_bh / 2:
+    elif found < plain_bh / 2:
         yield Finding("warning", "shift_costs", facts | {"median": spread.median})

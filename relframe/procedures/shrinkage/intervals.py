@@ -20,7 +20,7 @@ from relframe.procedures.shrinkage.priors import Priors
 _SCORE_STEP, _NOISE_STEP, _TAIL_STEP = 0.25, 0.1, 0.02
 _GRADES = 1024  # exceeds the number of steps of noise, so that one number holds a noise and its df
 _LOWER_LEVELS = 8  # an atom leaves the other effects any share of the level, so these cover them
-_ROWS = 50  # of posteriors whose intervals are found at once, to stay in cache
+_ROWS = 150  # of posteriors whose intervals are found at once, to stay in cache
 
 
 def exact_intervals(mixture: Posterior, levels: Array) -> Array:
