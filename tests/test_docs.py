@@ -20,7 +20,9 @@ from tests.support import ROOT, cli, discover, estimate, published, quietly, slo
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = ROOT / "examples/relframe-storey"
-WITH_OWN_TESTS = {"README", "genes", "schools", "scale", "layouts", "plugin-tutorial"}
+WITH_OWN_TESTS = {
+    "README", "genes", "related-study", "schools", "scale", "layouts", "plugin-tutorial",
+}  # fmt: skip
 SIMULATES = re.compile(r"relframe (?:check|compare --simulate) ").match
 RUN_AS_THEY_ARE = [
     page
@@ -121,6 +123,20 @@ def test_the_gene_walk_through_shows_what_it_says(in_tmp):
     for title in ("Scores and the null", "Q–Q plot", "MA plot", "Discoveries against α"):
         assert title in text
         assert title in page
+
+
+def test_the_related_study_walk_through_shows_what_it_says(in_tmp):
+    page, names = "docs/related-study.md", {}
+    exec("\n".join(blocks(page, "python")), names)  # it writes the table that the command reads
+    run_commands(page)
+    bh, related, shuffled, shared = (
+        pd.Series(names[name])
+        for name in ("by_bh", "with_related", "with_shuffled", "with_shared_control")
+    )
+    assert pd.read_csv("found.csv").discovery.sum() == related.sum()
+    assert 1.3 < related["true"] / bh["true"] < 1.7
+    assert shuffled["true"] == pytest.approx(bh["true"], rel=0.1)
+    assert related["false"] / related.sum() < 0.1 < 0.2 < shared["false"] / shared.sum() < 0.3
 
 
 def test_a_strong_batch_beside_real_effects_needs_the_free_null():
