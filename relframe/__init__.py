@@ -6,7 +6,7 @@ They load on first use, so that ``relframe --help`` does not wait for numpy.
 
 import lazy_loader
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in __all__ if name not in ("numerics", "testing")]
