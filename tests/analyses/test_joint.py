@@ -176,3 +176,13 @@ def test_refusals(change, options, message):
         relframe.discover(
             change(table) if change else table, **{"z": "z", "joint": True, **NAMES, **options}
         )
+
+
+def test_moderate_effects_in_most_cases_are_not_all_counted_as_shared_noise():
+    rng = np.random.default_rng(0)
+    theta = rng.laplace(0, 0.7, (900, 1)) * np.ones(3)
+    table = long_table(theta + rng.normal(size=theta.shape)).assign(se=1.0)
+    found = relframe.estimate(table, effect="z", se="se", null="bounded", joint=True, **NAMES)
+    errors = found.table["posterior_mean"] - theta.ravel()
+    assert len(found.to_dict()["borrowing"]) == 3
+    assert errors.pow(2).mean() < 0.5 * theta.var()  # as for the best line through one contrast

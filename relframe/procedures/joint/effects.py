@@ -33,7 +33,6 @@ from relframe.procedures.joint.draws import JointColumn
 from relframe.procedures.joint.matching import Contrast, Matched
 from relframe.procedures.shrinkage.posteriors import Bounds
 
-_ORDINARY_VARIANCE = 2.0  # of z, where a hidden factor adds as much as the stated noise has
 # Of a contrast's central variance over its noise's. With more, effects hide the correlation of the
 # noise, and an error in that passes for shared effects. Such a contrast neither borrows nor lends.
 _MAX_SURPLUS = 1.5
@@ -66,7 +65,7 @@ class Standardized:
         with np.errstate(all="ignore"):
             moment = np.square(np.hypot(where.center - origin, where.scale) / error)
             moment *= 1 if where.zero_share is None else 1 - where.zero_share
-            z = t = (cases.z - origin) / error
+            z = t = (cases.z - where.bias * where.scale - origin) / error
             if where.df is not None:  # the error grows so that a normal gives the t's tail area
                 tails = t_cdf(-np.abs(t), np.ones(1), where.df)
                 z = -np.sign(t) * special.ndtri(tails.clip(1e-300))
@@ -128,16 +127,15 @@ def _field(scores: Mapping[Contrast, Standardized], name: str, contrast: Contras
 def _noise_variance(central: float, fit: Converter) -> float:
     """Return how much of the variance of a contrast's central scores is to count as noise.
 
-    Hidden factors add to it, but so do effects in most cases. Under the bounded null it counts up
-    to 2, or further if the contrast's own fit saw the flat top of a hidden factor. Other nulls
-    trust their errors.
+    Hidden factors add to it, but so do effects in most cases. Under the bounded null, the surplus
+    counts as far as the contrast's own fit saw the flat top of a hidden factor. Half of the rest
+    counts too, as large effects in a few cases can hide that top. Other nulls trust their errors.
     """
     relevance = fit.relevance
     factor = relevance.noise.hidden_factor if isinstance(relevance, NormalMeansRelevance) else None
     if factor is None:
         return 1.0
-    hidden = factor.probability * (factor.width**2 - 1)
-    return max(min(central, max(_ORDINARY_VARIANCE, 1 + hidden)), 1.0)
+    return 1 + (1 + factor.probability) / 2 * max(central - 1, 0)
 
 
 def _pooled_scale(scores: Standardized) -> Array:
