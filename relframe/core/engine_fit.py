@@ -153,7 +153,8 @@ class EngineFit:
             if answer.shape != argument.shape:
                 raise RelframeError(f"{method} gave shape {answer.shape} for {argument.shape}")
             answer = answer.astype(float)
-            return np.where(np.abs(answer - 0.5) <= 0.5 + 1e-9, answer.clip(0, 1), np.nan)
+            answer[(answer < -1e-9) | (answer > 1 + 1e-9)] = np.nan
+            return answer.clip(0, 1, out=answer)
 
 
 @attrs.frozen(eq=False)

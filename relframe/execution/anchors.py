@@ -67,11 +67,12 @@ class Anchors:
         """Assign each row of coefficients to its nearest anchor, as (anchor, rows) pairs."""
         if len(self.points) == 1:
             return [(0, slice(None))]
-        scaled = np.divide(coefficients, self.resolution, order="F")  # columns are used one by one
+        unit = self.resolution * (self.reach / _STEPS if self.are_shared else 1)
+        scaled = np.divide(coefficients, unit, order="F")  # as its columns are used one by one
         if self.are_shared:  # rows that nearly agree then share one search
-            scaled = np.rint(scaled * (_STEPS / self.reach)) * (self.reach / _STEPS)
+            np.rint(scaled, out=scaled)
         distinct, position = _distinct(scaled)
-        nearest = KDTree(self.points / self.resolution).query(distinct)[1]
+        nearest = KDTree(self.points / unit).query(distinct)[1]
         nearest = nearest.astype(np.min_scalar_type(len(self.points)))[position]
         order = np.argsort(nearest, kind="stable")
         pieces = np.split(order, np.cumsum(np.bincount(nearest))[:-1])
