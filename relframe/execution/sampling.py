@@ -147,7 +147,8 @@ def _per_stratum(cases: Cases) -> int:
     Each level of a covariate has a null of its own, so the number grows with the number of levels.
     """
     some = cases.covariates.iloc[:_PILOT]
-    if cases.counts:  # the last is the size, whose whole numbers are no levels
+    # A size or a standard error comes last, and may have few values without their being levels.
+    if cases.counts or cases.noise is not None:
         some = some.iloc[:, :-1]
     levels = sum(count for count in some.nunique() if count <= MAX_LEVELS)
     growth = float(np.clip(levels / _LEVELS_SERVED, 1, _MAX_GROWTH))

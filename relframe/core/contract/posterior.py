@@ -86,16 +86,16 @@ class Posterior:
         is_below = self.effects + reach < zeros.min(initial=np.inf)
         is_above = ~is_below & (self.effects - reach > zeros.max(initial=-np.inf))
         near = ~(is_below | is_above)
-        distance, chances = zeros[..., None] - self.effects[near], self.chances[..., near]
-        tail = t_cdf(-np.abs(distance), self.widths[near])
-        is_zero = np.abs(distance) <= (self.unresolved + 0 * self.effects)[near]
-        below, above = (
-            np.vecdot(chances, np.where(is_zero, 1, np.where(is_across, tail, 1 - tail)))
-            + self.chances @ is_clear
-            for is_across, is_clear in ((distance < 0, is_below), (distance >= 0, is_above))
-        )
-        rate: Array = np.minimum(below, above).clip(max=1)
-        return rate
+        # The tail on the far side of the mean is summed, as it may be tiny.
+        is_positive = self.mean >= zeros
+        distance = np.where(is_positive, 1, -1)[..., None] * (zeros[..., None] - self.effects[near])
+        chances, tails, of_zero = self.chances[..., near], t_cdf(distance, self.widths[near]), 0.0
+        if np.max(self.unresolved) >= 0:
+            is_zero = np.abs(distance) <= (self.unresolved + 0 * self.effects)[near]
+            tails, of_zero = np.where(is_zero, 1, tails), np.vecdot(chances, is_zero)
+        clear = np.where(is_positive, self.chances @ is_below, self.chances @ is_above)
+        far_side = np.vecdot(chances, tails) + clear
+        return np.asarray(np.minimum(far_side, 1 - far_side + of_zero).clip(0, 1))
 
     def interval(self, level: Array | float = 0.8) -> tuple[Array, Array]:
         """Return the lowest and the highest point of the highest posterior density (HPD) set."""
