@@ -84,6 +84,11 @@ def test_the_sizes_of_counts_do_not_enlarge_the_sample():
     assert len(model.converter.cases) < 30_000
 
 
+def test_standard_errors_of_few_values_do_not_enlarge_the_sample():
+    data = relframe.simulate("schools", n=60_000)
+    assert len(estimate(data, effect="gain", se="se", x="poverty")._fitted.converter.cases) < 30_000
+
+
 def test_shared_priors():
     shared, exact = both(estimate, study("enriched", n=1000), x="x")
     assert_allclose(shared.posterior_mean, exact.posterior_mean, atol=0.1)

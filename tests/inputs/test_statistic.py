@@ -18,9 +18,24 @@ def data():
     return data.assign(p=2 * stats.norm.sf(data.z.abs()))
 
 
+class Normalized:
+    """A layout and its plugin: z-scores, with x as the abundance of a normalised table."""
+
+    name = "normalized"
+
+    def recognize(self, table):
+        roles = {"statistics": {"z": "z"}, "x": "x", "abundance": "x"}
+        return relframe.Layout(tool="a test", normalized=True, **roles) if "z" in table else None
+
+    @staticmethod
+    @relframe.hookimpl
+    def relframe_layouts():
+        return [Normalized]
+
+
 @pytest.fixture(scope="module")
 def bounded(data):
-    return discover(data, z="z", x="x", null="bounded")
+    return discover(data[["z", "x"]], plugin=Normalized)
 
 
 def test_every_form_of_the_statistic_agrees(data):
