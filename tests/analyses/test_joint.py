@@ -8,7 +8,6 @@ import pytest
 from scipy import special, stats
 
 import relframe
-from relframe.procedures.fdr import procedure
 from relframe.procedures.joint.replication import partial_conjunction
 from relframe.results.methods import methods_of
 
@@ -44,13 +43,6 @@ def test_borrowing_finds_more_and_keeps_the_error_rate(study, apart, together):
     assert len(ours.query(weak)) > 1.5 * len(theirs.query(weak))
     assert (ours["theta"] == 0).mean() < 0.13
     assert len(ours.query("contrast == 'placebo'")) <= 2
-
-
-def test_few_engine_fits_give_nearly_the_answers_of_many(study, together, monkeypatch):
-    monkeypatch.setattr(procedure, "_MAX_FITS_IF_JOINT", 400)
-    rows, finer = together.table, relframe.discover(study, x=[], joint=True, **NAMES).table
-    assert 0 < (rows["lfdr"] - finer["lfdr"]).abs().quantile(0.99) < 0.1
-    assert (rows["discovery"] != finer["discovery"]).sum() < 0.03 * finer["discovery"].sum()
 
 
 def test_a_contrast_with_a_hidden_factor_gains_by_the_prediction_alone():

@@ -32,7 +32,6 @@ from relframe.procedures.study import Study, open_study
 _NORMAL_SCORES = np.r_[-40:-6:2, -6:6:0.25, 6:41:2]  # p-values underflow beyond ±40
 # One covariate seldom needs more engine fits, and weighted BH's error rate does not rest on them.
 _MAX_FITS_FOR_WEIGHTS = 200
-_MAX_FITS_IF_JOINT = 50  # in each of many contrasts, whose predictions are rough in any case
 _QUESTIONS = {
     "relevant": "does each case stand out among its peers, the cases with similar covariates?",
     "global": "does each case stand out among all the cases?",
@@ -85,9 +84,8 @@ def _select(criterion: Criterion, source: ParsedTable) -> Selection:
         # p-values alone hide the scale of t, and a flat top can be seen only on that scale.
         hidden_factor = spread.hidden_factor if spread and source.plan.has_known_scale else 0.0
         cross_weights = _cross_weights(criterion, study, rule, hidden_factor)
-        most_fits = MAX_ANCHORS
-        if rule == "weighted_bh" and not criterion.lfdr_cutoff:
-            most_fits = _MAX_FITS_IF_JOINT if source.plan.prediction else _MAX_FITS_FOR_WEIGHTS
+        only_weights = rule == "weighted_bh" and not criterion.lfdr_cutoff
+        most_fits = _MAX_FITS_FOR_WEIGHTS if only_weights else MAX_ANCHORS
         scorer_of = functools.partial(study.scorer, most_fits=most_fits)
         question = question_for(criterion, converter, scorer_of, cross_weights)
         if rule == "weighted_bh":
