@@ -114,6 +114,14 @@ def test_a_threshold_of_0_asks_for_one_sign():
     assert "is below 0." in result.summary()
 
 
+def test_the_two_signs_are_all_there_is_without_an_atom_at_0():
+    rng = np.random.default_rng(0)
+    given = {"effect": rng.normal(0.5, 3.0, 400), "se": rng.uniform(0.8, 1.2, 400), "threshold": 0}
+    above, below = (estimate(None, **given, alternative=s).table for s in ("greater", "less"))
+    assert_allclose(above.prob_beyond + below.prob_beyond, 1, atol=1e-6)
+    assert_allclose(np.minimum(above.prob_beyond, below.prob_beyond), above.lfsr, atol=1e-6)
+
+
 def test_effects_of_exactly_0_are_not_above_a_threshold_of_0():
     noise = np.random.default_rng(0).standard_normal(1000) + 0.1
     side = {"threshold": 0, "alternative": "greater"}

@@ -106,7 +106,7 @@ class Posteriors:
         """Return the probability that each effect lies within bounds that are in units of z."""
         (low, high), rows = map(self.where.flatten, bounds), self.is_normal
         mean, sd, df = self._normal_part()
-        probability = _probability_within(self.mixture, low, high)
+        probability = _probability_within(self.mixture, low, high, 0 in bounds)
         probability[rows] = _between(low[rows] - mean, high[rows] - mean, sd, df)
         return self.atom.share(probability, (low <= self.atom.at) & (self.atom.at <= high))
 
@@ -178,14 +178,16 @@ def _atom(
     return Atom(probability, at, width), np.logaddexp(of_zero, of_others)
 
 
-def _probability_within(posterior: Posterior, low: Array, high: Array) -> Array:
+def _probability_within(posterior: Posterior, low: Array, high: Array, is_sign: bool) -> Array:
     """Return the posterior probability that each effect lies from `low` to `high`.
 
     The kernels' own variance would carry effects across the bounds. So the smoothed posterior is
-    first narrowed about its mean, to the variance that it had before smoothing.
+    first narrowed about its mean, to the variance that it had before smoothing. The probability of
+    a sign is left as it is, so that it agrees with lfsr.
     """
     smoothing, whole = posterior.chances @ np.square(posterior.widths), np.square(posterior.sd)
-    mean, inflation = posterior.mean, np.sqrt(whole / np.maximum(whole - smoothing, smoothing))
+    mean, narrowed = posterior.mean, np.maximum(whole - smoothing, smoothing)
+    inflation = 1.0 if is_sign else np.sqrt(whole / narrowed)
     below, above = (
         (mean + inflation * (end - mean))[:, None] - posterior.effects for end in (low, high)
     )
