@@ -10,6 +10,7 @@ import attrs
 
 from relframe.checks import columns, counts, fit, new_cases, null, p_values, table, winners
 from relframe.checks.evidence import Evidence, Finding
+from relframe.checks.spelling import misspelt_method
 from relframe.checks.wording import WORDING
 from relframe.core.contract.errors import DataError, NoNullError, warn
 from relframe.core.contract.layout import Layout
@@ -42,7 +43,8 @@ def run_checks(evidence: Evidence, layout: Layout | None, own: Iterable[Finding]
     """
     expected = _OF_UNEVEN_P if layout and "null" in fixed_options(layout) else ()
     checks = counts.CHECKS if evidence.statistic.family else CHECKS
-    findings = itertools.chain(filter(None, (check(evidence) for check in checks)), own)
+    shared = (check(evidence) for check in (misspelt_method, *checks))
+    findings = itertools.chain(filter(None, shared), own)
     return _report(
         each for each in findings if each.gravity == "refusal" or each.code not in expected
     )

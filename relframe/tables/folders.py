@@ -38,7 +38,8 @@ def connected(scheduler: str) -> Iterator[None]:
                 cluster = LocalCluster(
                     threads_per_worker=1,
                     host="127.0.0.1",
-                    dashboard_address=None,
+                    dashboard_address="127.0.0.1:0",  # None would still take Dask's usual port
+                    scheduler_kwargs={"dashboard": False},
                     silence_logs=logging.CRITICAL,
                 )
                 address = stack.enter_context(cluster)

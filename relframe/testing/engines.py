@@ -3,9 +3,7 @@
 If a check raises an unexpected exception, its docstring is shown as the requirement to meet.
 """
 
-import difflib
 import functools
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +11,7 @@ import numpy as np
 
 from relframe.analyses.discover import discover
 from relframe.analyses.estimate import estimate
+from relframe.checks.spelling import misspellings
 from relframe.core.contract.null import Null
 from relframe.core.contract.prior import Prior
 from relframe.core.contract.protocols import TESTS, declared_offers, fit_anew, offers
@@ -29,16 +28,6 @@ from relframe.testing.studies import (
 
 _GRID = np.linspace(-5, 5, 41)
 _P = np.geomspace(1e-6, 1, 41)
-_SYNONYMS = {
-    "pvalue": ("pval", "pvals"),
-    "adjust": ("adjusted", "padjust", "padj", "qvalue", "qvalues", "correct"),
-    "lfdr": ("fdr", "localfdr", "locfdr"),
-    "select": ("reject", "rejected", "rejections", "discover", "discoveries"),
-    "columns": (),
-}
-_ARGUMENTS = {"adjust": "(p)", "select": "(z, alpha)"} | dict.fromkeys(
-    ("pvalue", "lfdr", "columns"), "(z)"
-)
 
 
 def _fit(engine: Any, z: Any = None, null: Null | None = Null()) -> Any:  # noqa: B008
@@ -101,18 +90,8 @@ def offers_an_answer(engine: Any) -> None:
 
 def spelling(engine: Any) -> None:
     """A fit must not have a method whose name is a misspelling of one that relframe calls."""
-    fit = _fit(engine)
-    missing = [name for name in _SYNONYMS if name not in offers(fit)]
-    for name in (each for each in dir(fit) if not each.startswith("_")):
-        if callable(inspect.getattr_static(fit, name, None)):
-            plain = name.lower().replace("_", "")
-            for meant in missing:
-                is_near = difflib.get_close_matches(plain, [meant, *_SYNONYMS[meant]], cutoff=0.85)
-                expect(
-                    not is_near,
-                    f"The fit's {name} is never called. Did you mean {meant}{_ARGUMENTS[meant]}? "
-                    "If not, begin its name with an underscore.",
-                )
+    message = next(misspellings(_fit(engine)), "")
+    expect(not message, message)
 
 
 def lists_and_columns(engine: Any) -> None:

@@ -284,3 +284,20 @@ def test_a_file_takes_the_place_of_its_installed_copy(site):
     for _ in range(2):
         registry.add(site / "relframe_kde.py")
     assert registry.engine("kde").bandwidth == 0.9
+
+
+def test_a_misspelt_rule_is_not_silently_replaced_by_bh(noisy):
+    class Typo:
+        name = "typo"
+
+        def fit(self, sample):
+            return self
+
+        def pvalue(self, z):
+            return relframe.Null().pvalue(z)
+
+        def adjsut(self, p):
+            return p * len(p)
+
+    with pytest.warns(relframe.RelframeWarning, match=r"adjsut .* Did you mean adjust\(p\)"):
+        relframe.discover(noisy, z="z", engine=Typo(), null="relevant")

@@ -23,7 +23,7 @@ def both(task, data, **options):
     return (task(data, z="z", exact=exact, **options).table for exact in (False, True))
 
 
-@pytest.mark.parametrize(("name", "recipe"), [("noisy", "paper"), ("enriched", "calibrated")])
+@pytest.mark.parametrize(("name", "recipe"), [slow("noisy", "paper"), ("enriched", "calibrated")])
 def test_shared_engine_fits(name, recipe):
     shared, exact = both(discover, study(name, n=1500), x="x", recipe=recipe)
     assert not shared.equals(exact)

@@ -130,7 +130,7 @@ class Registry:
         if matches:
             raise UsageError(_broken(matches[0]))
         known = sorted({e.name for e in self._entries if e.kind == kind and not e.error})
-        message = unknown(kind, name, known)
+        message = unknown(kind, name, known) + " A file of your own must be given as a plugin."
         broken = [entry for entry in self._entries if entry.error]
         if broken:
             names = listing(entry.name for entry in broken)
