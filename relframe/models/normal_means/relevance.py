@@ -34,6 +34,7 @@ _MIN_FOR_CURVES = 100  # with fewer effects other than 0, their centre and sd ar
 _WINSOR = 6.0  # residuals are clipped at this many sds, so that no outlier sets the prior's sd
 _LEVEL_STEPS = 4  # the level of τ settles first, as its shape can only be seen from near that level
 _MAX_STEPS, _MIN_GAIN = 16, 1e-3  # of Fisher scoring, and the least gain a case in log likelihood
+_UNDERFLOW = -700.0  # exp of less is as good as 0, and slow to compute
 _GRID = np.linspace(-_REACH, _REACH, 4001)
 
 
@@ -265,4 +266,5 @@ def _fit_working_prior(
 def _likelihood(y: Array, noise: float, effects: Array, df: Array | None = None) -> Array:
     """Return the density of each y (a row) given each η (a column), for cases of this noise ν."""
     total = math.hypot(1, noise)
-    return np.exp(Normal(y * total, np.asarray(noise), df).log_values(effects[:, None])).T * total
+    logs = Normal(y * total, np.asarray(noise), df).log_values(effects[:, None])
+    return np.asarray(np.exp(logs, out=np.zeros_like(logs), where=logs > _UNDERFLOW).T * total)
