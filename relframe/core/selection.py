@@ -70,12 +70,15 @@ class Rule:
 
     def q_values(self, values: Array) -> Array:
         """Return the q-value of each case, given the evidence on all. NaN stays NaN."""
-        ascending, q = values.take(order := ascending_order(values)), np.full(len(values), np.nan)
+        # One name is reused, and the result is allocated last, so that few long arrays are held.
+        ascending = values.take(order := ascending_order(values))
         if len(order):
             is_first = np.append(True, ascending[1:] != ascending[:-1])
             counts = np.diff(np.flatnonzero(np.append(is_first, True)))
-            ascending = ascending[is_first]  # the name is reused so that the long array is freed
-            q[order] = np.repeat(self.sorted_q(ascending, counts), counts)
+            ascending = ascending[is_first]
+            ascending = np.repeat(self.sorted_q(ascending, counts), counts)
+        q = np.full(len(values), np.nan)
+        q[order] = ascending
         return q
 
     def q_values_in_sample(self, values: Array, counts: Array) -> Array:

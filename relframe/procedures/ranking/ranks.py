@@ -111,7 +111,7 @@ class Pool:
 def point_ranks(mean: Array) -> Array:
     """Return the rank of each posterior mean from the largest. Equal ones share the best rank."""
     order = np.argsort(-mean)
-    ranks, descending = np.arange(1, len(mean) + 1), mean[order]
+    ranks, descending = np.arange(1, len(mean) + 1, dtype=np.int32), mean[order]
     ranks[1:][descending[1:] == descending[:-1]] = 0
     del descending
     ranks[order] = np.maximum.accumulate(ranks)
