@@ -14,7 +14,7 @@ from scipy import optimize, special
 import relframe
 from relframe.numerics import Array, legendre, normal_logpdf
 
-_MIN_TAU = 0.05
+_MIN_TAU = 0.05  # in noise sds: too narrow to tell from a point, but still a density
 _LEVELS = np.linspace(1 / 150, 149 / 150, 150)
 _SETTLED = 0.006
 _MAX_ROUNDS = 200

@@ -66,7 +66,7 @@ class FitFacts:
     design_effect: float
     shifts_null: bool
     moderates_errors: bool
-    widens_errors: bool
+    allows_hidden_factor: bool
     uses_local_means: bool
     uses_neighbours: bool
 
@@ -92,7 +92,7 @@ class FitFacts:
             design_effect=correlation.design_effect,
             shifts_null=converter.flattened.shift is not None,
             moderates_errors=bool(noise and noise.variances),
-            widens_errors=bool(noise and noise.hidden_factor),
+            allows_hidden_factor=bool(noise and noise.hidden_factor),
             uses_local_means=correlation.runs is not None,
             uses_neighbours=getattr(relevance, "neighbours", None) is not None,
         )

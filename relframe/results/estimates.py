@@ -24,7 +24,7 @@ _QUESTIONS = {
     "theoretical": "with N(0, 1) noise",
     "known": "given its own standard error, with the prior of cases like it",
 }
-_ALLOWS_FOR_FACTORS = "The standard errors and lfsr allow for hidden factors (the bounded null)."
+_ALLOWS_FOR_FACTORS = "The posteriors allow for a possible hidden factor (the bounded null)."
 _TRUSTS_ERRORS = (
     "The answers rest on the standard errors being right. Hidden batches and correlated cases pass "
     "for small effects, and then more signs are wrong than lfsr says."

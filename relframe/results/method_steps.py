@@ -121,9 +121,13 @@ def _errors(result: TableResult) -> str:
         changes.append("recomputed at the overall rate, as they depended on the observed rates")
     if result._fit.moderates_errors:
         changes.append("moderated for their few degrees of freedom")
-    if result._fit.widens_errors:
-        changes.append("allowed to widen under a bounded empirical null (Efron 2004)")
-    return f"The standard errors were {joined(changes) or 'taken as known'}."
+    sentence = f"The standard errors were {joined(changes) or 'taken as known'}."
+    if result._fit.allows_hidden_factor:
+        sentence += (
+            " To allow for hidden factors, the posteriors were averaged over the theoretical null "
+            "and a wider empirical null (Efron 2004)."
+        )
+    return sentence
 
 
 def _used(result: TableResult) -> list[str]:

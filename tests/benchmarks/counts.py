@@ -1,17 +1,15 @@
 """Rates from counts, beside a textbook beta-binomial or gamma-Poisson regression.
 
-python -m tests.benchmarks.counts estimate | discover | ends | real | speed [STUDIES] [DESIGN ...]
+python -m tests.benchmarks.counts estimate | discover | ends | real [STUDIES] [DESIGN ...]
 """
 
 import itertools
 import sys
-import time
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
-import relframe
 from tests.support import SHARED, discover, estimate
 
 REAL = {"kidney_cancer": "state", "hits": "pitcher", "home_runs": "pitcher", "clicks": "other_arms"}
@@ -227,25 +225,11 @@ def real(name, studies):
     return dict(pd.DataFrame(rows).mean())
 
 
-def speed(study, runs):
-    """The least processor time for a million cases, in seconds."""
-    table, seconds = relframe.simulate(study, n=1_000_000), []
-    options = (
-        {"effect": "gain", "se": "se", "x": "poverty"} if study == "schools" else {"x": "severity"}
-    )
-    for _ in range(min(runs, 2)):
-        start = time.process_time()
-        estimate(table, **options)
-        seconds.append(time.process_time() - start)
-    return {"seconds": min(seconds)}
-
-
 TASKS = {
     "estimate": (estimation, ESTIMATION),
     "discover": (testing, TESTING),
     "ends": (outlier_at_an_end, ["largest_size", "largest_x", "smallest_x"]),
     "real": (real, REAL),
-    "speed": (speed, ["schools", "hospitals"]),
 }
 
 if __name__ == "__main__":
