@@ -130,14 +130,14 @@ class Registry:
         if matches:
             raise UsageError(_broken(matches[0]))
         known = sorted({e.name for e in self._entries if e.kind == kind and not e.error})
-        message = unknown(kind, name, known) + " A file of your own must be given as a plugin."
+        message = unknown(kind, name, known)
         broken = [entry for entry in self._entries if entry.error]
         if broken:
             names = listing(entry.name for entry in broken)
             message += f" {_broken(broken[0])}" if len(broken) == 1 else f" Broken: {names}."
         if ALLOW_LIST in os.environ:
             message += f" {ALLOW_LIST} limits which plugins load."
-        raise UsageError(message)
+        raise UsageError(f"{message} A file of your own must be given as a plugin.")
 
     def _load(
         self, load: Callable[[], object], name: str, distribution: str, version: str | None
