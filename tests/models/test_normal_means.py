@@ -10,6 +10,7 @@ from relframe.core.cases import Cases
 from relframe.core.covariates import Covariates
 from relframe.core.relevance import FitOptions
 from relframe.inputs.options import Options
+from relframe.models.normal_means.hidden_factor import HiddenFactor
 from relframe.models.normal_means.noise import fit_noise
 from relframe.models.normal_means.point_mass import PointMass
 from relframe.models.normal_means.relevance import fit_normal_means
@@ -145,3 +146,11 @@ def test_under_the_bounded_null_the_centre_follows_no_technical_covariate(techni
 def test_no_sign_is_surer_than_the_evidence_that_any_case_has_an_effect():
     t = np.append(0.9 * NORMAL[1:], stats.norm.isf(0.2 / N / 2))
     assert hidden_factor(t).real_share(t) == pytest.approx(0.8)
+
+
+def test_slightly_short_tails_prove_no_hidden_factor_however_many_cases_there_are():
+    size = 200_000
+    z = stats.norm.ppf((np.arange(size) + 0.5) / size)
+    t = 2 * np.sign(z) * np.abs(z) ** 0.99
+    scores = Cases(pd.DataFrame(index=range(size)), t, np.ones(size))
+    assert HiddenFactor.of(scores, t).probability < 0.3

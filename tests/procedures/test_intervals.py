@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import relframe
+from relframe.procedures.shrinkage.smoothing import smoothed_widths
 from tests.benchmarks.effects import COLUMNS, experiments
 from tests.support import estimate
 
@@ -37,3 +39,8 @@ def test_noise_that_is_narrower_than_1_somewhere_is_no_z_score():
     rng = np.random.default_rng(0)
     x = rng.random(2000)
     assert not estimate({"x": x, "z": rng.normal(0, 0.4 + 3 * x)}, z="z", x="x").warnings
+
+
+def test_no_number_of_cases_gives_a_small_shared_shift_a_confident_sign():
+    [width] = smoothed_widths(relframe.Prior([0.4], [1.0]), size=10**7)
+    assert stats.norm.cdf(-0.4 / width) > 0.05

@@ -54,10 +54,10 @@ from relframe.numerics.arrays import bin_means_within
 # real contrasts. The ratio of those two normal densities has the shape of one with this sd.
 _LOG_WIDTH_SD = 0.375
 _LOG_RATIO_SD = 0.02  # of the quantile ratio among studies with a wide null, beyond sampling error
-_MAX_FLATNESS = 3.0  # real contrasts can have a flat top too, so it counts for 20 to 1 at most
+_MAX_LOG_ODDS_FOR = 3.0  # real contrasts can have a flat top too, so it counts for 20 to 1 at most
 # No width rules a hidden factor out. With a flat top P stays over 0.1, which is enough for
 # intervals to take in 0, and for no sign to be called within the width.
-_MAX_RARITY = 5.0
+_MAX_LOG_ODDS_AGAINST = 5.0
 _BIN = 0.02  # in arcsinh t; the local false discovery rates are interpolated between bins
 _SCALE_RATIO = math.sqrt(2)  # of each component of the scale mixture to the one before
 
@@ -81,9 +81,7 @@ class HiddenFactor:
     def of(cls, scores: Cases, t: Array) -> "HiddenFactor":
         """Weigh the evidence in some cases' normal `scores`, whose t statistics are `t`."""
         spread = Spread.of(scores)
-        flatness = -math.log(spread.quantile_ratio) / math.hypot(_LOG_RATIO_SD, len(t) ** -0.5)
-        rarity = (math.log(max(spread.width, 1)) / _LOG_WIDTH_SD) ** 2 / 2
-        probability = float(special.expit(min(flatness, _MAX_FLATNESS) - min(rarity, _MAX_RARITY)))
+        probability = _probability(spread, len(t))
         width = max(spread.width * math.sqrt(min(spread.quantile_ratio, 1)), 1)
         positions, counts = bin_means_within(np.arcsinh(np.abs(t)), scores.weights, _BIN, np.inf)
         df = None if scores.df is None else np.asarray(np.median(scores.df))
@@ -98,6 +96,14 @@ class HiddenFactor:
         """Return the factor by which to multiply the probability of an effect at each t."""
         still_real = np.interp(np.abs(t), self.sizes, self.still_real)
         return np.asarray((1 - self.no_effects) * (1 - self.probability * (1 - still_real)))
+
+
+def _probability(spread: Spread, size: int) -> float:
+    """Return P, the probability of a hidden factor, from the spread of this many scores."""
+    log_odds_for = -math.log(spread.quantile_ratio) / math.hypot(_LOG_RATIO_SD, size**-0.5)
+    log_odds_against = (math.log(max(spread.width, 1)) / _LOG_WIDTH_SD) ** 2 / 2
+    log_odds = min(log_odds_for, _MAX_LOG_ODDS_FOR) - min(log_odds_against, _MAX_LOG_ODDS_AGAINST)
+    return float(special.expit(log_odds))
 
 
 def _non_null(binned: Normal, counts: Array, width: float) -> Array:

@@ -85,10 +85,11 @@ def suspected_hidden_factor(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("warning", "common_shift", text=text)
     if factor.probability > _USUAL_LFSR and factor.width > HIDDEN_WIDTHS[0]:
         text = (
-            f"The t statistics are {factor.width:.1f} times as wide as their null, with short "
-            f"tails, so a hidden factor has a probability of about {factor.probability:.1g}. Only "
-            "cases beyond that width get a confident sign. If you know that there are no hidden "
-            "batches or correlated cases, --null relevant trusts the standard errors."
+            f"The t statistics are {factor.width:.1f} times as wide as their null, without the "
+            "long tails that effects usually give, so a hidden factor has a probability of about "
+            f"{factor.probability:.1g}. Only cases beyond that width get a confident sign. If you "
+            "know that there are no hidden batches or correlated cases, --null relevant trusts "
+            "the standard errors."
         )
         yield Finding("warning", "hidden_factor", text=text)
 
